@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.20)
+
+# libFuzzer comes with clang, so clang is the default where the user names no compiler.
+find_program(ALLOCFUZZ_CLANG NAMES clang clang-20 clang-19 clang-18 clang-17 clang-16 clang-15 clang-14)
+if(ALLOCFUZZ_CLANG AND NOT DEFINED CMAKE_C_COMPILER AND NOT DEFINED ENV{CC})
+  set(CMAKE_C_COMPILER ${ALLOCFUZZ_CLANG})
+endif()
+
+project(allocfuzz VERSION 0.1.0 LANGUAGES C
+  DESCRIPTION "Fuzzing and differential testing for memory allocators")
+
+if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux" OR NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  message(FATAL_ERROR "allocfuzz runs on x86-64 Linux only")
+endif()
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+option(ALLOCFUZZ_WERROR "Treat compiler warnings as errors" OFF)
+option(ALLOCFUZZ_TESTS "Build the tests and benchmarks (needs cmocka)" OFF)
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS ON)
+set(CMAKE_C_FLAGS_RELEASE "-O2 -g")
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+# Heap words are read under several types, which strict aliasing forbids.
+add_compile_options(-Wall -Wextra -Wconversion -fno-strict-aliasing
+  $<$<BOOL:${ALLOCFUZZ_WERROR}>:-Werror>)
+add_compile_definitions(_GNU_SOURCE)
+include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/alloc/include)
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+
+add_subdirectory(base)
+add_subdirectory(trace)
+add_subdirectory(alloc)
+add_subdirectory(oracle)
+add_subdirectory(fuzz)
+add_subdirectory(cli)
+
+if(ALLOCFUZZ_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+  add_subdirectory(bench)
+endif()

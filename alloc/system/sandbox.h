@@ -1,0 +1,47 @@
+/* System memory for an allocator under test: a private address space that answers the same
+ * requests with the same offsets in every run, can be told to refuse, and stays resident between
+ * traces, because page faults cost more than everything else in a trace.
+ *
+ * From its origin it holds three regions: the break, the mappings, the reservations.
+ */
+#pragma once
+
+#include "allocfuzz.h"
+#include "base/bits.h"
+
+#include <setjmp.h>
+
+#define SANDBOX_REGION (128 * GIB)
+/* A larger request is refused, as a kernel refuses what exceeds the machine's memory. */
+#define SANDBOX_LARGEST_REQUEST (16 * GIB)
+
+typedef enum {
+    SANDBOX_ZEROED,    /* real memory, zero when granted */
+    SANDBOX_RECYCLED,  /* real memory with stale contents, for a reference that only places */
+    SANDBOX_ADDRESSES, /* no memory at all, for a model */
+} sandbox_backing;
+
+typedef struct {
+    size_t granted; /* bytes held now */
+    size_t peak;
+    size_t calls; /* that would be system calls */
+    size_t refusals;
+} sandbox_usage;
+
+typedef struct sandbox sandbox;
+
+sandbox *sandbox_new(sandbox_backing backing);
+void sandbox_free(sandbox *box);
+allocfuzz_system *sandbox_system(sandbox *box);
+
+/* Takes everything back, lifts failures and the limit, and lays out a fresh pool and state. */
+void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size);
+void sandbox_fail_next(sandbox *box, size_t requests);
+/* 0 lifts the limit. */
+void sandbox_set_limit(sandbox *box, size_t limit);
+const sandbox_usage *sandbox_used(const sandbox *box);
+
+/* Where `system->stop` jumps to. The sandbox also stops an allocator that gives back memory which
+ * it does not hold. Without a landing place it prints the reason and aborts. */
+void sandbox_catch_stop(sandbox *box, jmp_buf *landing);
+const char *sandbox_stop_reason(const sandbox *box);

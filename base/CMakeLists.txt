@@ -1,0 +1,1 @@
+add_library(af_base STATIC error.c file.c map.c memory.c)

@@ -1,0 +1,47 @@
+#include "base/memory.h"
+
+#include "base/bits.h"
+#include "base/error.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+static void *or_die(void *memory)
+{
+    if (!memory || memory == MAP_FAILED)
+        die("out of memory");
+    return memory;
+}
+
+void *new_zeroed(size_t count, size_t size)
+{
+    return or_die(calloc(max_size(count, 1), size));
+}
+
+char *new_text(const char *format, ...)
+{
+    char *text = NULL;
+    va_list args;
+    va_start(args, format);
+    int length = vasprintf(&text, format, args);
+    va_end(args);
+    return or_die(length < 0 ? NULL : text);
+}
+
+void *grow_array(void *items, size_t *capacity, size_t needed, size_t item_size)
+{
+    size_t grown = max_size(max_size(needed, 2 * *capacity), 16);
+    char *larger = or_die(reallocarray(items, grown, item_size));
+    memset(larger + *capacity * item_size, 0, (grown - *capacity) * item_size);
+    *capacity = grown;
+    return larger;
+}
+
+void *new_shared(size_t size)
+{
+    int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE;
+    return or_die(mmap(NULL, size, PROT_READ | PROT_WRITE, flags, -1, 0));
+}
