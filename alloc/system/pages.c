@@ -1,0 +1,89 @@
+#include "alloc/system/pages.h"
+
+#include "base/error.h"
+#include "base/raw.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* From this size on, a system call and a few page faults cost less than touching every byte. */
+#define KERNEL_IS_FASTER (512 * KIB)
+
+/* Straight to the kernel: a sanitizer's mmap would set up shadow memory for the whole range. */
+static char *map_pages(char *start, size_t size, int protection)
+{
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | (start ? MAP_FIXED : 0);
+    char *pages = (char *)syscall(SYS_mmap, start, size, protection, flags, -1, 0);
+    if (pages == MAP_FAILED)
+        die("cannot reserve %zu GiB of address space: %s; allocfuzz needs `ulimit -v unlimited` "
+            "and vm.overcommit_memory 0 or 1",
+            size / GIB, strerror(errno));
+    return pages;
+}
+
+char *pages_reserve(size_t size, size_t alignment)
+{
+    size_t padded = size + alignment + 2 * PAGE;
+    char *pages = map_pages(NULL, padded, PROT_NONE);
+    char *start = (char *)round_up((size_t)pages + PAGE, alignment);
+    char *end = start + size + PAGE;
+    munmap(pages, (size_t)(start - PAGE - pages));
+    munmap(end, (size_t)(pages + padded - end));
+    return start;
+}
+
+void pages_unreserve(char *start, size_t size)
+{
+    munmap(start - PAGE, size + 2 * PAGE);
+}
+
+void pages_renew(char *start, size_t size, bool accessible)
+{
+    map_pages(start, size, accessible ? PROT_READ | PROT_WRITE : PROT_NONE);
+    /* One header written would otherwise make two megabytes resident. */
+    madvise(start, size, MADV_NOHUGEPAGE);
+    madvise(start, size, MADV_DONTDUMP);
+}
+
+void pages_zero(char *start, size_t size)
+{
+    if (size < KERNEL_IS_FASTER) {
+        raw_fill(start, 0, size);
+        return;
+    }
+    size_t head = -(size_t)start % PAGE;
+    size_t whole = round_down(size - head, PAGE);
+    raw_fill(start, 0, head);
+    madvise(start + head, whole, MADV_DONTNEED);
+    raw_fill(start + head + whole, 0, size - head - whole);
+}
+
+void pages_grant(page_area *area, size_t offset, size_t size, bool zeroed)
+{
+    if (zeroed && offset < area->dirty)
+        pages_zero(area->start + offset, min_size(size, area->dirty - offset));
+    area->dirty = max_size(area->dirty, offset + size);
+}
+
+void pages_shed(page_area *area, size_t keep)
+{
+    if (area->dirty <= keep)
+        return;
+    madvise(area->start + keep, round_up(area->dirty - keep, PAGE), MADV_DONTNEED);
+    area->dirty = keep;
+}
+
+bool pages_move(char *to, char *from, size_t size)
+{
+    /* The kernel refuses a source that spans two of its mappings. */
+    if (size >= KERNEL_IS_FASTER &&
+        syscall(SYS_mremap, from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, to) != -1) {
+        pages_renew(from, size, true);
+        return true;
+    }
+    raw_copy(to, from, size);
+    return false;
+}
