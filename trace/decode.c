@@ -1,0 +1,255 @@
+/* From records to calls. A record's label is its call's slot. Where the label does not fit, the
+ * call is mended in a way that leaves the later records their meaning:
+ *
+ * - An allocation into a taken label gets a spare one, above all others.
+ * - A call on a vacant label takes the next live one. If it ends that block, the label is marked
+ *   as stolen, so that the block's own free does not go on to steal a third, and so on.
+ */
+#include "base/bits.h"
+#include "trace/formats.h"
+#include "trace/labels.h"
+#include "trace/names.h"
+#include "trace/record.h"
+#include "trace/signature.h"
+
+#include <string.h>
+
+typedef struct {
+    label_table labels;
+    uint32_t spare; /* the lowest label from which all are unused; at least SHORT_LABELS */
+    uint32_t last_freed;
+    size_t records;
+    unsigned pending; /* a bit for each prefix_kind that waits for a call */
+    uint64_t prefixes[PREFIX_KINDS];
+    bool misuse;
+    bool has_mode;
+} decoder;
+
+static void decoder_start(decoder *d, label_table labels, bool misuse)
+{
+    *d =
+        (decoder){.labels = labels, .spare = SHORT_LABELS, .last_freed = NO_SLOT, .misuse = misuse};
+}
+
+/* Each record can reach one label further than the one before. */
+static void expect_records(decoder *d, size_t count)
+{
+    labels_reserve(&d->labels, min_size(SHORT_LABELS + d->records + count, MAX_SLOTS));
+}
+
+static uint32_t reachable_label(const decoder *d, uint64_t label)
+{
+    size_t end = min_size(SHORT_LABELS + d->records, MAX_SLOTS);
+    return (uint32_t)(label < end ? label : label % SHORT_LABELS);
+}
+
+static bool has_prefix(const decoder *d, prefix_kind kind)
+{
+    return d->pending & 1U << kind;
+}
+
+static void take_prefix(decoder *d, record r)
+{
+    uint64_t bits;
+    memcpy(&bits, &r, sizeof bits);
+    bool is_arg = r.code == CODE_ARG_PREFIX;
+    if (!is_arg && r.thread >= PREFIX_ARG)
+        return;
+    unsigned kind = is_arg ? PREFIX_ARG : r.thread;
+    d->prefixes[kind] = bits >> (is_arg ? 8 : 16);
+    d->pending |= 1U << kind;
+}
+
+static uint32_t apply_prefixes(const decoder *d, record r, op *call)
+{
+    if (has_prefix(d, PREFIX_SIZE) && code_meanings[r.code].sized)
+        call->size = d->prefixes[PREFIX_SIZE] << 16 | r.mantissa;
+    if (has_prefix(d, PREFIX_ARG) && op_has_arg(call))
+        call->arg = d->prefixes[PREFIX_ARG] << 8 | r.aux;
+    if (has_prefix(d, PREFIX_THREAD))
+        call->thread = (uint16_t)(d->prefixes[PREFIX_THREAD] % MAX_THREAD + 1);
+    if (has_prefix(d, PREFIX_LABEL))
+        return reachable_label(d, d->prefixes[PREFIX_LABEL] << 16 | r.label);
+    return r.label;
+}
+
+static inline bool fill(decoder *d, uint32_t label, op *call)
+{
+    if (labels_get(&d->labels, label) >= LABEL_LIVE)
+        label = d->spare;
+    if (label >= d->spare) {
+        if (label == MAX_SLOTS)
+            return false;
+        d->spare = label + 1;
+    }
+    call->slot = label;
+    labels_set(&d->labels, label, LABEL_LIVE);
+    return true;
+}
+
+/* The live label that stands for `label`, or NO_SLOT. */
+static inline uint32_t find_block(const decoder *d, uint32_t label)
+{
+    label_state state = labels_get(&d->labels, label);
+    if (state == LABEL_LIVE)
+        return label;
+    if (state == LABEL_STOLEN || state == LABEL_MOVED_STOLEN)
+        return NO_SLOT;
+    return labels_next_live(&d->labels, label < d->spare ? label : d->spare - 1, d->spare);
+}
+
+static inline bool release(decoder *d, uint32_t label, op *call)
+{
+    uint32_t source = call->source = find_block(d, label);
+    if (source != NO_SLOT) {
+        d->last_freed = source;
+        labels_set(&d->labels, source, source == label ? LABEL_FREED : LABEL_STOLEN);
+    }
+    return true;
+}
+
+static bool resize(decoder *d, uint32_t label, op *call)
+{
+    call->slot = call->source = find_block(d, label);
+    return call->source != NO_SLOT || fill(d, label, call);
+}
+
+static bool move(decoder *d, uint32_t label, record r, op *call)
+{
+    uint64_t target =
+        has_prefix(d, PREFIX_TARGET) ? d->prefixes[PREFIX_TARGET] : default_target(label, r);
+    call->source = find_block(d, label);
+    if (!fill(d, reachable_label(d, target), call))
+        return false;
+    if (call->source != NO_SLOT)
+        labels_set(&d->labels, call->source,
+                   call->source == label ? LABEL_MOVED : LABEL_MOVED_STOLEN);
+    return true;
+}
+
+static bool holds_pointer(const decoder *d, uint32_t label)
+{
+    label_state state = label == NO_SLOT ? LABEL_UNUSED : labels_get(&d->labels, label);
+    return state == LABEL_LIVE || state == LABEL_FREED || state == LABEL_STOLEN;
+}
+
+static bool abuse(decoder *d, uint32_t label, op *call)
+{
+    if (!holds_pointer(d, label))
+        label = call->size ? find_block(d, label) : d->last_freed;
+    if (!d->misuse || !holds_pointer(d, label))
+        return false;
+    if (call->size == 0 && labels_get(&d->labels, label) == LABEL_LIVE) {
+        call->kind = OP_FREE;
+        return release(d, label, call);
+    }
+    call->source = label;
+    return true;
+}
+
+/* Directives have sizes of their own: the usual ones would starve the heap or repeat for ever. */
+static bool direct(decoder *d, record r, op *call)
+{
+    uint64_t size = r.mantissa % DIRECTIVE_COUNTS + 1U;
+    if (r.aux >= DIRECTIVE_NONE)
+        return false;
+    if (r.aux >= DIRECTIVE_CONCURRENT) {
+        call->kind = OP_CONCURRENT;
+        call->size = size = 0;
+    } else if (r.aux >= DIRECTIVE_REPEAT) {
+        call->kind = OP_REPEAT;
+    } else if (r.aux >= DIRECTIVE_HEAP_LIMIT) {
+        call->kind = OP_HEAP_LIMIT;
+        size = (uint64_t)r.mantissa << HEAP_LIMIT_SHIFT;
+    }
+    if (!has_prefix(d, PREFIX_SIZE))
+        call->size = size;
+    return op_mend_control(call, &d->has_mode);
+}
+
+static bool finish_rare_call(decoder *d, record r, uint32_t label, op *call)
+{
+    switch (code_meanings[r.code].action) {
+    case ACTION_RESIZE:
+        return resize(d, label, call);
+    case ACTION_MOVE:
+        return move(d, label, r, call);
+    case ACTION_INSPECT:
+        call->source = find_block(d, label);
+        return true;
+    case ACTION_MISUSE:
+        return abuse(d, label, call);
+    case ACTION_DIRECTIVE:
+        return direct(d, r, call);
+    default:
+        if (call->kind == OP_THREAD_EXIT && call->thread == MAIN_THREAD)
+            call->thread = (uint16_t)(2 + r.thread % SHORT_THREADS);
+        return op_mend_control(call, &d->has_mode);
+    }
+}
+
+/* False when the record gives no call. */
+__attribute__((always_inline)) static inline bool decode_record(decoder *d, const uint8_t *data,
+                                                                op *call)
+{
+    record r;
+    memcpy(&r, data, sizeof r);
+    code_meaning meaning = code_meanings[r.code];
+    d->records++;
+    if (meaning.action == ACTION_PREFIX)
+        take_prefix(d, r);
+    if (meaning.action == ACTION_PREFIX || meaning.action == ACTION_NONE)
+        return false;
+    *call = (op){
+        .kind = meaning.kind,
+        .thread = record_thread(r),
+        .slot = NO_SLOT,
+        .source = NO_SLOT,
+        .size = record_size(r) * meaning.sized,
+        .arg = meaning.aux ? aux_to_arg(meaning.aux, r.aux) : 0,
+    };
+    uint32_t label = d->pending ? apply_prefixes(d, r, call) : r.label;
+    bool made = meaning.action == ACTION_FILL   ? fill(d, label, call)
+                : meaning.action == ACTION_FREE ? release(d, label, call)
+                                                : finish_rare_call(d, r, label, call);
+    d->pending = 0;
+    return made;
+}
+
+void trace_decode(const uint8_t *data, size_t size, bool misuse, trace *t)
+{
+    /* Kept from trace to trace, because this runs once for each execution of a fuzzer. */
+    static _Thread_local label_table empty_labels;
+    size_t records = size / BINARY_RECORD_SIZE;
+    decoder d;
+    decoder_start(&d, empty_labels, misuse);
+    expect_records(&d, records);
+    trace_drop_names(t);
+    VECTOR_RESERVE(t, records);
+
+    op *calls = t->items;
+    size_t count = 0;
+    for (size_t i = 0; i < records; i++)
+        count += decode_record(&d, data + i * BINARY_RECORD_SIZE, &calls[count]);
+    t->count = count;
+
+    label_table labels = empty_labels = d.labels;
+    for (size_t i = 0; i < count; i++)
+        labels_wipe(&labels, calls[i].slot == NO_SLOT ? 0 : calls[i].slot);
+}
+
+bool read_records(const reading *job)
+{
+    input *in = job->in;
+    decoder d;
+    decoder_start(&d, (label_table){0}, job->options.misuse);
+    for (bool wanted = true; wanted && input_has(in, BINARY_RECORD_SIZE);) {
+        op call;
+        expect_records(&d, 1);
+        if (decode_record(&d, in->next, &call))
+            wanted = job->sink(job->context, &call, (op_names){0});
+        in->next += BINARY_RECORD_SIZE;
+    }
+    labels_free(&d.labels);
+    return true;
+}

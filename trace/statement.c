@@ -1,0 +1,168 @@
+#include "trace/statement.h"
+
+#include "trace/signature.h"
+
+static bool parse_thread_mark(lexer *lex, op *call)
+{
+    if (!take_if(lex, '@'))
+        return true;
+    if (!next_is(lex, TOKEN_NUMBER))
+        return lexer_expected(lex, "a thread number after '@'");
+    const token *number = take(lex);
+    if (number->value < MAIN_THREAD || number->value > MAX_THREAD)
+        return lexer_fail(lex, number->line, "there is no thread %s; threads are %d to %d",
+                          number->text, MAIN_THREAD, MAX_THREAD);
+    call->thread = (uint16_t)number->value;
+    return true;
+}
+
+static bool at_call(lexer *lex)
+{
+    const token *next = peek(lex, 0);
+    if (next->kind != TOKEN_WORD)
+        return true;
+    return peek(lex, 1)->kind == '(' || (next->class == WORD_FUNCTION && peek(lex, 1)->kind != '=');
+}
+
+static bool check_name(lexer *lex, const token *word)
+{
+    return is_name(word) ||
+           lexer_fail(lex, word->line, "'%s' is reserved and cannot name a block", word->text);
+}
+
+static bool at_end_of_statement(lexer *lex)
+{
+    return next_is(lex, ';') || next_is(lex, TOKEN_NEWLINE) || next_is(lex, TOKEN_END);
+}
+
+/* All that stands before the '='. Any words may make up the type, but a declaration without '='
+ * must start with a known one, or else every line of prose would pass for one. */
+static bool parse_result(lexer *lex, statement *s)
+{
+    bool is_typed = is_type_word(peek(lex, 0));
+    bool ends_in_word = true;
+    s->result = *take(lex);
+    while (!next_is(lex, '=')) {
+        const token *next = peek(lex, 0);
+        if (is_name(next) || is_type_word(next))
+            s->result = *next;
+        else if (next->kind != '*' && !(is_typed && next->kind == ','))
+            break;
+        ends_in_word = take(lex)->kind == TOKEN_WORD;
+    }
+    if (!ends_in_word)
+        return lexer_expected(lex, "a name");
+    s->has_result = take_if(lex, '=');
+    if (!s->has_result && !(is_typed && at_end_of_statement(lex)))
+        return lexer_expected(lex, "a call such as 'a = malloc(32)' or 'free(a)'");
+    return check_name(lex, &s->result);
+}
+
+static bool parse_address(lexer *lex, statement *s)
+{
+    if (!skip_casts(lex))
+        return false;
+    if (!take_if(lex, '&') || !next_is(lex, TOKEN_WORD))
+        return lexer_expected(lex, "'&' and a name, as in posix_memalign(&p, 64, 100)");
+    s->result = *take(lex);
+    s->has_result = true;
+    return check_name(lex, &s->result);
+}
+
+static bool parse_operand(lexer *lex, operand role, statement *s)
+{
+    if (role == OPERAND_RESULT)
+        return parse_address(lex, s);
+    if (role == OPERAND_SOURCE)
+        return parse_pointer(lex, &s->source);
+    return parse_integer(lex, role == OPERAND_ARG ? &s->call.arg : &s->call.size);
+}
+
+static bool refuse_operand_count(lexer *lex, const op *call)
+{
+    static const char *const counts[] = {"no arguments", "1 argument", "2 arguments",
+                                         "3 arguments"};
+    const signature *expected = &op_signatures[call->kind];
+    size_t count = 0;
+    while (expected->operands[count] != OPERAND_END)
+        count++;
+    return lexer_fail(lex, call->line, "%s takes %s: %s(%s)", expected->name, counts[count],
+                      expected->name, expected->parameters);
+}
+
+static bool parse_operands(lexer *lex, statement *s)
+{
+    const uint8_t *roles = op_signatures[s->call.kind].operands;
+    if (!take_if(lex, '('))
+        return lexer_expected(lex, "'('");
+    for (size_t i = 0; roles[i] != OPERAND_END; i++) {
+        if (next_is(lex, ')'))
+            return refuse_operand_count(lex, &s->call);
+        if (i > 0 && !take_if(lex, ','))
+            return lexer_expected(lex, "','");
+        if (!parse_operand(lex, roles[i], s))
+            return false;
+    }
+    if (take_if(lex, ')'))
+        return true;
+    if (next_is(lex, ',') || (roles[0] == OPERAND_END && !at_end_of_statement(lex)))
+        return refuse_operand_count(lex, &s->call);
+    return lexer_expected(lex, "')'");
+}
+
+static bool refuse_function(lexer *lex, const token *name)
+{
+    char known[512] = "";
+    size_t length = 0;
+    for (op_kind kind = 0; kind < OP_KINDS; kind++)
+        if (kind != OP_MISUSE_FREE)
+            length += (size_t)snprintf(known + length, sizeof known - length, "%s%s",
+                                       length ? ", " : "", op_kind_name(kind));
+    return lexer_fail(lex, name->line, "unknown function '%s'; a trace may call %s", name->text,
+                      known);
+}
+
+static bool returns_nothing(const op *call)
+{
+    return call->kind == OP_FREE || call->kind == OP_THREAD_EXIT || op_is_directive(call);
+}
+
+static bool parse_call(lexer *lex, statement *s)
+{
+    const token *function = peek(lex, 0);
+    if (function->class != WORD_FUNCTION) {
+        if (function->kind == TOKEN_WORD && peek(lex, 1)->kind == '(')
+            return refuse_function(lex, function);
+        return lexer_expected(lex, "a call such as 'a = malloc(32)' or 'free(a)'");
+    }
+    s->kind = STATEMENT_CALL;
+    s->call.kind = (uint16_t)take(lex)->value;
+    if (s->has_result && returns_nothing(&s->call))
+        return lexer_fail(lex, s->call.line, "%s returns nothing to put in '%s'",
+                          op_kind_name(s->call.kind), s->result.text);
+    return parse_operands(lex, s);
+}
+
+bool parse_statement(lexer *lex, statement *s)
+{
+    s->call =
+        (op){.thread = MAIN_THREAD, .slot = NO_SLOT, .source = NO_SLOT, .line = peek(lex, 0)->line};
+    s->kind = STATEMENT_DECLARATION;
+    s->has_result = false;
+    lex->last_line = s->call.line;
+    if (!parse_thread_mark(lex, &s->call))
+        return false;
+    if (!at_call(lex)) {
+        if (!parse_result(lex, s))
+            return false;
+        if (!s->has_result)
+            return true;
+    }
+    if (!skip_casts(lex))
+        return false;
+    if (!s->has_result || peek(lex, 0)->class != WORD_NULL)
+        return parse_call(lex, s);
+    take(lex);
+    s->kind = STATEMENT_SET_NULL;
+    return true;
+}

@@ -1,0 +1,163 @@
+/* From statements to calls: gives names their slots, and refuses what no legal trace does. */
+#include "trace/formats.h"
+#include "trace/scope.h"
+#include "trace/signature.h"
+#include "trace/statement.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char NAMELESS[] = "_";
+
+typedef struct {
+    const reading *job;
+    lexer lex;
+    scope names;
+    uint32_t mode_line; /* of the trace's repeat or concurrent, or 0 */
+    bool stopped;       /* by the sink */
+} text_reader;
+
+static bool names_result(const statement *s)
+{
+    return s->has_result && strcmp(s->result.text, NAMELESS) != 0;
+}
+
+static bool refuse_dead_name(text_reader *r, const statement *s, const binding *b)
+{
+    const token *name = &s->source.name;
+    uint32_t freed_at = b ? b->freed_at : scope_freed_at(&r->names, name);
+    const char *hint = s->call.kind == OP_FREE ? "--misuse allows a double free"
+                                               : "even --misuse allows only free on it";
+    if (freed_at)
+        return lexer_fail(&r->lex, name->line, "'%s' is not live: it was freed on line %u (%s)",
+                          name->text, freed_at, hint);
+    if (r->job->options.misuse)
+        return lexer_fail(&r->lex, name->line, "'%s' is not live: it was never allocated",
+                          name->text);
+    return lexer_fail(&r->lex, name->line,
+                      "'%s' is not live: it was never allocated, or is already freed%s", name->text,
+                      s->call.kind == OP_FREE ? " (--misuse allows a double free)" : "");
+}
+
+static bool check_offset(text_reader *r, const statement *s, bool is_null)
+{
+    if (s->source.offset == 0)
+        return true;
+    if (is_null)
+        return lexer_fail(&r->lex, s->call.line, "cannot add an offset to NULL");
+    if (s->call.kind != OP_FREE)
+        return lexer_fail(&r->lex, s->call.line, "%s takes a block's name without an offset",
+                          op_kind_name(s->call.kind));
+    return r->job->options.misuse ||
+           lexer_fail(&r->lex, s->call.line,
+                      "freeing '%s' at an offset is an invalid free (--misuse allows it)",
+                      s->source.name.text);
+}
+
+static bool resolve_source(text_reader *r, statement *s)
+{
+    op *call = &s->call;
+    bool misuse = r->job->options.misuse;
+    if (s->source.is_null)
+        return check_offset(r, s, true);
+    binding *b = scope_find(&r->names, &s->source.name);
+    if (!b || (b->freed_at && call->kind != OP_FREE))
+        return refuse_dead_name(r, s, b);
+    if (!check_offset(r, s, b->slot == NO_SLOT))
+        return false;
+    call->source = b->slot;
+    if (call->kind != OP_FREE || b->slot == NO_SLOT)
+        return true;
+    if (b->freed_at || s->source.offset) {
+        call->kind = OP_MISUSE_FREE;
+        call->size = s->source.offset;
+        return true;
+    }
+    b->freed_at = call->line;
+    if (!misuse)
+        scope_retire(&r->names, b);
+    return true;
+}
+
+static bool resolve_result(text_reader *r, statement *s)
+{
+    op *call = &s->call;
+    if (call->source != NO_SLOT && s->has_result &&
+        strcmp(s->result.text, s->source.name.text) == 0) {
+        call->slot = call->source;
+        return true;
+    }
+    call->slot = scope_new_slot(&r->names);
+    if (call->slot == NO_SLOT)
+        return lexer_fail(&r->lex, call->line, "the trace holds more than the limit of %d blocks",
+                          MAX_SLOTS);
+    if (names_result(s))
+        scope_bind(&r->names, &s->result, call->slot);
+    return true;
+}
+
+static bool fits_32_bits(uint64_t value)
+{
+    return value <= UINT32_MAX || as_int(value) == value;
+}
+
+static bool check_control(text_reader *r, op *call)
+{
+    if (call->kind == OP_THREAD_EXIT && call->thread == MAIN_THREAD)
+        return lexer_fail(&r->lex, call->line,
+                          "thread 1 cannot exit; mark another, as in '@2 thread_exit()'");
+    if (call->kind == OP_MALLOPT && !(fits_32_bits(call->arg) && fits_32_bits(call->size)))
+        return lexer_fail(&r->lex, call->line, "mallopt's arguments must fit in an int");
+    if (call->kind == OP_REPEAT && call->size > MAX_REPEAT)
+        return lexer_fail(&r->lex, call->line, "repeat's count is above the limit of %d",
+                          MAX_REPEAT);
+    bool has_mode = r->mode_line;
+    if (!op_mend_control(call, &has_mode))
+        return lexer_fail(&r->lex, call->line,
+                          "a trace may have only one repeat or concurrent, and line %u has one",
+                          r->mode_line);
+    if (op_sets_mode(call))
+        r->mode_line = call->line;
+    return true;
+}
+
+static bool deliver_call(text_reader *r, statement *s)
+{
+    op *call = &s->call;
+    if (op_has_source(call) && !resolve_source(r, s))
+        return false;
+    if (!(op_allocates(call) ? resolve_result(r, s) : check_control(r, call)))
+        return false;
+    op_names names = {0};
+    if (call->slot != NO_SLOT)
+        names.slot = s->has_result ? s->result.text : NAMELESS;
+    if (call->source != NO_SLOT)
+        names.source = s->source.name.text;
+    r->stopped = !r->job->sink(r->job->context, call, names);
+    return true;
+}
+
+static bool read_statement(text_reader *r)
+{
+    statement s;
+    if (!parse_statement(&r->lex, &s) || r->lex.failed)
+        return false;
+    if (s.kind == STATEMENT_SET_NULL && names_result(&s))
+        scope_bind(&r->names, &s.result, NO_SLOT);
+    return s.kind != STATEMENT_CALL || deliver_call(r, &s);
+}
+
+bool read_text(const reading *job)
+{
+    text_reader *r = new_zeroed(1, sizeof *r);
+    r->job = job;
+    lexer_open(&r->lex, job->in, job->why);
+    while (!r->stopped && !next_is(&r->lex, TOKEN_END))
+        if (!take_if(&r->lex, TOKEN_NEWLINE) && !take_if(&r->lex, ';') && !read_statement(r))
+            break;
+    bool ok = !r->lex.failed;
+    lexer_close(&r->lex);
+    scope_free(&r->names);
+    free(r);
+    return ok;
+}

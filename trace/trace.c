@@ -1,0 +1,56 @@
+#include "trace/trace.h"
+
+#include "trace/names.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char *copy_name(const char *name)
+{
+    if (!name)
+        return NULL;
+    size_t size = strlen(name) + 1;
+    return memcpy(new_zeroed(size, 1), name, size);
+}
+
+void trace_append(trace *t, const op *call, op_names names)
+{
+    op copy = *call; /* it may be one of the trace's own, which growing moves */
+    if (names.slot || names.source || t->names.count) {
+        while (t->names.count < t->count)
+            VECTOR_PUSH(&t->names, (op_names){0});
+        VECTOR_PUSH(&t->names, (op_names){copy_name(names.slot), copy_name(names.source)});
+    }
+    VECTOR_PUSH(t, copy);
+}
+
+op_names trace_names(const trace *t, size_t index)
+{
+    return index < t->names.count ? t->names.items[index] : (op_names){0};
+}
+
+void trace_drop_names(trace *t)
+{
+    for (size_t i = 0; i < t->names.count; i++) {
+        free((void *)t->names.items[i].slot);
+        free((void *)t->names.items[i].source);
+    }
+    t->names.count = 0;
+}
+
+void trace_copy(trace *to, const trace *from)
+{
+    trace_drop_names(to);
+    VECTOR_RESERVE(to, from->count);
+    if (from->count)
+        memmove(to->items, from->items, from->count * sizeof *from->items);
+    to->count = from->count;
+}
+
+void trace_free(trace *t)
+{
+    trace_drop_names(t);
+    free(t->names.items);
+    free(t->items);
+    *t = (trace){0};
+}

@@ -1,0 +1,116 @@
+#include "trace/write.h"
+
+#include "base/bits.h"
+#include "trace/signature.h"
+#include "trace/words.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+
+enum {
+    LETTERS = 26,
+    NEAR = 1 << 20, /* a size this close to a landmark is written as a distance from it */
+};
+
+static void add(op_text *line, const char *text)
+{
+    size_t length = strlen(line->text);
+    size_t added = strnlen(text, sizeof line->text - 1 - length);
+    memcpy(line->text + length, text, added);
+    line->text[length + added] = 0;
+}
+
+__attribute__((format(printf, 1, 2))) static op_text text_of(const char *format, ...)
+{
+    op_text result;
+    va_list args;
+    va_start(args, format);
+    vsnprintf(result.text, sizeof result.text, format, args);
+    va_end(args);
+    return result;
+}
+
+op_text slot_name(uint32_t slot, const char *given)
+{
+    if (slot == NO_SLOT || given)
+        return text_of("%s", slot == NO_SLOT ? "NULL" : given);
+    return slot < LETTERS ? text_of("%c", 'a' + (int)slot) : text_of("p%" PRIu32, slot);
+}
+
+static op_text below(const char *limit, uint64_t distance)
+{
+    return distance ? text_of("%s - %" PRIu64, limit, distance) : text_of("%s", limit);
+}
+
+op_text size_format(uint64_t size)
+{
+    if (size <= INT32_MAX)
+        return text_of("%" PRIu64, size);
+    if (SIZE_MAX - size < NEAR)
+        return below("SIZE_MAX", SIZE_MAX - size);
+    if (PTRDIFF_MAX - size < NEAR)
+        return below("PTRDIFF_MAX", PTRDIFF_MAX - size);
+    unsigned exponent = bit_width((size + NEAR) / 2);
+    uint64_t power = (uint64_t)1 << exponent;
+    if (size == power)
+        return text_of("1UL << %u", exponent);
+    if (size < power)
+        return text_of("(1UL << %u) - %" PRIu64, exponent, power - size);
+    if (size - power < NEAR)
+        return text_of("(1UL << %u) + %" PRIu64, exponent, size - power);
+    return text_of("0x%" PRIx64 "UL", size);
+}
+
+static op_text source_format(const op *call, const char *given)
+{
+    op_text text = slot_name(call->source, given);
+    if (call->kind != OP_MISUSE_FREE || call->size == 0)
+        return text;
+    bool negative = call->size > PTRDIFF_MAX;
+    uint64_t distance = negative ? -call->size : call->size;
+    op_text offset = size_format(distance);
+    return text_of(distance <= INT32_MAX ? "%s %c %s" : "%s %c (%s)", text.text,
+                   negative ? '-' : '+', offset.text);
+}
+
+static op_text operand_format(const op *call, op_names names, operand role)
+{
+    if (role == OPERAND_RESULT)
+        return text_of("&%s", slot_name(call->slot, names.slot).text);
+    if (role == OPERAND_SOURCE)
+        return source_format(call, names.source);
+    uint64_t value = role == OPERAND_ARG ? call->arg : call->size;
+    if (call->kind != OP_MALLOPT)
+        return size_format(value);
+    const char *name = role == OPERAND_ARG ? mallopt_parameter_name(value) : NULL;
+    return name ? text_of("%s", name) : text_of("%d", (int)value);
+}
+
+op_text op_format(const op *call, op_names names)
+{
+    const signature *form = &op_signatures[call->kind];
+    op_text line = {""};
+    if (call->thread != MAIN_THREAD)
+        line = text_of("@%d ", call->thread);
+    if (op_allocates(call) && form->operands[0] != OPERAND_RESULT) {
+        add(&line, slot_name(call->slot, names.slot).text);
+        add(&line, " = ");
+    }
+    add(&line, form->name);
+    add(&line, "(");
+    for (size_t i = 0; form->operands[i] != OPERAND_END; i++) {
+        add(&line, i ? ", " : "");
+        add(&line, operand_format(call, names, form->operands[i]).text);
+    }
+    add(&line, ")");
+    return line;
+}
+
+void trace_write_text(const trace *t, FILE *stream)
+{
+    for (size_t i = 0; i < t->count; i++) {
+        fputs(op_format(&t->items[i], trace_names(t, i)).text, stream);
+        fputc('\n', stream);
+    }
+}
