@@ -132,6 +132,8 @@ typedef struct {
     void (*walk_bins)(void *heap, allocfuzz_visitor *visit, void *context);
     /* The bytes that the allocator believes it holds from the system. */
     size_t (*footprint)(void *heap);
+    /* Whether a live block has a mapping to itself. */
+    bool (*is_mapped)(void *heap, void *block);
 
     /* The words for each step passed to `note`, ending with NULL. In them {chunk}, {size} and {n}
      * stand for its arguments: "took the {size}-byte chunk at {chunk} from fast bin {n}". */

@@ -12,6 +12,7 @@
 #include <setjmp.h>
 
 #define SANDBOX_REGION (128 * GIB)
+#define SANDBOX_RESERVATIONS_START (2 * SANDBOX_REGION)
 /* A larger request is refused, as a kernel refuses what exceeds the machine's memory. */
 #define SANDBOX_LARGEST_REQUEST (16 * GIB)
 

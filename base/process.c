@@ -1,0 +1,138 @@
+#include "base/process.h"
+
+#include "base/bits.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static const int INTERRUPTS[] = {SIGINT, SIGTERM, SIGHUP};
+static volatile sig_atomic_t was_interrupted;
+
+void add_word(words *list, const char *format, ...)
+{
+    char *word;
+    va_list args;
+    va_start(args, format);
+    if (vasprintf(&word, format, args) < 0)
+        die("out of memory");
+    va_end(args);
+    VECTOR_PUSH(list, word);
+}
+
+pid_t start_child(int signal_on_orphan)
+{
+    pid_t parent = getpid();
+    fflush(NULL);
+    pid_t child = fork();
+    if (child < 0)
+        die("cannot start a process: %s", strerror(errno));
+    setpgid(child, child);
+    if (child)
+        return child;
+    for (size_t i = 0; i < COUNT_OF(INTERRUPTS); i++)
+        signal(INTERRUPTS[i], SIG_DFL);
+    was_interrupted = 0;
+    prctl(PR_SET_PDEATHSIG, signal_on_orphan);
+    if (getppid() != parent)
+        _exit(EXIT_BAD_INPUT);
+    return 0;
+}
+
+pid_t start_program(words *arguments, const words *environment, int output, int signal_on_orphan)
+{
+    pid_t child = start_child(signal_on_orphan);
+    if (child)
+        return child;
+    for (size_t i = 0; environment && i < environment->count; i++)
+        putenv(environment->items[i]);
+    /* Outside the terminal's foreground group, a write to it may otherwise stop the program. */
+    signal(SIGTTOU, SIG_IGN);
+    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
+    dup2(output, STDOUT_FILENO);
+    dup2(output, STDERR_FILENO);
+    VECTOR_PUSH(arguments, NULL);
+    execvp(arguments->items[0], arguments->items);
+    die("cannot run %s: %s", arguments->items[0], strerror(errno));
+}
+
+bool run_program(words *arguments)
+{
+    int status = 0;
+    pid_t child = start_program(arguments, NULL, STDERR_FILENO, SIGKILL);
+    while (waitpid(child, &status, 0) < 0 && errno == EINTR)
+        continue;
+    return status == 0;
+}
+
+char *find_on_path(const char *program)
+{
+    const char *folders = getenv("PATH");
+    while (folders && *folders) {
+        int length = (int)strcspn(folders, ":");
+        char *path = new_text("%.*s/%s", length, folders, program);
+        if (access(path, X_OK) == 0 && !is_folder(path))
+            return path;
+        free(path);
+        folders += length + (folders[length] == ':');
+    }
+    return NULL;
+}
+
+const char *own_program(void)
+{
+    static char path[PATH_MAX];
+    if (!path[0] && readlink("/proc/self/exe", path, sizeof path - 1) < 0)
+        die("cannot find this program's own file: %s", strerror(errno));
+    return path;
+}
+
+char *find_own_file(const char *name)
+{
+    static const char *const places[] = {"lib/allocfuzz/", "../lib/allocfuzz/", ""};
+    const char *program = own_program();
+    for (size_t i = 0; i < COUNT_OF(places); i++) {
+        char *path = new_text("%.*s%s%s", (int)(base_name(program) - program), program, places[i], name);
+        char *real = realpath(path, NULL);
+        free(path);
+        if (real)
+            return real;
+    }
+    return NULL;
+}
+
+char *make_work_folder(failure *why)
+{
+    const char *parent = getenv("TMPDIR");
+    char *folder = new_text("%s/allocfuzz-XXXXXX", parent && *parent ? parent : "/tmp");
+    if (mkdtemp(folder))
+        return folder;
+    fail(why, "%s: cannot make the folder: %s", folder, strerror(errno));
+    free(folder);
+    return NULL;
+}
+
+static void note_interrupt(int number)
+{
+    (void)number;
+    was_interrupted = 1;
+}
+
+void catch_interrupts(void)
+{
+    struct sigaction action = {.sa_handler = note_interrupt, .sa_flags = SA_RESTART};
+    for (size_t i = 0; i < COUNT_OF(INTERRUPTS); i++)
+        sigaction(INTERRUPTS[i], &action, NULL);
+}
+
+bool interrupted(void)
+{
+    return was_interrupted;
+}

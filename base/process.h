@@ -1,0 +1,32 @@
+/* Child processes, and the programs that allocfuzz is installed with. */
+#pragma once
+
+#include "base/file.h"
+
+#include <sys/types.h>
+
+/* An argument list or a list of "NAME=value". It owns its words; free it with path_list_free. */
+typedef path_list words;
+
+void add_word(words *list, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* fork, with the child in a process group of its own, so that Ctrl-C reaches only the parent, and
+ * sent `signal_on_orphan` if the parent dies. */
+pid_t start_child(int signal_on_orphan);
+/* Runs a program in such a child, with no shell. Its output goes to `output`. */
+pid_t start_program(words *arguments, const words *environment, int output, int signal_on_orphan);
+/* Runs one to its end, with its output on our standard error. True when it exits with 0. */
+bool run_program(words *arguments);
+
+/* These return a new string, or NULL when there is no such file. */
+char *find_on_path(const char *program);
+/* A file of allocfuzz's own, in a build folder or an installation. */
+char *find_own_file(const char *name);
+const char *own_program(void);
+
+/* A private folder under $TMPDIR. */
+char *make_work_folder(failure *why);
+
+/* From now on SIGINT, SIGTERM and SIGHUP only make `interrupted` true. */
+void catch_interrupts(void);
+bool interrupted(void);
