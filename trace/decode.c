@@ -29,18 +29,16 @@ static void decoder_start(decoder *d, label_table labels, bool misuse)
 {
     *d =
         (decoder){.labels = labels, .spare = SHORT_LABELS, .last_freed = NO_SLOT, .misuse = misuse};
+    labels_reserve(&d->labels, SHORT_LABELS);
 }
 
 /* Each record can reach one label further than the one before. */
-static void expect_records(decoder *d, size_t count)
+static uint32_t reach_label(decoder *d, uint64_t label)
 {
-    labels_reserve(&d->labels, min_size(SHORT_LABELS + d->records + count, MAX_SLOTS));
-}
-
-static uint32_t reachable_label(const decoder *d, uint64_t label)
-{
-    size_t end = min_size(SHORT_LABELS + d->records, MAX_SLOTS);
-    return (uint32_t)(label < end ? label : label % SHORT_LABELS);
+    if (label >= min_size(SHORT_LABELS + d->records, MAX_SLOTS))
+        label %= SHORT_LABELS;
+    labels_reserve(&d->labels, label + 1);
+    return (uint32_t)label;
 }
 
 static bool has_prefix(const decoder *d, prefix_kind kind)
@@ -60,7 +58,7 @@ static void take_prefix(decoder *d, record r)
     d->pending |= 1U << kind;
 }
 
-static uint32_t apply_prefixes(const decoder *d, record r, op *call)
+static uint32_t apply_prefixes(decoder *d, record r, op *call)
 {
     if (has_prefix(d, PREFIX_SIZE) && code_meanings[r.code].sized)
         call->size = d->prefixes[PREFIX_SIZE] << 16 | r.mantissa;
@@ -69,7 +67,7 @@ static uint32_t apply_prefixes(const decoder *d, record r, op *call)
     if (has_prefix(d, PREFIX_THREAD))
         call->thread = (uint16_t)(d->prefixes[PREFIX_THREAD] % MAX_THREAD + 1);
     if (has_prefix(d, PREFIX_LABEL))
-        return reachable_label(d, d->prefixes[PREFIX_LABEL] << 16 | r.label);
+        return reach_label(d, d->prefixes[PREFIX_LABEL] << 16 | r.label);
     return r.label;
 }
 
@@ -81,6 +79,7 @@ static inline bool fill(decoder *d, uint32_t label, op *call)
         if (label == MAX_SLOTS)
             return false;
         d->spare = label + 1;
+        labels_reserve(&d->labels, d->spare);
     }
     call->slot = label;
     labels_set(&d->labels, label, LABEL_LIVE);
@@ -119,7 +118,7 @@ static bool move(decoder *d, uint32_t label, record r, op *call)
     uint64_t target =
         has_prefix(d, PREFIX_TARGET) ? d->prefixes[PREFIX_TARGET] : default_target(label, r);
     call->source = find_block(d, label);
-    if (!fill(d, reachable_label(d, target), call))
+    if (!fill(d, reach_label(d, target), call))
         return false;
     if (call->source != NO_SLOT)
         labels_set(&d->labels, call->source,
@@ -223,7 +222,6 @@ void trace_decode(const uint8_t *data, size_t size, bool misuse, trace *t)
     size_t records = size / BINARY_RECORD_SIZE;
     decoder d;
     decoder_start(&d, empty_labels, misuse);
-    expect_records(&d, records);
     trace_drop_names(t);
     VECTOR_RESERVE(t, records);
 
@@ -245,7 +243,6 @@ bool read_records(const reading *job)
     decoder_start(&d, (label_table){0}, job->options.misuse);
     for (bool wanted = true; wanted && input_has(in, BINARY_RECORD_SIZE);) {
         op call;
-        expect_records(&d, 1);
         if (decode_record(&d, in->next, &call))
             wanted = job->sink(job->context, &call, (op_names){0});
         in->next += BINARY_RECORD_SIZE;
