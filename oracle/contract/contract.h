@@ -1,0 +1,65 @@
+/* The contract: what any allocator owes its callers, judged from the outside. */
+#pragma once
+
+#include "alloc/call.h"
+#include "oracle/contract/extents.h"
+#include "oracle/contract/pattern.h"
+#include "oracle/contract/rules.h"
+#include "oracle/finding.h"
+
+typedef enum {
+    HOLDS_NULL,
+    HOLDS_BLOCK,
+    HELD_BLOCK, /* freed, or moved by realloc; `start` is what it was */
+} slot_state;
+
+typedef struct {
+    char *start;
+    size_t size; /* asked for */
+    size_t usable;
+    uint64_t born; /* the call that returned it */
+    uint32_t ended_on_line;
+    slot_state state;
+} block;
+
+/* The first sighting of each deviation; an empty text means none. */
+typedef struct {
+    char example[RULES - FIRST_DEVIATION][200];
+} deviation_log;
+
+typedef struct {
+    size_t min_alignment; /* 0: what C asks */
+    bool sets_errno;      /* only the standard interface is expected to */
+    bool strict;          /* a deviation is a finding */
+    bool poisons;         /* tells ASan that the allocator may not touch live blocks */
+    sampling sampling;
+    allocfuzz_system *system; /* that all blocks must come from, or NULL */
+    deviation_log *deviations;
+} contract_terms;
+
+typedef struct {
+    contract_terms terms;
+    VECTOR(block) slots;
+    extents live;
+    size_t live_bytes;
+    finding *found;
+} contract;
+
+/* Judges return false after filling in the contract's `found`. A call goes through three steps. */
+
+/* Before the call: its source is whole, and is handed over to the allocator. */
+bool contract_before(contract *c, const op *call);
+/* After it: the result is right. Writes nothing to the heap. `number` counts calls from 1. */
+bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number);
+/* Then the new block is filled. */
+void contract_fill(contract *c, const op *call);
+
+/* Every live block is whole. */
+bool contract_check_all(contract *c);
+/* Forgets every block. */
+void contract_reset(contract *c);
+void contract_free(contract *c);
+
+const block *contract_slot(const contract *c, uint32_t slot);
+/* An address as reports give it: from the heap's start where there is one. */
+size_t contract_offset(const contract *c, const void *address);

@@ -1,0 +1,32 @@
+#include "oracle/finding.h"
+
+#include <ctype.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+bool report(finding *f, judge by, const char *kind, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    vsnprintf(f->detail, sizeof f->detail, format, args);
+    va_end(args);
+    f->judge = by;
+    f->culprit[0] = f->location[0] = 0;
+    /* A user's checker names its own rules, with any text. */
+    snprintf(f->kind, sizeof f->kind, "%s", kind && *kind ? kind : "invariant");
+    for (char *c = f->kind; *c; c++)
+        if (!isascii(*c) || (!isalnum((unsigned char)*c) && *c != '_'))
+            *c = '-';
+    return false;
+}
+
+void blame(finding *f, const char *culprit)
+{
+    snprintf(f->culprit, sizeof f->culprit, "%s", culprit);
+}
+
+bool same_kind(const finding *a, const finding *b)
+{
+    return strcmp(a->kind, b->kind) == 0 && strcmp(a->culprit, b->culprit) == 0;
+}

@@ -1,0 +1,28 @@
+/* What a judge reports. Plain data, so that it can cross to another process in shared memory. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef enum {
+    BY_CONTRACT,
+    BY_INVARIANTS,
+    BY_PREDICTORS, /* the model and the reference */
+    BY_PROCESS,    /* a crash, a sanitizer report, a hang */
+} judge;
+
+typedef struct {
+    char kind[48];    /* the rule's name, safe as part of a file name */
+    char culprit[64]; /* the target, or the predictor that stands alone */
+    char detail[768];
+    char location[256]; /* "FILE:LINE" where a sanitizer gives one */
+    judge judge;
+    uint64_t call; /* counted from 1; 0 is before the first */
+} finding;
+
+/* Fills in all but the culprit and the call, and returns false. */
+bool report(finding *f, judge by, const char *kind, const char *format, ...)
+    __attribute__((format(printf, 4, 5), cold));
+
+void blame(finding *f, const char *culprit);
+bool same_kind(const finding *a, const finding *b);

@@ -1,0 +1,139 @@
+/* Loading a private glibc, bringing it to the state of a new process, and back there again. */
+#include "oracle/glibc/guest.h"
+
+#include "base/bits.h"
+#include "base/memory.h"
+#include "base/raw.h"
+#include "oracle/glibc/glibc.h"
+
+#include <dlfcn.h>
+#include <gnu/libc-version.h>
+#include <setjmp.h>
+#include <stdlib.h>
+#include <string.h>
+
+_Thread_local guest *running_guest;
+_Thread_local _Alignas(64) char guest_tls[ROLES][IMAGE_TLS_SIZE];
+_Thread_local int host_is_threaded;
+
+static char last_version[sizeof((guest *)0)->version];
+static jmp_buf early_init_done;
+
+const char *glibc_version(void)
+{
+    return last_version;
+}
+
+static const char *own_libc_path(void)
+{
+    Dl_info info;
+    return dladdr(gnu_get_libc_version(), &info) ? info.dli_fname : "libc.so.6";
+}
+
+static bool find_functions(guest *g)
+{
+#define FUNCTION(name) {#name, (void **)&g->name}
+    const struct {
+        const char *name;
+        void **place;
+    } needed[] = {
+        FUNCTION(malloc),  FUNCTION(free),          FUNCTION(calloc),
+        FUNCTION(realloc), FUNCTION(reallocarray),  FUNCTION(memalign),
+        FUNCTION(valloc),  FUNCTION(aligned_alloc), FUNCTION(posix_memalign),
+        FUNCTION(pvalloc), FUNCTION(malloc_trim),   FUNCTION(malloc_usable_size),
+        FUNCTION(mallopt),
+    };
+#undef FUNCTION
+    for (size_t i = 0; i < COUNT_OF(needed); i++)
+        if (!(*needed[i].place = image_symbol(&g->libc, needed[i].name)))
+            return false;
+    g->mallinfo2 = image_symbol(&g->libc, "mallinfo2");
+    /* Exported only while libpthread was a library of its own. */
+    g->thread_exit = image_symbol(&g->libc, "__libc_thread_freeres");
+    if (!g->thread_exit)
+        g->thread_exit = image_function_that_says(&g->libc, "tcache_thread_shutdown()");
+    const Elf64_Sym *error_number = elf_definition(&g->libc.file, "errno");
+    g->errno_offset = error_number ? error_number->st_value : 0;
+    return g->thread_exit && error_number;
+}
+
+static _Noreturn void end_early_init(void)
+{
+    longjmp(early_init_done, 1);
+}
+
+static void run_early_init(void (*early_init)(bool), bool primary)
+{
+    if (!setjmp(early_init_done))
+        early_init(primary);
+}
+
+/* From 2.32, only a libc that is told that it is the process's first will move the break. The call
+ * that tells it goes on to size thread stacks, from data that only the dynamic linker has, so it is
+ * cut short at its getrlimit. */
+static void declare_primary(guest *g)
+{
+    void (*early_init)(bool) = image_symbol(&g->libc, "__libc_early_init");
+    if (!early_init || !image_redirect(&g->libc, "getrlimit", end_early_init))
+        return;
+    run_early_init(early_init, true);
+    g->single_threaded[0] = image_symbol(&g->libc, "__libc_single_threaded");
+}
+
+/* Any call sets the allocator up, and this one changes nothing else. */
+static void initialise(guest *g)
+{
+    memcpy(guest_tls[g->role], g->libc.initial_tls, IMAGE_TLS_SIZE);
+    declare_primary(g);
+    guest_enter(g)->mallopt(M_CHECK_ACTION, 0);
+    guest_leave(g);
+    g->fresh_data = new_zeroed(g->libc.data_size, 1);
+    memcpy(g->fresh_data, g->libc.data, g->libc.data_size);
+    memcpy(g->main_tls, guest_tls[g->role], IMAGE_TLS_SIZE);
+    const char *(*version)(void) = image_symbol(&g->libc, "gnu_get_libc_version");
+    snprintf(g->version, sizeof g->version, "%s", version());
+    memcpy(last_version, g->version, sizeof last_version);
+}
+
+guest *guest_open(guest_role role, const char *path, failure *why)
+{
+    guest *g = new_zeroed(1, sizeof *g);
+    g->role = role;
+    path = path ? path : own_libc_path();
+    if (!image_load(&g->libc, path, guest_tls[role], guest_import, why)) {
+        free(g);
+        return NULL;
+    }
+    if (!find_functions(g) || !guest_redirect_system_calls(g)) {
+        fail(why, "%s: its allocator cannot be run on its own", path);
+        guest_close(g);
+        return NULL;
+    }
+    initialise(g);
+    return g;
+}
+
+void guest_close(guest *g)
+{
+    image_unload(&g->libc);
+    free(g->fresh_data);
+    free(g);
+}
+
+void guest_reset(guest *g, allocfuzz_system *system)
+{
+    raw_copy(g->libc.data, g->fresh_data, g->libc.data_size);
+    raw_copy(guest_tls[g->role], g->main_tls, IMAGE_TLS_SIZE);
+    g->system = system;
+    g->threaded = false;
+    g->refuses_to_shrink = false;
+}
+
+void guest_start_thread(guest *g)
+{
+    raw_copy(guest_tls[g->role], g->libc.initial_tls, IMAGE_TLS_SIZE);
+    g->threaded = true;
+    for (size_t i = 0; i < COUNT_OF(g->single_threaded); i++)
+        if (g->single_threaded[i])
+            *g->single_threaded[i] = 0;
+}

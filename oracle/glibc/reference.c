@@ -1,0 +1,132 @@
+/* A private glibc as a predictor. It needs no real threads: all that tells one thread from another
+ * to its allocator is the thread-local storage, which is swapped in for each call. */
+#include "alloc/call.h"
+#include "base/memory.h"
+#include "oracle/glibc/glibc.h"
+#include "oracle/glibc/guest.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    char bytes[IMAGE_TLS_SIZE];
+} thread_storage;
+
+typedef struct {
+    thread_storage storage;
+    bool running;
+} guest_thread;
+
+typedef struct {
+    predictor predictor;
+    guest *guest;
+    VECTOR(guest_thread) threads; /* by number */
+    VECTOR(void *) slots;
+    bool negative_top_pad;
+} reference;
+
+static thread_storage *live_storage(void)
+{
+    return (thread_storage *)guest_tls[AS_REFERENCE];
+}
+
+static void reset(predictor *self)
+{
+    reference *r = (reference *)self;
+    sandbox_reset(self->memory, 0, 0);
+    guest_reset(r->guest, sandbox_system(self->memory));
+    for (size_t i = 0; i < r->threads.count; i++)
+        r->threads.items[i].running = false;
+    r->threads.count = 0;
+    r->negative_top_pad = false;
+}
+
+/* The main thread's storage stays where it is, on the real main thread. */
+static void swap_in(reference *r, unsigned number)
+{
+    VECTOR_RESERVE(&r->threads, (size_t)number + 1);
+    r->threads.count = max_size(r->threads.count, (size_t)number + 1);
+    guest_thread *t = &r->threads.items[number];
+    r->threads.items[MAIN_THREAD].storage = *live_storage();
+    if (t->running)
+        *live_storage() = t->storage;
+    else
+        guest_start_thread(r->guest);
+}
+
+static void swap_out(reference *r, const op *call)
+{
+    r->threads.items[call->thread] = (guest_thread){*live_storage(), call->kind != OP_THREAD_EXIT};
+    *live_storage() = r->threads.items[MAIN_THREAD].storage;
+}
+
+/* Keeps glibc away from the two defects in docs/glibc.md, with no other change in what it does. */
+static op shield(reference *r, op call)
+{
+    size_t padded, alignment = (size_t)1 << (bit_width(call.arg - 1) % 64);
+    if (op_has_alignment(&call) && call.size <= PTRDIFF_MAX && alignment > PTRDIFF_MAX / 2 &&
+        __builtin_add_overflow(call.size + 64, alignment, &padded))
+        call.size = SIZE_MAX;
+    if (call.kind == OP_MALLOPT && (int)call.arg == M_TOP_PAD)
+        r->negative_top_pad = (int)call.size < 0;
+    r->guest->refuses_to_shrink =
+        call.kind == OP_TRIM ? call.size > PTRDIFF_MAX : r->negative_top_pad;
+    return call;
+}
+
+static void make_call(reference *r, const op *call, outcome *expected)
+{
+    op shielded = shield(r, *call);
+    void *source = call->source == NO_SLOT ? NULL : r->slots.items[call->source];
+    call_result result = call_target(&guest_calls, r->guest, &shielded, source, 0);
+    *expected = outcome_of(&result, r->predictor.memory);
+    if (!op_allocates(call))
+        return;
+    VECTOR_RESERVE(&r->slots, (size_t)call->slot + 1);
+    if (result.block || call->slot != call->source || op_bytes(call) == 0)
+        r->slots.items[call->slot] = result.block;
+}
+
+static void predict(predictor *self, const op *call, outcome *expected)
+{
+    reference *r = (reference *)self;
+    if (call->thread != MAIN_THREAD)
+        swap_in(r, call->thread);
+    make_call(r, call, expected);
+    if (call->thread != MAIN_THREAD)
+        swap_out(r, call);
+}
+
+static size_t footprint(predictor *self)
+{
+    return guest_calls.footprint(((reference *)self)->guest);
+}
+
+static void close_reference(predictor *self)
+{
+    reference *r = (reference *)self;
+    guest_close(r->guest);
+    sandbox_free(self->memory);
+    free(r->threads.items);
+    free(r->slots.items);
+    free(r);
+}
+
+predictor *glibc_open_reference(const char *path, bool exact_contents, failure *why)
+{
+    guest *g = guest_open(AS_REFERENCE, path, why);
+    if (!g)
+        return NULL;
+    g->skips_payloads = !exact_contents;
+    reference *r = new_zeroed(1, sizeof *r);
+    r->guest = g;
+    r->predictor = (predictor){
+        .name = "glibc",
+        .memory = sandbox_new(exact_contents ? SANDBOX_ZEROED : SANDBOX_RECYCLED),
+        .reset = reset,
+        .predict = predict,
+        .footprint = g->mallinfo2 ? footprint : NULL,
+        .close = close_reference,
+    };
+    reset(&r->predictor);
+    return &r->predictor;
+}

@@ -1,0 +1,144 @@
+/* A private glibc behind the target interface. */
+#include "oracle/glibc/glibc.h"
+#include "oracle/glibc/guest.h"
+
+#define IN_GUEST(heap, call)                         \
+    ({                                               \
+        __auto_type result = guest_enter(heap)->call; \
+        guest_leave(heap);                           \
+        result;                                      \
+    })
+
+static guest *under_test; /* `create` has no other way to its image */
+
+static void *create(allocfuzz_system *system)
+{
+    guest_reset(under_test, system);
+    return under_test;
+}
+
+static void *call_malloc(void *heap, size_t size)
+{
+    return IN_GUEST(heap, malloc(size));
+}
+
+static void call_free(void *heap, void *block)
+{
+    guest_enter(heap)->free(block);
+    guest_leave(heap);
+}
+
+static void *call_calloc(void *heap, size_t count, size_t size)
+{
+    return IN_GUEST(heap, calloc(count, size));
+}
+
+static void *call_realloc(void *heap, void *block, size_t size)
+{
+    return IN_GUEST(heap, realloc(block, size));
+}
+
+static void *call_reallocarray(void *heap, void *block, size_t count, size_t size)
+{
+    return IN_GUEST(heap, reallocarray(block, count, size));
+}
+
+static void *call_memalign(void *heap, size_t alignment, size_t size)
+{
+    return IN_GUEST(heap, memalign(alignment, size));
+}
+
+static void *call_aligned_alloc(void *heap, size_t alignment, size_t size)
+{
+    return IN_GUEST(heap, aligned_alloc(alignment, size));
+}
+
+static int call_posix_memalign(void *heap, void **block, size_t alignment, size_t size)
+{
+    return IN_GUEST(heap, posix_memalign(block, alignment, size));
+}
+
+static void *call_valloc(void *heap, size_t size)
+{
+    return IN_GUEST(heap, valloc(size));
+}
+
+static void *call_pvalloc(void *heap, size_t size)
+{
+    return IN_GUEST(heap, pvalloc(size));
+}
+
+static size_t call_usable_size(void *heap, void *block)
+{
+    return IN_GUEST(heap, malloc_usable_size(block));
+}
+
+static int call_trim(void *heap, size_t pad)
+{
+    return IN_GUEST(heap, malloc_trim(pad));
+}
+
+static int call_mallopt(void *heap, int parameter, int value)
+{
+    return IN_GUEST(heap, mallopt(parameter, value));
+}
+
+static void thread_start(void *heap)
+{
+    guest_start_thread(heap);
+}
+
+static void thread_exit(void *heap)
+{
+    guest_enter(heap)->thread_exit();
+    guest_leave(heap);
+}
+
+static size_t footprint(void *heap)
+{
+    struct mallinfo2 info = IN_GUEST(heap, mallinfo2());
+    return info.arena + info.hblkhd;
+}
+
+static bool is_mapped(void *heap, void *block)
+{
+    enum { MAPPED_FLAG = 2 };
+    (void)heap;
+    return ((size_t *)block)[-1] & MAPPED_FLAG;
+}
+
+const allocfuzz_target guest_calls = {
+    .name = "glibc",
+    .thread_safe = true,
+    .create = create,
+    .malloc = call_malloc,
+    .free = call_free,
+    .calloc = call_calloc,
+    .realloc = call_realloc,
+    .reallocarray = call_reallocarray,
+    .memalign = call_memalign,
+    .aligned_alloc = call_aligned_alloc,
+    .posix_memalign = call_posix_memalign,
+    .valloc = call_valloc,
+    .pvalloc = call_pvalloc,
+    .usable_size = call_usable_size,
+    .trim = call_trim,
+    .mallopt = call_mallopt,
+    .thread_start = thread_start,
+    .thread_exit = thread_exit,
+    .footprint = footprint,
+    .is_mapped = is_mapped,
+};
+
+const allocfuzz_target *glibc_open_target(const char *path, failure *why)
+{
+    static allocfuzz_target table;
+    if (under_test)
+        guest_close(under_test);
+    if (!(under_test = guest_open(AS_TARGET, path, why)))
+        return NULL;
+    table = guest_calls;
+    if (!under_test->mallinfo2)
+        table.footprint = NULL;
+    return &table;
+}

@@ -1,0 +1,81 @@
+/* Which arena a thread uses. Calls never overlap in a judged trace, so no arena is ever busy. */
+#include "oracle/model/state.h"
+
+enum {
+    ARENA_RECORDS = 48 + 2200, /* the heap's and the arena's, at the front of the first heap */
+    ARENAS_PER_PROCESSOR = 8,
+};
+
+/* The next arena, empty and not yet counted. */
+arena *spec_blank_arena(model *m)
+{
+    if (m->arena_count == m->arenas.count)
+        VECTOR_PUSH(&m->arenas, new_zeroed(1, sizeof(arena)));
+    arena *a = m->arenas.items[m->arena_count];
+    spec_clear_lists(m, a);
+    a->number = m->arena_count;
+    a->last_remainder = a->system_bytes = a->heaps.count = a->threads = 0;
+    a->has_fast = a->scattered = false;
+    a->top = (chunk){.owner = a};
+    return a;
+}
+
+static arena *new_arena(model *m, size_t request)
+{
+    arena *a = spec_blank_arena(m);
+    size_t least = ARENA_RECORDS + ALIGNMENT, reserved = round_up(ARENA_RECORDS, ALIGNMENT);
+    if (!spec_open_heap(m, a, request + least, reserved) && !spec_open_heap(m, a, least, reserved))
+        return NULL;
+    m->arena_count++;
+    return a;
+}
+
+/* Round and round: the main arena, then the others from newest to oldest. */
+static arena *shared_arena(model *m)
+{
+    arena *a = m->arenas.items[m->next_shared];
+    m->next_shared = (a->number ? a->number : m->arena_count) - 1;
+    return a;
+}
+
+/* The limit is settled once, when it is first needed. */
+static bool may_add_arena(model *m)
+{
+    if (!m->arena_limit && m->tuning.arena_max)
+        m->arena_limit = m->tuning.arena_max;
+    else if (!m->arena_limit && m->arena_count > m->tuning.arena_test)
+        m->arena_limit = (size_t)ARENAS_PER_PROCESSOR * m->system->processors;
+    return !m->arena_limit || m->arena_count < m->arena_limit;
+}
+
+/* An arena that is left this way does not become idle, even with no thread in it. */
+static arena *change_arena(model *m, size_t request)
+{
+    arena *a = m->idle_arenas.count ? m->idle_arenas.items[--m->idle_arenas.count]
+               : may_add_arena(m)   ? new_arena(m, request)
+                                    : shared_arena(m);
+    if (!a)
+        return NULL;
+    if (m->caller->arena)
+        m->caller->arena->threads--;
+    a->threads++;
+    return m->caller->arena = a;
+}
+
+arena *spec_callers_arena(model *m, size_t request)
+{
+    return m->caller->arena ? m->caller->arena : change_arena(m, request);
+}
+
+arena *spec_other_arena(model *m, arena *failed, size_t request)
+{
+    return failed->number ? m->arenas.items[0] : change_arena(m, request);
+}
+
+void spec_leave_arena(model *m)
+{
+    arena *a = m->caller->arena;
+    m->caller->arena = NULL;
+    if (a && --a->threads == 0)
+        VECTOR_PUSH(&m->idle_arenas, a);
+}

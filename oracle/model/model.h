@@ -1,0 +1,14 @@
+/* The placement model: an executable specification of glibc's malloc. Read it in this order:
+ *
+ *   state.h     what there is
+ *   calls.c     what each call does
+ *   policy.c    which chunk serves a request, and where a freed chunk goes
+ *   heap.c      how heaps grow and shrink
+ *   arenas.c    which arena a thread uses
+ *   lists.c     the list operations, which hold no policy
+ */
+#pragma once
+
+#include "oracle/predictor.h"
+
+predictor *model_new(void);

@@ -1,0 +1,231 @@
+/* Which chunk serves a request, and where a freed chunk goes. */
+#include "oracle/model/state.h"
+
+enum {
+    MAX_SORTED_AT_ONCE = 10000,
+    BIG_FREE = 65536, /* a free that leaves this much in one piece tidies the arena */
+};
+
+unsigned spec_bin_of(size_t size)
+{
+    static const struct {
+        size_t width, widths, first_bin;
+    } bands[] = {{16, 63, 0},     {64, 48, 48},     {512, 20, 91},
+                 {4096, 10, 110}, {32768, 4, 119}, {262144, 2, 124}};
+    for (size_t i = 0; i < COUNT_OF(bands); i++)
+        if (size < (bands[i].widths + 1) * bands[i].width)
+            return (unsigned)(bands[i].first_bin + size / bands[i].width);
+    return 126;
+}
+
+static bool tcache_has_room(const thread *t, size_t size)
+{
+    return t->tcache.size && size_class(size) < TCACHE_BINS &&
+           t->count[size_class(size)] < TCACHE_DEPTH;
+}
+
+static void cache(thread *t, chunk c)
+{
+    t->cached[size_class(c.size)][t->count[size_class(c.size)]++] = c;
+}
+
+chunk spec_take_cached(model *m, size_t size)
+{
+    size_t i = size_class(size);
+    thread *t = m->caller;
+    return i < TCACHE_BINS && t->count[i] ? t->cached[i][--t->count[i]] : NO_CHUNK;
+}
+
+/* Joins `c` with its free neighbours and files the whole, whose size it returns. */
+static size_t merge(model *m, chunk c)
+{
+    entry *below = spec_free_ending_at(m, c.at), *above = spec_free_at(m, end_of(c));
+    if (below) {
+        c.at = below->chunk.at;
+        c.size += spec_remove(m, below).size;
+    }
+    if (end_of(c) == c.owner->top.at) {
+        c.size += c.owner->top.size;
+        c.owner->top = c;
+        return c.size;
+    }
+    if (above)
+        c.size += spec_remove(m, above).size;
+    spec_add_unsorted(m, c);
+    return c.size;
+}
+
+void spec_consolidate(model *m, arena *a)
+{
+    a->has_fast = false;
+    for (size_t i = 0; i < FAST_BINS; i++)
+        while (a->fast[i].count)
+            merge(m, a->fast[i].items[--a->fast[i].count]);
+}
+
+void spec_release(model *m, chunk c)
+{
+    arena *a = c.owner;
+    if (tcache_has_room(m->caller, c.size)) {
+        cache(m->caller, c);
+    } else if (c.size <= m->tuning.max_fast) {
+        VECTOR_PUSH(&a->fast[size_class(c.size)], c);
+        a->has_fast = true;
+    } else if (merge(m, c) >= BIG_FREE) {
+        spec_consolidate(m, a);
+        spec_trim_after_free(m, a);
+    }
+}
+
+/* The newest fast chunk. Others of its size move to the tcache. */
+static chunk take_fast(model *m, arena *a, size_t size)
+{
+    if (size > m->tuning.max_fast || !a->fast[size_class(size)].count)
+        return NO_CHUNK;
+    __auto_type bin = &a->fast[size_class(size)];
+    chunk c = bin->items[--bin->count];
+    while (bin->count && tcache_has_room(m->caller, size))
+        cache(m->caller, bin->items[--bin->count]);
+    return c;
+}
+
+static entry *oldest_small(const arena *a, size_t size)
+{
+    shelf *s = size < MIN_LARGE ? spec_shelf_from(a, size) : NULL;
+    return s && s->size == size ? s->chunks.last : NULL;
+}
+
+/* The oldest small chunk of exactly this size. Others of its size move to the tcache. */
+static chunk take_small(model *m, arena *a, size_t size)
+{
+    entry *e = oldest_small(a, size);
+    if (!e)
+        return NO_CHUNK;
+    chunk c = spec_remove(m, e);
+    while (tcache_has_room(m->caller, size) && (e = oldest_small(a, size)))
+        cache(m->caller, spec_remove(m, e));
+    return c;
+}
+
+/* The front of a free chunk. A rest that can stand alone becomes unsorted. */
+static chunk split(model *m, entry *e, size_t size)
+{
+    chunk rest = spec_remove(m, e);
+    if (rest.size - size < MIN_CHUNK)
+        return rest;
+    chunk c = cut(&rest, size);
+    spec_add_unsorted(m, rest);
+    if (size < MIN_LARGE)
+        rest.owner->last_remainder = rest.at;
+    return c;
+}
+
+/* Shelves the unsorted chunks, oldest first, and looks out for an exact fit on the way. */
+static chunk take_unsorted(model *m, arena *a, size_t size)
+{
+    bool cached_one = false;
+    for (size_t shelved = 0; a->unsorted.last && shelved < MAX_SORTED_AT_ONCE;) {
+        entry *e = a->unsorted.last;
+        bool lone_remainder = e == a->unsorted.first && e->chunk.at == a->last_remainder;
+        if (size < MIN_LARGE && lone_remainder && e->chunk.size > size + MIN_CHUNK)
+            return split(m, e, size);
+        if (e->chunk.size != size) {
+            spec_shelve(e);
+            shelved++;
+        } else if (tcache_has_room(m->caller, size)) {
+            cache(m->caller, spec_remove(m, e));
+            cached_one = true;
+        } else {
+            return spec_remove(m, e);
+        }
+    }
+    return cached_one ? spec_take_cached(m, size) : NO_CHUNK;
+}
+
+/* The smallest size that fits: from the request's own bin its second chunk, from another its
+ * last. */
+static chunk take_best_fit(model *m, arena *a, size_t size)
+{
+    shelf *s = spec_shelf_from(a, size);
+    if (!s)
+        return NO_CHUNK;
+    entry *second = s->chunks.first->after;
+    bool own_bin = spec_bin_of(s->size) == spec_bin_of(size);
+    return split(m, own_bin && second ? second : s->chunks.last, size);
+}
+
+chunk spec_allocate(model *m, arena *a, size_t request)
+{
+    size_t size = chunk_size_for(request);
+    chunk c = NO_CHUNK;
+    if (!size)
+        return c;
+    if (!a)
+        return spec_take_from_system(m, NULL, size);
+    if ((c = take_fast(m, a, size)).size || (c = take_small(m, a, size)).size)
+        return c;
+    if (size >= MIN_LARGE)
+        spec_consolidate(m, a);
+    for (;;) {
+        if ((c = take_unsorted(m, a, size)).size || (c = take_best_fit(m, a, size)).size ||
+            (c = spec_take_top(a, size)).size)
+            return c;
+        if (!a->has_fast)
+            return spec_take_from_system(m, a, size);
+        spec_consolidate(m, a);
+    }
+}
+
+/* Takes enough for any position, then frees what lies before and after the aligned chunk. */
+chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request)
+{
+    size_t size = chunk_size_for(request), padded;
+    if (!size || __builtin_add_overflow(size, alignment + MIN_CHUNK, &padded))
+        return NO_CHUNK;
+    chunk c = spec_allocate(m, a, padded);
+    if (!c.size)
+        return c;
+    size_t lead = -(c.at + HEADER) & (alignment - 1);
+    if (lead && lead < MIN_CHUNK)
+        lead += alignment;
+    chunk before = cut(&c, lead);
+    if (!c.owner) {
+        c.lead = lead;
+        return c;
+    }
+    if (lead)
+        spec_release(m, before);
+    if (c.size <= size + MIN_CHUNK)
+        return c;
+    chunk kept = cut(&c, size);
+    spec_release(m, c);
+    return kept;
+}
+
+/* In place, or into the top, or into a free chunk above, or else by moving. */
+chunk spec_resize(model *m, chunk c, size_t size)
+{
+    arena *a = c.owner;
+    entry *above = spec_free_at(m, end_of(c));
+    if (c.size < size) {
+        if (end_of(c) == a->top.at && c.size + a->top.size >= size + MIN_CHUNK) {
+            c.size += cut(&a->top, size - c.size).size;
+        } else if (above && c.size + above->chunk.size >= size) {
+            c.size += spec_remove(m, above).size;
+        } else {
+            chunk moved = spec_allocate(m, a, size - (ALIGNMENT - 1));
+            if (!moved.size)
+                return moved;
+            if (moved.at != end_of(c)) {
+                spec_release(m, c);
+                return moved;
+            }
+            c.size += moved.size;
+        }
+    }
+    if (c.size - size < MIN_CHUNK)
+        return c;
+    chunk kept = cut(&c, size);
+    spec_release(m, c);
+    return kept;
+}

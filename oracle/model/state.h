@@ -1,0 +1,164 @@
+/* The model's state. A chunk is an address and a size, and nothing is ever stored in it.
+ *
+ * glibc's 125 small and large bins come down to one thing here: free chunks shelved by size. The
+ * bins matter only where two sizes are asked whether they share one.
+ */
+#pragma once
+
+#include "base/map.h"
+#include "base/memory.h"
+#include "oracle/predictor.h"
+
+enum {
+    WORD = 8,
+    HEADER = 16, /* from a chunk to its block */
+    ALIGNMENT = 16,
+    MIN_CHUNK = 32,
+    MIN_LARGE = 1024,
+    FAST_BINS = 10,
+    TCACHE_BINS = 64,
+    TCACHE_DEPTH = 7,
+    TCACHE_RECORD = 640,
+};
+
+typedef struct arena arena;
+
+typedef struct {
+    size_t at;
+    size_t size;  /* 0: no chunk */
+    arena *owner; /* NULL: in a mapping of its own */
+    size_t lead;  /* the bytes of that mapping before the chunk */
+} chunk;
+
+/* A free chunk that merges with its neighbours. */
+typedef struct entry entry;
+struct entry {
+    chunk chunk;
+    entry *before, *after;
+    bool shelved;
+};
+
+typedef struct {
+    entry *first, *last;
+} list;
+
+typedef struct {
+    size_t size;
+    list chunks;
+} shelf;
+
+/* One reservation of a secondary arena. */
+typedef struct {
+    size_t start, size, committed;
+    size_t fence; /* once a newer heap follows: where the unusable end of this one begins */
+} heap;
+
+struct arena {
+    size_t number; /* in order of creation; 0 is the main arena */
+    VECTOR(chunk) fast[FAST_BINS]; /* stacks */
+    bool has_fast;
+    list unsorted;         /* newest first */
+    VECTOR(shelf) shelves; /* by rising size; none is empty */
+    size_t last_remainder; /* an address, which may outlive its chunk */
+    chunk top;
+    size_t system_bytes;
+    bool scattered; /* the main arena has had to use a mapping in place of the break */
+    VECTOR(heap) heaps;
+    unsigned threads;
+};
+
+typedef struct {
+    arena *arena;
+    chunk tcache; /* the chunk that holds the tcache; without it nothing is cached */
+    unsigned char count[TCACHE_BINS];
+    chunk cached[TCACHE_BINS][TCACHE_DEPTH]; /* stacks */
+} thread;
+
+typedef struct {
+    size_t max_fast, top_pad, trim_threshold, map_threshold, arena_test, arena_max;
+    long max_mappings;
+    bool thresholds_fixed;
+} tuning;
+
+typedef struct {
+    predictor predictor;
+    allocfuzz_system *system;
+    tuning tuning;
+    long mappings;
+    size_t mapped_bytes;
+
+    VECTOR(arena *) arenas; /* the first `arena_count` are in use */
+    size_t arena_count, arena_limit, next_shared;
+    VECTOR(arena *) idle_arenas; /* a stack */
+    VECTOR(thread *) threads;    /* by number */
+    thread *caller;
+    bool threaded;
+
+    map free_by_start, free_by_end;
+    entry *spare_entries;
+    VECTOR(chunk) slots;
+} model;
+
+static const chunk NO_CHUNK = {0};
+
+static inline size_t end_of(chunk c)
+{
+    return c.at + c.size;
+}
+
+/* Cuts `size` bytes off the front of `c` and returns them. */
+static inline chunk cut(chunk *c, size_t size)
+{
+    chunk front = {c->at, size, c->owner, 0};
+    c->at += size;
+    c->size -= size;
+    return front;
+}
+
+/* The chunk size for a request; 0 when the request is impossible. */
+static inline size_t chunk_size_for(size_t request)
+{
+    return request > PTRDIFF_MAX ? 0 : max_size(MIN_CHUNK, round_up(request + WORD, ALIGNMENT));
+}
+
+/* Numbers the fast bins and the tcache's. */
+static inline size_t size_class(size_t size)
+{
+    return (size - MIN_CHUNK) / ALIGNMENT;
+}
+
+/* policy.c */
+unsigned spec_bin_of(size_t size);
+chunk spec_take_cached(model *m, size_t size);
+chunk spec_allocate(model *m, arena *a, size_t request);
+chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request);
+chunk spec_resize(model *m, chunk c, size_t size);
+void spec_release(model *m, chunk c);
+void spec_consolidate(model *m, arena *a);
+
+/* heap.c */
+chunk spec_take_top(arena *a, size_t size);
+chunk spec_take_from_system(model *m, arena *a, size_t size);
+bool spec_open_heap(model *m, arena *a, size_t size, size_t reserved);
+bool spec_trim_break(model *m, arena *a, size_t pad);
+void spec_trim_after_free(model *m, arena *a);
+chunk spec_remap(model *m, chunk c, size_t size);
+void spec_unmap(model *m, chunk c);
+
+/* arenas.c */
+arena *spec_blank_arena(model *m);
+arena *spec_callers_arena(model *m, size_t request);
+arena *spec_other_arena(model *m, arena *failed, size_t request);
+void spec_leave_arena(model *m);
+
+/* lists.c */
+void spec_add_unsorted(model *m, chunk c);
+void spec_shelve(entry *e);
+chunk spec_remove(model *m, entry *e);
+entry *spec_free_at(const model *m, size_t start);
+entry *spec_free_ending_at(const model *m, size_t end);
+shelf *spec_shelf_from(const arena *a, size_t size);
+void spec_clear_lists(model *m, arena *a);
+
+/* calls.c */
+void spec_call(model *m, const op *call, outcome *result);

@@ -1,0 +1,34 @@
+/* Something that runs a trace beside the target and says what each call must come to: a model, or
+ * the real allocator that the target imitates. */
+#pragma once
+
+#include "alloc/system/sandbox.h"
+#include "oracle/outcome.h"
+#include "trace/op.h"
+
+typedef struct predictor predictor;
+struct predictor {
+    const char *name;
+    sandbox *memory; /* its own, which is told to fail whenever the target's is */
+
+    void (*reset)(predictor *self);
+    /* Keeps its own blocks by slot. */
+    void (*predict)(predictor *self, const op *call, outcome *expected);
+    /* The counterparts of the target's hooks. Either may be NULL. */
+    size_t (*footprint)(predictor *self);
+    void (*walk_bins)(predictor *self, allocfuzz_visitor *visit, void *context);
+    void (*close)(predictor *self);
+};
+
+/* Predicts a call or obeys a directive, for a predictor that runs on its own. */
+static inline outcome predictor_follow(predictor *p, const op *call)
+{
+    outcome result = {.offset = NO_BLOCK};
+    if (call->kind == OP_FAIL_SYSTEM)
+        sandbox_fail_next(p->memory, call->size);
+    else if (call->kind == OP_HEAP_LIMIT)
+        sandbox_set_limit(p->memory, call->size);
+    else if (call->kind <= OP_THREAD_EXIT)
+        p->predict(p, call, &result);
+    return result;
+}
