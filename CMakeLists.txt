@@ -33,6 +33,16 @@ include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/alloc/include)
 
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
+find_library(JANSSON_LIBRARY jansson)
+find_path(JANSSON_INCLUDE jansson.h)
+if(NOT JANSSON_LIBRARY OR NOT JANSSON_INCLUDE)
+  message(FATAL_ERROR "allocfuzz needs Jansson: install the package libjansson-dev")
+endif()
+
+# Helper programs and data, at the same place below the build folder and the installation prefix.
+set(ALLOCFUZZ_OWN_FOLDER lib/allocfuzz)
+set(ALLOCFUZZ_OWN_FILES ${PROJECT_BINARY_DIR}/${ALLOCFUZZ_OWN_FOLDER})
+file(MAKE_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
 
 add_subdirectory(base)
 add_subdirectory(trace)
@@ -40,6 +50,7 @@ add_subdirectory(alloc)
 add_subdirectory(oracle)
 add_subdirectory(fuzz)
 add_subdirectory(cli)
+include(cmake/Instrumented.cmake)
 
 if(ALLOCFUZZ_TESTS)
   enable_testing()

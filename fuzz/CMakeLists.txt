@@ -1,0 +1,29 @@
+add_library(af_fuzz STATIC
+  campaign/campaign.c campaign/corpus.c campaign/engines.c campaign/lane.c campaign/ledger.c
+  engine/features.c engine/job.c engine/worker.c
+  findings/describe.c findings/shrink.c findings/store.c findings/triage.c
+  mutate/budget.c mutate/composer.c mutate/gestures.c mutate/mutator.c mutate/sizes.c
+  replay/autopsy.c replay/crew.c replay/folders.c replay/playback.c replay/probe.c replay/runner.c
+  replay/session.c replay/step.c replay/subject.c replay/walks.c replay/watchdog.c
+  reproducer/binding.c reproducer/expectations.c reproducer/fragments.c reproducer/reproducer.c)
+get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
+list(TRANSFORM allocators PREPEND af_)
+target_link_libraries(af_fuzz PUBLIC af_oracle ${allocators})
+
+file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h)
+set_source_files_properties(reproducer/fragments.c PROPERTIES
+  OBJECT_DEPENDS "${fragments}" COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
+
+# The ends of the programs that cmake/Instrumented.cmake links.
+foreach(entry libfuzzer afl sanitizer_options)
+  add_library(af_${entry} OBJECT engine/${entry}.c)
+endforeach()
+
+add_library(afl-mutator MODULE engine/afl_mutator.c)
+target_link_libraries(afl-mutator PRIVATE af_fuzz)
+target_link_options(afl-mutator PRIVATE LINKER:--exclude-libs,ALL LINKER:--no-undefined)
+set_target_properties(afl-mutator PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
+install(TARGETS afl-mutator DESTINATION ${ALLOCFUZZ_OWN_FOLDER})
+
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/corpus/seeds ${ALLOCFUZZ_OWN_FILES}/seeds SYMBOLIC)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/corpus/seeds DESTINATION ${ALLOCFUZZ_OWN_FOLDER})

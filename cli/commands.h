@@ -1,0 +1,7 @@
+/* Each command takes its own name as argv[0] and returns the exit status. */
+#pragma once
+
+int command_fuzz(int argc, char **argv);
+int command_replay(int argc, char **argv);
+int command_shrink(int argc, char **argv);
+int command_convert(int argc, char **argv);

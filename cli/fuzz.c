@@ -1,0 +1,161 @@
+#include "cli/commands.h"
+#include "cli/options.h"
+#include "cli/progress.h"
+#include "cli/report/deviations.h"
+#include "cli/report/summary.h"
+
+#include <stdlib.h>
+#include <sys/random.h>
+
+enum { JOBS = 'j', OUT = 'o', ENGINE = 0x100, TIME, SEED, CORPUS, MAX_FINDINGS };
+
+typedef struct {
+    judging judging;
+    campaign_plan plan;
+} request;
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    switch (key) {
+    case ARGP_KEY_INIT:
+        state->child_inputs[0] = &r->judging;
+        break;
+    case ENGINE:
+        if (!(r->plan.engine = engine_named(text)))
+            argp_error(state, "--engine takes libfuzzer or afl, not \"%s\"", text);
+        break;
+    case TIME:
+        r->plan.seconds = parse_seconds(state, "--time", text);
+        break;
+    case JOBS:
+        r->plan.jobs = (unsigned)parse_count(state, "--jobs", text, 1, 256);
+        break;
+    case SEED:
+        r->plan.seed = parse_count(state, "--seed", text, 0, INT64_MAX);
+        break;
+    case CORPUS:
+        r->plan.corpus = parse_path(state, "--corpus", text);
+        break;
+    case OUT:
+        r->plan.out = parse_path(state, "--out", text);
+        break;
+    case MAX_FINDINGS:
+        r->plan.max_findings = parse_count(state, "--max-findings", text, 1, MAX_KNOWN);
+        break;
+    default:
+        return ARGP_ERR_UNKNOWN;
+    }
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"time", TIME, "SECONDS", 0, "How long to fuzz (default 30)", 0},
+            {"engine", ENGINE, "NAME", 0, "libfuzzer (the default) or afl", 0},
+            {"jobs", JOBS, "N", 0, "Engines to run side by side (default 1)", 0},
+            {"seed", SEED, "N", 0, "For the engines' choices (default: a random one)", 0},
+            {"corpus", CORPUS, "DIR", 0,
+             "Start from these traces alone, and add to them (default: OUT/corpus and the "
+             "built-in seeds)",
+             0},
+            {"out", OUT, "DIR", 0, "For summary.json and findings/ (default allocfuzz-out)", 0},
+            {"max-findings", MAX_FINDINGS, "N", 0, "Stop early after this many", 0},
+            {0}},
+    .parser = parse,
+    .doc = "Search an allocator for bugs. Each is confirmed, shrunk, and saved as a trace and a C "
+           "program.\v"
+           "Examples:\n"
+           "  allocfuzz fuzz\n"
+           "  allocfuzz fuzz --engine afl --jobs 2 --time 600 --corpus corpus --out out",
+    .children = JUDGING_OPTIONS,
+};
+
+static double calls_a_second(const campaign *c)
+{
+    return c->seconds > 0 ? (double)c->ops / c->seconds : 0;
+}
+
+static void show_progress(const campaign *c)
+{
+    progress_show("%.0f/%.0f s  %s traces  %s calls  %s calls/s  corpus %zu  findings %zu",
+                  c->seconds, c->plan.seconds, abbreviate((double)c->traces).text,
+                  abbreviate((double)c->ops).text, abbreviate(calls_a_second(c)).text,
+                  c->corpus.contents.count, c->ledger.bugs.count);
+}
+
+/* The summary is brought up to date at once, in case the campaign is killed. */
+static void show_bug(const campaign *c, const bug *b)
+{
+    failure ignored;
+    progress_clear();
+    print_bug(stdout, c->plan.out, b, &c->plan.settings);
+    fflush(stdout);
+    write_summary(c, &ignored);
+}
+
+static void print_totals(const campaign *c)
+{
+    size_t found = c->ledger.bugs.count;
+    print_deviations(stdout, &c->deviations);
+    if (c->ledger.unconfirmed)
+        notice("%zu failure%s of a worker did not happen again in a fresh process",
+               c->ledger.unconfirmed, plural(c->ledger.unconfirmed));
+    printf("%s: %zu finding%s in %zu traces and %zu calls (%.1f s, %s calls/s)\n",
+           c->plan.settings.target, found, plural(found), (size_t)c->traces, (size_t)c->ops,
+           c->seconds, abbreviate(calls_a_second(c)).text);
+}
+
+static int run(const campaign_plan *plan)
+{
+    campaign c;
+    failure why, summary_why;
+    bool ok = campaign_open(&c, plan, &why);
+    if (ok) {
+        notice("fuzzing %s with %s for %g s, seed %zu; results go to %s", plan->settings.target,
+               plan->engine->name, plan->seconds, (size_t)plan->seed, plan->out);
+        ok = campaign_run(&c, &why);
+        progress_clear();
+        if (!write_summary(&c, &summary_why) && ok)
+            ok = fail(&why, "%s", summary_why.text);
+        if (ok || c.traces)
+            print_totals(&c);
+    }
+    if (!ok)
+        notice("%s", why.text);
+    int status = !ok ? EXIT_BAD_INPUT : c.ledger.bugs.count ? EXIT_FINDING : EXIT_CLEAN;
+    campaign_close(&c);
+    return status;
+}
+
+static uint32_t random_seed(void)
+{
+    uint32_t seed = 1;
+    return getrandom(&seed, sizeof seed, 0) < 0 ? 1 : seed;
+}
+
+int command_fuzz(int argc, char **argv)
+{
+    request r = {.plan = {.engine = engine_named("libfuzzer"),
+                          .seconds = 30,
+                          .jobs = 1,
+                          .seed = random_seed(),
+                          .out = "allocfuzz-out",
+                          .on_progress = show_progress,
+                          .on_bug = show_bug}};
+    parse_options(&PARSER, argc, argv, &r);
+    if (r.judging.no_sanitizers)
+        die("--no-sanitizers is for replaying; the engines always use them");
+    prepare_target(&r.judging);
+    catch_interrupts();
+    r.plan.settings = r.judging.settings;
+    char *own_corpus = new_text("%s/corpus", r.plan.out);
+    char *seeds = r.plan.corpus ? NULL : find_own_file("seeds");
+    r.plan.corpus = r.plan.corpus ? r.plan.corpus : own_corpus;
+    r.plan.seeds = seeds;
+    int status = run(&r.plan);
+    free(own_corpus);
+    free(seeds);
+    return status;
+}

@@ -1,0 +1,81 @@
+#include "base/bits.h"
+#include "base/error.h"
+#include "cli/commands.h"
+#include "cli/options.h"
+#include "fuzz/campaign/engines.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+static const struct {
+    const char *name;
+    int (*run)(int argc, char **argv);
+    const char *summary;
+} COMMANDS[] = {
+    {"fuzz", command_fuzz, "search an allocator for bugs, and shrink what is found"},
+    {"replay", command_replay, "run traces under every judge"},
+    {"shrink", command_shrink, "reduce a failing trace to a handful of calls"},
+    {"convert", command_convert, "rewrite a trace as text, as binary or as a C program"},
+};
+
+static void print_help(FILE *out)
+{
+    fprintf(out, "Usage: allocfuzz COMMAND [OPTION...]\n"
+                 "Finds bugs in memory allocators, and the shortest calls that show each one.\n\n");
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++)
+        fprintf(out, "  %-10s%s\n", COMMANDS[i].name, COMMANDS[i].summary);
+    fprintf(out, "\nExamples:\n"
+                 "  allocfuzz fuzz --time 30\n"
+                 "  allocfuzz replay --placement calls.trace\n"
+                 "  allocfuzz shrink crash-1f3a -o min.trace\n\n"
+                 "`allocfuzz COMMAND --help` tells more.\n"
+                 "Exit status: 0 nothing found, 1 a finding, 2 bad usage or input.\n");
+}
+
+static bool is_any_of(const char *word, const char *a, const char *b, const char *c)
+{
+    return strcmp(word, a) == 0 || strcmp(word, b) == 0 || strcmp(word, c) == 0;
+}
+
+static int dispatch(int argc, char **argv)
+{
+    if (argc < 2) {
+        print_help(stderr);
+        return EXIT_BAD_INPUT;
+    }
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++)
+        if (strcmp(argv[1], COMMANDS[i].name) == 0)
+            return COMMANDS[i].run(argc - 1, argv + 1);
+    if (is_any_of(argv[1], "--help", "-h", "help")) {
+        print_help(stdout);
+        return EXIT_CLEAN;
+    }
+    if (is_any_of(argv[1], "--version", "-V", "version")) {
+        printf("allocfuzz %s\n", ALLOCFUZZ_VERSION);
+        return EXIT_CLEAN;
+    }
+    notice("%s: no such command; `allocfuzz --help` lists them", argv[1]);
+    return EXIT_BAD_INPUT;
+}
+
+static int run_command(int argc, char **argv)
+{
+    remember_command_line(argc, argv);
+    int status = dispatch(argc, argv);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        die("cannot write the results: %s", strerror(errno));
+    return status;
+}
+
+/* The program is linked with --wrap=main. Where libFuzzer is linked in, the real main is its. */
+int __real_main(int argc, char **argv) __attribute__((weak));
+
+int __wrap_main(int argc, char **argv)
+{
+    if (argc > 1 && strcmp(argv[1], LIBFUZZER_COMMAND) == 0 && __real_main) {
+        argv[1] = argv[0];
+        return __real_main(argc - 1, argv + 1);
+    }
+    return run_command(argc, argv);
+}

@@ -1,0 +1,148 @@
+#include "cli/options.h"
+
+#include "base/bits.h"
+#include "base/process.h"
+#include "fuzz/replay/probe.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+void __asan_init(void) __attribute__((weak));
+
+enum { TARGET = 't', AGAINST = 0x200, STRICT, CALL_LIMIT, MEMORY_LIMIT, NO_SANITIZERS };
+
+static words command_line; /* as it was before argp reordered it */
+
+void remember_command_line(int argc, char **argv)
+{
+    for (int i = 0; i < argc; i++)
+        add_word(&command_line, "%s", argv[i]);
+    VECTOR_PUSH(&command_line, NULL);
+}
+
+uint64_t parse_count(struct argp_state *state, const char *flag, const char *text, uint64_t least,
+                     uint64_t most)
+{
+    char *end;
+    errno = 0;
+    uint64_t value = strtoull(text, &end, strncmp(text, "0x", 2) == 0 ? 16 : 10);
+    if (!isdigit((unsigned char)*text) || *end || errno || value < least || value > most)
+        argp_error(state, "%s takes a whole number from %zu to %zu, not \"%s\"", flag, (size_t)least,
+                   (size_t)most, text);
+    return value;
+}
+
+double parse_seconds(struct argp_state *state, const char *flag, const char *text)
+{
+    char *end;
+    double value = strtod(text, &end);
+    if (end == text || *end || !(value > 0 && value < 1e9))
+        argp_error(state, "%s takes a number of seconds above 0, not \"%s\"", flag, text);
+    return value;
+}
+
+const char *parse_path(struct argp_state *state, const char *flag, const char *text)
+{
+    if (!*text || strlen(text) >= PATH_MAX)
+        argp_error(state, "%s takes a name of 1 to %d bytes", flag, PATH_MAX - 1);
+    return text;
+}
+
+error_t parse_one_file(int key, const char *text, struct argp_state *state, const char **file)
+{
+    if (key == ARGP_KEY_NO_ARGS)
+        argp_error(state, "which FILE?");
+    if (key != ARGP_KEY_ARG)
+        return ARGP_ERR_UNKNOWN;
+    if (*file)
+        argp_error(state, "it takes one FILE, and \"%s\" is a second", text);
+    *file = text;
+    return 0;
+}
+
+static error_t parse_judging(int key, char *text, struct argp_state *state)
+{
+    judging *j = state->input;
+    run_settings *s = &j->settings;
+    switch (key) {
+    case ARGP_KEY_INIT:
+        *s = (run_settings)DEFAULT_SETTINGS;
+        break;
+    case TARGET:
+        snprintf(s->target, sizeof s->target, "%s", parse_path(state, "--target", text));
+        break;
+    case AGAINST:
+        if (strcmp(text, "glibc") != 0)
+            argp_error(state, "--against takes glibc, not \"%s\"", text);
+        s->against_glibc = true;
+        break;
+    case STRICT:
+        s->strict = true;
+        break;
+    case CALL_LIMIT:
+        s->call_limit = parse_seconds(state, "--call-limit", text);
+        break;
+    case MEMORY_LIMIT:
+        s->memory_limit = parse_count(state, "--memory-limit", text, 64, 1 << 24) * MIB;
+        break;
+    case NO_SANITIZERS:
+        j->no_sanitizers = true;
+        break;
+    default:
+        return ARGP_ERR_UNKNOWN;
+    }
+    return 0;
+}
+
+static const struct argp JUDGING_PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"target", TARGET, "T", 0, "ptmalloc (the default) or glibc", 0},
+            {"against", AGAINST, "glibc", 0, "Compare with real glibc (ptmalloc always is)", 0},
+            {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
+            {"call-limit", CALL_LIMIT, "SECONDS", 0, "A longer call is a hang (default 2)", 0},
+            {"memory-limit", MEMORY_LIMIT, "MIB", 0,
+             "Memory that a run may use beyond its blocks (default 1024)", 0},
+            {"no-sanitizers", NO_SANITIZERS, NULL, 0, "Replay without ASan and UBSan", 0},
+            {0}},
+    .parser = parse_judging,
+};
+
+const struct argp_child JUDGING_OPTIONS[] = {{&JUDGING_PARSER, 0, "Target and judges:", 1}, {0}};
+
+void parse_options(const struct argp *parser, int argc, char **argv, void *input)
+{
+    static char name[64];
+    snprintf(name, sizeof name, "allocfuzz %s", argv[0]);
+    argv[0] = name;
+    argp_err_exit_status = EXIT_BAD_INPUT;
+    argp_parse(parser, argc, argv, 0, NULL, input);
+}
+
+static void relaunch_as(const char *name)
+{
+    char *program = find_own_file(name);
+    if (!program)
+        return;
+    execv(program, command_line.items);
+    die("cannot run %s: %s", program, strerror(errno));
+}
+
+void prepare_target(judging *j)
+{
+    if (!__asan_init && !j->no_sanitizers && strcmp(j->settings.target, "glibc") != 0)
+        relaunch_as("allocfuzz-asan");
+    probe_glibc(&j->settings);
+}
+
+void refuse_to_overwrite(const char *input, const char *output)
+{
+    struct stat from, to;
+    if (output && stat(input, &from) == 0 && stat(output, &to) == 0 && S_ISREG(from.st_mode) &&
+        from.st_dev == to.st_dev && from.st_ino == to.st_ino)
+        die("%s: the output would replace the input; give another name", output);
+}

@@ -1,0 +1,29 @@
+/* Options that several commands share, and the parsing of their values. */
+#pragma once
+
+#include "fuzz/replay/settings.h"
+
+#include <argp.h>
+
+typedef struct {
+    run_settings settings;
+    bool no_sanitizers;
+} judging;
+
+/* The target and how it is judged. Its input, child 0 of the command's parser, is a `judging`. */
+extern const struct argp_child JUDGING_OPTIONS[];
+
+void remember_command_line(int argc, char **argv);
+/* Exits with status 2 on bad usage. */
+void parse_options(const struct argp *parser, int argc, char **argv, void *input);
+/* Gets ready to run the target. May start the command again, in a build with sanitizers. */
+void prepare_target(judging *j);
+
+uint64_t parse_count(struct argp_state *state, const char *flag, const char *text, uint64_t least,
+                     uint64_t most);
+double parse_seconds(struct argp_state *state, const char *flag, const char *text);
+const char *parse_path(struct argp_state *state, const char *flag, const char *text);
+/* Takes the one FILE of a command. Returns ARGP_ERR_UNKNOWN for any other key. */
+error_t parse_one_file(int key, const char *text, struct argp_state *state, const char **file);
+/* Exits with status 2 if writing `output`, which may be NULL, would replace `input`. */
+void refuse_to_overwrite(const char *input, const char *output);

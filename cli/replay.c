@@ -1,0 +1,145 @@
+#include "cli/commands.h"
+#include "cli/options.h"
+#include "cli/progress.h"
+#include "cli/report/deviations.h"
+#include "cli/report/placement.h"
+#include "fuzz/findings/describe.h"
+#include "fuzz/replay/folders.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { PLACEMENT = 0x100, CHECK };
+
+typedef struct {
+    judging judging;
+    bool placement;
+    walk_policy walks;
+    path_list files;
+
+    FILE *report; /* standard output, unless the placement has that to itself */
+    const playback *playing;
+    size_t replayed, findings, errors;
+    uint64_t calls;
+} request;
+
+static void add_files(request *r, const char *path)
+{
+    failure why;
+    if (!is_folder(path))
+        VECTOR_PUSH(&r->files, new_text("%s", path));
+    else if (!list_traces(path, &r->files, &why))
+        die("%s", why.text);
+}
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    switch (key) {
+    case ARGP_KEY_INIT:
+        state->child_inputs[0] = &r->judging;
+        break;
+    case PLACEMENT:
+        r->placement = true;
+        break;
+    case CHECK:
+        if (strcmp(text, "every") != 0 && strcmp(text, "spaced") != 0)
+            argp_error(state, "--check takes every or spaced, not \"%s\"", text);
+        r->walks = strcmp(text, "every") == 0 ? WALK_EVERY : WALK_SPACED;
+        break;
+    case ARGP_KEY_ARG:
+        add_files(r, text);
+        break;
+    case ARGP_KEY_NO_ARGS:
+        argp_error(state, "which FILE or DIR?");
+        break;
+    default:
+        return ARGP_ERR_UNKNOWN;
+    }
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"placement", PLACEMENT, NULL, 0, "Print where each block lands, and nothing else", 0},
+            {"check", CHECK, "WHEN", 0,
+             "Walk the whole heap after `every` call, or `spaced` out once it is large (the default)",
+             0},
+            {0}},
+    .parser = parse,
+    .args_doc = "FILE|DIR...",
+    .doc = "Run traces under every judge, each in a fresh process. A FILE may be in any format that "
+           "allocfuzz reads.\v"
+           "Examples:\n"
+           "  allocfuzz replay allocfuzz-out/findings/overlap-3f2a/min.trace\n"
+           "  allocfuzz replay crash-1f3a corpus/\n"
+           "  allocfuzz replay --target glibc --placement calls.trace",
+    .children = JUDGING_OPTIONS,
+};
+
+static void show_progress(const run_status *status, void *context)
+{
+    const request *r = context;
+    progress_show("%s: call %s of %s", r->playing->path, abbreviate((double)status->call).text,
+                  abbreviate((double)r->playing->length).text);
+}
+
+static void print_finding(const request *r, const playback *p, const runner *run)
+{
+    const finding *f = &run->status->finding;
+    op call = {0};
+    op_text text;
+    bool known = playback_call(p, f->call, &call, &text);
+    if (run->log.count)
+        fprintf(stderr, "%s\n", (char *)run->log.items);
+    describe_finding(r->report, "", f, known ? text.text : NULL, p->length);
+    fprintf(r->report, call.line ? "  trace:   %s:%u\n" : "  trace:   %s\n", p->path, call.line);
+}
+
+static void replay_file(request *r, runner *run, const char *path)
+{
+    playback p;
+    verdict v = RUN_BAD_INPUT;
+    if (playback_open(&p, path, &run->settings, &run->status->error)) {
+        p.observer = r->placement ? print_placement : NULL;
+        r->playing = &p;
+        v = playback_run(&p, run);
+        r->playing = NULL;
+        progress_clear();
+    }
+    if (v == RUN_BAD_INPUT)
+        notice("%s", run->status->error.text);
+    if (v == RUN_FOUND)
+        print_finding(r, &p, run);
+    r->errors += v == RUN_BAD_INPUT;
+    r->findings += v == RUN_FOUND;
+    r->replayed += v != RUN_BAD_INPUT;
+    r->calls += v == RUN_CLEAN ? p.length : v == RUN_FOUND ? run->status->finding.call : 0;
+    playback_close(&p);
+}
+
+int command_replay(int argc, char **argv)
+{
+    request r = {0};
+    parse_options(&PARSER, argc, argv, &r);
+    prepare_target(&r.judging);
+    r.judging.settings.walks = r.walks;
+    r.report = r.placement ? stderr : stdout;
+
+    runner run;
+    failure why;
+    if (!runner_open(&run, &r.judging.settings, &why))
+        die("%s", why.text);
+    run.on_tick = show_progress;
+    run.tick_context = &r;
+    for (size_t i = 0; i < r.files.count; i++)
+        replay_file(&r, &run, r.files.items[i]);
+    print_deviations(r.report, &run.status->deviations);
+    if (!r.placement && (r.replayed || !r.errors))
+        printf("%s: %zu finding%s in %zu trace%s and %zu call%s\n", run.settings.target, r.findings,
+               plural(r.findings), r.replayed, plural(r.replayed), (size_t)r.calls, plural(r.calls));
+    runner_close(&run);
+    path_list_free(&r.files);
+    return r.errors ? EXIT_BAD_INPUT : r.findings ? EXIT_FINDING : EXIT_CLEAN;
+}

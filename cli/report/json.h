@@ -1,0 +1,11 @@
+/* What every JSON report needs beyond Jansson. */
+#pragma once
+
+#include "base/error.h"
+
+#include <jansson.h>
+
+/* A string from any bytes, which Jansson would refuse unless they are UTF-8. */
+json_t *json_text(const char *text);
+/* Writes the file whole, and releases `root`. A NULL path is standard output. */
+bool json_save(json_t *root, const char *path, failure *why);

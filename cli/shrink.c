@@ -1,0 +1,108 @@
+#include "base/process.h"
+#include "cli/commands.h"
+#include "cli/options.h"
+#include "cli/progress.h"
+#include "fuzz/findings/describe.h"
+#include "fuzz/findings/triage.h"
+#include "trace/read.h"
+
+#include <string.h>
+
+enum { OUTPUT = 'o', TIME = 0x100 };
+
+typedef struct {
+    judging judging;
+    const char *input, *output;
+    double seconds;
+} request;
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    if (key == ARGP_KEY_INIT)
+        state->child_inputs[0] = &r->judging;
+    else if (key == OUTPUT)
+        r->output = parse_path(state, "-o", text);
+    else if (key == TIME)
+        r->seconds = parse_seconds(state, "--time", text);
+    else if (key == ARGP_KEY_END && !r->output)
+        argp_error(state, "where to? Give -o FILE");
+    else
+        return parse_one_file(key, text, state, &r->input);
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"output", OUTPUT, "FILE", 0, "Write the short trace here; - is standard output", 0},
+            {"time", TIME, "SECONDS", 0, "Settle for the best trace by then (default 300)", 0},
+            {0}},
+    .parser = parse,
+    .args_doc = "FILE -o FILE",
+    .doc = "Reduce a failing trace to a handful of calls that fail in the same way. Exits with 1, "
+           "since there is a finding; with 0, and writes nothing, if the trace does not fail.\v"
+           "Examples:\n"
+           "  allocfuzz shrink crash-1f3a -o min.trace\n"
+           "  allocfuzz shrink --target glibc long.trace -o -",
+    .children = JUDGING_OPTIONS,
+};
+
+static void show_progress(const run_status *status, void *context)
+{
+    (void)context;
+    progress_show("shrinking: at call %zu", (size_t)status->call);
+}
+
+static int write_result(const request *r, output *file, const bug *b, size_t original)
+{
+    failure why;
+    FILE *report = strcmp(r->output, "-") == 0 ? stderr : stdout;
+    write_bug_trace(file->stream, b);
+    if (!output_commit(file, REPLACE_EXISTING, &why))
+        die("%s", why.text);
+    describe_finding_in(report, "", &b->finding, &b->calls);
+    fprintf(report, "  shrunk:  from %zu call%s to %zu, in %s\n", original, plural(original),
+            b->calls.count, r->output);
+    return EXIT_FINDING;
+}
+
+static int shrink_file(const request *r, runner *run, bug *b)
+{
+    failure why;
+    output file;
+    size_t original = b->calls.count;
+    if (!confirm_bug(run, b)) {
+        if (run->status->verdict == RUN_BAD_INPUT)
+            die("%s:%u: %s", r->input, run->status->error_line, run->status->error.text);
+        notice("%s does not fail on %s, so there is nothing to shrink", r->input, run->settings.target);
+        return EXIT_CLEAN;
+    }
+    catch_interrupts();
+    if (!output_open(&file, r->output, &why))
+        die("%s", why.text);
+    trace_detach(&b->calls);
+    shrink_bug(run, b, r->seconds);
+    progress_clear();
+    return write_result(r, &file, b, original);
+}
+
+int command_shrink(int argc, char **argv)
+{
+    request r = {.seconds = 300};
+    parse_options(&PARSER, argc, argv, &r);
+    refuse_to_overwrite(r.input, r.output);
+    prepare_target(&r.judging);
+
+    runner run;
+    failure why;
+    bug b = {0};
+    if (!trace_load(r.input, (read_options){.misuse = r.judging.settings.misuse}, &b.calls, &why) ||
+        !runner_open(&run, &r.judging.settings, &why))
+        die("%s", why.text);
+    run.on_tick = show_progress;
+    int status = shrink_file(&r, &run, &b);
+    bug_free(&b);
+    runner_close(&run);
+    return status;
+}

@@ -1,0 +1,78 @@
+# The programs in which the allocators, and nothing else, are built with sanitizers and coverage.
+# They need clang or afl-clang-fast whatever the project's compiler is, hence the custom commands.
+
+get_property(core_sources GLOBAL PROPERTY ALLOCFUZZ_CORE_SOURCES)
+get_property(harness GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
+list(TRANSFORM harness REPLACE "(.+)" "af_\\1_judges")
+list(PREPEND harness af_cli af_fuzz af_oracle)
+list(APPEND harness af_system af_trace af_base)
+
+set(core_flags -std=gnu11 -O2 -g -fPIC -fno-strict-aliasing -fno-omit-frame-pointer -D_GNU_SOURCE
+  -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/alloc/include)
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+
+# Sets RESULT to whether COMPILER has the runtime libraries for FLAGS. A miss is tried again at the
+# next configuration, since a package may have been installed by then.
+function(allocfuzz_can_link result compiler)
+  if(compiler AND NOT ${result})
+    set(program ${PROJECT_BINARY_DIR}/CMakeFiles/${result})
+    file(WRITE ${program}.c "int main(void) { return 0; }\n")
+    execute_process(COMMAND ${compiler} ${ARGN} ${program}.c -o ${program}
+      RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+    if(NOT failed)
+      set(${result} TRUE CACHE INTERNAL "")
+    endif()
+  endif()
+endfunction()
+
+# allocfuzz_instrumented(NAME COMPILER ... COMPILE ... LINK ... ENTRIES ...)
+# The file NAME.recipe lists how it was made, one word a line, for tests that rebuild it with a defect.
+function(allocfuzz_instrumented name)
+  cmake_parse_arguments(ARG "" "" "COMPILER;COMPILE;LINK;ENTRIES" ${ARGN})
+  set(folder ${PROJECT_BINARY_DIR}/instrumented/${name})
+  set(program ${ALLOCFUZZ_OWN_FILES}/${name})
+  set(compile ${ARG_COMPILER} ${core_flags} ${ARG_COMPILE})
+  file(MAKE_DIRECTORY ${folder})
+  foreach(source ${core_sources})
+    file(RELATIVE_PATH object ${PROJECT_SOURCE_DIR} ${source})
+    string(REPLACE "/" "-" object ${object})
+    set(object ${folder}/${object}.o)
+    add_custom_command(OUTPUT ${object} DEPENDS ${source} DEPFILE ${object}.d VERBATIM
+      COMMAND ${compile} -MD -MF ${object}.d -MT ${object} -c ${source} -o ${object})
+    list(APPEND objects ${object})
+  endforeach()
+  set(inputs ${objects})
+  foreach(entry ${ARG_ENTRIES})
+    list(APPEND inputs $<TARGET_OBJECTS:${entry}>)
+  endforeach()
+  foreach(library ${harness})
+    list(APPEND inputs $<TARGET_FILE:${library}>)
+  endforeach()
+  set(link ${ARG_COMPILER} ${ARG_LINK} ${inputs} -Wl,--as-needed ${JANSSON_LIBRARY} -pthread -ldl)
+  add_custom_command(OUTPUT ${program} DEPENDS ${inputs} ${ARG_ENTRIES} VERBATIM
+    COMMAND ${link} -o ${program})
+  add_custom_target(build-${name} ALL DEPENDS ${program})
+  install(PROGRAMS ${program} DESTINATION ${ALLOCFUZZ_OWN_FOLDER})
+  list(JOIN compile "\n" compile)
+  list(JOIN link "\n" link)
+  file(GENERATE OUTPUT ${folder}.recipe CONTENT "${compile}\n\n${link}\n")
+endfunction()
+
+allocfuzz_can_link(ALLOCFUZZ_HAS_LIBFUZZER "${ALLOCFUZZ_CLANG}" -fsanitize=fuzzer-no-link ${sanitizers})
+if(ALLOCFUZZ_HAS_LIBFUZZER)
+  allocfuzz_instrumented(allocfuzz-asan COMPILER ${ALLOCFUZZ_CLANG}
+    COMPILE ${sanitizers} -fsanitize-coverage=inline-8bit-counters,pc-table
+    LINK ${sanitizers} -fsanitize=fuzzer -Wl,--wrap=main
+    ENTRIES af_main af_libfuzzer af_sanitizer_options)
+else()
+  message(WARNING "Building without libFuzzer and the sanitizers: install clang and libclang-rt-dev")
+endif()
+
+find_program(ALLOCFUZZ_AFL_CC afl-clang-fast)
+allocfuzz_can_link(ALLOCFUZZ_HAS_AFL "${ALLOCFUZZ_AFL_CC}" ${sanitizers})
+if(ALLOCFUZZ_HAS_AFL)
+  allocfuzz_instrumented(allocfuzz-afl-asan COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC}
+    COMPILE ${sanitizers} LINK ${sanitizers} ENTRIES af_afl af_sanitizer_options)
+else()
+  message(STATUS "Building without AFL++: install afl++ for `--engine afl`")
+endif()

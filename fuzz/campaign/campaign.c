@@ -1,0 +1,180 @@
+#include "fuzz/campaign/campaign.h"
+
+#include "base/clock.h"
+#include "trace/binary.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#define TICK_SECONDS 0.02
+#define HARVEST_SECONDS 2.0
+
+/* AFL++ wants at least one input on which the target survives. */
+static bool stage_empty_trace(const campaign *c, failure *why)
+{
+    bytes empty = {0};
+    char *path = new_text("%s/empty", c->inputs);
+    trace_encode(&(trace){0}, &empty);
+    bool ok = file_write(path, empty.items, empty.count, REPLACE_EXISTING, why);
+    free(path);
+    free(empty.items);
+    return ok;
+}
+
+static bool stage_inputs(campaign *c, failure *why)
+{
+    const campaign_plan *plan = &c->plan;
+    read_options options = {.misuse = plan->settings.misuse};
+    c->inputs = new_text("%s/inputs", c->work);
+    return make_folders(c->inputs, why) && stage_empty_trace(c, why) &&
+           corpus_stage(&c->corpus, plan->corpus, true, c->inputs, options, why) &&
+           (!plan->seeds || corpus_stage(&c->corpus, plan->seeds, false, c->inputs, options, why));
+}
+
+bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
+{
+    *c = (campaign){.plan = *plan, .corpus.folder = plan->corpus};
+    c->ledger = (ledger){.runner = &c->runner, .out = plan->out};
+    if (!runner_open(&c->runner, &plan->settings, why) || !make_folders(plan->out, why) ||
+        !make_folders(plan->corpus, why) || !(c->work = make_work_folder(why)) ||
+        !stage_inputs(c, why))
+        return false;
+    subject_profile(&c->runner.session->subject, &plan->settings, &c->profile);
+    VECTOR_RESERVE(&c->lanes, plan->jobs);
+    for (unsigned i = 0; i < plan->jobs; i++) {
+        engine_place place = {c->work, c->inputs, i, plan->jobs, plan->seed, &c->plan.settings};
+        lane_open(&c->lanes.items[c->lanes.count++], plan->engine, place, &c->profile);
+    }
+    return true;
+}
+
+static void add_up(campaign *c)
+{
+    c->traces = c->ops = 0;
+    for (size_t i = 0; i < c->lanes.count; i++) {
+        const job *j = c->lanes.items[i].job;
+        c->traces += j->traces;
+        c->ops += j->ops;
+        for (size_t d = 0; d < COUNT_OF(c->deviations.example); d++)
+            if (j->status.deviations.example[d][0])
+                memcpy(c->deviations.example[d], j->status.deviations.example[d],
+                       sizeof c->deviations.example[d] - 1);
+    }
+}
+
+static bool has_enough(const campaign *c)
+{
+    return c->plan.max_findings && c->ledger.bugs.count >= c->plan.max_findings;
+}
+
+static bool examine_suspect(campaign *c, job *j, failure *why)
+{
+    if (!j->has_suspect || has_enough(c))
+        return true;
+    finding confirmed;
+    bytes input = {j->suspect.data, j->suspect.size, 0};
+    suspect_fate fate = job_knows(j, &j->suspicion)
+                            ? SUSPECT_UNCONFIRMED
+                            : ledger_examine(&c->ledger, &input, now() - c->started, &confirmed, why);
+    /* A worker looks at less after each call, so it may have met the bug under another name. */
+    for (size_t i = 0; i < c->lanes.count && fate != SUSPECT_UNCONFIRMED; i++) {
+        job_learn(c->lanes.items[i].job, &confirmed);
+        if (j->suspicion.kind[0])
+            job_learn(c->lanes.items[i].job, &j->suspicion);
+    }
+    j->has_suspect = false;
+    if (fate == SUSPECT_NEW && c->plan.on_bug)
+        c->plan.on_bug(c, &c->ledger.bugs.items[c->ledger.bugs.count - 1]);
+    return fate != SUSPECT_UNSAVED;
+}
+
+static bool harvest(campaign *c, failure *why)
+{
+    for (size_t i = 0; i < c->lanes.count; i++) {
+        const char *folder = c->lanes.items[i].command.new_inputs;
+        if (folder && !corpus_harvest(&c->corpus, folder, why))
+            return false;
+    }
+    return true;
+}
+
+/* Adds to `idle` the time in which no engine got anywhere, because its bug was being shrunk. */
+static bool examine_suspects(campaign *c, double *idle, failure *why)
+{
+    add_up(c);
+    uint64_t traces = c->traces;
+    double start = now();
+    for (size_t i = 0; i < c->lanes.count; i++)
+        if (!examine_suspect(c, c->lanes.items[i].job, why))
+            return false;
+    add_up(c);
+    if (c->traces == traces)
+        *idle += now() - start;
+    return true;
+}
+
+static bool fuzz(campaign *c, failure *why)
+{
+    double next_harvest = now() + HARVEST_SECONDS, idle = 0;
+    while (now() - c->started < c->plan.seconds && !interrupted() && !has_enough(c)) {
+        for (size_t i = 0; i < c->lanes.count; i++)
+            if (!lane_tend(&c->lanes.items[i], why))
+                return false;
+        if (!examine_suspects(c, &idle, why))
+            return false;
+        if (now() > next_harvest) {
+            if (!harvest(c, why))
+                return false;
+            next_harvest = now() + HARVEST_SECONDS;
+        }
+        /* Where there are bugs, workers die often and should not wait long. */
+        pause_for(c->ledger.bugs.count ? TICK_SECONDS / 8 : TICK_SECONDS);
+        c->seconds = now() - c->started - idle;
+        if (c->plan.on_progress)
+            c->plan.on_progress(c);
+    }
+    return true;
+}
+
+static void stop_engines(campaign *c)
+{
+    for (size_t i = 0; i < c->lanes.count; i++)
+        lane_ask_to_stop(&c->lanes.items[i]);
+    for (size_t i = 0; i < c->lanes.count; i++)
+        lane_stop(&c->lanes.items[i]);
+    /* What an engine left behind is ours now, and dies with its parent. */
+    for (double deadline = now() + 2; now() < deadline && waitpid(-1, NULL, WNOHANG) >= 0;)
+        pause_for(0.001);
+}
+
+bool campaign_run(campaign *c, failure *why)
+{
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+    c->started = now();
+    bool ok = fuzz(c, why);
+    stop_engines(c);
+    for (size_t i = 0; ok && i < c->lanes.count; i++) {
+        job *j = c->lanes.items[i].job;
+        if (j->status.verdict == RUN_FOUND)
+            job_collect(j);
+        ok = examine_suspect(c, j, why);
+    }
+    add_up(c);
+    return ok && harvest(c, why);
+}
+
+void campaign_close(campaign *c)
+{
+    for (size_t i = 0; i < c->lanes.count; i++)
+        lane_close(&c->lanes.items[i]);
+    if (c->work)
+        remove_tree(c->work);
+    free(c->lanes.items);
+    free(c->work);
+    free(c->inputs);
+    ledger_free(&c->ledger);
+    corpus_free(&c->corpus);
+    runner_close(&c->runner);
+}

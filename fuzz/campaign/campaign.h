@@ -1,0 +1,43 @@
+/* A campaign: engines fuzz in processes of their own, and this one turns their deaths into bugs. */
+#pragma once
+
+#include "fuzz/campaign/corpus.h"
+#include "fuzz/campaign/lane.h"
+#include "fuzz/campaign/ledger.h"
+
+typedef struct campaign campaign;
+
+typedef struct {
+    run_settings settings;
+    const engine *engine;
+    double seconds;
+    unsigned jobs;
+    uint64_t seed;
+    const char *corpus;
+    const char *seeds; /* more traces to start from, or NULL */
+    const char *out;
+    size_t max_findings; /* 0: go on to the end */
+
+    void (*on_progress)(const campaign *c);
+    void (*on_bug)(const campaign *c, const bug *b);
+} campaign_plan;
+
+struct campaign {
+    campaign_plan plan;
+    runner runner;
+    profile profile;
+    corpus corpus;
+    ledger ledger;
+    VECTOR(lane) lanes;
+    char *work, *inputs;
+
+    double started;
+    double seconds; /* spent fuzzing */
+    uint64_t traces, ops;
+    deviation_log deviations;
+};
+
+bool campaign_open(campaign *c, const campaign_plan *plan, failure *why);
+/* Until the time is up or the user interrupts. Even on failure the totals are right. */
+bool campaign_run(campaign *c, failure *why);
+void campaign_close(campaign *c);

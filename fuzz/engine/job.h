@@ -1,0 +1,48 @@
+/* What a campaign shares with one engine: its orders, its progress, and the trace that it died on. */
+#pragma once
+
+#include "fuzz/mutate/mutator.h"
+#include "fuzz/replay/settings.h"
+#include "fuzz/replay/status.h"
+
+#include <stdatomic.h>
+#include <sys/types.h>
+
+/* Holds the number of the inherited descriptor that the job is mapped from. */
+#define JOB_VARIABLE "ALLOCFUZZ_JOB"
+
+enum { MAX_KNOWN = 128, MAX_JOB_INPUT = 1 << 20, FEATURES = 8192 };
+
+typedef struct {
+    size_t size;
+    uint8_t data[MAX_JOB_INPUT];
+} job_input;
+
+typedef struct {
+    run_settings settings;
+    profile profile;
+    uint64_t seed;
+    /* Findings that the campaign has dealt with. The worker goes on past them. */
+    atomic_size_t known_count;
+    finding known[MAX_KNOWN];
+
+    run_status status;
+    volatile pid_t worker;
+    volatile uint64_t traces, ops;
+    atomic_bool running; /* `current` has begun and not ended */
+    job_input current;
+
+    atomic_bool has_suspect; /* set by whoever finds the worker dead, cleared by the campaign */
+    finding suspicion;       /* its kind is empty after a crash */
+    job_input suspect;
+} job;
+
+job *job_new(int *descriptor);
+/* The campaign's job; outside a campaign, NULL. */
+job *job_inherit(void);
+void job_free(job *j);
+
+bool job_knows(const job *j, const finding *f);
+void job_learn(job *j, const finding *f);
+/* If the worker died inside a trace, makes that the suspect. Returns whether it did. */
+bool job_collect(job *j);

@@ -1,0 +1,35 @@
+/* libFuzzer's entry points. */
+#include "fuzz/engine/worker.h"
+
+#include <string.h>
+
+__attribute__((used, section("__libfuzzer_extra_counters"), aligned(64))) static uint8_t
+    features[FEATURES];
+static mutator the_mutator;
+
+int LLVMFuzzerInitialize(int *argc, char ***argv)
+{
+    (void)argc, (void)argv;
+    mutator_init(&the_mutator, &worker_open(features)->profile);
+    worker_begin();
+    return 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    worker_run(data, size);
+    return 0;
+}
+
+size_t LLVMFuzzerCustomCrossOver(const uint8_t *data, size_t size, const uint8_t *other,
+                                 size_t other_size, uint8_t *out, size_t max_size, unsigned seed)
+{
+    mutator_mutate(&the_mutator, seed, data, size, other, other_size, max_size);
+    memcpy(out, the_mutator.encoded.items, the_mutator.encoded.count);
+    return the_mutator.encoded.count;
+}
+
+size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsigned seed)
+{
+    return LLVMFuzzerCustomCrossOver(data, size, NULL, 0, data, max_size, seed);
+}

@@ -1,0 +1,19 @@
+/* Defaults for the sanitizers, which ASAN_OPTIONS and the like can override. */
+
+/* Leaks would be the harness's own, and a small quarantine keeps a job's memory flat. */
+const char *__asan_default_options(void)
+{
+    return "detect_leaks=0:abort_on_error=1:handle_abort=0:allocator_may_return_null=1:"
+           "quarantine_size_mb=8:malloc_context_size=0:detect_stack_use_after_return=0:"
+           "detect_odr_violation=0:color=never";
+}
+
+const char *__ubsan_default_options(void)
+{
+    return "abort_on_error=1:color=never";
+}
+
+const char *__tsan_default_options(void)
+{
+    return "halt_on_error=1:abort_on_error=1:report_thread_leaks=0:die_after_fork=0:color=never";
+}

@@ -1,0 +1,291 @@
+/* Calls are removed in ever smaller groups, then the rest are made plainer and smaller, until
+ * nothing helps. Every accepted trace is strictly simpler than the last, so the search ends. */
+#include "fuzz/findings/shrink.h"
+
+#include "base/clock.h"
+#include "base/process.h"
+
+/* A call that takes this long is taken to hang; the result is confirmed with the full limit. */
+#define HURRIED_CALL_LIMIT 0.03
+
+enum { FEW_CALLS = 24, MOST_CALLS_TO_EDIT = 400 };
+
+typedef struct {
+    shrinker *shrinker;
+    trace draft;
+    bool improved;
+} search;
+
+static bool out_of_time(const search *s)
+{
+    return interrupted() || now() > s->shrinker->deadline;
+}
+
+/* Or else calls after the failing one have run too. */
+static bool runs_once_in_order(const trace *t)
+{
+    for (size_t i = 0; i < t->count; i++)
+        if (t->items[i].kind == OP_REPEAT || t->items[i].kind == OP_CONCURRENT)
+            return false;
+    return true;
+}
+
+static op *start_draft(search *s)
+{
+    trace_copy(&s->draft, s->shrinker->best);
+    return s->draft.items;
+}
+
+/* Makes the draft the best trace if it still fails. What follows the failing call goes too. */
+static bool try_draft(search *s)
+{
+    shrinker *k = s->shrinker;
+    const finding *f = &k->runner->status->finding;
+    if (out_of_time(s))
+        return false;
+    trace_repair(&s->draft);
+    k->runs++;
+    if (runner_replay(k->runner, &s->draft) != RUN_FOUND || !same_kind(f, &k->goal))
+        return false;
+    if (f->call < s->draft.count && runs_once_in_order(&s->draft))
+        s->draft.count = f->call;
+    trace_copy(k->best, &s->draft);
+    return s->improved = true;
+}
+
+static size_t length(const search *s)
+{
+    return s->shrinker->best->count;
+}
+
+static void drop(trace *t, size_t from, size_t to)
+{
+    while (to < t->count)
+        t->items[from++] = t->items[to++];
+    t->count = from;
+}
+
+static void remove_ranges(search *s)
+{
+    for (size_t width = (length(s) + 1) / 2; width > 0; width = width > 1 ? (width + 1) / 2 : 0) {
+        for (size_t end = length(s); end > 0 && !out_of_time(s); end = min_size(end, length(s))) {
+            size_t from = end - min_size(end, width);
+            start_draft(s);
+            drop(&s->draft, from, end);
+            try_draft(s);
+            end = from;
+        }
+    }
+}
+
+/* Blocks of one size tend to matter together or not at all, however far apart they are. */
+static void remove_size_classes(search *s)
+{
+    for (unsigned width = 0; width <= 64 && length(s) > FEW_CALLS; width++) {
+        op *calls = start_draft(s);
+        size_t kept = 0;
+        for (size_t i = 0; i < length(s); i++)
+            if (!op_allocates(&calls[i]) || bit_width(op_bytes(&calls[i])) != width)
+                calls[kept++] = calls[i];
+        s->draft.count = kept;
+        if (kept < length(s))
+            try_draft(s);
+    }
+}
+
+static void remove_pairs(search *s)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
+        for (size_t j = i + 2; j < length(s); j++) {
+            start_draft(s);
+            drop(&s->draft, j, j + 1);
+            drop(&s->draft, i, i + 1);
+            try_draft(s);
+        }
+    }
+}
+
+/* Moves a whole thread's calls to a lower thread. */
+static void merge_threads(search *s)
+{
+    for (unsigned from = MAIN_THREAD + 1, seen = 0; from <= MAX_THREAD && seen < 64; from++) {
+        bool present = false;
+        for (size_t i = 0; i < length(s) && !present; i++)
+            present = s->shrinker->best->items[i].thread == from;
+        seen += present;
+        for (unsigned to = MAIN_THREAD; present && to < from && to <= 4; to++) {
+            op *calls = start_draft(s);
+            size_t kept = 0;
+            for (size_t i = 0; i < length(s); i++) {
+                calls[i].thread = calls[i].thread == from ? (uint16_t)to : calls[i].thread;
+                if (calls[i].kind != OP_THREAD_EXIT || calls[i].thread != MAIN_THREAD)
+                    calls[kept++] = calls[i];
+            }
+            s->draft.count = kept;
+            present = !try_draft(s);
+        }
+    }
+}
+
+static bool try_call(search *s, size_t index, op call)
+{
+    start_draft(s)[index] = call;
+    return try_draft(s);
+}
+
+static op as_kind(op call, op_kind kind, uint64_t arg, uint64_t size)
+{
+    call.kind = (uint16_t)kind;
+    call.arg = arg;
+    call.size = size;
+    return call;
+}
+
+static bool make_plainer(search *s, size_t i)
+{
+    op call = s->shrinker->best->items[i];
+    size_t bytes = op_bytes(&call);
+    if (call.thread != MAIN_THREAD && call.kind != OP_THREAD_EXIT) {
+        op on_main = call;
+        on_main.thread = MAIN_THREAD;
+        if (try_call(s, i, on_main))
+            return true;
+    }
+    if (!op_allocates(&call) || call.kind == OP_MALLOC)
+        return false;
+    if (call.source == NO_SLOT && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes)))
+        return true;
+    if (call.source != NO_SLOT) {
+        op just_free = as_kind(call, OP_FREE, 0, 0), just_malloc = as_kind(call, OP_MALLOC, 0, bytes);
+        just_free.slot = just_malloc.source = NO_SLOT;
+        if (try_call(s, i, just_free) || try_call(s, i, just_malloc))
+            return true;
+    }
+    if (call.kind == OP_REALLOCARRAY && try_call(s, i, as_kind(call, OP_REALLOC, 0, bytes)))
+        return true;
+    if (op_has_count(&call))
+        return call.arg != 1 && try_call(s, i, as_kind(call, call.kind, 1, bytes));
+    return call.kind > OP_MEMALIGN &&
+           try_call(s, i, as_kind(call, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, bytes));
+}
+
+static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)
+{
+    op *calls = start_draft(s), old = calls[index];
+    for (size_t i = 0; everywhere && i < length(s); i++)
+        if (op_allocates(&old) && op_allocates(&calls[i]) && calls[i].size == old.size)
+            calls[i].size = size;
+    calls[index].size = size;
+    return try_draft(s);
+}
+
+static unsigned bits_set(uint64_t value)
+{
+    return (unsigned)__builtin_popcountll(value);
+}
+
+/* A smaller power of two, or failing that the same size with fewer bits set. */
+static bool make_smaller(search *s, size_t index, bool everywhere)
+{
+    static const uint64_t favourites[] = {1, 16, 64, 256, 2048, 8192, 65536, 262144, 4 * MIB};
+    op call = s->shrinker->best->items[index];
+    uint64_t size = call.size;
+    if (size > PTRDIFF_MAX)
+        return size != SIZE_MAX && try_size(s, index, SIZE_MAX, everywhere);
+    for (size_t i = 0; i < COUNT_OF(favourites) && favourites[i] < size; i++)
+        if (try_size(s, index, favourites[i], everywhere))
+            return true;
+    if (size > 1 && try_size(s, index, size / 2, everywhere))
+        return true;
+    for (unsigned low_bits = bit_width(size) - 1; bits_set(size) > 1 && low_bits > 0; low_bits--) {
+        uint64_t rounder = round_down(size, (size_t)1 << low_bits);
+        if (rounder != size && (size >> low_bits & 1) && try_size(s, index, rounder, everywhere))
+            return true;
+    }
+    return false;
+}
+
+static bool lower_alignment(search *s, size_t index)
+{
+    op call = s->shrinker->best->items[index];
+    for (uint64_t lower = 32; op_has_alignment(&call) && lower && lower < call.arg; lower *= 2)
+        if (try_call(s, index, as_kind(call, call.kind, lower, call.size)))
+            return true;
+    return false;
+}
+
+static size_t calls_of_size(const trace *t, size_t from, size_t to, uint64_t size)
+{
+    size_t count = 0;
+    for (size_t i = from; i < to; i++)
+        count += op_allocates(&t->items[i]) && t->items[i].size == size;
+    return count;
+}
+
+static void simplify_calls(search *s)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= MOST_CALLS_TO_EDIT; i++)
+        while (i < length(s) && make_plainer(s, i))
+            continue;
+}
+
+static void simplify_sizes(search *s)
+{
+    const trace *t = s->shrinker->best;
+    for (size_t i = 0; i < t->count && t->count <= MOST_CALLS_TO_EDIT; i++) {
+        uint64_t size = t->items[i].size;
+        bool first_of_its_size = !op_allocates(&t->items[i]) || !calls_of_size(t, 0, i, size);
+        while (first_of_its_size && i < t->count && make_smaller(s, i, true))
+            continue;
+        while (i < t->count && t->count <= FEW_CALLS &&
+               calls_of_size(t, 0, t->count, t->items[i].size) > 1 && make_smaller(s, i, false))
+            continue;
+        while (i < t->count && lower_alignment(s, i))
+            continue;
+    }
+}
+
+/* Caches for small blocks take many calls to fill. Large blocks may pass them by, and need few. */
+static void outgrow_caches(search *s)
+{
+    static const size_t factors[] = {8, 64};
+    for (size_t f = 0; f < COUNT_OF(factors) && length(s) > 8 && length(s) <= 4 * FEW_CALLS; f++) {
+        shrinker *k = s->shrinker;
+        trace original = {0};
+        bool improved = s->improved;
+        trace_copy(&original, k->best);
+        op *calls = start_draft(s);
+        for (size_t i = 0; i < length(s); i++)
+            if (op_allocates(&calls[i]) && calls[i].size < 2 * KIB)
+                calls[i].size = max_size(calls[i].size, 32) * factors[f];
+        if (try_draft(s))
+            remove_ranges(s);
+        if (length(s) >= original.count) {
+            trace_copy(k->best, &original);
+            s->improved = improved;
+        }
+        trace_free(&original);
+    }
+}
+
+void shrink(shrinker *k)
+{
+    static void (*const passes[])(search *) = {remove_size_classes, merge_threads,  remove_ranges,
+                                               simplify_calls,      outgrow_caches, simplify_sizes};
+    runner *r = k->runner;
+    double call_limit = r->settings.call_limit;
+    r->hurried = true;
+    r->settings.call_limit = HURRIED_CALL_LIMIT;
+    search s = {.shrinker = k};
+    start_draft(&s);
+    for (try_draft(&s); s.improved && !out_of_time(&s);) {
+        s.improved = false;
+        for (size_t i = 0; i < COUNT_OF(passes); i++)
+            passes[i](&s);
+        if (!s.improved)
+            remove_pairs(&s);
+    }
+    r->hurried = false;
+    r->settings.call_limit = call_limit;
+    trace_free(&s.draft);
+}

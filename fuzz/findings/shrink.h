@@ -1,0 +1,14 @@
+/* From a failing trace to a short one that fails in the same way. */
+#pragma once
+
+#include "fuzz/replay/runner.h"
+
+typedef struct {
+    runner *runner;
+    trace *best;    /* detached; replaced by ever simpler traces */
+    finding goal;   /* only its kind and culprit count */
+    double deadline; /* by now(); an interrupt also ends the search */
+    size_t runs;
+} shrinker;
+
+void shrink(shrinker *s);

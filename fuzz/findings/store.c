@@ -1,0 +1,158 @@
+#include "fuzz/findings/store.h"
+
+#include "fuzz/findings/describe.h"
+#include "fuzz/reproducer/reproducer.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static void add_flag(FILE *line, const char *flag, const char *value)
+{
+    if (!*value)
+        return;
+    char *word = shell_word(value);
+    fprintf(line, " %s %s", flag, word);
+    free(word);
+}
+
+char *flags_for(const run_settings *settings)
+{
+    char *flags = NULL;
+    size_t size;
+    FILE *line = open_memstream(&flags, &size);
+    add_flag(line, "--target", strcmp(settings->target, "ptmalloc") == 0 ? "" : settings->target);
+    add_flag(line, "--glibc", settings->glibc);
+    fprintf(line, "%s%s", settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");
+    fclose(line);
+    return flags;
+}
+
+void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
+{
+    char *path = new_text("%s/%s/min.trace", out, b->folder);
+    char *word = shell_word(path), *flags = flags_for(settings);
+    describe_finding_in(stream, "", &b->finding, &b->calls);
+    fprintf(stream, "  replay:  allocfuzz replay%s %s\n", flags, word);
+    free(path);
+    free(word);
+    free(flags);
+}
+
+typedef struct {
+    const bug *bug;
+    const bytes *input;
+    const run_settings *settings;
+} evidence;
+
+void write_bug_trace(FILE *stream, const bug *b)
+{
+    describe_finding_in(stream, "// ", &b->finding, &b->calls);
+    trace_write_text(&b->calls, stream);
+}
+
+static void write_trace(FILE *stream, const evidence *e)
+{
+    write_bug_trace(stream, e->bug);
+}
+
+static void write_c(FILE *stream, const evidence *e)
+{
+    write_reproducer(stream, &e->bug->calls, &e->bug->finding, e->settings);
+}
+
+static void write_input(FILE *stream, const evidence *e)
+{
+    if (e->input->count)
+        fwrite(e->input->items, 1, e->input->count, stream);
+}
+
+static void write_report(FILE *stream, const evidence *e)
+{
+    describe_finding_in(stream, "", &e->bug->finding, &e->bug->calls);
+    fprintf(stream, "%s%s", *e->bug->log ? "\n" : "", e->bug->log);
+}
+
+static bool write_files(const char *folder, const evidence *e, failure *why)
+{
+    static const struct {
+        const char *name;
+        void (*write)(FILE *stream, const evidence *e);
+    } files[] = {{"min.trace", write_trace},
+                 {"repro.c", write_c},
+                 {"input", write_input},
+                 {"report.txt", write_report}};
+    bool ok = make_folders(folder, why);
+    for (size_t i = 0; ok && i < COUNT_OF(files); i++) {
+        char *path = new_text("%s/%s", folder, files[i].name);
+        output file;
+        if ((ok = output_open(&file, path, why))) {
+            files[i].write(file.stream, e);
+            ok = output_commit(&file, REPLACE_EXISTING, why);
+        }
+        free(path);
+    }
+    return ok;
+}
+
+static bool same_trace_in(const char *one, const char *other)
+{
+    const char *folders[] = {one, other};
+    bytes contents[2] = {0};
+    bool same = true;
+    for (size_t i = 0; i < 2; i++) {
+        failure ignored;
+        char *path = new_text("%s/min.trace", folders[i]);
+        same = same && file_read(path, GIB, &contents[i], &ignored);
+        free(path);
+    }
+    same = same && strcmp((char *)contents[0].items, (char *)contents[1].items) == 0;
+    free(contents[0].items);
+    free(contents[1].items);
+    return same;
+}
+
+static uint64_t hash_calls(const trace *t)
+{
+    uint64_t hash = 0;
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        hash = scramble(scramble(scramble(hash + call->kind + call->source) + call->size) + call->arg);
+    return hash;
+}
+
+/* The name comes from the calls. If other calls have it already, the next number is tried. */
+static bool publish(const char *out, const char *draft, bug *b, failure *why)
+{
+    for (uint64_t hash = hash_calls(&b->calls);; hash++) {
+        free(b->folder);
+        b->folder = new_text("findings/%s-%04x", b->finding.kind, (unsigned)(hash & 0xffff));
+        char *path = new_text("%s/%s", out, b->folder);
+        int error = rename(draft, path) == 0 ? 0 : errno;
+        bool taken = error == ENOTEMPTY || error == EEXIST || error == ENOTDIR;
+        bool done = !error || (taken && same_trace_in(draft, path));
+        if (!done && !taken)
+            fail(why, "%s: cannot write: %s", path, strerror(error));
+        free(path);
+        if (done || !taken)
+            return done;
+    }
+}
+
+bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,
+               failure *why)
+{
+    char *draft = new_text("%s/findings/.draft-%d", out, getpid());
+    bool ok = write_files(draft, &(evidence){b, input, settings}, why) && publish(out, draft, b, why);
+    remove_tree(draft);
+    free(draft);
+    return ok;
+}
+
+void bug_free(bug *b)
+{
+    trace_free(&b->calls);
+    free(b->log);
+    free(b->folder);
+}

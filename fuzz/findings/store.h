@@ -1,0 +1,23 @@
+/* A finding's folder: min.trace, repro.c, input and report.txt. */
+#pragma once
+
+#include "fuzz/replay/runner.h"
+
+typedef struct {
+    finding finding;
+    trace calls; /* the shortest trace that shows it */
+    char *log;   /* what the run printed, such as a sanitizer's report */
+    char *folder; /* below the output folder, such as "findings/overlap-3f2a" */
+    double found_after; /* seconds into the campaign */
+} bug;
+
+/* Sets `b->folder`. The folder appears whole, and one that exists is never touched. */
+bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,
+               failure *why);
+/* The calls as text, under a comment that tells the finding. */
+void write_bug_trace(FILE *stream, const bug *b);
+/* The finding, then how to see it again. */
+void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings);
+/* The flags that make another command judge as these settings do. Returns a new string. */
+char *flags_for(const run_settings *settings);
+void bug_free(bug *b);

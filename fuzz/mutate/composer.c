@@ -1,0 +1,167 @@
+#include "fuzz/mutate/composer.h"
+
+#include <stdlib.h>
+
+/* Anything larger probably failed, and is not worth building on. */
+#define LIKELY_GRANTED ((size_t)8 << 30)
+
+static void forget(composer *c, uint32_t slot)
+{
+    size_t i = c->live.count;
+    while (i > 0 && c->live.items[i - 1].slot != slot)
+        i--;
+    if (i == 0)
+        return;
+    live_block carried = {0};
+    for (size_t j = c->live.count--; j-- > i - 1;) {
+        live_block displaced = c->live.items[j];
+        c->live.items[j] = carried;
+        carried = displaced;
+    }
+}
+
+static void follow(composer *c, const op *call)
+{
+    bool granted = op_allocates(call) && op_bytes(call) <= LIKELY_GRANTED;
+    bool ends_source = call->kind == OP_FREE || granted || call->slot != call->source;
+    if (call->source != NO_SLOT && ends_source && call->kind != OP_USABLE_SIZE &&
+        call->kind != OP_MISUSE_FREE)
+        forget(c, call->source);
+    if (granted)
+        VECTOR_PUSH(&c->live, (live_block){call->slot, op_bytes(call)});
+    if (!op_is_directive(call))
+        c->thread = call->thread;
+}
+
+/* Sizes already in the trace, and sizes that merging or splitting its chunks would give. */
+static size_t borrowed_size(composer *c)
+{
+    const op *call = &c->out->items[rng_below(c->rng, c->out->count)];
+    size_t size = op_allocates(call) ? op_bytes(call) : SIZE_MAX;
+    return size <= 4 * MIB ? size : pick_size(c->rng, c->profile, c->ceiling);
+}
+
+static void choose_style(composer *c)
+{
+    rng *r = c->rng;
+    c->ceiling = pick_ceiling(r, c->profile);
+    c->palette_count = rng_between(r, 1, MAX_PALETTE);
+    for (size_t i = 0; i < c->palette_count; i++)
+        c->palette[i] = c->out->count > 1 && !rng_one_in(r, 3)
+                            ? borrowed_size(c)
+                            : pick_size(r, c->profile, c->ceiling);
+    uint32_t others = 1U << OP_CALLOC | 1U << OP_REALLOC | 1U << OP_REALLOCARRAY |
+                      1U << OP_MEMALIGN | 1U << OP_ALIGNED_ALLOC | 1U << OP_POSIX_MEMALIGN;
+    uint64_t roll = rng_next(r);
+    c->kinds = (uint32_t)(roll & roll >> 32) & others;
+    if (rng_one_in(r, 8))
+        c->kinds |= 1U << OP_VALLOC | 1U << OP_PVALLOC;
+    c->kinds &= rng_one_in(r, 4) ? 0 : c->profile->offered;
+}
+
+void composer_start(composer *c, trace *out, uint32_t first_slot)
+{
+    c->out = out;
+    c->next_slot = first_slot;
+    c->live.count = c->aims.count = 0;
+    c->thread = MAIN_THREAD;
+    for (size_t i = 0; i < out->count; i++)
+        follow(c, &out->items[i]);
+    choose_style(c);
+}
+
+void composer_free(composer *c)
+{
+    free(c->live.items);
+    free(c->aims.items);
+}
+
+static size_t from_palette(composer *c)
+{
+    return c->palette[rng_below(c->rng, c->palette_count)];
+}
+
+/* The chunk that a boundary-tag allocator would use. Near enough for the others. */
+static size_t chunk_of(size_t request)
+{
+    return max_size(32, round_up(request + 8, 16));
+}
+
+size_t compose_size(composer *c)
+{
+    size_t size = from_palette(c), other = chunk_of(from_palette(c));
+    if (c->aims.count && rng_one_in(c->rng, 2))
+        return c->aims.items[rng_below(c->rng, c->aims.count)];
+    switch (rng_below(c->rng, 16)) {
+    case 0:
+    case 1:
+        return pick_size(c->rng, c->profile, c->ceiling);
+    case 2:
+    case 3:
+        return pick_near(c->rng, size);
+    case 4:
+        return pick_near(c->rng, chunk_of(size) + other - 8);
+    case 5:
+        return pick_near(c->rng, size > other ? size - other : size / 2);
+    default:
+        return size;
+    }
+}
+
+op compose_call_of_kind(composer *c, op_kind kind, size_t size)
+{
+    op call = {.kind = (uint16_t)kind, .slot = NO_SLOT, .source = NO_SLOT, .size = size};
+    if (op_has_count(&call))
+        pick_factors(c->rng, size, &call);
+    if (op_has_alignment(&call))
+        call.arg = pick_alignment(c->rng, size, c->ceiling);
+    if (kind == OP_ALIGNED_ALLOC && is_power_of_two(call.arg) && call.arg <= c->ceiling &&
+        rng_one_in(c->rng, 2))
+        call.size = round_up(size, call.arg);
+    return call;
+}
+
+op compose_allocation(composer *c, size_t size)
+{
+    op_kind kind = OP_MALLOC;
+    for (int tries = 0; tries < 2 && kind == OP_MALLOC && c->kinds; tries++) {
+        op_kind candidate = (op_kind)rng_between(c->rng, OP_CALLOC, OP_PVALLOC);
+        kind = c->kinds >> candidate & 1 ? candidate : OP_MALLOC;
+    }
+    return compose_call_of_kind(c, kind, size);
+}
+
+void emit(composer *c, op call)
+{
+    call.thread = op_is_directive(&call) ? MAIN_THREAD : c->thread;
+    follow(c, &call);
+    VECTOR_PUSH(c->out, call);
+}
+
+uint32_t emit_allocation(composer *c, op call)
+{
+    call.slot = c->next_slot++;
+    emit(c, call);
+    return call.slot;
+}
+
+uint32_t emit_malloc(composer *c, size_t size)
+{
+    return emit_allocation(c, (op){.kind = OP_MALLOC, .source = NO_SLOT, .size = size});
+}
+
+uint32_t emit_any(composer *c, size_t size)
+{
+    return emit_allocation(c, compose_allocation(c, size));
+}
+
+void emit_free(composer *c, uint32_t slot)
+{
+    emit(c, (op){.kind = OP_FREE, .slot = NO_SLOT, .source = slot});
+}
+
+void emit_realloc(composer *c, size_t live_index, op call)
+{
+    call.slot = call.source = c->live.items[live_index].slot;
+    emit(c, call);
+}

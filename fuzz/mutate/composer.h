@@ -1,0 +1,53 @@
+/* Appending calls to a trace while knowing which blocks are live.
+ *
+ * Each composition has a style of its own: a few sizes, a few kinds of call, a few gestures.
+ * Leaving most things out is what lets a trace pile up the rest, which uniform noise never does.
+ */
+#pragma once
+
+#include "fuzz/mutate/sizes.h"
+#include "trace/trace.h"
+
+enum { MAX_PALETTE = 8 };
+
+typedef struct {
+    uint32_t slot;
+    size_t size;
+} live_block;
+
+typedef struct {
+    rng *rng;
+    const profile *profile;
+    trace *out;
+    uint32_t next_slot;
+    VECTOR(live_block) live; /* oldest first, which is often the order of their addresses */
+    VECTOR(size_t) aims;     /* requests that fit the heap's free chunks, where those are known */
+
+    size_t ceiling;
+    size_t palette[MAX_PALETTE];
+    size_t palette_count;
+    uint32_t kinds; /* the allocating calls in use beside malloc */
+    unsigned threads;
+    uint16_t thread;
+} composer;
+
+/* Takes up after the calls in `out`, in a new style that borrows from them. New blocks get slots
+ * from `first_slot` on. */
+void composer_start(composer *c, trace *out, uint32_t first_slot);
+void composer_free(composer *c);
+
+size_t compose_size(composer *c);
+/* Any allocating call of the style, with no source; the slot is not set. */
+op compose_allocation(composer *c, size_t size);
+op compose_call_of_kind(composer *c, op_kind kind, size_t size);
+
+void emit(composer *c, op call);
+/* These return the new block's slot. */
+uint32_t emit_allocation(composer *c, op call);
+uint32_t emit_malloc(composer *c, size_t size);
+uint32_t emit_any(composer *c, size_t size);
+void emit_free(composer *c, uint32_t slot);
+void emit_realloc(composer *c, size_t live_index, op call);
+
+/* gestures.c: appends about `count` calls. */
+void compose(composer *c, size_t count);

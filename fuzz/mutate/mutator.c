@@ -1,0 +1,282 @@
+#include "fuzz/mutate/mutator.h"
+
+#include "fuzz/mutate/budget.h"
+#include "oracle/model/model.h"
+#include "trace/binary.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Handing over to another thread costs as much as a hundred calls. */
+enum { ONE_THREADED_TRACE_IN = 24 };
+
+void mutator_init(mutator *m, const profile *p)
+{
+    *m = (mutator){.profile = p, .scout = p->follows_glibc ? model_new() : NULL};
+    m->threaded_one_in = ONE_THREADED_TRACE_IN;
+    m->composer = (composer){.rng = &m->rng, .profile = p};
+}
+
+void mutator_free(mutator *m)
+{
+    if (m->scout)
+        m->scout->close(m->scout);
+    composer_free(&m->composer);
+    trace_free(&m->calls);
+    trace_free(&m->other);
+    trace_free(&m->spare);
+    free(m->encoded.items);
+}
+
+static void append(trace *to, const op *calls, size_t count)
+{
+    VECTOR_RESERVE(to, to->count + count + 1);
+    if (count)
+        memcpy(to->items + to->count, calls, count * sizeof(op));
+    to->count += count;
+}
+
+static uint32_t first_unused_slot(const trace *t)
+{
+    uint32_t next = 0;
+    for (size_t i = 0; i < t->count; i++)
+        if (t->items[i].slot != NO_SLOT && t->items[i].slot >= next)
+            next = t->items[i].slot + 1;
+    return next;
+}
+
+/* Sets the calls from `at` on aside, so that new ones can be appended in front of them. */
+static void open_gap(mutator *m, size_t at)
+{
+    m->spare.count = 0;
+    append(&m->spare, m->calls.items + at, m->calls.count - at);
+    m->calls.count = at;
+}
+
+static void close_gap(mutator *m)
+{
+    append(&m->calls, m->spare.items, m->spare.count);
+}
+
+/* The end is favoured, because the heap is at its most intricate there. */
+static size_t pick_place(mutator *m)
+{
+    return rng_one_in(&m->rng, 3) ? m->calls.count : rng_below(&m->rng, m->calls.count + 1);
+}
+
+static size_t pick_length(mutator *m, size_t most)
+{
+    return min_size(most, 1 + rng_below(&m->rng, (size_t)1 << rng_below(&m->rng, 7)));
+}
+
+/* Requests that take a free chunk or the top whole, or leave just under or over a minimum chunk. */
+static void aim_at(void *context, const allocfuzz_chunk *chunk)
+{
+    composer *c = context;
+    for (int n = chunk->bin <= 1 ? 3 : 1; n > 0; n--) {
+        size_t left = 8 + 16 * rng_below(c->rng, 4);
+        if (chunk->size >= left)
+            VECTOR_PUSH(&c->aims, chunk->size - left);
+    }
+}
+
+static void scout_ahead(mutator *m)
+{
+    predictor *model = m->scout;
+    model->reset(model);
+    for (size_t i = 0; i < m->calls.count; i++)
+        predictor_follow(model, &m->calls.items[i]);
+    model->walk_bins(model, aim_at, &m->composer);
+}
+
+static void insert_at(mutator *m, size_t at, size_t count, bool scouts)
+{
+    uint32_t first_slot = first_unused_slot(&m->calls);
+    open_gap(m, at);
+    composer_start(&m->composer, &m->calls, first_slot);
+    if (scouts)
+        scout_ahead(m);
+    compose(&m->composer, count);
+    close_gap(m);
+}
+
+static void insert_calls(mutator *m)
+{
+    insert_at(m, pick_place(m), pick_length(m, 64), false);
+}
+
+static void insert_aimed_calls(mutator *m)
+{
+    trace_repair(&m->calls);
+    insert_at(m, pick_place(m), rng_between(&m->rng, 1, 4), m->scout);
+}
+
+static void replace_tail(mutator *m)
+{
+    m->calls.count = rng_below(&m->rng, m->calls.count + 1);
+    insert_at(m, m->calls.count, rng_between(&m->rng, 8, 128), false);
+}
+
+static void remove_calls(mutator *m)
+{
+    size_t at = rng_below(&m->rng, m->calls.count);
+    open_gap(m, at + pick_length(m, m->calls.count - at));
+    m->calls.count = at;
+    close_gap(m);
+}
+
+static void move_call(mutator *m)
+{
+    op *calls = m->calls.items;
+    size_t from = rng_below(&m->rng, m->calls.count);
+    for (size_t n = pick_length(m, m->calls.count - 1 - from); n > 0; n--, from++) {
+        op moved = calls[from];
+        calls[from] = calls[from + 1];
+        calls[from + 1] = moved;
+    }
+}
+
+/* A stretch of another trace, or of this one again, with blocks of its own. */
+static void splice(mutator *m)
+{
+    if (!m->other.count || rng_one_in(&m->rng, 3)) {
+        m->other.count = 0;
+        append(&m->other, m->calls.items, m->calls.count);
+    }
+    uint32_t shift = first_unused_slot(&m->calls);
+    size_t from = rng_one_in(&m->rng, 3) ? 0 : rng_below(&m->rng, m->other.count);
+    size_t count = rng_between(&m->rng, 1, m->other.count - from);
+    open_gap(m, pick_place(m));
+    for (size_t i = from; i < from + count; i++) {
+        op call = m->other.items[i];
+        call.slot += call.slot == NO_SLOT ? 0 : shift;
+        call.source += call.source == NO_SLOT ? 0 : shift;
+        VECTOR_PUSH(&m->calls, call);
+    }
+    close_gap(m);
+}
+
+static op *pick_allocation(mutator *m)
+{
+    size_t start = rng_below(&m->rng, m->calls.count);
+    for (size_t i = 0; i < m->calls.count; i++) {
+        op *call = &m->calls.items[(start + i) % m->calls.count];
+        if (op_allocates(call))
+            return call;
+    }
+    return NULL;
+}
+
+/* One call's size, or that size wherever it stands, so that a run stays a run. */
+static void change_size(mutator *m)
+{
+    rng *r = &m->rng;
+    op *chosen = pick_allocation(m), *model = pick_allocation(m);
+    if (!chosen)
+        return;
+    size_t old = chosen->size;
+    size_t size = rng_one_in(r, 2)   ? pick_near(r, old)
+                  : rng_one_in(r, 2) ? pick_near(r, model->size)
+                                     : pick_size(r, m->profile, pick_ceiling(r, m->profile));
+    chosen->size = size;
+    if (rng_one_in(r, 2))
+        for (op *call = m->calls.items; call < m->calls.items + m->calls.count; call++)
+            if (op_allocates(call) && call->size == old)
+                call->size = size;
+}
+
+static void change_kind(mutator *m)
+{
+    op *chosen = pick_allocation(m);
+    op_kind kind = (op_kind)rng_between(&m->rng, OP_MALLOC, OP_PVALLOC);
+    if (!chosen || chosen->source != NO_SLOT || !profile_offers(m->profile, kind))
+        return;
+    m->composer.ceiling = pick_ceiling(&m->rng, m->profile);
+    op changed = compose_call_of_kind(&m->composer, kind, op_bytes(chosen));
+    chosen->kind = changed.kind;
+    chosen->arg = changed.arg;
+    chosen->size = changed.size;
+}
+
+static void change_thread(mutator *m)
+{
+    size_t at = rng_below(&m->rng, m->calls.count);
+    uint16_t thread = (uint16_t)rng_between(&m->rng, MAIN_THREAD, m->composer.threads);
+    for (size_t n = pick_length(m, m->calls.count - at); n > 0; n--, at++)
+        if (m->calls.items[at].kind < OP_THREAD_EXIT)
+            m->calls.items[at].thread = thread;
+}
+
+static void choose_threads(mutator *m, bool likely)
+{
+    bool threaded = m->profile->threads && rng_one_in(&m->rng, likely ? 8 : m->threaded_one_in);
+    m->composer.threads = !threaded ? 1 : rng_one_in(&m->rng, 16) ? 24 : 2 + (unsigned)rng_below(&m->rng, 3);
+}
+
+static bool has_threads(const trace *t)
+{
+    for (size_t i = 0; i < t->count; i++)
+        if (t->items[i].thread != MAIN_THREAD)
+            return true;
+    return false;
+}
+
+/* Also drops what the target does not offer, which a corpus made for another may hold. */
+static void finish(mutator *m)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < m->calls.count; i++) {
+        op call = m->calls.items[i];
+        if (m->composer.threads == 1)
+            call.thread = MAIN_THREAD;
+        if (profile_allows(m->profile, &call))
+            m->calls.items[kept++] = call;
+    }
+    m->calls.count = kept;
+    keep_within_budget(&m->rng, m->profile, &m->calls);
+    trace_repair(&m->calls);
+}
+
+static void start_afresh(mutator *m)
+{
+    size_t length = rng_one_in(&m->rng, 16) ? MAX_FUZZED_CALLS : (size_t)32 << rng_below(&m->rng, 4);
+    m->calls.count = 0;
+    for (size_t styles = rng_between(&m->rng, 1, 3), i = 0; i < styles; i++)
+        insert_at(m, m->calls.count, rng_between(&m->rng, length / 2, length) / styles, false);
+}
+
+void mutator_generate(mutator *m, uint64_t seed)
+{
+    m->rng.state = scramble(seed);
+    choose_threads(m, false);
+    start_afresh(m);
+    if (rng_one_in(&m->rng, 4))
+        insert_aimed_calls(m);
+    finish(m);
+}
+
+static void (*const MUTATIONS[])(mutator *m) = {
+    insert_calls, insert_calls, insert_calls, insert_aimed_calls, replace_tail,
+    replace_tail, remove_calls, remove_calls, move_call,          splice,
+    change_size,  change_size,  change_size,  change_kind,        change_thread,
+};
+
+void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
+                    const uint8_t *other, size_t other_size, size_t max_size)
+{
+    m->rng.state = scramble(seed);
+    trace_decode(data, size, false, &m->calls);
+    if (m->calls.count < 4 || rng_one_in(&m->rng, 5)) {
+        mutator_generate(m, rng_next(&m->rng));
+    } else {
+        trace_decode(other, other_size, false, &m->other);
+        choose_threads(m, has_threads(&m->calls));
+        if (m->other.count)
+            splice(m);
+        for (size_t n = rng_between(&m->rng, 1, 4); n > 0 && m->calls.count; n--)
+            RNG_PICK(&m->rng, MUTATIONS)(m);
+        finish(m);
+    }
+    trace_encode(&m->calls, &m->encoded);
+    m->encoded.count = min_size(m->encoded.count, round_down(max_size, BINARY_RECORD_SIZE));
+}

@@ -1,0 +1,45 @@
+/* What the generator knows of a target. Plain data, so that it can be handed to an engine. */
+#pragma once
+
+#include "trace/op.h"
+
+/* Fuzzed traces limit the heap to this, which bounds a job's memory. */
+#define FUZZING_MAX_HEAP ((size_t)256 << 20)
+
+enum { MAX_BOUNDARIES = 160 };
+
+typedef struct {
+    uint32_t offered; /* a bit for each op_kind up to OP_THREAD_EXIT */
+    bool threads;
+    bool refusals;      /* its requests for system memory can be made to fail */
+    bool follows_glibc; /* the model knows its free chunks, and mallopt's parameters apply */
+    size_t max_heap;    /* 0 when its memory is not ours to limit */
+    size_t pool_size;   /* 0 when it has no fixed pool */
+    size_t boundary_count;
+    size_t boundaries[MAX_BOUNDARIES]; /* the largest request of a class, or the like */
+} profile;
+
+static inline bool profile_offers(const profile *p, op_kind kind)
+{
+    return p->offered >> kind & 1;
+}
+
+static inline void profile_add_boundary(profile *p, size_t request)
+{
+    if (p->boundary_count < MAX_BOUNDARIES)
+        p->boundaries[p->boundary_count++] = request;
+}
+
+static inline bool profile_allows(const profile *p, const op *call)
+{
+    switch (call->kind) {
+    case OP_THREAD_EXIT:
+        return call->thread != MAIN_THREAD;
+    case OP_FAIL_SYSTEM:
+        return p->refusals;
+    case OP_HEAP_LIMIT:
+        return p->max_heap;
+    default:
+        return profile_offers(p, call->kind);
+    }
+}

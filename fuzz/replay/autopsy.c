@@ -1,0 +1,103 @@
+#include "fuzz/replay/autopsy.h"
+
+#include "base/bits.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/wait.h>
+
+#define ADDRESS_REPORT "ERROR: AddressSanitizer: "
+#define BEHAVIOUR_REPORT ": runtime error: "
+#define THREAD_REPORT "WARNING: ThreadSanitizer: "
+
+static int line_length(const char *text)
+{
+    return (int)strcspn(text, "\n");
+}
+
+/* What follows `marker`, once its line is complete. */
+static const char *after(const char *log, const char *marker)
+{
+    const char *found = strstr(log, marker);
+    return found && strchr(found, '\n') ? found + strlen(marker) : NULL;
+}
+
+bool log_names_cause(const char *log)
+{
+    return after(log, ADDRESS_REPORT) || after(log, BEHAVIOUR_REPORT) || after(log, THREAD_REPORT);
+}
+
+/* Keeps "FILE:LINE" if the word has that form, with or without a column. */
+static bool take_location(finding *f, const char *word)
+{
+    size_t path = strcspn(word, ": \n");
+    if (!path || word[path] != ':' || !isdigit((unsigned char)word[path + 1]))
+        return false;
+    size_t length = path + 1 + strspn(word + path + 1, "0123456789");
+    snprintf(f->location, sizeof f->location, "%.*s", (int)length, word);
+    return true;
+}
+
+/* The innermost frame that has a source line. A sanitizer's own frames have none. */
+static void locate_in_stack(finding *f, const char *log)
+{
+    for (const char *frame = log; (frame = strstr(frame, "    #")); frame++)
+        for (const char *c = frame; *c && *c != '\n'; c++)
+            if (*c == ' ' && take_location(f, c + 1))
+                return;
+}
+
+static void explain_address_report(finding *f, const char *cause)
+{
+    static const char *const signals[] = {"SEGV", "BUS", "FPE", "ILL", "ABRT", "stack-overflow"};
+    char kind[sizeof f->kind];
+    int length = (int)strcspn(cause, " :\n");
+    snprintf(kind, sizeof kind, "asan-%.*s", length, cause);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        if (strcmp(kind + strlen("asan-"), signals[i]) == 0)
+            snprintf(kind, sizeof kind, "crash");
+    if (strcmp(kind, "asan-use-after-poison") == 0)
+        report(f, BY_PROCESS, "touched-live-block", "it %s bytes that belong to a live block",
+               strstr(cause, "\nWRITE") ? "wrote" : "read");
+    else
+        report(f, BY_PROCESS, kind, "AddressSanitizer reports %.*s", length, cause);
+    locate_in_stack(f, cause);
+}
+
+static const char *start_of_line(const char *log, const char *place)
+{
+    while (place > log && place[-1] != '\n')
+        place--;
+    return place;
+}
+
+static const char *last_line(const char *log)
+{
+    const char *end = log + strlen(log);
+    while (end > log && isspace((unsigned char)end[-1]))
+        end--;
+    return start_of_line(log, end);
+}
+
+void perform_autopsy(finding *f, int wait_status, const char *log)
+{
+    const char *cause, *last = last_line(log), *said = *last ? ", after printing: " : "";
+    if ((cause = after(log, ADDRESS_REPORT))) {
+        explain_address_report(f, cause);
+    } else if ((cause = after(log, BEHAVIOUR_REPORT))) {
+        report(f, BY_PROCESS, "undefined-behaviour", "%.*s", line_length(cause), cause);
+        take_location(f, start_of_line(log, cause));
+    } else if ((cause = after(log, THREAD_REPORT))) {
+        bool race = strncmp(cause, "data race", strlen("data race")) == 0;
+        report(f, BY_PROCESS, race ? "data-race" : "thread-error", "ThreadSanitizer reports %.*s",
+               (int)strcspn(cause, "(\n") - 1, cause);
+        locate_in_stack(f, cause);
+    } else if (WIFSIGNALED(wait_status)) {
+        report(f, BY_PROCESS, "crash", "it died of signal %d (%s)%s%.*s", WTERMSIG(wait_status),
+               strsignal(WTERMSIG(wait_status)), said, line_length(last), last);
+    } else {
+        report(f, BY_PROCESS, "exit", "it ended the process with status %d%s%.*s",
+               WEXITSTATUS(wait_status), said, line_length(last), last);
+    }
+}

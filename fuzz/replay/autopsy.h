@@ -1,0 +1,8 @@
+/* What killed a run, told from how it ended and what it printed. */
+#pragma once
+
+#include "oracle/finding.h"
+
+/* Whether the log already names the kind of a sanitizer's report. */
+bool log_names_cause(const char *log);
+void perform_autopsy(finding *f, int wait_status, const char *log);

@@ -1,0 +1,167 @@
+#include "fuzz/replay/playback.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+enum {
+    LONGEST_HELD = 200000,
+    BATCH = 2048,
+    WALKS_PER_PASS = 24,
+    /* Up to here every line is flushed, so that none is lost if the allocator then crashes. */
+    FLUSHED_CALLS = 2000,
+};
+
+static bool count_call(void *context, const op *call, op_names names)
+{
+    playback *p = context;
+    if (++p->length == LONGEST_HELD + 1 && p->streamed)
+        trace_free(&p->calls);
+    if (p->length <= LONGEST_HELD || !p->streamed)
+        trace_append(&p->calls, call, names);
+    return true;
+}
+
+bool playback_open(playback *p, const char *path, const run_settings *settings, failure *why)
+{
+    struct stat status;
+    bool rereadable = stat(path, &status) == 0 && S_ISREG(status.st_mode);
+    *p = (playback){.path = path, .options.misuse = settings->misuse, .streamed = rereadable};
+    bool ok = trace_read(path, p->options, count_call, p, why);
+    p->streamed = rereadable && p->length > LONGEST_HELD;
+    p->options.quiet = true;
+    return ok;
+}
+
+void playback_close(playback *p)
+{
+    trace_free(&p->calls);
+}
+
+typedef struct {
+    const playback *playback;
+    uint64_t focus_from, focus_stride;
+    session *session;
+    FILE *out;
+    const trace *running;
+    trace batch;
+    bool batch_is_the_rest, ok;
+} pass;
+
+static void observe(void *context, session *s, const op *call, const call_result *result)
+{
+    const pass *run = context;
+    size_t index = (size_t)(call - run->running->items);
+    s->status->waits = true;
+    run->playback->observer(run->playback->observer_context, run->out, s, call,
+                            trace_names(run->running, index), result);
+    if (s->calls <= FLUSHED_CALLS || index + 1 == run->running->count)
+        fflush(run->out);
+    s->status->waits = false;
+}
+
+static bool run_batch(pass *run)
+{
+    run->session->status->waits = false;
+    run->ok = session_run(run->session, run->batch.items, run->batch.count);
+    run->session->status->waits = true;
+    trace_free(&run->batch);
+    return run->ok;
+}
+
+static bool batch_call(void *context, const op *call, op_names names)
+{
+    pass *run = context;
+    trace_append(&run->batch, call, run->session->observer ? names : (op_names){0});
+    run->batch_is_the_rest |= call->kind == OP_REPEAT || call->kind == OP_CONCURRENT;
+    return run->batch.count < BATCH || run->batch_is_the_rest || run_batch(run);
+}
+
+static bool stream(pass *run)
+{
+    run_status *status = run->session->status;
+    run->running = &run->batch;
+    run->ok = status->waits = true;
+    if (!trace_read(run->playback->path, run->playback->options, batch_call, run, &status->error)) {
+        status->verdict = RUN_BAD_INPUT;
+        return false;
+    }
+    bool ok = run->ok && run_batch(run);
+    status->waits = false;
+    return ok;
+}
+
+static void feed(session *s, FILE *out, void *context)
+{
+    pass *run = context;
+    const playback *p = run->playback;
+    run->session = s;
+    run->out = out;
+    run->running = &p->calls;
+    s->focus.from = run->focus_from;
+    s->focus.stride = run->focus_stride;
+    if (p->observer && !run->focus_stride) {
+        s->observer = observe;
+        s->observer_context = run;
+    }
+    if (session_begin(s) && (p->streamed ? stream(run) : session_run(s, p->calls.items, p->calls.count)))
+        session_end(s);
+}
+
+/* Each pass walks at even steps between the last sound walk and the failure. */
+static void trace_back(const playback *p, runner *r)
+{
+    run_status *status = r->status;
+    uint64_t sound = status->last_sound_walk;
+    while (status->finding.call > sound + 1) {
+        finding later = status->finding;
+        uint64_t stride = (later.call - sound + WALKS_PER_PASS - 1) / WALKS_PER_PASS;
+        if (runner_run(r, feed, &(pass){p, sound, stride, .ok = true}) != RUN_FOUND ||
+            status->finding.call > later.call) {
+            status->finding = later;
+            status->verdict = RUN_FOUND;
+            return;
+        }
+        if (stride == 1 || (status->last_sound_walk <= sound && status->finding.call == later.call))
+            return;
+        sound = max_size(sound, status->last_sound_walk);
+    }
+}
+
+verdict playback_run(playback *p, runner *r)
+{
+    run_status *status = r->status;
+    if (runner_run(r, feed, &(pass){.playback = p}) == RUN_FOUND && status->walks_were_spaced)
+        trace_back(p, r);
+    if (status->verdict == RUN_BAD_INPUT && status->error_line)
+        fail(&status->error, "%s:%u: %s", p->path, status->error_line, status->error.text);
+    return status->verdict;
+}
+
+typedef struct {
+    uint64_t calls_to_go;
+    op *call;
+    op_text *text;
+} lookup;
+
+static bool look_for_call(void *context, const op *call, op_names names)
+{
+    lookup *l = context;
+    if (--l->calls_to_go)
+        return true;
+    *l->call = *call;
+    *l->text = op_format(call, names);
+    return false;
+}
+
+bool playback_call(const playback *p, uint64_t number, op *call, op_text *text)
+{
+    failure ignored;
+    if (number == 0 || number > p->length)
+        return false;
+    lookup l = {p->streamed ? number : 1, call, text};
+    if (p->streamed)
+        trace_read(p->path, p->options, look_for_call, &l, &ignored);
+    else
+        look_for_call(&l, &p->calls.items[number - 1], trace_names(&p->calls, number - 1));
+    return l.calls_to_go == 0;
+}

@@ -1,0 +1,31 @@
+/* Replaying a file of any length, in memory that follows its live blocks. */
+#pragma once
+
+#include "fuzz/replay/runner.h"
+#include "trace/read.h"
+#include "trace/write.h"
+
+/* Runs in the child, for each call that passed the judges. */
+typedef void playback_observer(void *context, FILE *out, session *s, const op *call, op_names names,
+                               const call_result *result);
+
+typedef struct {
+    const char *path;
+    read_options options;
+    uint64_t length;
+    trace calls; /* all of them, unless the file is streamed */
+    bool streamed;
+
+    playback_observer *observer;
+    void *observer_context;
+} playback;
+
+/* Reads the whole file once, so that an input error comes before any result. */
+bool playback_open(playback *p, const char *path, const run_settings *settings, failure *why);
+void playback_close(playback *p);
+
+/* Where walks were spaced, goes back over a failure to find its first bad call. On RUN_BAD_INPUT
+ * the status's error names the file and line. */
+verdict playback_run(playback *p, runner *r);
+/* Call `number`, counted from 1, as the file names it. False if there is no such call. */
+bool playback_call(const playback *p, uint64_t number, op *call, op_text *text);

@@ -1,0 +1,26 @@
+/* Replaying in a fresh process, so that a crash, an exit or a hang is a finding like any other. */
+#pragma once
+
+#include "base/file.h"
+#include "fuzz/replay/session.h"
+
+/* Runs in the child, and gives the session a whole trace. Results go to `out`: the child's own
+ * standard output is the allocator's to write on, and goes to the log. */
+typedef void feeder(session *s, FILE *out, void *context);
+
+typedef struct {
+    run_settings settings;
+    run_status *status; /* holds the verdict and the finding of the last run */
+    session *session;   /* never run here, so that every child gets it unused */
+    bytes log;          /* what the last run printed, as a string */
+
+    bool hurried; /* only the kind of a finding matters, so do not wait for a full report */
+    void (*on_tick)(const run_status *status, void *context);
+    void *tick_context;
+} runner;
+
+bool runner_open(runner *r, const run_settings *settings, failure *why);
+void runner_close(runner *r);
+
+verdict runner_run(runner *r, feeder *feed, void *context);
+verdict runner_replay(runner *r, const trace *t);

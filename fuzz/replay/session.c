@@ -1,0 +1,199 @@
+#include "fuzz/replay/step.h"
+
+#include <stdlib.h>
+
+static void name_actor(session *s, actor who, const char *name)
+{
+    snprintf(s->status->actor_names[who], sizeof s->status->actor_names[who], "%s", name);
+}
+
+static session *assemble(const run_settings *settings, run_status *status, const subject *what,
+                         actor role)
+{
+    session *s = new_zeroed(1, sizeof *s);
+    *s = (session){.settings = *settings, .status = status, .subject = *what, .role = role};
+    s->memory = sandbox_new(SANDBOX_ZEROED);
+    s->contract = (contract){.terms = what->terms, .found = &status->finding};
+    s->contract.terms.min_alignment = what->target->min_alignment;
+    s->contract.terms.strict = settings->strict;
+    s->contract.terms.system = what->sandboxed ? sandbox_system(s->memory) : NULL;
+    s->contract.terms.deviations = &status->deviations;
+    s->parties = (parties){1 + what->predictor_count, {what->name}};
+    name_actor(s, role, what->name);
+    for (size_t i = 0; i < what->predictor_count; i++) {
+        s->parties.names[i + 1] = what->predictors[i]->name;
+        name_actor(s, (actor)(ACTOR_FIRST_PREDICTOR + i), what->predictors[i]->name);
+    }
+    return s;
+}
+
+session *session_open(const run_settings *settings, run_status *status, failure *why)
+{
+    subject what;
+    if (!subject_open(&what, settings, why))
+        return NULL;
+    session *s = assemble(settings, status, &what, ACTOR_TARGET);
+    if (what.companion) {
+        subject other = {what.companion, what.companion->name, true, true, .terms = what.terms};
+        other.terms.poisons = false;
+        s->companion = assemble(settings, status, &other, ACTOR_COMPANION);
+    }
+    return s;
+}
+
+/* Runs `task`, and turns an allocator's call of `stop` into a finding. */
+static bool guarded(session *s, bool (*task)(session *s, void *context), void *context)
+{
+    jmp_buf landing;
+    if (setjmp(landing)) {
+        sandbox_catch_stop(s->memory, NULL);
+        predictor *p = s->status->actor == s->role ? NULL : s->subject.predictors[s->status->actor - 1];
+        report(&s->status->finding, BY_PROCESS, "abort", "it stopped a legal trace: %s",
+               sandbox_stop_reason(p ? p->memory : s->memory));
+        return conclude(s);
+    }
+    sandbox_catch_stop(s->memory, &landing);
+    bool ok = task(s, context);
+    sandbox_catch_stop(s->memory, NULL);
+    return ok;
+}
+
+/* Consecutive calls of one thread. */
+typedef struct {
+    session *session;
+    const op *first, *end;
+    bool starts_thread;
+    bool ok;
+} stretch;
+
+static bool judge_stretch(session *s, void *context)
+{
+    const stretch *work = context;
+    if (work->starts_thread && s->subject.target->thread_start)
+        s->subject.target->thread_start(s->heap);
+    for (const op *call = work->first; call < work->end; call++)
+        if (!judge_call(s, call))
+            return false;
+    return true;
+}
+
+static void run_stretch(void *context)
+{
+    stretch *work = context;
+    work->ok = guarded(work->session, judge_stretch, work);
+}
+
+/* A target with a hook for it needs no real exit, and threads are slow to make. */
+static void end_thread(session *s, unsigned thread)
+{
+    s->thread_is_running.items[thread] = false;
+    if (!s->subject.target->thread_exit)
+        crew_dismiss(&s->crew, thread);
+}
+
+static void run_on_its_thread(session *s, stretch *work)
+{
+    unsigned thread = work->first->thread;
+    if (thread == MAIN_THREAD || !s->subject.target->thread_safe) {
+        run_stretch(work);
+        return;
+    }
+    VECTOR_RESERVE(&s->thread_is_running, (size_t)thread + 1);
+    work->starts_thread = !s->thread_is_running.items[thread];
+    s->thread_is_running.items[thread] = true;
+    crew_start(&s->crew, thread, run_stretch, work);
+    crew_wait(&s->crew, thread);
+    if (work->ok && work->end[-1].kind == OP_THREAD_EXIT)
+        end_thread(s, thread);
+}
+
+static bool run_in_order(session *s, const op *calls, size_t count)
+{
+    for (const op *first = calls, *end = calls + count; first < end;) {
+        stretch work = {s, first, first + 1, false, false};
+        while (work.end < end && work.end->thread == first->thread &&
+               work.end[-1].kind != OP_THREAD_EXIT)
+            work.end++;
+        run_on_its_thread(s, &work);
+        if (!work.ok)
+            return false;
+        first = work.end;
+    }
+    return true;
+}
+
+bool session_run(session *s, const op *calls, size_t count)
+{
+    return run_in_order(s, calls, count) &&
+           (!s->companion || session_run(s->companion, calls, count));
+}
+
+/* Threads that a trace leaves running are dropped with its heap, and never see their exit hook. */
+static void drop_heap(session *s)
+{
+    for (size_t thread = 0; thread < s->thread_is_running.capacity; thread++)
+        if (s->thread_is_running.items[thread])
+            end_thread(s, (unsigned)thread);
+    contract_reset(&s->contract);
+    if (s->heap && s->subject.target->destroy)
+        s->subject.target->destroy(s->heap);
+    s->heap = NULL;
+}
+
+static bool create_heap(session *s, void *context)
+{
+    const allocfuzz_target *target = s->subject.target;
+    (void)context;
+    sandbox_reset(s->memory, target->pool_size, target->state_size);
+    sandbox_set_limit(s->memory, s->settings.max_heap);
+    if (!target->create || (s->heap = target->create(sandbox_system(s->memory))))
+        return true;
+    s->status->verdict = RUN_BAD_INPUT;
+    return fail(&s->status->error, "%s could not make an empty heap", s->subject.name);
+}
+
+bool session_begin(session *s)
+{
+    s->status->verdict = RUN_CLEAN;
+    s->status->actor = s->role;
+    s->status->call = s->calls = 0;
+    s->status->live_bytes = s->status->error_line = 0;
+    drop_heap(s);
+    start_walks(s);
+    for (size_t i = 0; i < s->subject.predictor_count; i++) {
+        predictor *p = s->subject.predictors[i];
+        p->reset(p);
+        sandbox_set_limit(p->memory, s->settings.max_heap);
+    }
+    return guarded(s, create_heap, NULL) && (!s->companion || session_begin(s->companion));
+}
+
+static bool judge_end(session *s, void *context)
+{
+    (void)context;
+    s->status->actor = s->role;
+    return walk_at_end(s) || conclude(s);
+}
+
+bool session_end(session *s)
+{
+    return guarded(s, judge_end, NULL) && (!s->companion || session_end(s->companion));
+}
+
+bool session_replay(session *s, const trace *t)
+{
+    return session_begin(s) && session_run(s, t->items, t->count) && session_end(s);
+}
+
+void session_close(session *s)
+{
+    if (s->companion)
+        session_close(s->companion);
+    drop_heap(s);
+    crew_free(&s->crew);
+    contract_free(&s->contract);
+    subject_close(&s->subject);
+    sandbox_free(s->memory);
+    free(s->thread_is_running.items);
+    free(s);
+}

@@ -1,0 +1,29 @@
+/* How to run traces. Plain data, so that it can be handed to an engine's process. */
+#pragma once
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef enum {
+    WALK_SPACED,  /* everything after each call, until the heap is so large that it would not scale */
+    WALK_EVERY,   /* everything after each call */
+    WALK_FUZZING, /* the checker after each call, and the rest at the end */
+} walk_policy;
+
+typedef struct {
+    char target[PATH_MAX];
+    char glibc[PATH_MAX]; /* a libc.so.6, or empty for the machine's */
+    bool glibc_unmatched; /* the probe found that it does not place as the model does */
+    bool against_glibc;
+    bool strict;
+    bool misuse;
+    walk_policy walks;
+    size_t max_heap;   /* a ceiling over every heap_limit; 0 for none */
+    double call_limit; /* seconds */
+    size_t memory_limit;
+} run_settings;
+
+#define DEFAULT_SETTINGS \
+    {.target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30}

@@ -1,0 +1,41 @@
+/* Where a run stands. It lives in shared memory, so it outlasts a crash of the run. */
+#pragma once
+
+#include "base/error.h"
+#include "oracle/contract/contract.h"
+
+typedef enum {
+    RUN_CLEAN,
+    RUN_FOUND,
+    RUN_BAD_INPUT,
+} verdict;
+
+/* Whose code is running, and so who is to blame for a crash. */
+typedef enum {
+    ACTOR_TARGET,
+    ACTOR_FIRST_PREDICTOR,
+    ACTOR_SECOND_PREDICTOR,
+    ACTOR_COMPANION,
+    ACTORS,
+} actor;
+
+typedef struct {
+    volatile uint64_t beats; /* goes on rising while the run gets anywhere */
+    volatile uint64_t call;  /* the running call, counted from 1 */
+    volatile actor actor;
+    volatile bool waits;        /* for input or output, which may take any time */
+    volatile size_t live_bytes; /* the most that the trace itself has held or is asking for */
+    volatile size_t bulk_bytes; /* what the running call may have to clear or copy */
+    uint64_t last_sound_walk;   /* the call after which the whole heap was last found sound */
+
+    bool walks_were_spaced;
+
+    bool ended;
+    verdict verdict;
+    finding finding;
+    failure error;
+    uint32_t error_line;
+
+    char actor_names[ACTORS][64];
+    deviation_log deviations;
+} run_status;

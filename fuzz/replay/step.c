@@ -1,0 +1,104 @@
+#include "fuzz/replay/step.h"
+
+bool conclude(session *s)
+{
+    finding *f = &s->status->finding;
+    f->call = s->calls;
+    if (!f->culprit[0])
+        blame(f, s->status->actor_names[s->status->actor]);
+    s->status->verdict = RUN_FOUND;
+    return false;
+}
+
+static void direct_memory(const session *s, sandbox *memory, const op *call)
+{
+    size_t ceiling = s->settings.max_heap;
+    if (call->kind == OP_FAIL_SYSTEM)
+        sandbox_fail_next(memory, call->size);
+    else if (call->kind == OP_HEAP_LIMIT)
+        sandbox_set_limit(memory, ceiling && call->size - 1 >= ceiling ? ceiling : call->size);
+}
+
+static void direct(session *s, const op *call)
+{
+    direct_memory(s, s->memory, call);
+    for (size_t i = 0; i < s->subject.predictor_count; i++)
+        direct_memory(s, s->subject.predictors[i]->memory, call);
+}
+
+/* Whether a realloc into another name took the block is known only now. */
+static bool reject_moved_source(session *s, const op *call, const block *source)
+{
+    s->status->verdict = RUN_BAD_INPUT;
+    s->status->error_line = call->line;
+    return fail(&s->status->error,
+                "%s of a block that is no longer live: the realloc on line %u succeeded and took it",
+                op_kind_name(call->kind), source->ended_on_line);
+}
+
+static bool predictors_agree(session *s, const op *call, const call_result *result)
+{
+    size_t count = s->subject.predictor_count;
+    if (!count)
+        return true;
+    outcome outcomes[1 + MAX_PREDICTORS];
+    outcomes[0] = outcome_of(result, s->memory);
+    bool agree = true;
+    for (size_t i = 0; i < count; i++) {
+        predictor *p = s->subject.predictors[i];
+        s->status->actor = (actor)(ACTOR_FIRST_PREDICTOR + i);
+        p->predict(p, call, &outcomes[i + 1]);
+        agree = agree && same_outcome(&outcomes[0], &outcomes[i + 1]);
+    }
+    s->status->actor = s->role;
+    return agree || report_outcomes(&s->status->finding, &s->parties, outcomes);
+}
+
+/* A broken invariant explains more than the disagreement that it causes, so it is looked for
+ * before one is reported. */
+static bool judge_result_of(session *s, const op *call, const call_result *result)
+{
+    if (!contract_after(&s->contract, call, result, s->calls))
+        return false;
+    if (!predictors_agree(s, call, result))
+        return walk_after_disagreement(s);
+    contract_fill(&s->contract, call);
+    return walk_after_call(s);
+}
+
+/* Tells the watchdog how much time and memory the call may rightly take. */
+static void announce_cost(session *s, const op *call, const block *source)
+{
+    size_t asked = op_allocates(call) && op_bytes(call) <= SANDBOX_LARGEST_REQUEST ? op_bytes(call) : 0;
+    s->status->bulk_bytes = asked + source->usable;
+    if (s->contract.live_bytes + asked > s->status->live_bytes)
+        s->status->live_bytes = s->contract.live_bytes + asked;
+}
+
+bool judge_call(session *s, const op *call)
+{
+    run_status *status = s->status;
+    status->call = ++s->calls;
+    status->beats++;
+    status->actor = s->role;
+    if (op_is_directive(call)) {
+        direct(s, call);
+        return true;
+    }
+    op adapted = *call;
+    if (!target_adapt(s->subject.target, &adapted))
+        return true;
+    const block *source = contract_slot(&s->contract, call->source);
+    if (source->state == HELD_BLOCK)
+        return reject_moved_source(s, call, source);
+    if (!contract_before(&s->contract, &adapted))
+        return conclude(s);
+    announce_cost(s, call, source);
+    call_result result =
+        call_target(s->subject.target, s->heap, &adapted, source->start, source->size);
+    if (!judge_result_of(s, &adapted, &result))
+        return conclude(s);
+    if (s->observer)
+        s->observer(s->observer_context, s, call, &result);
+    return true;
+}

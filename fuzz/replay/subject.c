@@ -1,0 +1,119 @@
+#include "fuzz/replay/subject.h"
+
+#include "alloc/ptmalloc/target.h"
+#include "oracle/glibc/glibc.h"
+#include "oracle/model/model.h"
+
+#include <string.h>
+
+typedef struct {
+    const char *name;
+    bool (*open)(subject *s, const run_settings *settings, failure *why);
+    const size_t *boundaries; /* chunk sizes at which its policy changes, ending with 0 */
+    bool follows_glibc;
+} built_in;
+
+static const char *glibc_path(const run_settings *settings)
+{
+    return settings->glibc[0] ? settings->glibc : NULL;
+}
+
+static bool add_predictor(subject *s, predictor *p)
+{
+    if (p)
+        s->predictors[s->predictor_count++] = p;
+    return p;
+}
+
+static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why)
+{
+    s->target = &ptmalloc_target;
+    s->terms.poisons = true;
+    add_predictor(s, model_new());
+    if (!settings->glibc_unmatched)
+        return add_predictor(s, glibc_open_reference(glibc_path(settings), settings->misuse, why));
+    /* The probe has said so if it cannot even be loaded. */
+    s->companion = glibc_open_target(glibc_path(settings), why);
+    return true;
+}
+
+static bool open_glibc(subject *s, const run_settings *settings, failure *why)
+{
+    s->target = glibc_open_target(glibc_path(settings), why);
+    if (s->target && !settings->glibc_unmatched)
+        add_predictor(s, model_new());
+    return s->target;
+}
+
+static const size_t PTMALLOC_BOUNDARIES[] = {
+    32,   48,    64,    128,   144,    160,    176,    656,     1008,    1024,     1040,
+    1056, 1088,  3072,  3136,  3584,   4096,   10752,  12288,   40960,   45056,    65536,
+    131072, 134512, 135168, 163840, 262144, 524288, 786432, 1048576, 33554432, 67108864, 0};
+
+static const built_in BUILT_INS[] = {
+    {"ptmalloc", open_ptmalloc, PTMALLOC_BOUNDARIES, true},
+    {"glibc", open_glibc, PTMALLOC_BOUNDARIES, true},
+};
+
+static const built_in *built_in_named(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(BUILT_INS); i++)
+        if (strcmp(BUILT_INS[i].name, name) == 0)
+            return &BUILT_INS[i];
+    return NULL;
+}
+
+bool is_built_in(const char *target)
+{
+    return built_in_named(target);
+}
+
+bool follows_glibc(const char *target)
+{
+    return is_built_in(target) && built_in_named(target)->follows_glibc;
+}
+
+bool subject_open(subject *s, const run_settings *settings, failure *why)
+{
+    const built_in *known = built_in_named(settings->target);
+    if (!known)
+        return fail(why, "%s: no such target; the built-in ones are ptmalloc and glibc",
+                    settings->target);
+    *s = (subject){
+        .name = known->name,
+        .sandboxed = true,
+        .resettable = true,
+        .terms = {.sets_errno = true, .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
+    };
+    return known->open(s, settings, why);
+}
+
+void subject_close(subject *s)
+{
+    for (size_t i = 0; i < s->predictor_count; i++)
+        s->predictors[i]->close(s->predictors[i]);
+}
+
+static void describe_built_in(const built_in *known, profile *p)
+{
+    *p = (profile){.offered = (2U << OP_THREAD_EXIT) - 1,
+                   .threads = true,
+                   .refusals = true,
+                   .max_heap = FUZZING_MAX_HEAP,
+                   .follows_glibc = known->follows_glibc};
+    for (const size_t *size = known->boundaries; *size; size++)
+        profile_add_boundary(p, *size - sizeof(size_t));
+}
+
+void glibc_profile(profile *p)
+{
+    describe_built_in(built_in_named("glibc"), p);
+}
+
+void subject_profile(const subject *s, const run_settings *settings, profile *p)
+{
+    describe_built_in(built_in_named(settings->target), p);
+    p->threads = s->target->thread_safe;
+    for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++)
+        p->offered &= ~((uint32_t)!target_offers(s->target, kind) << kind);
+}

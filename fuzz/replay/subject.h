@@ -1,0 +1,30 @@
+/* From a target's name to the allocator, its judges, and what to aim at. */
+#pragma once
+
+#include "fuzz/mutate/profile.h"
+#include "fuzz/replay/settings.h"
+#include "oracle/agreement.h"
+#include "oracle/contract/contract.h"
+
+#include "base/error.h"
+
+typedef struct {
+    const allocfuzz_target *target;
+    const char *name;
+    bool sandboxed;  /* every block must come from the sandbox */
+    bool resettable; /* `create` gives an empty heap, whatever came before */
+    contract_terms terms;
+    predictor *predictors[MAX_PREDICTORS];
+    size_t predictor_count;
+    /* A glibc that the model does not match. It runs the same calls, under the contract alone. */
+    const allocfuzz_target *companion;
+} subject;
+
+bool subject_open(subject *s, const run_settings *settings, failure *why);
+void subject_close(subject *s);
+
+bool is_built_in(const char *target);
+/* Whether the target is held to the ptmalloc model, and so needs to know if glibc matches that. */
+bool follows_glibc(const char *target);
+void subject_profile(const subject *s, const run_settings *settings, profile *p);
+void glibc_profile(profile *p);

@@ -1,0 +1,19 @@
+/* The files of runtime/, which are built into the program as text. */
+#pragma once
+
+#include <stdio.h>
+
+typedef enum {
+    FRAGMENT_CHECKS,
+    FRAGMENT_CALLOC,
+    FRAGMENT_REALLOC,
+    FRAGMENT_ALIGNED,
+    FRAGMENT_TUNING,
+    FRAGMENT_PLACEMENT,
+    FRAGMENT_THREADS,
+    FRAGMENT_REFUSAL,
+    FRAGMENTS,
+} fragment;
+
+/* Writes those whose bits are set, without the lines that tie them to each other. */
+void write_fragments(FILE *out, unsigned wanted);

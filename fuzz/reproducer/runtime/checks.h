@@ -1,0 +1,183 @@
+#pragma once
+#include "fuzz/reproducer/runtime/given.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define HELPER static __attribute__((unused))
+#define NONE (-1) /* in place of a block: NULL */
+
+/* Volatile, so that the compiler cannot reason the calls or their checks away. */
+static volatile struct {
+    void *(*malloc)(size_t);
+    void (*free)(void *);
+    void (*free_sized)(void *, size_t);
+    void *(*calloc)(size_t, size_t);
+    void *(*realloc)(void *, size_t);
+    void *(*reallocarray)(void *, size_t, size_t);
+    void *(*memalign)(size_t, size_t);
+    void *(*aligned_alloc)(size_t, size_t);
+    int (*posix_memalign)(void **, size_t, size_t);
+    void *(*valloc)(size_t);
+    void *(*pvalloc)(size_t);
+    size_t (*malloc_usable_size)(void *);
+    int (*malloc_trim)(size_t);
+    int (*mallopt)(int, int);
+    void (*check_heap)(void);
+    int (*holds)(const void *, size_t);
+} api;
+
+struct block {
+    volatile unsigned char *start;
+    size_t size, usable;
+    unsigned seed;
+    int live;
+};
+static struct block blocks[BLOCKS];
+static int threads_run_at_once;
+
+HELPER void require(int condition, const char *what)
+{
+    if (condition)
+        return;
+    fprintf(stderr, "BUG: %s\n", what);
+    _exit(1);
+}
+
+/* Allocators differ on these, so only the one that this program was written for counts. */
+HELPER void prefer(int condition, const char *deviation)
+{
+    require(condition || strcmp(deviation, FINDING) != 0, deviation);
+}
+
+HELPER unsigned char byte_of(const struct block *b, size_t i)
+{
+    return b->seed ? (unsigned char)((b->seed * 58 + i * 6 + (i >> 7) * 2) | 1) : 0;
+}
+
+/* Every byte of a block up to 1 MiB; of a larger one, both ends and spans at round addresses. */
+HELPER size_t next_index(const struct block *b, size_t i)
+{
+    size_t interval = 4096, end = 65536, address = (size_t)b->start + ++i;
+    if (b->usable <= 16 * end || i < end || i >= b->usable - end)
+        return i;
+    while (interval < b->usable / 256)
+        interval *= 2;
+    if (address % interval >= 64)
+        i += interval - address % interval;
+    return i < b->usable - end ? i : b->usable - end;
+}
+
+HELPER int holds_bytes_of(const volatile unsigned char *bytes, const struct block *b, size_t count)
+{
+    for (size_t i = 0; i < count; i = next_index(b, i))
+        if (bytes[i] != byte_of(b, i))
+            return 0;
+    return 1;
+}
+
+HELPER void check_whole(const struct block *b)
+{
+    if (!b->live)
+        return;
+    require(!api.holds || api.holds((void *)b->start, b->usable), "a block is outside the heap");
+    require(holds_bytes_of(b->start, b, b->usable), "the bytes of a live block changed");
+}
+
+HELPER void check_all(void)
+{
+    for (size_t i = 0; i < BLOCKS; i++)
+        check_whole(&blocks[i]);
+}
+
+HELPER void after_call(void)
+{
+    static _Thread_local unsigned calls;
+    if (api.check_heap && !threads_run_at_once)
+        api.check_heap();
+    if (calls++ % 64 == 0)
+        alarm(HANG_SECONDS);
+    errno = 0;
+}
+
+/* With very many blocks, or other threads at work, an overlap shows in the bytes instead. */
+HELPER void check_apart(const struct block *b)
+{
+    for (size_t i = 0; i < BLOCKS && BLOCKS <= 20000 && !threads_run_at_once; i++) {
+        const struct block *other = &blocks[i];
+        int apart = other->start >= b->start + b->usable + !b->usable ||
+                    b->start >= other->start + other->usable + !other->usable;
+        require(!other->live || apart, "two live blocks overlap");
+    }
+}
+
+/* An alignment of 0 means what any object that fits can need. */
+HELPER struct block inspect(void *result, size_t size, size_t alignment)
+{
+    struct block b = {result, size, size, 0, result != NULL};
+    size_t needed = MIN_ALIGNMENT ? MIN_ALIGNMENT : 16;
+    if (!result)
+        return b;
+    require(size < (size_t)1 << 56, "a block was returned for an impossible size");
+    prefer(alignment || (size_t)result % needed == 0, "small-block-alignment");
+    while (!MIN_ALIGNMENT && needed > size && needed > 1)
+        needed /= 2;
+    require((size_t)result % (alignment ? alignment : needed) == 0, "a block is misaligned");
+    b.usable = api.malloc_usable_size ? api.malloc_usable_size(result) : size;
+    require(b.usable >= size, "the usable size is less than was asked for");
+    require(b.usable < (size_t)1 << 56, "the usable size is impossible");
+    require(!api.holds || api.holds(result, b.usable), "a block is outside the heap");
+    check_apart(&b);
+    return b;
+}
+
+HELPER void keep(int name, struct block b)
+{
+    static unsigned seeds;
+    b.seed = __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED);
+    for (size_t i = 0; b.live && i < b.usable; i = next_index(&b, i))
+        b.start[i] = byte_of(&b, i);
+    blocks[name] = b;
+    after_call();
+}
+
+HELPER void check_failure(const void *result, size_t size)
+{
+    prefer(result || !size || errno == ENOMEM, "errno-not-set");
+    prefer(result || size || errno == ENOMEM, "zero-size-null");
+}
+
+HELPER size_t product(size_t count, size_t size)
+{
+    return count && size > SIZE_MAX / count ? SIZE_MAX : count * size;
+}
+
+HELPER void do_malloc(int name, size_t size)
+{
+    void *result = api.malloc(size);
+    check_failure(result, size);
+    keep(name, inspect(result, size, 0));
+}
+
+HELPER void release(void *start, size_t size)
+{
+    if (!api.free_sized)
+        api.free(start);
+    else if (start)
+        api.free_sized(start, size);
+}
+
+HELPER void do_free(int name)
+{
+    struct block none = {0}, *b = name == NONE ? &none : &blocks[name];
+    check_whole(b);
+    void *start = b->live ? (void *)b->start : NULL;
+    b->live = 0;
+    release(start, b->size);
+    after_call();
+}

@@ -1,0 +1,77 @@
+#pragma once
+#include "fuzz/reproducer/runtime/checks.h"
+
+#include <stdarg.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+/* This program stands between the allocator and the system, to refuse it memory. glibc's own
+ * allocator does not pass through here. */
+static size_t requests_to_fail, limit_in_bytes, granted_bytes;
+
+HELPER void fail_system(size_t requests)
+{
+    requests_to_fail = requests;
+}
+
+HELPER void heap_limit(size_t bytes)
+{
+    limit_in_bytes = bytes;
+}
+
+HELPER int refuses(size_t size)
+{
+    if (!requests_to_fail && (!limit_in_bytes || (size <= limit_in_bytes && granted_bytes + size <= limit_in_bytes)))
+        return 0;
+    requests_to_fail -= requests_to_fail > 0;
+    errno = ENOMEM;
+    return 1;
+}
+
+HELPER void *account(long result, size_t change)
+{
+    if (result != -1)
+        __atomic_add_fetch(&granted_bytes, change, __ATOMIC_RELAXED);
+    return (void *)result;
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
+void *mmap(void *start, size_t size, int protection, int flags, int file, off_t offset)
+{
+    int counts = file == -1 && !(flags & MAP_FIXED) && protection != PROT_NONE;
+    if (counts && refuses(size))
+        return MAP_FAILED;
+    return account(syscall(SYS_mmap, start, size, protection, flags, file, offset), counts ? size : 0);
+}
+
+void *mmap64(void *start, size_t size, int protection, int flags, int file, off64_t offset)
+{
+    return mmap(start, size, protection, flags, file, offset);
+}
+
+int munmap(void *start, size_t size)
+{
+    size_t counted = size < granted_bytes ? size : granted_bytes;
+    return (int)(intptr_t)account(syscall(SYS_munmap, start, size), -counted);
+}
+
+void *mremap(void *start, size_t old_size, size_t size, int flags, ...)
+{
+    va_list rest;
+    va_start(rest, flags);
+    void *to = flags & MREMAP_FIXED ? va_arg(rest, void *) : NULL;
+    va_end(rest);
+    if (size > old_size && refuses(size - old_size))
+        return MAP_FAILED;
+    return account(syscall(SYS_mremap, start, old_size, size, flags, to), size - old_size);
+}
+
+void *__sbrk(intptr_t increment);
+
+void *sbrk(intptr_t increment)
+{
+    if (increment > 0 && refuses((size_t)increment))
+        return MAP_FAILED;
+    return account((long)__sbrk(increment), (size_t)increment);
+}
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
