@@ -6,8 +6,8 @@
 
 typedef struct {
     void *block;
-    size_t usable;      /* as the target tells it, or else the size asked for */
-    int code;           /* errno after an allocation returned NULL, or else the call's int result */
+    size_t usable; /* as the target tells it, or else the size asked for */
+    int code;      /* errno after an allocation returned NULL, or else the call's int result */
     bool wrote_on_failure; /* posix_memalign failed and yet stored something */
 } call_result;
 

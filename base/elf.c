@@ -7,7 +7,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { HIDDEN_VERSION = 0x8000 };
+enum {
+    HIDDEN_VERSION = 0x8000
+};
 
 static bool fits(const elf_file *elf, size_t offset, size_t size)
 {

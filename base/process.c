@@ -99,7 +99,8 @@ char *find_own_file(const char *name)
     static const char *const places[] = {"lib/allocfuzz/", "../lib/allocfuzz/", ""};
     const char *program = own_program();
     for (size_t i = 0; i < COUNT_OF(places); i++) {
-        char *path = new_text("%.*s%s%s", (int)(base_name(program) - program), program, places[i], name);
+        char *path =
+            new_text("%.*s%s%s", (int)(base_name(program) - program), program, places[i], name);
         char *real = realpath(path, NULL);
         free(path);
         if (real)

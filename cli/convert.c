@@ -11,7 +11,10 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { OUTPUT = 'o', TO = 0x100 };
+enum {
+    OUTPUT = 'o',
+    TO = 0x100
+};
 
 typedef void form_writer(FILE *out, trace *t, const run_settings *settings);
 
@@ -76,7 +79,8 @@ static error_t parse(int key, char *text, struct argp_state *state)
 static const struct argp PARSER = {
     .options =
         (const struct argp_option[]){
-            {"to", TO, "FORM", 0, "trace (text), binary, or c (a program that checks each call)", 0},
+            {"to", TO, "FORM", 0, "trace (text), binary, or c (a program that checks each call)",
+             0},
             {"output", OUTPUT, "FILE", 0, "Write here and not to standard output", 0},
             {0}},
     .parser = parse,

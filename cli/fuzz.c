@@ -7,7 +7,15 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
-enum { JOBS = 'j', OUT = 'o', ENGINE = 0x100, TIME, SEED, CORPUS, MAX_FINDINGS };
+enum {
+    JOBS = 'j',
+    OUT = 'o',
+    ENGINE = 0x100,
+    TIME,
+    SEED,
+    CORPUS,
+    MAX_FINDINGS
+};
 
 typedef struct {
     judging judging;

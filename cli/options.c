@@ -13,7 +13,14 @@
 
 void __asan_init(void) __attribute__((weak));
 
-enum { TARGET = 't', AGAINST = 0x200, STRICT, CALL_LIMIT, MEMORY_LIMIT, NO_SANITIZERS };
+enum {
+    TARGET = 't',
+    AGAINST = 0x200,
+    STRICT,
+    CALL_LIMIT,
+    MEMORY_LIMIT,
+    NO_SANITIZERS
+};
 
 static words command_line; /* as it was before argp reordered it */
 
@@ -31,8 +38,8 @@ uint64_t parse_count(struct argp_state *state, const char *flag, const char *tex
     errno = 0;
     uint64_t value = strtoull(text, &end, strncmp(text, "0x", 2) == 0 ? 16 : 10);
     if (!isdigit((unsigned char)*text) || *end || errno || value < least || value > most)
-        argp_error(state, "%s takes a whole number from %zu to %zu, not \"%s\"", flag, (size_t)least,
-                   (size_t)most, text);
+        argp_error(state, "%s takes a whole number from %zu to %zu, not \"%s\"", flag,
+                   (size_t)least, (size_t)most, text);
     return value;
 }
 

@@ -9,7 +9,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { PLACEMENT = 0x100, CHECK };
+enum {
+    PLACEMENT = 0x100,
+    CHECK
+};
 
 typedef struct {
     judging judging;
@@ -60,21 +63,22 @@ static error_t parse(int key, char *text, struct argp_state *state)
 }
 
 static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"placement", PLACEMENT, NULL, 0, "Print where each block lands, and nothing else", 0},
-            {"check", CHECK, "WHEN", 0,
-             "Walk the whole heap after `every` call, or `spaced` out once it is large (the default)",
-             0},
-            {0}},
+    .options = (const struct argp_option[]){{"placement", PLACEMENT, NULL, 0,
+                                             "Print where each block lands, and nothing else", 0},
+                                            {"check", CHECK, "WHEN", 0,
+                                             "Walk the whole heap after `every` call, or `spaced` "
+                                             "out once it is large (the default)",
+                                             0},
+                                            {0}},
     .parser = parse,
     .args_doc = "FILE|DIR...",
-    .doc = "Run traces under every judge, each in a fresh process. A FILE may be in any format that "
-           "allocfuzz reads.\v"
-           "Examples:\n"
-           "  allocfuzz replay allocfuzz-out/findings/overlap-3f2a/min.trace\n"
-           "  allocfuzz replay crash-1f3a corpus/\n"
-           "  allocfuzz replay --target glibc --placement calls.trace",
+    .doc =
+        "Run traces under every judge, each in a fresh process. A FILE may be in any format that "
+        "allocfuzz reads.\v"
+        "Examples:\n"
+        "  allocfuzz replay allocfuzz-out/findings/overlap-3f2a/min.trace\n"
+        "  allocfuzz replay crash-1f3a corpus/\n"
+        "  allocfuzz replay --target glibc --placement calls.trace",
     .children = JUDGING_OPTIONS,
 };
 
@@ -138,7 +142,8 @@ int command_replay(int argc, char **argv)
     print_deviations(r.report, &run.status->deviations);
     if (!r.placement && (r.replayed || !r.errors))
         printf("%s: %zu finding%s in %zu trace%s and %zu call%s\n", run.settings.target, r.findings,
-               plural(r.findings), r.replayed, plural(r.replayed), (size_t)r.calls, plural(r.calls));
+               plural(r.findings), r.replayed, plural(r.replayed), (size_t)r.calls,
+               plural(r.calls));
     runner_close(&run);
     path_list_free(&r.files);
     return r.errors ? EXIT_BAD_INPUT : r.findings ? EXIT_FINDING : EXIT_CLEAN;

@@ -8,7 +8,10 @@
 
 #include <string.h>
 
-enum { OUTPUT = 'o', TIME = 0x100 };
+enum {
+    OUTPUT = 'o',
+    TIME = 0x100
+};
 
 typedef struct {
     judging judging;
@@ -75,7 +78,8 @@ static int shrink_file(const request *r, runner *run, bug *b)
     if (!confirm_bug(run, b)) {
         if (run->status->verdict == RUN_BAD_INPUT)
             die("%s:%u: %s", r->input, run->status->error_line, run->status->error.text);
-        notice("%s does not fail on %s, so there is nothing to shrink", r->input, run->settings.target);
+        notice("%s does not fail on %s, so there is nothing to shrink", r->input,
+               run->settings.target);
         return EXIT_CLEAN;
     }
     catch_interrupts();

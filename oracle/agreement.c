@@ -37,7 +37,14 @@ static bool all_alike(const parties *who, const phrase *says)
     return true;
 }
 
-typedef enum { FAILURE, PLACEMENT, USABLE_SIZE, HEAP_SIZE, RESULT, ASPECTS } aspect;
+typedef enum {
+    FAILURE,
+    PLACEMENT,
+    USABLE_SIZE,
+    HEAP_SIZE,
+    RESULT,
+    ASPECTS
+} aspect;
 
 static phrase describe(aspect what, const outcome *o)
 {

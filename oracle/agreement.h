@@ -4,7 +4,9 @@
 #include "oracle/finding.h"
 #include "oracle/predictor.h"
 
-enum { MAX_PREDICTORS = 2 };
+enum {
+    MAX_PREDICTORS = 2
+};
 
 /* The target is party 0, and its predictors follow. */
 typedef struct {

@@ -22,5 +22,6 @@ void print_placement(void *context, FILE *out, session *s, const op *call, op_na
     else if (target->is_mapped && target->is_mapped(s->heap, result->block))
         fprintf(out, "%s mapped %zu\n", name.text, result->usable);
     else
-        fprintf(out, "%s 0x%zx %zu\n", name.text, offset_in_its_heap(s, result->block), result->usable);
+        fprintf(out, "%s 0x%zx %zu\n", name.text, offset_in_its_heap(s, result->block),
+                result->usable);
 }

@@ -8,13 +8,14 @@
 static json_t *describe_bug(const bug *b)
 {
     const finding *f = &b->finding;
-    static const char *const judges[] = {"contract", "invariants", "model and reference", "process"};
+    static const char *const judges[] = {"contract", "invariants", "model and reference",
+                                         "process"};
     return json_pack("{ss sI ss+ ss+ ss+ so so so ss sf}", "kind", f->kind, "ops",
                      (json_int_t)b->calls.count, "trace", b->folder, "/min.trace", "reproducer",
                      b->folder, "/repro.c", "input", b->folder, "/input", "culprit",
                      json_text(f->culprit), "detail", json_text(f->detail), "location",
-                     f->location[0] ? json_text(f->location) : json_null(), "judge", judges[f->judge],
-                     "found_after", b->found_after);
+                     f->location[0] ? json_text(f->location) : json_null(), "judge",
+                     judges[f->judge], "found_after", b->found_after);
 }
 
 static json_t *describe_deviations(const deviation_log *log)
@@ -38,10 +39,10 @@ bool write_summary(const campaign *c, failure *why)
     json_t *root = json_pack(
         "{sI sI sf so so ss si sI sI sI sb so}", "traces", (json_int_t)c->traces, "ops",
         (json_int_t)c->ops, "seconds", c->seconds, "findings", findings, "target",
-        json_text(c->plan.settings.target), "engine", c->plan.engine->name, "jobs", (int)c->plan.jobs,
-        "seed", (json_int_t)c->plan.seed, "corpus", (json_int_t)c->corpus.contents.count,
-        "unconfirmed", (json_int_t)c->ledger.unconfirmed, "interrupted", interrupted(), "deviations",
-        describe_deviations(&c->deviations));
+        json_text(c->plan.settings.target), "engine", c->plan.engine->name, "jobs",
+        (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed, "corpus",
+        (json_int_t)c->corpus.contents.count, "unconfirmed", (json_int_t)c->ledger.unconfirmed,
+        "interrupted", interrupted(), "deviations", describe_deviations(&c->deviations));
     char *path = new_text("%s/summary.json", c->plan.out);
     bool ok = json_save(root, path, why);
     free(path);

@@ -75,9 +75,10 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
         return true;
     finding confirmed;
     bytes input = {j->suspect.data, j->suspect.size, 0};
-    suspect_fate fate = job_knows(j, &j->suspicion)
-                            ? SUSPECT_UNCONFIRMED
-                            : ledger_examine(&c->ledger, &input, now() - c->started, &confirmed, why);
+    suspect_fate fate =
+        job_knows(j, &j->suspicion)
+            ? SUSPECT_UNCONFIRMED
+            : ledger_examine(&c->ledger, &input, now() - c->started, &confirmed, why);
     /* A worker looks at less after each call, so it may have met the bug under another name. */
     for (size_t i = 0; i < c->lanes.count && fate != SUSPECT_UNCONFIRMED; i++) {
         job_learn(c->lanes.items[i].job, &confirmed);

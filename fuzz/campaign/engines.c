@@ -4,15 +4,17 @@
 #include <string.h>
 
 /* The campaign's watchdog decides what a hang is, so an engine's own limit must be far off. */
-enum { ENGINE_TIMEOUT_SECONDS = 1200 };
+enum {
+    ENGINE_TIMEOUT_SECONDS = 1200
+};
 
 static bool add_own_file(words *list, const char *prefix, const char *name, const char *packages,
                          failure *why)
 {
     char *path = find_own_file(name);
     if (!path)
-        return fail(why, "this allocfuzz was built without %s: install %s, and build it again", name,
-                    packages);
+        return fail(why, "this allocfuzz was built without %s: install %s, and build it again",
+                    name, packages);
     add_word(list, "%s%s", prefix, path);
     free(path);
     return true;
@@ -38,8 +40,8 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
     add_word(arguments, "-timeout=%d", ENGINE_TIMEOUT_SECONDS);
     add_word(arguments, "-reload=%d", place->jobs > 1);
     add_word(arguments, "-exact_artifact_path=%s/crash-%u", place->work, place->index);
-    static const char *const fixed[] = {"-len_control=0", "-rss_limit_mb=0", "-malloc_limit_mb=0",
-                                        "-detect_leaks=0", "-verbosity=0",   "-print_funcs=0",
+    static const char *const fixed[] = {"-len_control=0",  "-rss_limit_mb=0", "-malloc_limit_mb=0",
+                                        "-detect_leaks=0", "-verbosity=0",    "-print_funcs=0",
                                         "-use_memmem=0",   "-use_cmp=0"};
     for (size_t i = 0; i < COUNT_OF(fixed); i++)
         add_word(arguments, "%s", fixed[i]);
@@ -50,10 +52,17 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
 
 static bool prepare_afl(const engine_place *place, engine_command *command, failure *why)
 {
-    static const char *const switches[] = {
-        "CUSTOM_MUTATOR_ONLY", "DISABLE_TRIM", "NO_UI",    "QUIET",       "SKIP_CPUFREQ",
-        "NO_AFFINITY",         "FAST_CAL",     "AUTORESUME", "NO_CRASH_README", "IGNORE_UNKNOWN_ENVS",
-        "I_DONT_CARE_ABOUT_MISSING_CRASHES"};
+    static const char *const switches[] = {"CUSTOM_MUTATOR_ONLY",
+                                           "DISABLE_TRIM",
+                                           "NO_UI",
+                                           "QUIET",
+                                           "SKIP_CPUFREQ",
+                                           "NO_AFFINITY",
+                                           "FAST_CAL",
+                                           "AUTORESUME",
+                                           "NO_CRASH_README",
+                                           "IGNORE_UNKNOWN_ENVS",
+                                           "I_DONT_CARE_ABOUT_MISSING_CRASHES"};
     words *arguments = &command->arguments, *environment = &command->environment;
     char *program = find_on_path("afl-fuzz");
     if (!program)

@@ -10,7 +10,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { MAX_FRUITLESS_STARTS = 3, LOG_TAIL = 600 };
+enum {
+    MAX_FRUITLESS_STARTS = 3,
+    LOG_TAIL = 600
+};
 
 #define GRACE_SECONDS 2.0
 /* Once a hang is known, more of them are not worth the wait. */

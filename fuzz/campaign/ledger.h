@@ -1,4 +1,5 @@
-/* The bugs of a campaign: each suspect is confirmed, told from the known ones, shrunk and stored. */
+/* The bugs of a campaign: each suspect is confirmed, told from the known ones, shrunk and stored.
+ */
 #pragma once
 
 #include "fuzz/findings/store.h"

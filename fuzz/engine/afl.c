@@ -8,7 +8,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { INPUTS_PER_PROCESS = 1000000 };
+enum {
+    INPUTS_PER_PROCESS = 1000000
+};
 
 /* afl-fuzz looks for these in the program's file. */
 __attribute__((used)) static const volatile char PERSISTENT[] = "##SIG_AFL_PERSISTENT##";

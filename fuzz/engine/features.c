@@ -1,6 +1,12 @@
 #include "fuzz/engine/features.h"
 
-typedef enum { STEP_PAIR, STEP_SIZE, BIN_FILL, CALL_RESULT, LIVE_BLOCKS } feature_family;
+typedef enum {
+    STEP_PAIR,
+    STEP_SIZE,
+    BIN_FILL,
+    CALL_RESULT,
+    LIVE_BLOCKS
+} feature_family;
 
 /* An allocator's `note` carries no context, and an engine has one map. */
 static uint8_t *feature_map;
@@ -24,7 +30,8 @@ static void note_step(allocfuzz_system *system, unsigned step, const void *chunk
 static void note_call(void *context, session *s, const op *call, const call_result *result)
 {
     (void)context, (void)s;
-    mark(CALL_RESULT, call->kind * 2U + !result->block, min_size(bit_width(result->usable), 34) / 2);
+    mark(CALL_RESULT, call->kind * 2U + !result->block,
+         min_size(bit_width(result->usable), 34) / 2);
     previous_step = (unsigned)-1 - call->kind;
 }
 

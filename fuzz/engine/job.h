@@ -1,4 +1,5 @@
-/* What a campaign shares with one engine: its orders, its progress, and the trace that it died on. */
+/* What a campaign shares with one engine: its orders, its progress, and the trace that it died on.
+ */
 #pragma once
 
 #include "fuzz/mutate/mutator.h"
@@ -11,7 +12,11 @@
 /* Holds the number of the inherited descriptor that the job is mapped from. */
 #define JOB_VARIABLE "ALLOCFUZZ_JOB"
 
-enum { MAX_KNOWN = 128, MAX_JOB_INPUT = 1 << 20, FEATURES = 8192 };
+enum {
+    MAX_KNOWN = 128,
+    MAX_JOB_INPUT = 1 << 20,
+    FEATURES = 8192
+};
 
 typedef struct {
     size_t size;

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-__attribute__((used, section("__libfuzzer_extra_counters"), aligned(64))) static uint8_t
-    features[FEATURES];
+__attribute__((used, section("__libfuzzer_extra_counters"),
+               aligned(64))) static uint8_t features[FEATURES];
 static mutator the_mutator;
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)

@@ -7,7 +7,12 @@
 
 static size_t utf8_length(const unsigned char *c)
 {
-    size_t length = *c < 0x80 ? 1 : *c < 0xc2 ? 0 : *c < 0xe0 ? 2 : *c < 0xf0 ? 3 : *c < 0xf5 ? 4 : 0;
+    size_t length = *c < 0x80   ? 1
+                    : *c < 0xc2 ? 0
+                    : *c < 0xe0 ? 2
+                    : *c < 0xf0 ? 3
+                    : *c < 0xf5 ? 4
+                                : 0;
     for (size_t i = 1; i < length; i++)
         if ((c[i] & 0xc0) != 0x80)
             return 0;
@@ -28,7 +33,8 @@ char *printable(const char *text)
 
 char *shell_word(const char *word)
 {
-    static const char safe[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=/.,:@";
+    static const char safe[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=/.,:@";
     if (*word && !word[strspn(word, safe)])
         return new_text("%s", word);
     char *quoted = new_zeroed(4 * strlen(word) + 3, 1), *end = stpcpy(quoted, "'");
@@ -66,5 +72,6 @@ void describe_finding_in(FILE *out, const char *margin, const finding *f, const 
 {
     size_t i = f->call - 1;
     describe_finding(out, margin, f,
-                     i < t->count ? op_format(&t->items[i], trace_names(t, i)).text : NULL, t->count);
+                     i < t->count ? op_format(&t->items[i], trace_names(t, i)).text : NULL,
+                     t->count);
 }

@@ -8,7 +8,10 @@
 /* A call that takes this long is taken to hang; the result is confirmed with the full limit. */
 #define HURRIED_CALL_LIMIT 0.03
 
-enum { FEW_CALLS = 24, MOST_CALLS_TO_EDIT = 400 };
+enum {
+    FEW_CALLS = 24,
+    MOST_CALLS_TO_EDIT = 400
+};
 
 typedef struct {
     shrinker *shrinker;
@@ -156,7 +159,8 @@ static bool make_plainer(search *s, size_t i)
     if (call.source == NO_SLOT && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes)))
         return true;
     if (call.source != NO_SLOT) {
-        op just_free = as_kind(call, OP_FREE, 0, 0), just_malloc = as_kind(call, OP_MALLOC, 0, bytes);
+        op just_free = as_kind(call, OP_FREE, 0, 0),
+           just_malloc = as_kind(call, OP_MALLOC, 0, bytes);
         just_free.slot = just_malloc.source = NO_SLOT;
         if (try_call(s, i, just_free) || try_call(s, i, just_malloc))
             return true;
@@ -166,7 +170,8 @@ static bool make_plainer(search *s, size_t i)
     if (op_has_count(&call))
         return call.arg != 1 && try_call(s, i, as_kind(call, call.kind, 1, bytes));
     return call.kind > OP_MEMALIGN &&
-           try_call(s, i, as_kind(call, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, bytes));
+           try_call(s, i,
+                    as_kind(call, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, bytes));
 }
 
 static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)

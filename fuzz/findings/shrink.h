@@ -5,8 +5,8 @@
 
 typedef struct {
     runner *runner;
-    trace *best;    /* detached; replaced by ever simpler traces */
-    finding goal;   /* only its kind and culprit count */
+    trace *best;     /* detached; replaced by ever simpler traces */
+    finding goal;    /* only its kind and culprit count */
     double deadline; /* by now(); an interrupt also ends the search */
     size_t runs;
 } shrinker;

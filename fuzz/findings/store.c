@@ -118,7 +118,8 @@ static uint64_t hash_calls(const trace *t)
 {
     uint64_t hash = 0;
     for (const op *call = t->items; call < t->items + t->count; call++)
-        hash = scramble(scramble(scramble(hash + call->kind + call->source) + call->size) + call->arg);
+        hash =
+            scramble(scramble(scramble(hash + call->kind + call->source) + call->size) + call->arg);
     return hash;
 }
 
@@ -144,7 +145,8 @@ bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *
                failure *why)
 {
     char *draft = new_text("%s/findings/.draft-%d", out, getpid());
-    bool ok = write_files(draft, &(evidence){b, input, settings}, why) && publish(out, draft, b, why);
+    bool ok =
+        write_files(draft, &(evidence){b, input, settings}, why) && publish(out, draft, b, why);
     remove_tree(draft);
     free(draft);
     return ok;

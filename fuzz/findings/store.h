@@ -5,9 +5,9 @@
 
 typedef struct {
     finding finding;
-    trace calls; /* the shortest trace that shows it */
-    char *log;   /* what the run printed, such as a sanitizer's report */
-    char *folder; /* below the output folder, such as "findings/overlap-3f2a" */
+    trace calls;        /* the shortest trace that shows it */
+    char *log;          /* what the run printed, such as a sanitizer's report */
+    char *folder;       /* below the output folder, such as "findings/overlap-3f2a" */
     double found_after; /* seconds into the campaign */
 } bug;
 

@@ -5,7 +5,9 @@
 #include <malloc.h>
 #include <string.h>
 
-enum { USUAL_CALLS = 320 };
+enum {
+    USUAL_CALLS = 320
+};
 
 /* The limit is part of the trace, so that an engine's raw crash file replays as it ran. */
 static void limit_heap(const profile *p, trace *t)

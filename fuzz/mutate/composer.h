@@ -8,7 +8,9 @@
 #include "fuzz/mutate/sizes.h"
 #include "trace/trace.h"
 
-enum { MAX_PALETTE = 8 };
+enum {
+    MAX_PALETTE = 8
+};
 
 typedef struct {
     uint32_t slot;

@@ -1,7 +1,10 @@
 /* Gestures: short runs of calls that each drive an allocator towards one kind of state. */
 #include "fuzz/mutate/composer.h"
 
-enum { MAX_GROUP = 600, SPACER = 24 };
+enum {
+    MAX_GROUP = 600,
+    SPACER = 24
+};
 
 /* Blocks that a gesture made and will free. */
 typedef struct {
@@ -58,7 +61,8 @@ static size_t pick_count(composer *c, size_t room)
     static const size_t counts[] = {2, 3, 4, 7, 8, 8, 9, 9, 10, 12, 16, 17, 32, 64, 128, 256, 512};
     size_t count = RNG_PICK(c->rng, counts);
     count += count > 16 ? rng_below(c->rng, 4) - 1 : 0;
-    return count <= max_size(room, 10) ? count : rng_between(c->rng, 2, min_size(room + 2, MAX_GROUP));
+    return count <= max_size(room, 10) ? count
+                                       : rng_between(c->rng, 2, min_size(room + 2, MAX_GROUP));
 }
 
 static void allocate_one(composer *c, size_t room)
@@ -243,7 +247,9 @@ static void calloc_recycled(composer *c, size_t room)
     emit_free(c, slot);
     if (offers(c, OP_TRIM) && rng_one_in(c->rng, 8))
         emit(c, plain(OP_TRIM, 0));
-    size = rng_one_in(c->rng, 2) ? size : rng_one_in(c->rng, 2) ? pick_near(c->rng, size) : compose_size(c);
+    size = rng_one_in(c->rng, 2)   ? size
+           : rng_one_in(c->rng, 2) ? pick_near(c->rng, size)
+                                   : compose_size(c);
     emit_allocation(c, compose_call_of_kind(c, pick_offered(c, OP_CALLOC, OP_CALLOC), size));
 }
 
@@ -251,7 +257,9 @@ static void ask_usable_size(composer *c, size_t room)
 {
     (void)room;
     if (c->live.count && offers(c, OP_USABLE_SIZE))
-        emit(c, (op){.kind = OP_USABLE_SIZE, .slot = NO_SLOT, .source = c->live.items[pick_live(c)].slot});
+        emit(c, (op){.kind = OP_USABLE_SIZE,
+                     .slot = NO_SLOT,
+                     .source = c->live.items[pick_live(c)].slot});
 }
 
 static void tune(composer *c, size_t room)
@@ -276,7 +284,8 @@ static void refuse(composer *c, size_t room)
     } else {
         emit(c, plain(OP_FAIL_SYSTEM, rng_between(c->rng, 1, rng_one_in(c->rng, 4) ? 12 : 3)));
     }
-    size_t size = rng_one_in(c->rng, 2) ? compose_size(c) : pick_size(c->rng, c->profile, 300 * KIB);
+    size_t size =
+        rng_one_in(c->rng, 2) ? compose_size(c) : pick_size(c->rng, c->profile, 300 * KIB);
     if (c->live.count && rng_one_in(c->rng, 2))
         resize(c, pick_live(c), size);
     else
@@ -308,11 +317,21 @@ static const struct {
     unsigned weight;
     unsigned in_one_style_of;
 } GESTURES[] = {
-    {allocate_one, 24, 1},   {free_one, 20, 1},        {resize_one, 14, 2},
-    {allocate_run, 2, 2},    {free_run, 3, 2},         {fill_and_drain, 3, 2},
-    {merge_neighbours, 4, 2}, {ladder, 3, 2},          {ask_too_much, 3, 4},
-    {use_aligned, 5, 4},     {calloc_recycled, 4, 4},  {ask_usable_size, 2, 8},
-    {tune, 3, 3},            {refuse, 2, 5},           {exhaust_pool, 1, 2},
+    {allocate_one, 24, 1},
+    {free_one, 20, 1},
+    {resize_one, 14, 2},
+    {allocate_run, 2, 2},
+    {free_run, 3, 2},
+    {fill_and_drain, 3, 2},
+    {merge_neighbours, 4, 2},
+    {ladder, 3, 2},
+    {ask_too_much, 3, 4},
+    {use_aligned, 5, 4},
+    {calloc_recycled, 4, 4},
+    {ask_usable_size, 2, 8},
+    {tune, 3, 3},
+    {refuse, 2, 5},
+    {exhaust_pool, 1, 2},
     {change_thread, 8, 1},
 };
 

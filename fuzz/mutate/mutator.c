@@ -8,7 +8,9 @@
 #include <string.h>
 
 /* Handing over to another thread costs as much as a hundred calls. */
-enum { ONE_THREADED_TRACE_IN = 24 };
+enum {
+    ONE_THREADED_TRACE_IN = 24
+};
 
 void mutator_init(mutator *m, const profile *p)
 {
@@ -210,7 +212,9 @@ static void change_thread(mutator *m)
 static void choose_threads(mutator *m, bool likely)
 {
     bool threaded = m->profile->threads && rng_one_in(&m->rng, likely ? 8 : m->threaded_one_in);
-    m->composer.threads = !threaded ? 1 : rng_one_in(&m->rng, 16) ? 24 : 2 + (unsigned)rng_below(&m->rng, 3);
+    m->composer.threads = !threaded                 ? 1
+                          : rng_one_in(&m->rng, 16) ? 24
+                                                    : 2 + (unsigned)rng_below(&m->rng, 3);
 }
 
 static bool has_threads(const trace *t)
@@ -239,7 +243,8 @@ static void finish(mutator *m)
 
 static void start_afresh(mutator *m)
 {
-    size_t length = rng_one_in(&m->rng, 16) ? MAX_FUZZED_CALLS : (size_t)32 << rng_below(&m->rng, 4);
+    size_t length =
+        rng_one_in(&m->rng, 16) ? MAX_FUZZED_CALLS : (size_t)32 << rng_below(&m->rng, 4);
     m->calls.count = 0;
     for (size_t styles = rng_between(&m->rng, 1, 3), i = 0; i < styles; i++)
         insert_at(m, m->calls.count, rng_between(&m->rng, length / 2, length) / styles, false);

@@ -5,7 +5,10 @@
 #include "fuzz/mutate/composer.h"
 #include "oracle/predictor.h"
 
-enum { MAX_FUZZED_CALLS = 2000, MAX_FUZZED_BYTES = 32 * 1024 };
+enum {
+    MAX_FUZZED_CALLS = 2000,
+    MAX_FUZZED_BYTES = 32 * 1024
+};
 
 typedef struct {
     rng rng;

@@ -6,7 +6,9 @@
 /* Fuzzed traces limit the heap to this, which bounds a job's memory. */
 #define FUZZING_MAX_HEAP ((size_t)256 << 20)
 
-enum { MAX_BOUNDARIES = 160 };
+enum {
+    MAX_BOUNDARIES = 160
+};
 
 typedef struct {
     uint32_t offered; /* a bit for each op_kind up to OP_THREAD_EXIT */

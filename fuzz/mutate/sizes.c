@@ -20,7 +20,8 @@ size_t pick_ceiling(rng *r, const profile *p)
 
 size_t pick_near(rng *r, size_t size)
 {
-    static const size_t steps[] = {0, 0, 1, 1, 4, 7, 8, 8, 9, 15, 16, 16, 17, 24, 32, 32, 40, 48, 64};
+    static const size_t steps[] = {0,  0,  1,  1,  4,  7,  8,  8,  9, 15,
+                                   16, 16, 17, 24, 32, 32, 40, 48, 64};
     size_t step = RNG_PICK(r, steps);
     return rng_one_in(r, 2) && size >= step ? size - step : size + step;
 }
@@ -75,7 +76,8 @@ size_t pick_extreme(rng *r)
 
 size_t pick_alignment(rng *r, size_t size, size_t ceiling)
 {
-    static const size_t odd[] = {0, 1, 2, 3, 4, 12, 24, 48, 100, 4095, 4097, SIZE_MAX, SIZE_MAX / 2 + 2};
+    static const size_t odd[] = {
+        0, 1, 2, 3, 4, 12, 24, 48, 100, 4095, 4097, SIZE_MAX, SIZE_MAX / 2 + 2};
     switch (rng_below(r, 32)) {
     case 0:
     case 1:
@@ -137,10 +139,10 @@ static int pick_value(rng *r, const profile *p, int parameter)
 void pick_tuning(rng *r, const profile *p, op *call)
 {
     static const int parameters[] = {
-        M_MXFAST,         M_MXFAST,         M_MXFAST,         M_TOP_PAD,        M_TOP_PAD,
-        M_TOP_PAD,        M_TRIM_THRESHOLD, M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_THRESHOLD,
-        M_MMAP_MAX,       M_PERTURB,        M_ARENA_MAX,      M_ARENA_TEST,     M_CHECK_ACTION,
-        M_KEEP};
+        M_MXFAST,         M_MXFAST,         M_MXFAST,         M_TOP_PAD,
+        M_TOP_PAD,        M_TOP_PAD,        M_TRIM_THRESHOLD, M_TRIM_THRESHOLD,
+        M_MMAP_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX,       M_PERTURB,
+        M_ARENA_MAX,      M_ARENA_TEST,     M_CHECK_ACTION,   M_KEEP};
     if (call->kind == OP_TRIM) {
         static const size_t rare[] = {SIZE_MAX, PTRDIFF_MAX, (size_t)1 << 32};
         call->size = rng_one_in(r, 2)   ? 0

@@ -7,9 +7,9 @@
 
 static bool is_companion_file(const char *path)
 {
-    static const char *const patterns[] = {"repro.c", "report.txt", "README*", "*.placement",
-                                           "*.html",  "*.json",     "*.md",    "*.xml",
-                                           "*.sarif"};
+    static const char *const patterns[] = {"repro.c",     "report.txt", "README*",
+                                           "*.placement", "*.html",     "*.json",
+                                           "*.md",        "*.xml",      "*.sarif"};
     for (size_t i = 0; i < COUNT_OF(patterns); i++)
         if (fnmatch(patterns[i], base_name(path), 0) == 0)
             return true;

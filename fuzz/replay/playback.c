@@ -103,7 +103,8 @@ static void feed(session *s, FILE *out, void *context)
         s->observer = observe;
         s->observer_context = run;
     }
-    if (session_begin(s) && (p->streamed ? stream(run) : session_run(s, p->calls.items, p->calls.count)))
+    if (session_begin(s) &&
+        (p->streamed ? stream(run) : session_run(s, p->calls.items, p->calls.count)))
         session_end(s);
 }
 

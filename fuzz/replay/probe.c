@@ -12,7 +12,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { PROBE_TRACES = 600, PROBE_SECONDS = 10 };
+enum {
+    PROBE_TRACES = 600,
+    PROBE_SECONDS = 10
+};
 
 static bool agree_on(predictor *model, predictor *glibc, const trace *t)
 {
@@ -52,7 +55,8 @@ void probe_glibc(run_settings *settings)
     if (!follows_glibc(settings->target))
         return;
     failure why;
-    predictor *glibc = glibc_open_reference(settings->glibc[0] ? settings->glibc : NULL, false, &why);
+    predictor *glibc =
+        glibc_open_reference(settings->glibc[0] ? settings->glibc : NULL, false, &why);
     if (!glibc) {
         settings->glibc_unmatched = true;
         notice("%s; going on without glibc", why.text);
@@ -65,7 +69,8 @@ void probe_glibc(run_settings *settings)
     waitpid(child, &status, 0);
     settings->glibc_unmatched = status != 0;
     if (settings->glibc_unmatched)
-        notice("glibc %s does not place blocks as the model does, so it is held to the contract alone",
-               glibc_version());
+        notice(
+            "glibc %s does not place blocks as the model does, so it is held to the contract alone",
+            glibc_version());
     glibc->close(glibc);
 }

@@ -16,7 +16,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { LOG_LIMIT = 256 * 1024, TICK_MILLISECONDS = 10 };
+enum {
+    LOG_LIMIT = 256 * 1024,
+    TICK_MILLISECONDS = 10
+};
 
 bool runner_open(runner *r, const run_settings *settings, failure *why)
 {

@@ -47,7 +47,8 @@ static bool guarded(session *s, bool (*task)(session *s, void *context), void *c
     jmp_buf landing;
     if (setjmp(landing)) {
         sandbox_catch_stop(s->memory, NULL);
-        predictor *p = s->status->actor == s->role ? NULL : s->subject.predictors[s->status->actor - 1];
+        predictor *p =
+            s->status->actor == s->role ? NULL : s->subject.predictors[s->status->actor - 1];
         report(&s->status->finding, BY_PROCESS, "abort", "it stopped a legal trace: %s",
                sandbox_stop_reason(p ? p->memory : s->memory));
         return conclude(s);

@@ -25,7 +25,8 @@ struct session {
     uint64_t calls; /* made in this trace */
     uint64_t walk_credit;
     size_t peak_blocks;
-    /* Replaces the spacing while a fault is traced back: a walk every `stride` calls after `from`. */
+    /* Replaces the spacing while a fault is traced back: a walk every `stride` calls after `from`.
+     */
     struct {
         uint64_t from, stride;
     } focus;

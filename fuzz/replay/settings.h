@@ -7,7 +7,8 @@
 #include <stdint.h>
 
 typedef enum {
-    WALK_SPACED,  /* everything after each call, until the heap is so large that it would not scale */
+    WALK_SPACED,  /* everything after each call, until the heap is so large that it would not scale
+                   */
     WALK_EVERY,   /* everything after each call */
     WALK_FUZZING, /* the checker after each call, and the rest at the end */
 } walk_policy;
@@ -25,5 +26,7 @@ typedef struct {
     size_t memory_limit;
 } run_settings;
 
-#define DEFAULT_SETTINGS \
-    {.target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30}
+#define DEFAULT_SETTINGS                                                       \
+    {                                                                          \
+        .target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30 \
+    }

@@ -31,9 +31,10 @@ static bool reject_moved_source(session *s, const op *call, const block *source)
 {
     s->status->verdict = RUN_BAD_INPUT;
     s->status->error_line = call->line;
-    return fail(&s->status->error,
-                "%s of a block that is no longer live: the realloc on line %u succeeded and took it",
-                op_kind_name(call->kind), source->ended_on_line);
+    return fail(
+        &s->status->error,
+        "%s of a block that is no longer live: the realloc on line %u succeeded and took it",
+        op_kind_name(call->kind), source->ended_on_line);
 }
 
 static bool predictors_agree(session *s, const op *call, const call_result *result)
@@ -69,7 +70,8 @@ static bool judge_result_of(session *s, const op *call, const call_result *resul
 /* Tells the watchdog how much time and memory the call may rightly take. */
 static void announce_cost(session *s, const op *call, const block *source)
 {
-    size_t asked = op_allocates(call) && op_bytes(call) <= SANDBOX_LARGEST_REQUEST ? op_bytes(call) : 0;
+    size_t asked =
+        op_allocates(call) && op_bytes(call) <= SANDBOX_LARGEST_REQUEST ? op_bytes(call) : 0;
     s->status->bulk_bytes = asked + source->usable;
     if (s->contract.live_bytes + asked > s->status->live_bytes)
         s->status->live_bytes = s->contract.live_bytes + asked;

@@ -61,7 +61,8 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
     /* A call may have to clear or copy a huge block, on pages never touched before. */
     double limit = w->call_limit * (1 + (double)(status->bulk_bytes / (256 * MIB)));
     if (processor - w->processor_at_beat > limit)
-        return report(f, BY_PROCESS, "hang", "the call was still computing after %g seconds", limit);
+        return report(f, BY_PROCESS, "hang", "the call was still computing after %g seconds",
+                      limit);
     if (w->asleep > w->call_limit)
         return report(f, BY_PROCESS, "hang", "the call was still waiting after %g seconds",
                       w->call_limit);

@@ -5,7 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_DRAINED = 200 };
+enum {
+    MAX_DRAINED = 200
+};
 
 /* pthread_create allocates, so threads would shift every address. */
 bool can_expect_placement(const trace *t)
@@ -37,7 +39,9 @@ void append_draining_calls(trace *t, predictor *model)
     }
     model->walk_bins(model, list_request, &requests);
     for (size_t i = 0; i < requests.count + 3; i++) {
-        size_t size = i == 0 ? 24 : i <= requests.count ? requests.items[i - 1] : 24 + 2048 * (i % 2);
+        size_t size = i == 0                ? 24
+                      : i <= requests.count ? requests.items[i - 1]
+                                            : 24 + 2048 * (i % 2);
         VECTOR_PUSH(t, (op){OP_MALLOC, MAIN_THREAD, slot++, NO_SLOT, .size = size});
     }
     model->reset(model);
@@ -58,7 +62,8 @@ void write_expectations(FILE *out, predictor *model, const op *call)
     /* A mapping's address is the kernel's choice, and an aligned block's size depends on it. */
     if (result.offset < SANDBOX_REGION)
         fprintf(out, "    expect_at(%s, %#zx, %zu);\n", name.text, result.offset, result.usable);
-    else if (result.offset != NO_BLOCK && !op_resizes(call) && !(op_has_alignment(call) && call->arg > PAGE))
+    else if (result.offset != NO_BLOCK && !op_resizes(call) &&
+             !(op_has_alignment(call) && call->arg > PAGE))
         fprintf(out, "    expect_usable(%s, %zu);\n", name.text, result.usable);
     if (call->kind == OP_TRIM || call->kind == OP_MALLOPT)
         fprintf(out, "    expect_result(%d);\n", result.code);

@@ -11,7 +11,10 @@
 #include <string.h>
 
 /* Compilers take quadratic time over one long function. */
-enum { CALLS_PER_PART = 200, NAMES_PER_LINE = 12 };
+enum {
+    CALLS_PER_PART = 200,
+    NAMES_PER_LINE = 12
+};
 
 typedef struct {
     FILE *out;
@@ -58,7 +61,8 @@ static void write_comment(FILE *out, const char *text)
 {
     while (*text) {
         int length = (int)strcspn(text, "\n");
-        bool splices = length && (text[length - 1] == '\\' || text[length - 1] == '/' || text[length - 1] == ' ');
+        bool splices = length && (text[length - 1] == '\\' || text[length - 1] == '/' ||
+                                  text[length - 1] == ' ');
         fprintf(out, "//%s%.*s%s\n", length ? " " : "", length, text, splices ? "." : "");
         text += length + (text[length] == '\n');
     }
@@ -72,17 +76,19 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
     if (f)
         describe_finding_in(comment, "", f, t);
     else
-        fprintf(comment, "A trace of %zu calls, with the allocator's contract checked.\n", t->count);
+        fprintf(comment, "A trace of %zu calls, with the allocator's contract checked.\n",
+                t->count);
     fprintf(comment, "\nIt exits with 0 on a sound allocator. The calls are at the end.\n");
     write_usage(comment, &w->binding);
     fclose(comment);
     write_comment(w->out, text);
     free(text);
-    fprintf(w->out,
-            "\n#define _GNU_SOURCE 1\n#define FINDING \"%s\"\n#define BLOCKS %zu\n#define THREADS %zu\n"
-            "#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
-            f ? f->kind : "", w->slots, w->threads + 1, w->binding.min_alignment,
-            f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
+    fprintf(
+        w->out,
+        "\n#define _GNU_SOURCE 1\n#define FINDING \"%s\"\n#define BLOCKS %zu\n#define THREADS %zu\n"
+        "#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
+        f ? f->kind : "", w->slots, w->threads + 1, w->binding.min_alignment,
+        f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
 }
 
 static void write_names(const writer *w)
@@ -105,7 +111,8 @@ static void write_call(const writer *w, const op *call)
     }
     if (op_resizes(call) || call->kind == OP_FREE || call->kind == OP_USABLE_SIZE ||
         call->kind == OP_MISUSE_FREE) {
-        fprintf(w->out, "%s%s", comma, call->source == NO_SLOT ? "NONE" : slot_name(call->source, NULL).text);
+        fprintf(w->out, "%s%s", comma,
+                call->source == NO_SLOT ? "NONE" : slot_name(call->source, NULL).text);
         comma = ", ";
     }
     if (op_has_count(call) || op_has_alignment(call))
@@ -128,8 +135,9 @@ static bool is_statement_of_main(const op *call)
 static size_t end_of_part(const trace *t, size_t first)
 {
     size_t end = first + 1;
-    while (end < t->count && end - first < CALLS_PER_PART && !is_statement_of_main(&t->items[first]) &&
-           !is_statement_of_main(&t->items[end]) && t->items[end].thread == t->items[first].thread)
+    while (end < t->count && end - first < CALLS_PER_PART &&
+           !is_statement_of_main(&t->items[first]) && !is_statement_of_main(&t->items[end]) &&
+           t->items[end].thread == t->items[first].thread)
         end++;
     return end;
 }
@@ -141,7 +149,8 @@ static void write_parts(const writer *w)
         end = end_of_part(t, first);
         if (is_statement_of_main(&t->items[first]))
             continue;
-        fprintf(w->out, "\nstatic __attribute__((noinline)) void from_call_%zu(void)\n{\n", first + 1);
+        fprintf(w->out, "\nstatic __attribute__((noinline)) void from_call_%zu(void)\n{\n",
+                first + 1);
         for (size_t i = first; i < end; i++)
             write_call(w, &t->items[i]);
         fprintf(w->out, "}\n");

@@ -122,13 +122,14 @@ static bool kept_contents(contract *c, const op *call, const block *old, const b
     size_t kept = kept_prefix(old, call);
     size_t at = pattern_compare(&c->terms.sampling, p, new->start, new->size);
     if (at >= kept) {
-        size_t end = pattern_compare_span(p.seed, new->start, kept - min_size(kept, KEPT_END), kept);
+        size_t end =
+            pattern_compare_span(p.seed, new->start, kept - min_size(kept, KEPT_END), kept);
         at = min_size(at, end);
     }
     if (at < kept)
         return VIOLATION(c, RULE_REALLOC_LOST_DATA,
                          "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
-                         pattern_byte(p.seed, at), (uint8_t)new->start[at]);
+                         pattern_byte(p.seed, at), (uint8_t) new->start[at]);
     return at == ALL_MATCH ||
            deviate(c, DEVIATION_SLACK_LOST, call, "loses usable bytes beyond the size asked for");
 }

@@ -6,7 +6,9 @@
 
 #include <stdint.h>
 
-enum { LEAF_CAPACITY = 64 };
+enum {
+    LEAF_CAPACITY = 64
+};
 
 typedef struct {
     size_t start;
@@ -37,8 +39,8 @@ const extent *extents_from(const extents *set, size_t address);
 void extents_clear(extents *set);
 void extents_free(extents *set);
 
-#define FOR_EACH_EXTENT(e, set)                                                            \
-    for (size_t branch_ = 0; branch_ < (set)->row.count; branch_++)                        \
-        for (const extent *(e) = (set)->row.items[branch_].leaf->items;                    \
+#define FOR_EACH_EXTENT(e, set)                                                                   \
+    for (size_t branch_ = 0; branch_ < (set)->row.count; branch_++)                               \
+        for (const extent *(e) = (set)->row.items[branch_].leaf->items;                           \
              (e) < (set)->row.items[branch_].leaf->items + (set)->row.items[branch_].leaf->count; \
              (e)++)

@@ -6,7 +6,12 @@
 #define STEP 0x9e3779b97f4a7c16U
 #define ODD_BYTES 0x0101010101010101U
 
-enum { WORD = 8, LANES = 4, STRIDE = LANES * WORD, SAMPLE_SIZE = 64 };
+enum {
+    WORD = 8,
+    LANES = 4,
+    STRIDE = LANES * WORD,
+    SAMPLE_SIZE = 64
+};
 
 typedef uint64_t word __attribute__((aligned(1), may_alias));
 typedef uint64_t lanes __attribute__((vector_size(STRIDE), aligned(1), may_alias));

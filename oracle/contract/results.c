@@ -6,7 +6,9 @@
 #include <errno.h>
 #include <string.h>
 
-enum { MAX_ALIGN = 16 };
+enum {
+    MAX_ALIGN = 16
+};
 
 /* No x86-64 process has this much address space, with five-level paging either. */
 #define BEYOND_ANY_MEMORY ((size_t)1 << 56)
@@ -45,7 +47,8 @@ static bool judge_posix_code(contract *c, const op *call, const call_result *res
         return VIOLATION(c, RULE_RESULT_CODE, "it returned %d for an alignment of %zu, not EINVAL",
                          code, (size_t)call->arg);
     if (code && code != EINVAL && code != ENOMEM)
-        return VIOLATION(c, RULE_RESULT_CODE, "it returned %d, which is not EINVAL or ENOMEM", code);
+        return VIOLATION(c, RULE_RESULT_CODE, "it returned %d, which is not EINVAL or ENOMEM",
+                         code);
     if (!code && !result->block && call->size)
         return VIOLATION(c, RULE_RESULT_CODE, "it returned 0 and stored no block");
     if (valid && code == EINVAL && call->size && call->size < GIB && call->arg <= PAGE)
@@ -87,9 +90,8 @@ static bool judge_alignment(contract *c, const op *call, size_t address)
     size_t needed = natural_alignment(c, op_bytes(call));
     if (has_odd_alignment(call)) {
         size_t rounded = (size_t)1 << (bit_width(call->arg - 1) % 64);
-        return address % rounded == 0 ||
-               deviate(c, DEVIATION_ODD_ALIGNMENT_NOT_ROUNDED, call,
-                       "is not aligned to the next power of two");
+        return address % rounded == 0 || deviate(c, DEVIATION_ODD_ALIGNMENT_NOT_ROUNDED, call,
+                                                 "is not aligned to the next power of two");
     }
     if (op_has_alignment(call))
         needed = call->arg;
@@ -110,12 +112,13 @@ bool judge_result(contract *c, const op *call, const call_result *result, bool h
         return judge_null(c, call, result, has_source);
     size_t size = promised_size(call);
     if (size >= BEYOND_ANY_MEMORY)
-        return VIOLATION(c, RULE_IMPOSSIBLE_SIZE, "it returned a block for a size that no memory has");
+        return VIOLATION(c, RULE_IMPOSSIBLE_SIZE,
+                         "it returned a block for a size that no memory has");
     if (!judge_alignment(c, call, (size_t)result->block))
         return false;
     if (result->usable < size && result->usable < op_bytes(call))
-        return VIOLATION(c, RULE_USABLE_TOO_SMALL, "the block has %zu usable bytes of %zu asked for",
-                         result->usable, size);
+        return VIOLATION(c, RULE_USABLE_TOO_SMALL,
+                         "the block has %zu usable bytes of %zu asked for", result->usable, size);
     if (result->usable >= BEYOND_ANY_MEMORY)
         return VIOLATION(c, RULE_IMPOSSIBLE_SIZE, "the block claims %zu usable bytes",
                          result->usable);

@@ -32,7 +32,10 @@ static const char *own_libc_path(void)
 
 static bool find_functions(guest *g)
 {
-#define FUNCTION(name) {#name, (void **)&g->name}
+#define FUNCTION(name)           \
+    {                            \
+#name, (void **)&g->name \
+    }
     const struct {
         const char *name;
         void **place;

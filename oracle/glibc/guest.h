@@ -16,15 +16,15 @@ typedef enum {
 typedef struct {
     guest_role role;
     image libc;
-    char *fresh_data;               /* the image's data before its first allocation */
-    char main_tls[IMAGE_TLS_SIZE];  /* and the main thread's storage */
-    size_t errno_offset;            /* in that storage */
-    char *single_threaded[2];       /* flags that say so, where the release has them */
+    char *fresh_data;              /* the image's data before its first allocation */
+    char main_tls[IMAGE_TLS_SIZE]; /* and the main thread's storage */
+    size_t errno_offset;           /* in that storage */
+    char *single_threaded[2];      /* flags that say so, where the release has them */
     char version[16];
 
     allocfuzz_system *system;
     bool threaded;
-    bool skips_payloads;   /* leaves out big fills and copies */
+    bool skips_payloads;    /* leaves out big fills and copies */
     bool refuses_to_shrink; /* while a trim could only be the one through live blocks */
 
     void *(*malloc)(size_t);
@@ -46,7 +46,8 @@ typedef struct {
 
 /* glibc's functions take no handle, so the way back from its system calls is a thread's global. */
 extern _Thread_local guest *running_guest __attribute__((tls_model("initial-exec")));
-extern _Thread_local char guest_tls[ROLES][IMAGE_TLS_SIZE] __attribute__((tls_model("initial-exec")));
+extern _Thread_local char guest_tls[ROLES][IMAGE_TLS_SIZE]
+    __attribute__((tls_model("initial-exec")));
 
 /* guest.c */
 guest *guest_open(guest_role role, const char *path, failure *why);

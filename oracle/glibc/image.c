@@ -5,7 +5,9 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { PACKED_RELOCATIONS = 19 }; /* SHT_RELR, which older <elf.h> lack */
+enum {
+    PACKED_RELOCATIONS = 19
+}; /* SHT_RELR, which older <elf.h> lack */
 
 typedef struct {
     image *libc;
@@ -177,7 +179,11 @@ static int32_t int32_at(const char *place)
 /* The unwinder's index lists where every function starts, in order, as 32-bit offsets. */
 static void *function_around(const image *libc, const char *code)
 {
-    enum { COUNT_AT = 8, TABLE_AT = 12, ENTRY_SIZE = 8 };
+    enum {
+        COUNT_AT = 8,
+        TABLE_AT = 12,
+        ENTRY_SIZE = 8
+    };
     const Elf64_Phdr *segment = elf_segment(&libc->file, PT_GNU_EH_FRAME);
     char *index = segment ? libc->base + segment->p_vaddr : NULL, *start = NULL;
     for (long i = 0; index && i < int32_at(index + COUNT_AT); i++) {
@@ -193,9 +199,10 @@ static const char *find_text(const image *libc, const char *message)
 {
     for (size_t i = 0; i < libc->file.segment_count; i++) {
         const Elf64_Phdr *s = &libc->file.segments[i];
-        const char *text = s->p_type == PT_LOAD && s->p_flags == PF_R
-                               ? memmem(libc->base + s->p_vaddr, s->p_filesz, message, strlen(message))
-                               : NULL;
+        const char *text =
+            s->p_type == PT_LOAD && s->p_flags == PF_R
+                ? memmem(libc->base + s->p_vaddr, s->p_filesz, message, strlen(message))
+                : NULL;
         if (text)
             return text;
     }
@@ -204,7 +211,10 @@ static const char *find_text(const image *libc, const char *message)
 
 void *image_function_that_says(const image *libc, const char *message)
 {
-    enum { LEA_SIZE = 7, SEARCH_RADIUS = 32 * 1024 };
+    enum {
+        LEA_SIZE = 7,
+        SEARCH_RADIUS = 32 * 1024
+    };
     /* The allocator is one object file, so its functions lie around malloc. */
     const char *text = find_text(libc, message), *middle = image_symbol(libc, "malloc");
     if (!text || !middle)

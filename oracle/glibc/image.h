@@ -7,7 +7,9 @@
 
 #include "base/elf.h"
 
-enum { IMAGE_TLS_SIZE = 256 };
+enum {
+    IMAGE_TLS_SIZE = 256
+};
 
 /* What an import or a CPU-specific function such as memcpy should be, or NULL for nothing. */
 typedef void *image_binder(const char *name);

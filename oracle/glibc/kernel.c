@@ -70,7 +70,8 @@ static int guest_get_nprocs(void)
     return (int)running_guest->system->processors;
 }
 
-/* The allocator reads /proc and /sys to adapt to the machine. Without them it is the same on all. */
+/* The allocator reads /proc and /sys to adapt to the machine. Without them it is the same on all.
+ */
 static int guest_open_nothing(void)
 {
     return -1;
@@ -96,10 +97,14 @@ bool guest_redirect_system_calls(guest *g)
         const char *name;
         void *replacement;
     } calls[] = {
-        {"sbrk", guest_sbrk},         {"mmap", guest_mmap},
-        {"munmap", guest_munmap},     {"mremap", guest_mremap},
-        {"mprotect", guest_mprotect}, {"madvise", guest_madvise},
-        {"abort", guest_abort},       {"get_nprocs", guest_get_nprocs},
+        {"sbrk", guest_sbrk},
+        {"mmap", guest_mmap},
+        {"munmap", guest_munmap},
+        {"mremap", guest_mremap},
+        {"mprotect", guest_mprotect},
+        {"madvise", guest_madvise},
+        {"abort", guest_abort},
+        {"get_nprocs", guest_get_nprocs},
         {"__open_nocancel", guest_open_nothing},
     };
     for (size_t i = 0; i < COUNT_OF(calls); i++)

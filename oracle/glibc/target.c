@@ -2,11 +2,11 @@
 #include "oracle/glibc/glibc.h"
 #include "oracle/glibc/guest.h"
 
-#define IN_GUEST(heap, call)                         \
-    ({                                               \
+#define IN_GUEST(heap, call)                          \
+    ({                                                \
         __auto_type result = guest_enter(heap)->call; \
-        guest_leave(heap);                           \
-        result;                                      \
+        guest_leave(heap);                            \
+        result;                                       \
     })
 
 static guest *under_test; /* `create` has no other way to its image */
@@ -102,7 +102,9 @@ static size_t footprint(void *heap)
 
 static bool is_mapped(void *heap, void *block)
 {
-    enum { MAPPED_FLAG = 2 };
+    enum {
+        MAPPED_FLAG = 2
+    };
     (void)heap;
     return ((size_t *)block)[-1] & MAPPED_FLAG;
 }

@@ -47,7 +47,8 @@ void spec_unmap(model *m, chunk c)
 /* What an abandoned top can still give, once two fence posts end it. */
 static chunk usable_part(chunk old_top)
 {
-    return old_top.size >= MIN_CHUNK + 2 * FENCE ? cut(&old_top, old_top.size - 2 * FENCE) : NO_CHUNK;
+    return old_top.size >= MIN_CHUNK + 2 * FENCE ? cut(&old_top, old_top.size - 2 * FENCE)
+                                                 : NO_CHUNK;
 }
 
 static void free_old_top(model *m, chunk old_top)
@@ -64,7 +65,8 @@ static void grow_main_arena(model *m, arena *a, size_t size)
     void *start = (long)length > 0 ? m->system->sbrk(m->system, (long)length) : NULL;
     bool extends_top = start && (size_t)start == end_of(old_top);
     if (!start) {
-        length = max_size(a->scattered ? length : round_up(length + reused, FIRST_SEGMENT_UNIT), PAGE);
+        length =
+            max_size(a->scattered ? length : round_up(length + reused, FIRST_SEGMENT_UNIT), PAGE);
         if (length <= size || !(start = m->system->map(m->system, length)))
             return;
         a->scattered = true;

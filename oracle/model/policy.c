@@ -10,7 +10,7 @@ unsigned spec_bin_of(size_t size)
 {
     static const struct {
         size_t width, widths, first_bin;
-    } bands[] = {{16, 63, 0},     {64, 48, 48},     {512, 20, 91},
+    } bands[] = {{16, 63, 0},     {64, 48, 48},    {512, 20, 91},
                  {4096, 10, 110}, {32768, 4, 119}, {262144, 2, 124}};
     for (size_t i = 0; i < COUNT_OF(bands); i++)
         if (size < (bands[i].widths + 1) * bands[i].width)

@@ -54,7 +54,7 @@ typedef struct {
 } heap;
 
 struct arena {
-    size_t number; /* in order of creation; 0 is the main arena */
+    size_t number;                 /* in order of creation; 0 is the main arena */
     VECTOR(chunk) fast[FAST_BINS]; /* stacks */
     bool has_fast;
     list unsorted;         /* newest first */

@@ -37,7 +37,8 @@ HELPER void do_valloc(int name, size_t size)
 
 HELPER void do_pvalloc(int name, size_t size)
 {
-    keep_aligned(name, api.pvalloc(size), 4096, size > SIZE_MAX / 2 ? size : (size + 4095) / 4096 * 4096);
+    keep_aligned(name, api.pvalloc(size), 4096,
+                 size > SIZE_MAX / 2 ? size : (size + 4095) / 4096 * 4096);
 }
 
 HELPER void do_posix_memalign(int name, size_t alignment, size_t size)

@@ -19,7 +19,8 @@ HELPER void expect_usable(int name, size_t usable)
 HELPER void expect_at(int name, size_t offset, size_t usable)
 {
     expect_usable(name, usable);
-    require((char *)blocks[name].start == heap_start + offset, "a block is not where glibc puts it");
+    require((char *)blocks[name].start == heap_start + offset,
+            "a block is not where glibc puts it");
 }
 
 HELPER void expect_break(size_t offset)

@@ -21,7 +21,8 @@ HELPER void heap_limit(size_t bytes)
 
 HELPER int refuses(size_t size)
 {
-    if (!requests_to_fail && (!limit_in_bytes || (size <= limit_in_bytes && granted_bytes + size <= limit_in_bytes)))
+    if (!requests_to_fail &&
+        (!limit_in_bytes || (size <= limit_in_bytes && granted_bytes + size <= limit_in_bytes)))
         return 0;
     requests_to_fail -= requests_to_fail > 0;
     errno = ENOMEM;
@@ -41,7 +42,8 @@ void *mmap(void *start, size_t size, int protection, int flags, int file, off_t 
     int counts = file == -1 && !(flags & MAP_FIXED) && protection != PROT_NONE;
     if (counts && refuses(size))
         return MAP_FAILED;
-    return account(syscall(SYS_mmap, start, size, protection, flags, file, offset), counts ? size : 0);
+    return account(syscall(SYS_mmap, start, size, protection, flags, file, offset),
+                   counts ? size : 0);
 }
 
 void *mmap64(void *start, size_t size, int protection, int flags, int file, off64_t offset)
