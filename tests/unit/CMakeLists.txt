@@ -1,0 +1,1 @@
+allocfuzz_unit_test(unit-contract SOURCES contract.c LIBRARIES af_oracle)
