@@ -1,2 +1,3 @@
 allocfuzz_unit_test(unit-contract SOURCES contract.c LIBRARIES af_oracle)
 allocfuzz_unit_test(unit-extents SOURCES extents.c LIBRARIES af_oracle)
+allocfuzz_unit_test(unit-pattern SOURCES pattern.c LIBRARIES af_oracle)
