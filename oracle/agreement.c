@@ -105,7 +105,7 @@ typedef struct {
 
 static bool same_bin(const listing *a, const listing *b)
 {
-    return a->owner == b->owner && a->bin == b->bin && a->kind && a->kind[0] == b->kind[0];
+    return a->owner == b->owner && a->bin == b->bin && a->kind && a->kind == b->kind;
 }
 
 /* A sum, so that the order in which the bins come does not matter. */
@@ -118,7 +118,7 @@ static void list_chunk(void *context, const allocfuzz_chunk *chunk)
                  .offset = (size_t)chunk->start - s->origin,
                  .size = chunk->size};
     l.position = same_bin(&s->last, &l) ? s->last.position + 1 : 0;
-    uint64_t place = scramble(l.owner << 24 ^ l.bin << 8 ^ (uint8_t)l.kind[0]) + l.position;
+    uint64_t place = scramble(l.owner << 24 ^ l.bin << 16 ^ *(const uint16_t *)l.kind) + l.position;
     s->digest += scramble(scramble(scramble(place) + l.offset) + l.size);
     s->last = l;
     if (s->keeps)

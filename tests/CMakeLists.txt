@@ -13,3 +13,4 @@ endfunction()
 
 add_subdirectory(trace)
 add_subdirectory(ptmalloc)
+add_subdirectory(unit)

@@ -50,7 +50,7 @@ typedef struct {
 static void note_binned(void *context, const allocfuzz_chunk *chunk)
 {
     bin_tally *tally = context;
-    uint64_t bin = (uint64_t)chunk->bin << 8 | (uint8_t)chunk->bin_kind[0];
+    uint64_t bin = (uint64_t)chunk->bin << 16 | *(const uint16_t *)chunk->bin_kind;
     tally->count = tally->bin == bin ? tally->count + 1 : 1;
     tally->bin = bin;
     mark(BIN_FILL, bin, (tally->count > 1) + (tally->count > 6) + 4 * min_size(chunk->depth, 6));

@@ -1,0 +1,157 @@
+/* The checker's second half: every chunk of every arena, reconciled with the bins. */
+#include "alloc/ptmalloc/check.h"
+
+static bool explain_chunk(checker *k, const arena *a, const chunk *c, unsigned mark)
+{
+    size_t at = offset_of(k, c), size = size_of(c);
+    if (is_in_use(c) && mark == ON_ROLL_BINNED)
+        return BROKE(k, "binned-in-use", "%#zx (%zu bytes) is in a bin, and marked as in use", at,
+                     size);
+    if (!is_in_use(c) && mark == ON_ROLL_CACHED)
+        return BROKE(k, "cached-not-in-use",
+                     "%#zx (%zu bytes) is in the tcache or a fast bin, and marked as free", at,
+                     size);
+    if (!is_in_use(c) && mark == ROLL_ABSENT)
+        return BROKE(k, "free-not-binned", "%#zx (%zu bytes) is free, and in no bin", at, size);
+    if (!is_in_use(c) && above(c)->below_size != size)
+        return BROKE(k, "boundary-tag", "the free chunk %#zx has %zu bytes, and its tag says %zu",
+                     at, size, above(c)->below_size);
+    if (!is_in_use(c) && !(head_of(c) & BELOW_IN_USE))
+        return BROKE(k, "unmerged", "%#zx (%zu bytes) and the chunk below are both free", at, size);
+    return BROKE(k, "chunk-flags", "%#zx in arena %u has the flags %zu", at, a->number,
+                 head_of(c) & FLAGS);
+}
+
+/* From `first` up to `last`, which is the top or a post. Only a fence is below the minimum size. */
+static bool check_stretch(checker *k, const arena *a, const chunk *first, const chunk *last)
+{
+    roll *met = &k->pt->roll;
+    size_t used_flags = arena_flag(a), head = first->head;
+    if (!(head & BELOW_IN_USE))
+        return BROKE(k, "chunk-flags", "the first chunk, %#zx, claims a free one below it",
+                     offset_of(k, first));
+    for (const chunk *c = first, *next; c != last; c = next) {
+        size_t size = head & ~(size_t)FLAGS, room = (uintptr_t)last - (uintptr_t)c;
+        if (size > room || size % ALIGNMENT ||
+            (size < MIN_CHUNK && (size != room || last == a->top)))
+            return BROKE(k, "chunk-size", "%#zx claims %zu bytes, with %zu left below the top",
+                         offset_of(k, c), size, room);
+        next = chunk_at(c, size);
+        unsigned mark = roll_tick(met, c);
+        size_t flags = head & FLAGS;
+        head = next->head;
+        bool sound =
+            head & BELOW_IN_USE
+                ? mark != ON_ROLL_BINNED && (flags & ~(size_t)BELOW_IN_USE) == used_flags
+                : mark == ON_ROLL_BINNED && flags == BELOW_IN_USE && next->below_size == size;
+        if (!sound)
+            return explain_chunk(k, a, c, mark);
+    }
+    return (head & FLAGS) == BELOW_IN_USE ||
+           BROKE(k, "unmerged", "a free chunk lies below the top, %#zx", offset_of(k, last));
+}
+
+/* `end` is where the books say that the stretch ends. */
+static bool check_segment(checker *k, const arena *a, segment s, bool has_top)
+{
+    size_t size = (uintptr_t)s.end - (uintptr_t)s.first;
+    if (size < MIN_CHUNK || !is_aligned(s.end) || !can_read(k, s.first, size))
+        return BROKE(k, "heap-extent", "it counts on %zu bytes at %#zx that it does not hold", size,
+                     offset_of(k, s.first));
+    const chunk *last = has_top ? a->top : chunk_at(s.end, -(size_t)END_POST);
+    if (has_top && (last < s.first || size_of(last) < MIN_CHUNK || above(last) != s.end ||
+                    (uintptr_t)s.end % PAGE))
+        return BROKE(k, "top",
+                     "the top, %zu bytes at %#zx, must be a whole chunk that ends the heap",
+                     size_of(last), offset_of(k, last));
+    return check_stretch(k, a, s.first, last);
+}
+
+static bool sums_up(checker *k, const arena *a, size_t total)
+{
+    return total == a->system_bytes ||
+           BROKE(k, "heap-sum", "arena %u counts %zu bytes, and its chunks add up to %zu",
+                 a->number, a->system_bytes, total);
+}
+
+static bool check_main_arena(checker *k, const arena *a)
+{
+    const ptmalloc *pt = k->pt;
+    size_t total = 0;
+    for (size_t i = 0; pt->first && i <= pt->retired_count; i++) {
+        segment s = i < pt->retired_count ? pt->retired[i] : (segment){pt->first, above(a->top)};
+        if (!check_segment(k, a, s, i == pt->retired_count))
+            return false;
+        total += (uintptr_t)s.end - (uintptr_t)s.first;
+    }
+    return sums_up(k, a, total);
+}
+
+static bool check_secondary_arena(checker *k, const arena *a)
+{
+    size_t total = 0;
+    for (const heap *h = heap_of(a->top); h && total <= a->system_bytes; h = h->older) {
+        if (!can_read(k, h, PAGE) || h->arena != a || h->size > h->committed)
+            return BROKE(k, "heap-record", "the heap at %#zx is not a sound one of arena %u",
+                         offset_of(k, h), a->number);
+        if (!check_segment(k, a, (segment){first_in_heap(h), chunk_at(h, h->size)}, !total))
+            return false;
+        total += h->size;
+    }
+    return sums_up(k, a, total);
+}
+
+static bool check_arena_lists(checker *k)
+{
+    const ptmalloc *pt = k->pt;
+    const arena *a = &pt->main;
+    for (size_t number = pt->arena_count - 1; number > 0; number--)
+        if (a = a->next, !can_read(k, a, sizeof *a) || a->number != number)
+            return BROKE(k, "arena-ring", "arena %zu is missing from the ring", number);
+    if (a->next != &pt->main)
+        return BROKE(k, "arena-ring", "the ring of %zu arenas does not close", pt->arena_count);
+    size_t idle = 0;
+    for (a = pt->idle; a; a = a->next_idle)
+        if (++idle > pt->arena_count || (a != &pt->main && !can_read(k, a, sizeof *a)) ||
+            a->threads)
+            return BROKE(k, "idle-arena", "place %zu of the idle list is no idle arena", idle);
+    return true;
+}
+
+static bool check_tops(checker *k)
+{
+    const ptmalloc *pt = k->pt;
+    for (const arena *a = &pt->main; a; a = arena_after(a))
+        if (a->top != &pt->no_top && !can_read(k, a->top, MIN_CHUNK))
+            return BROKE(k, "top", "arena %u has its top at %#zx, where no chunk can be", a->number,
+                         offset_of(k, a->top));
+    /* A chunk record at the top's very start would run past a top of the minimum size. */
+    size_t below_top = (uintptr_t)pt->main.top - (uintptr_t)pt->first;
+    if (pt->first && can_read(k, pt->first, below_top + MIN_CHUNK)) {
+        k->near = (uintptr_t)pt->first;
+        k->near_size = below_top;
+    }
+    return true;
+}
+
+static bool check_tcaches(checker *k, const pt_thread *only)
+{
+    for (const pt_thread *t = only ? only : k->pt->threads; t; t = only ? NULL : t->next)
+        if (t->cache && !pt_check_tcache(k, t->cache))
+            return false;
+    return true;
+}
+
+bool pt_check(ptmalloc *pt, const pt_thread *only, allocfuzz_fault *fault)
+{
+    checker k = {.pt = pt, .fault = fault};
+    roll_begin(&pt->roll, pt->system);
+    if (!check_arena_lists(&k) || !check_tops(&k) || !check_tcaches(&k, only))
+        return false;
+    for (const arena *a = &pt->main; a; a = arena_after(a))
+        if (!pt_check_bins(&k, a) || !(a->number ? check_secondary_arena : check_main_arena)(&k, a))
+            return false;
+    return !pt->roll.count ||
+           BROKE(&k, "not-a-chunk", "a bin holds %#zx, where no chunk of its arena starts",
+                 offset_of(&k, roll_first_unticked(&pt->roll)));
+}

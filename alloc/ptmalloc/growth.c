@@ -1,0 +1,156 @@
+/* The top chunk, and growing it: the main arena by the break, the others inside reservations.
+ * Sums with the top pad may wrap, as in glibc, because mallopt lets it be negative. */
+#include "alloc/ptmalloc/internal.h"
+
+#define FIRST_MAPPED_SEGMENT_UNIT MIB
+#define MIN_HEAP (32 * KIB)
+
+/* The top always keeps room for a chunk, which becomes the fence if it is ever left behind. */
+chunk *pt_take_top(ptmalloc *pt, arena *a, size_t size)
+{
+    chunk *c = a->top;
+    size_t room = size_of(c);
+    insist(pt, room <= a->system_bytes, "the top is larger than the heap");
+    if (room < size + MIN_CHUNK)
+        return NULL;
+    note(pt, STEP_TAKE_TOP, c, size, room - size);
+    set_head(c, size | BELOW_IN_USE | arena_flag(a));
+    a->top = above(c);
+    set_head(a->top, (room - size) | BELOW_IN_USE);
+    return c;
+}
+
+static void extend_top(const ptmalloc *pt, arena *a, size_t length)
+{
+    note(pt, STEP_EXTEND, a->top, length, 0);
+    set_size(a->top, size_of(a->top) + length);
+    a->system_bytes += length;
+}
+
+/* The old top ends in a fence, a tiny chunk that stays in use so that nothing merges past it, and
+ * a post that holds the fence's tag. The rest of it is freed. */
+static void move_top(pt_thread *t, arena *a, chunk *top, size_t size)
+{
+    chunk *old = a->top;
+    size_t old_size = size_of(old);
+    a->top = top;
+    set_head(top, size | BELOW_IN_USE);
+    if (!old_size)
+        return;
+    size_t usable = old_size >= 2 * MIN_CHUNK ? old_size - MIN_CHUNK : 0;
+    chunk *fence = chunk_at(old, usable), *post = chunk_at(old, old_size - END_POST);
+    post->below_size = old_size - usable - END_POST;
+    set_head(post, BELOW_IN_USE);
+    set_head(fence, post->below_size | BELOW_IN_USE | arena_flag(a));
+    if (usable) {
+        set_head(old, usable | BELOW_IN_USE | arena_flag(a));
+        pt_release(t, a, old);
+    }
+}
+
+static void begin_segment(pt_thread *t, chunk *start, size_t length)
+{
+    ptmalloc *pt = t->pt;
+    note(pt, STEP_NEW_SEGMENT, start, length, 0);
+    if (pt->first) {
+        size_t used = pt->retired_count * sizeof(segment);
+        pt->retired = pt->system->scratch(pt->system, pt->retired, used, used + sizeof(segment));
+        pt->retired[pt->retired_count++] = (segment){pt->first, above(pt->main.top)};
+    }
+    pt->first = start;
+    pt->main.system_bytes += length;
+    move_top(t, &pt->main, start, length);
+}
+
+/* Whole pages at the break, wherever the program has left it. */
+static chunk *take_from_break(allocfuzz_system *system, size_t length)
+{
+    size_t lead = -(uintptr_t)system->sbrk(system, 0) % PAGE;
+    char *old = (intptr_t)length > 0 ? system->sbrk(system, (intptr_t)(lead + length)) : NULL;
+    return old && (uintptr_t)(old + lead) % PAGE == 0 ? chunk_at(old, lead) : NULL;
+}
+
+static void grow_main_arena(pt_thread *t, arena *a, size_t size)
+{
+    ptmalloc *pt = t->pt;
+    allocfuzz_system *system = pt->system;
+    bool at_break = !pt->scattered && system->sbrk(system, 0) == above(a->top);
+    size_t kept = at_break ? size_of(a->top) : 0;
+    size_t length = round_up(size + PEEK(pt->tuning.top_pad) + MIN_CHUNK - kept, PAGE);
+    chunk *start = take_from_break(system, length);
+    if (start == above(a->top)) {
+        extend_top(pt, a, length);
+        return;
+    }
+    if (!start) {
+        note(pt, STEP_REFUSED, NULL, length, 0);
+        if (!pt->scattered)
+            length = round_up(length + kept, FIRST_MAPPED_SEGMENT_UNIT);
+        length = max_size(length, PAGE);
+        if (length <= size || !(start = system->map(system, length)))
+            return;
+        pt->scattered = true;
+    }
+    begin_segment(t, start, length);
+}
+
+heap *pt_open_heap(ptmalloc *pt, size_t size)
+{
+    allocfuzz_system *system = pt->system;
+    size_t padded = size + PEEK(pt->tuning.top_pad);
+    if (min_size(size, padded) > ALLOCFUZZ_RESERVATION)
+        return NULL;
+    size_t length = round_up(min_size(max_size(padded, MIN_HEAP), ALLOCFUZZ_RESERVATION), PAGE);
+    heap *h = system->reserve(system);
+    if (h && !system->commit(system, h, length)) {
+        system->release(system, h);
+        h = NULL;
+    }
+    note(pt, h ? STEP_NEW_HEAP : STEP_REFUSED, h, length, 0);
+    if (h)
+        h->size = h->committed = length;
+    return h;
+}
+
+static bool extend_heap(ptmalloc *pt, arena *a, size_t size)
+{
+    heap *h = heap_of(a->top);
+    size_t growth = round_up(size + MIN_CHUNK - size_of(a->top), PAGE), grown = h->size + growth;
+    if (grown > ALLOCFUZZ_RESERVATION)
+        return false;
+    if (grown > h->committed) {
+        if (!pt->system->commit(pt->system, chunk_at(h, h->committed), grown - h->committed))
+            return false;
+        h->committed = grown;
+    }
+    h->size = grown;
+    extend_top(pt, a, growth);
+    return true;
+}
+
+static bool add_heap(pt_thread *t, arena *a, size_t size)
+{
+    heap *h = pt_open_heap(t->pt, size + MIN_CHUNK + HEAP_RECORD);
+    if (!h)
+        return false;
+    h->arena = a;
+    h->older = heap_of(a->top);
+    a->system_bytes += h->size;
+    move_top(t, a, first_in_heap(h), h->size - HEAP_RECORD);
+    return true;
+}
+
+chunk *pt_take_from_system(pt_thread *t, arena *a, size_t size)
+{
+    ptmalloc *pt = t->pt;
+    bool maps_first = size >= PEEK(pt->tuning.map_threshold) &&
+                      PEEK(pt->mappings) < PEEK(pt->tuning.max_mappings);
+    chunk *c = maps_first ? pt_map(pt, size) : NULL;
+    if (c)
+        return c;
+    if (a == &pt->main)
+        grow_main_arena(t, a, size);
+    else if (!extend_heap(pt, a, size) && !add_heap(t, a, size) && !maps_first)
+        return pt_map(pt, size);
+    return pt_take_top(pt, a, size);
+}

@@ -1,0 +1,64 @@
+/* Chunks in mappings of their own. With no chunk above to lend its tag, they need a word more. */
+#include "alloc/ptmalloc/internal.h"
+
+#define MAX_MOVING_THRESHOLD (32 * MIB)
+
+chunk *pt_map(ptmalloc *pt, size_t size)
+{
+    size_t length = round_up(size + WORD, PAGE);
+    chunk *c = pt->system->map(pt->system, length);
+    note(pt, c ? STEP_MAP : STEP_REFUSED, c, length, 0);
+    if (!c)
+        return NULL;
+    set_head(c, length | MAPPED);
+    BUMP(pt->mappings, 1);
+    BUMP(pt->mapped_bytes, length);
+    return c;
+}
+
+static size_t mapping_length(const ptmalloc *pt, const chunk *c)
+{
+    size_t length = c->below_size + size_of(c), in_page = (uintptr_t)block_of(c) % PAGE;
+    insist(pt, ((uintptr_t)below(c) | length) % PAGE == 0 && (!in_page || is_power_of_two(in_page)),
+           "a pointer that looks mapped is no block");
+    return length;
+}
+
+chunk *pt_remap(ptmalloc *pt, chunk *c, size_t size)
+{
+    size_t lead = c->below_size, length = mapping_length(pt, c);
+    size_t wanted = round_up(lead + size + WORD, PAGE);
+    if (wanted == length)
+        return c;
+    void *start = pt->system->remap(pt->system, below(c), length, wanted);
+    note(pt, start ? STEP_REMAP : STEP_REFUSED, start, wanted, 0);
+    if (!start)
+        return NULL;
+    c = chunk_at(start, lead);
+    set_head(c, (wanted - lead) | MAPPED);
+    BUMP(pt->mapped_bytes, wanted - length);
+    return c;
+}
+
+void pt_unmap(ptmalloc *pt, chunk *c)
+{
+    size_t length = mapping_length(pt, c);
+    note(pt, STEP_UNMAP, c, length, 0);
+    BUMP(pt->mappings, -1);
+    BUMP(pt->mapped_bytes, -length);
+    pt->system->unmap(pt->system, below(c), length);
+}
+
+/* A program that frees a mapped block will ask for its like again, and the heap is cheaper. */
+void pt_free_mapped(ptmalloc *pt, chunk *c)
+{
+    tuning *tune = &pt->tuning;
+    size_t size = size_of(c);
+    if (!PEEK(tune->thresholds_fixed) && size > PEEK(tune->map_threshold) &&
+        size <= MAX_MOVING_THRESHOLD) {
+        note(pt, STEP_RAISE_THRESHOLD, c, size, 0);
+        POKE(tune->map_threshold, size);
+        POKE(tune->trim_threshold, 2 * size);
+    }
+    pt_unmap(pt, c);
+}

@@ -1,0 +1,119 @@
+/* An instance's settings and statistics, and its beginning and end. */
+#include "alloc/ptmalloc/internal.h"
+
+enum {
+    MAX_FAST_REQUEST = 160
+};
+
+static const tuning DEFAULTS = {
+    .max_fast = 128,
+    .top_pad = 128 * KIB,
+    .trim_threshold = 128 * KIB,
+    .map_threshold = 128 * KIB,
+    .max_mappings = 65536,
+    .arena_test = 8,
+};
+
+void pt_init(ptmalloc *pt, allocfuzz_system *system, pt_thread *first_thread,
+             const char *single_threaded)
+{
+    pt->system = system;
+    pt->single_threaded = single_threaded;
+    pt->tcache_key = 0xb1a5c0ded15ea5e8U;
+    pt->tuning = DEFAULTS;
+    pthread_mutex_init(&pt->lists_lock, NULL);
+    pt_init_arena(&pt->main, 0);
+    pt->main.top = &pt->no_top;
+    pt->main.next = pt->next_shared = &pt->main;
+    pt->arena_count = pt->main.threads = 1;
+    first_thread->pt = pt;
+    first_thread->arena = &pt->main;
+}
+
+void pt_destroy(ptmalloc *pt)
+{
+    pt->system->scratch(pt->system, pt->retired, pt->retired_count * sizeof(segment), 0);
+    roll_free(&pt->roll);
+}
+
+static bool apply(tuning *tune, int parameter, int value)
+{
+    size_t wide = (size_t)value;
+    switch (parameter) {
+    case M_MXFAST:
+        if (wide > MAX_FAST_REQUEST)
+            return false;
+        POKE(tune->max_fast, round_down(wide + WORD, ALIGNMENT));
+        return true;
+    case M_PERTURB:
+        POKE(tune->perturb, (unsigned char)value);
+        return true;
+    case M_ARENA_TEST:
+    case M_ARENA_MAX:
+        if (value > 0)
+            POKE(*(parameter == M_ARENA_MAX ? &tune->arena_max : &tune->arena_test), wide);
+        return true;
+    case M_TOP_PAD:
+        POKE(tune->top_pad, wide);
+        break;
+    case M_TRIM_THRESHOLD:
+        POKE(tune->trim_threshold, wide);
+        break;
+    case M_MMAP_THRESHOLD:
+        POKE(tune->map_threshold, wide);
+        break;
+    case M_MMAP_MAX:
+        POKE(tune->max_mappings, value);
+        break;
+    default:
+        return true;
+    }
+    POKE(tune->thresholds_fixed, true);
+    return true;
+}
+
+/* The fast bins are emptied first, as a lower limit would strand their chunks. */
+int pt_mallopt(pt_thread *t, int parameter, int value)
+{
+    ptmalloc *pt = t->pt;
+    lock(pt, &pt->main);
+    pt_consolidate(pt, &pt->main);
+    bool accepted = apply(&pt->tuning, parameter, value);
+    unlock(pt, &pt->main);
+    return accepted;
+}
+
+static void count_arena(const arena *a, struct mallinfo2 *info)
+{
+    for (size_t index = 0; index < FAST_BINS; index++) {
+        for (chunk *c = a->fast[index]; c; c = hidden_next(c)) {
+            info->smblks++;
+            info->fsmblks += size_of(c);
+        }
+    }
+    for (unsigned bin = UNSORTED_BIN; bin <= LAST_BIN; bin++) {
+        for (chunk *head = bin_head(a, bin), *c = head->next; c != head; c = c->next) {
+            info->ordblks++;
+            info->fordblks += size_of(c);
+        }
+    }
+    info->ordblks++;
+    info->fordblks += size_of(a->top);
+    info->arena += a->system_bytes;
+}
+
+/* Chunks in a tcache count as in use. */
+struct mallinfo2 pt_mallinfo(ptmalloc *pt)
+{
+    struct mallinfo2 info = {0};
+    pt_lock_all(pt);
+    for (const arena *a = &pt->main; a; a = arena_after(a))
+        count_arena(a, &info);
+    info.keepcost = size_of(pt->main.top);
+    pt_unlock_all(pt);
+    info.fordblks += info.fsmblks;
+    info.uordblks = info.arena - info.fordblks;
+    info.hblks = (size_t)PEEK(pt->mappings);
+    info.hblkhd = PEEK(pt->mapped_bytes);
+    return info;
+}

@@ -1,0 +1,96 @@
+/* Listing the chunks of a heap that the checker has passed. */
+#include "alloc/ptmalloc/layout.h"
+
+typedef struct {
+    ptmalloc *pt;
+    allocfuzz_visitor *visit;
+    void *context;
+} walker;
+
+static void tell_binned(const walker *w, const chunk *c, allocfuzz_chunk bin)
+{
+    bin.start = c;
+    bin.size = size_of(c);
+    w->visit(w->context, &bin);
+}
+
+static void walk_arena_bins(const walker *w, const arena *a)
+{
+    allocfuzz_chunk bin = {.state = ALLOCFUZZ_CACHED, .bin_kind = "fast", .owner = a->number};
+    for (; bin.bin < FAST_BINS; bin.bin++)
+        for (const chunk *c = a->fast[bin.bin]; c; c = hidden_next(c))
+            tell_binned(w, c, bin);
+    bin.state = ALLOCFUZZ_FREE;
+    for (bin.bin = UNSORTED_BIN; bin.bin <= LAST_BIN; bin.bin++) {
+        bin.bin_kind = bin.bin == UNSORTED_BIN     ? "unsorted"
+                       : bin.bin < FIRST_LARGE_BIN ? "small"
+                                                   : "large";
+        for (const chunk *head = bin_head(a, bin.bin), *c = head->next; c != head; c = c->next)
+            tell_binned(w, c, bin);
+    }
+    if (size_of(a->top))
+        tell_binned(
+            w, a->top,
+            (allocfuzz_chunk){.state = ALLOCFUZZ_TOP, .bin_kind = "top", .owner = a->number});
+}
+
+void pt_walk_bins(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
+{
+    walker w = {pt, visit, context};
+    for (const pt_thread *t = pt->threads; t; t = t->next) {
+        allocfuzz_chunk bin = {.state = ALLOCFUZZ_CACHED,
+                               .bin_kind = "tcache",
+                               .owner = (uintptr_t)chunk_of(t->cache)};
+        for (; bin.bin < TCACHE_BINS; bin.bin++)
+            for (void *block = t->cache->blocks[bin.bin]; block;
+                 block = hidden_next(chunk_of(block)))
+                tell_binned(&w, chunk_of(block), bin);
+    }
+    for (const arena *a = &pt->main; a; a = arena_after(a))
+        walk_arena_bins(&w, a);
+}
+
+/* A chunk's own header does not tell whether it is cached, or is a tcache. */
+static void enrol_state(void *context, const allocfuzz_chunk *c)
+{
+    if (c->state == ALLOCFUZZ_CACHED)
+        roll_add(context, c->start, 1);
+}
+
+static void tell(const walker *w, const void *start, size_t size, allocfuzz_chunk_state state)
+{
+    w->visit(w->context, &(allocfuzz_chunk){.start = start, .size = size, .state = state});
+}
+
+static void walk_segment(const walker *w, const arena *a, segment s)
+{
+    static const allocfuzz_chunk_state by_mark[] = {ALLOCFUZZ_USED, ALLOCFUZZ_CACHED,
+                                                    ALLOCFUZZ_OVERHEAD};
+    for (const chunk *c = s.first; c < s.end; c = above(c)) {
+        size_t left = (uintptr_t)s.end - (uintptr_t)c;
+        if (c == a->top || left <= size_of(c) + END_POST) {
+            tell(w, c, left, c == a->top ? ALLOCFUZZ_TOP : ALLOCFUZZ_OVERHEAD);
+            return;
+        }
+        tell(w, c, size_of(c), is_in_use(c) ? by_mark[roll_tick(&w->pt->roll, c)] : ALLOCFUZZ_FREE);
+    }
+}
+
+void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
+{
+    walker w = {pt, visit, context};
+    roll_begin(&pt->roll, pt->system);
+    pt_walk_bins(pt, enrol_state, &pt->roll);
+    for (const pt_thread *t = pt->threads; t; t = t->next)
+        roll_add(&pt->roll, chunk_of(t->cache), 2);
+    for (size_t i = 0; i < pt->retired_count; i++)
+        walk_segment(&w, &pt->main, pt->retired[i]);
+    if (pt->first)
+        walk_segment(&w, &pt->main, (segment){pt->first, above(pt->main.top)});
+    for (const arena *a = arena_after(&pt->main); a; a = arena_after(a)) {
+        for (const heap *h = heap_of(a->top); h; h = h->older) {
+            tell(&w, h, (uintptr_t)first_in_heap(h) - (uintptr_t)h, ALLOCFUZZ_OVERHEAD);
+            walk_segment(&w, a, (segment){first_in_heap(h), chunk_at(h, h->size)});
+        }
+    }
+}
