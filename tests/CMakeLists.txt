@@ -11,6 +11,22 @@ function(allocfuzz_unit_test name)
   add_test(NAME ${name} COMMAND test-${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endfunction()
 
+add_library(af_checker_testing STATIC checking.c)
+target_link_libraries(af_checker_testing PUBLIC af_system)
+
+add_executable(plain-glibc programs/plain_glibc.c)
+target_compile_options(plain-glibc PRIVATE -fno-builtin -Wno-array-bounds)
+
+# Debian's own Python has pytest, whatever comes first on the PATH.
+find_program(ALLOCFUZZ_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB command_tests CONFIGURE_DEPENDS commands/test_*.py)
+foreach(file ${command_tests})
+  get_filename_component(name ${file} NAME_WE)
+  string(REPLACE test_ commands- name ${name})
+  add_test(NAME ${name} COMMAND ${ALLOCFUZZ_PYTHON} -B -m pytest ${file})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT ALLOCFUZZ_BUILD=${PROJECT_BINARY_DIR})
+endforeach()
+
 add_subdirectory(trace)
 add_subdirectory(ptmalloc)
 add_subdirectory(unit)

@@ -14,7 +14,8 @@ count_unexpected(const void *start, size_t count, uintptr_t first, uintptr_t ste
     return count - (equal[0] + equal[1] + equal[2] + equal[3]);
 }
 
-static inline bool enrol(checker *k, const chunk *c, unsigned mark, const char *kind, size_t bin)
+static inline __attribute__((always_inline)) bool enrol(checker *k, const chunk *c, unsigned mark,
+                                                        const char *kind, size_t bin)
 {
     if (!is_readable_chunk(k, c))
         return BROKE(k, "wild-link", "%s bin %zu leads to %#zx, where no chunk can be", kind, bin,

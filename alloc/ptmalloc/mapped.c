@@ -54,8 +54,8 @@ void pt_free_mapped(ptmalloc *pt, chunk *c)
 {
     tuning *tune = &pt->tuning;
     size_t size = size_of(c);
-    if (!PEEK(tune->thresholds_fixed) && size > PEEK(tune->map_threshold) &&
-        size <= MAX_MOVING_THRESHOLD) {
+    if (!PEEK(tune->thresholds_fixed) && size >= PEEK(tune->map_threshold) &&
+        size < MAX_MOVING_THRESHOLD) {
         note(pt, STEP_RAISE_THRESHOLD, c, size, 0);
         POKE(tune->map_threshold, size);
         POKE(tune->trim_threshold, 2 * size);

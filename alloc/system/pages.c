@@ -4,13 +4,15 @@
 #include "base/raw.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 /* From this size on, a system call and a few page faults cost less than touching every byte. */
-#define KERNEL_IS_FASTER (512 * KIB)
+#define KERNEL_IS_FASTER (4 * MIB)
 
 /* Straight to the kernel: a sanitizer's mmap would set up shadow memory for the whole range. */
 static char *map_pages(char *start, size_t size, int protection)
@@ -61,10 +63,20 @@ void pages_zero(char *start, size_t size)
     raw_fill(start + head + whole, 0, size - head - whole);
 }
 
-void pages_grant(page_area *area, size_t offset, size_t size, bool zeroed)
+size_t pages_resident(void)
 {
-    if (zeroed && offset < area->dirty)
-        pages_zero(area->start + offset, min_size(size, area->dirty - offset));
+    char text[64] = {0}, *second;
+    int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    bool known = file >= 0 && read(file, text, sizeof text - 1) > 0 && (second = strchr(text, ' '));
+    if (file >= 0)
+        close(file);
+    return known ? strtoul(second, NULL, 10) * PAGE : SIZE_MAX;
+}
+
+void pages_grant(page_area *area, size_t offset, size_t size, size_t zeroed)
+{
+    if (offset < area->dirty)
+        pages_zero(area->start + offset, min_size(min_size(size, zeroed), area->dirty - offset));
     area->dirty = max_size(area->dirty, offset + size);
 }
 

@@ -16,8 +16,10 @@ void pages_unreserve(char *start, size_t size);
 void pages_renew(char *start, size_t size, bool accessible);
 
 void pages_zero(char *start, size_t size);
-/* Hands out part of an area, zeroing what was used before if `zeroed`. */
-void pages_grant(page_area *area, size_t offset, size_t size, bool zeroed);
+/* The bytes of this process that are in memory; SIZE_MAX if that cannot be told. */
+size_t pages_resident(void);
+/* Hands out part of an area, whose first `zeroed` bytes read as zero. */
+void pages_grant(page_area *area, size_t offset, size_t size, size_t zeroed);
 /* Gives back to the kernel all but the first `keep` bytes. */
 void pages_shed(page_area *area, size_t keep);
 /* Returns true when it moved the pages themselves, which splits the kernel's mapping. */

@@ -5,7 +5,6 @@
 #include "base/error.h"
 #include "base/raw.h"
 
-#include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
 
@@ -22,6 +21,9 @@ enum {
 #define MAX_RESERVATIONS (SANDBOX_REGION / RESERVATION_STRIDE)
 #define RESIDENT_PER_REGION (32 * MIB)
 #define RESIDENT_PER_RESERVATION MIB
+#define RESIDENT_IN_PROCESS (512 * MIB)
+/* Of recycled memory, only this much of each grant is zeroed: a header's worth. */
+#define RECORDS_AT_FRONT ((size_t)64)
 
 typedef struct {
     page_area area;
@@ -32,7 +34,7 @@ typedef struct {
 struct sandbox {
     allocfuzz_system system; /* first, so that the allocator's pointer is ours */
     sandbox_backing backing;
-    pthread_mutex_t lock;
+    bool locked;
     char *base;
 
     page_area break_area;
@@ -46,6 +48,7 @@ struct sandbox {
     size_t requests_to_fail;
     size_t limit;
     sandbox_usage usage;
+    size_t granted_since_look; /* at how much of the process is resident */
     const char *stop_reason;
 };
 
@@ -56,16 +59,18 @@ static char *region(const sandbox *box, size_t index)
     return box->base + index * SANDBOX_REGION;
 }
 
+/* A spin lock, because it is seldom contended, and a sanitizer makes every mutex slow. */
 static sandbox *enter(allocfuzz_system *system)
 {
     sandbox *box = (sandbox *)system;
-    pthread_mutex_lock(&box->lock);
+    while (__atomic_test_and_set(&box->locked, __ATOMIC_ACQUIRE))
+        sched_yield();
     return box;
 }
 
 static void *leave(sandbox *box, void *result)
 {
-    pthread_mutex_unlock(&box->lock);
+    __atomic_clear(&box->locked, __ATOMIC_RELEASE);
     return result;
 }
 
@@ -101,7 +106,7 @@ static char *grant(sandbox *box, page_area *area, size_t offset, size_t size)
     box->usage.granted += size;
     box->usage.peak = max_size(box->usage.peak, box->usage.granted);
     if (box->backing != SANDBOX_ADDRESSES)
-        pages_grant(area, offset, size, box->backing == SANDBOX_ZEROED);
+        pages_grant(area, offset, size, box->backing == SANDBOX_ZEROED ? size : RECORDS_AT_FRONT);
     return area->start + offset;
 }
 
@@ -226,7 +231,6 @@ static bool commit(allocfuzz_system *system, void *start, size_t size)
     if (!admit(box, end - r->committed))
         return leave(box, NULL);
     grant(box, &r->area, r->committed, end - r->committed);
-    /* Even a reference that only places relies on a new arena's record being zero. */
     if (box->backing == SANDBOX_RECYCLED && r->committed == 0)
         pages_zero(r->area.start, PAGE);
     r->committed = end;
@@ -270,7 +274,8 @@ static void discard(allocfuzz_system *system, void *start, size_t size)
     sandbox *box = enter(system);
     require(box, holds(box, start, size), "it discarded pages that it did not hold");
     box->usage.calls++;
-    if (box->backing == SANDBOX_ZEROED)
+    if (box->backing == SANDBOX_ZEROED ||
+        (box->backing == SANDBOX_RECYCLED && reservation_at(box, start)))
         pages_zero(start, size);
     leave(box, NULL);
 }
@@ -298,7 +303,7 @@ sandbox *sandbox_new(sandbox_backing backing)
 {
     sandbox *box = new_zeroed(1, sizeof *box);
     box->backing = backing;
-    pthread_mutex_init(&box->lock, NULL);
+
     /* Equal alignment makes every alignment that can be granted give equal offsets. */
     box->base = backing == SANDBOX_ADDRESSES
                     ? (char *)SANDBOX_REGION
@@ -371,6 +376,19 @@ static void lay_out_state(sandbox *box, size_t size)
     raw_fill(box->system.state, 0, size);
 }
 
+static void shed_pages(sandbox *box)
+{
+    pages_shed(&box->break_area, RESIDENT_PER_REGION);
+    pages_shed(&box->map_area, RESIDENT_PER_REGION);
+    for (size_t i = 0; i < box->reservations.count; i++)
+        pages_shed(&box->reservations.items[i].area, RESIDENT_PER_RESERVATION);
+}
+
+void sandbox_set_backing(sandbox *box, sandbox_backing backing)
+{
+    box->backing = backing;
+}
+
 void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
 {
     if (box->map_area_split) {
@@ -378,11 +396,14 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
         box->map_area.dirty = 0;
         box->map_area_split = false;
     }
-    pages_shed(&box->break_area, RESIDENT_PER_REGION);
-    pages_shed(&box->map_area, RESIDENT_PER_REGION);
+    box->granted_since_look += box->usage.peak;
+    if (box->backing != SANDBOX_ADDRESSES && box->granted_since_look > 2 * RESIDENT_PER_REGION) {
+        box->granted_since_look = 0;
+        if (pages_resident() > RESIDENT_IN_PROCESS)
+            shed_pages(box);
+    }
     for (size_t i = 0; i < box->reservations.count; i++) {
         reservation *r = &box->reservations.items[i];
-        pages_shed(&r->area, RESIDENT_PER_RESERVATION);
         *r = (reservation){.area = r->area};
     }
     box->break_offset = 0;

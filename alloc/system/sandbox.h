@@ -18,7 +18,7 @@
 
 typedef enum {
     SANDBOX_ZEROED,    /* real memory, zero when granted */
-    SANDBOX_RECYCLED,  /* real memory with stale contents, for a reference that only places */
+    SANDBOX_RECYCLED,  /* real memory, stale beyond the first words of each grant */
     SANDBOX_ADDRESSES, /* no memory at all, for a model */
 } sandbox_backing;
 
@@ -34,6 +34,8 @@ typedef struct sandbox sandbox;
 sandbox *sandbox_new(sandbox_backing backing);
 void sandbox_free(sandbox *box);
 allocfuzz_system *sandbox_system(sandbox *box);
+/* Between SANDBOX_ZEROED and SANDBOX_RECYCLED only. */
+void sandbox_set_backing(sandbox *box, sandbox_backing backing);
 
 /* Takes everything back, lifts failures and the limit, and lays out a fresh pool and state. */
 void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size);

@@ -42,7 +42,7 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
     add_word(arguments, "-exact_artifact_path=%s/crash-%u", place->work, place->index);
     static const char *const fixed[] = {"-len_control=0",  "-rss_limit_mb=0", "-malloc_limit_mb=0",
                                         "-detect_leaks=0", "-verbosity=0",    "-print_funcs=0",
-                                        "-use_memmem=0",   "-use_cmp=0"};
+                                        "-use_memmem=0",   "-use_cmp=0",      "-entropic=0"};
     for (size_t i = 0; i < COUNT_OF(fixed); i++)
         add_word(arguments, "%s", fixed[i]);
     add_word(arguments, "%s", place->inputs);

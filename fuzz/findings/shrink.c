@@ -48,7 +48,7 @@ static bool try_draft(search *s)
         return false;
     trace_repair(&s->draft);
     k->runs++;
-    if (runner_replay(k->runner, &s->draft) != RUN_FOUND || !same_kind(f, &k->goal))
+    if (runner_try(k->runner, &s->draft) != RUN_FOUND || !same_kind(f, &k->goal))
         return false;
     if (f->call < s->draft.count && runs_once_in_order(&s->draft))
         s->draft.count = f->call;
@@ -108,6 +108,43 @@ static void remove_pairs(search *s)
     }
 }
 
+/* A call may only be needed because of the order of two others. */
+static void remove_and_swap(search *s)
+{
+    for (size_t gone = 0; gone < length(s) && length(s) <= FEW_CALLS; gone++) {
+        for (size_t i = 0; i + 2 < length(s) && gone < length(s); i++) {
+            op *calls = start_draft(s);
+            drop(&s->draft, gone, gone + 1);
+            op first = calls[i];
+            calls[i] = calls[i + 1];
+            calls[i + 1] = first;
+            try_draft(s);
+        }
+    }
+}
+
+static size_t span_of(const op *call)
+{
+    return max_size(32, round_up(op_bytes(call) + sizeof(size_t), 16));
+}
+
+/* Blocks that only take up room can be one block.  */
+static void fuse_allocations(search *s)
+{
+    for (size_t j = length(s); j-- > 1 && length(s) <= MOST_CALLS_TO_EDIT;) {
+        bool fused = j >= length(s);
+        for (size_t i = j, tried = 0; !fused && i-- > 0 && tried < 3;) {
+            op *calls = start_draft(s);
+            if (calls[i].kind != OP_MALLOC || calls[j].kind != OP_MALLOC)
+                continue;
+            calls[i].size = span_of(&calls[i]) + span_of(&calls[j]) - sizeof(size_t);
+            drop(&s->draft, j, j + 1);
+            fused = try_draft(s);
+            tried++;
+        }
+    }
+}
+
 /* Moves a whole thread's calls to a lower thread. */
 static void merge_threads(search *s)
 {
@@ -157,6 +194,8 @@ static bool make_plainer(search *s, size_t i)
     if (!op_allocates(&call) || call.kind == OP_MALLOC)
         return false;
     if (call.source == NO_SLOT && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes)))
+        return true;
+    if (op_has_alignment(&call) && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes + call.arg)))
         return true;
     if (call.source != NO_SLOT) {
         op just_free = as_kind(call, OP_FREE, 0, 0),
@@ -275,8 +314,9 @@ static void outgrow_caches(search *s)
 
 void shrink(shrinker *k)
 {
-    static void (*const passes[])(search *) = {remove_size_classes, merge_threads,  remove_ranges,
-                                               simplify_calls,      outgrow_caches, simplify_sizes};
+    static void (*const passes[])(search *) = {
+        remove_size_classes, merge_threads,    remove_ranges, simplify_calls,
+        outgrow_caches,      fuse_allocations, simplify_sizes};
     runner *r = k->runner;
     double call_limit = r->settings.call_limit;
     r->hurried = true;
@@ -289,6 +329,8 @@ void shrink(shrinker *k)
             passes[i](&s);
         if (!s.improved)
             remove_pairs(&s);
+        if (!s.improved)
+            remove_and_swap(&s);
     }
     r->hurried = false;
     r->settings.call_limit = call_limit;

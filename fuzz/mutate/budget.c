@@ -42,9 +42,13 @@ static void limit_bulk(rng *r, const profile *p, trace *t)
     }
 }
 
-void keep_within_budget(rng *r, const profile *p, trace *t)
+size_t pick_longest(rng *r)
 {
-    size_t longest = rng_one_in(r, 16) ? MAX_FUZZED_CALLS : USUAL_CALLS;
+    return rng_one_in(r, 32) ? MAX_FUZZED_CALLS : USUAL_CALLS;
+}
+
+void keep_within_budget(rng *r, const profile *p, trace *t, size_t longest)
+{
     t->count = min_size(t->count, longest);
     limit_bulk(r, p, t);
     limit_heap(p, t);

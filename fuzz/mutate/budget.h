@@ -5,5 +5,7 @@
 #include "fuzz/mutate/profile.h"
 #include "trace/trace.h"
 
+/* The most calls for the next trace. */
+size_t pick_longest(rng *r);
 /* Takes a trace that may need repair, and leaves it so. */
-void keep_within_budget(rng *r, const profile *p, trace *t);
+void keep_within_budget(rng *r, const profile *p, trace *t, size_t longest);

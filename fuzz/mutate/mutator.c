@@ -237,14 +237,14 @@ static void finish(mutator *m)
             m->calls.items[kept++] = call;
     }
     m->calls.count = kept;
-    keep_within_budget(&m->rng, m->profile, &m->calls);
+    keep_within_budget(&m->rng, m->profile, &m->calls, m->longest);
     trace_repair(&m->calls);
 }
 
 static void start_afresh(mutator *m)
 {
     size_t length =
-        rng_one_in(&m->rng, 16) ? MAX_FUZZED_CALLS : (size_t)32 << rng_below(&m->rng, 4);
+        m->longest == MAX_FUZZED_CALLS ? MAX_FUZZED_CALLS : (size_t)32 << rng_below(&m->rng, 4);
     m->calls.count = 0;
     for (size_t styles = rng_between(&m->rng, 1, 3), i = 0; i < styles; i++)
         insert_at(m, m->calls.count, rng_between(&m->rng, length / 2, length) / styles, false);
@@ -253,6 +253,7 @@ static void start_afresh(mutator *m)
 void mutator_generate(mutator *m, uint64_t seed)
 {
     m->rng.state = scramble(seed);
+    m->longest = pick_longest(&m->rng);
     choose_threads(m, false);
     start_afresh(m);
     if (rng_one_in(&m->rng, 4))
@@ -270,6 +271,7 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
                     const uint8_t *other, size_t other_size, size_t max_size)
 {
     m->rng.state = scramble(seed);
+    m->longest = pick_longest(&m->rng);
     trace_decode(data, size, false, &m->calls);
     if (m->calls.count < 4 || rng_one_in(&m->rng, 5)) {
         mutator_generate(m, rng_next(&m->rng));

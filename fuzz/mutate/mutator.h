@@ -14,6 +14,7 @@ typedef struct {
     rng rng;
     const profile *profile;
     unsigned threaded_one_in;
+    size_t longest; /* for the trace in hand */
     composer composer;
     predictor *scout; /* a model, which tells what chunks are free at some point of a trace */
     trace calls, other, spare;

@@ -13,6 +13,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -27,14 +28,6 @@ bool runner_open(runner *r, const run_settings *settings, failure *why)
     VECTOR_RESERVE(&r->log, LOG_LIMIT + 1);
     r->session = session_open(settings, r->status, why);
     return r->session;
-}
-
-void runner_close(runner *r)
-{
-    if (r->session)
-        session_close(r->session);
-    munmap(r->status, sizeof *r->status);
-    free(r->log.items);
 }
 
 static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
@@ -69,18 +62,30 @@ static bool read_log(runner *r, int log)
     return got > 0;
 }
 
-/* Returns false, with the finding, when the watchdog had to end the child. */
-static bool watch(runner *r, pid_t child, int log, int *wait_status)
+typedef enum {
+    CHILD_ENDED,
+    CHILD_KILLED,
+    CHILD_READY
+} child_state;
+
+/* When the watchdog has to end the child, the finding says why. */
+static child_state watch(runner *r, int *wait_status)
 {
-    watchdog dog = {child, r->settings.call_limit, r->settings.memory_limit, .beats = 0};
-    struct pollfd output = {.fd = log, .events = POLLIN};
+    watchdog dog = {r->child, r->settings.call_limit, r->settings.memory_limit, .beats = 0};
+    struct pollfd ends[] = {{.fd = r->log_end, .events = POLLIN},
+                            {.fd = r->line, .events = POLLIN}};
     double next_look = now() + TICK_MILLISECONDS / 1000.0;
     bool healthy = true;
-    while (waitpid(child, wait_status, WNOHANG) == 0) {
-        if (output.fd < 0)
+    while (waitpid(r->child, wait_status, WNOHANG) == 0) {
+        char ready;
+        if (ends[0].fd < 0)
             pause_for(20e-6);
-        else if (poll(&output, 1, TICK_MILLISECONDS) > 0 && !read_log(r, log))
-            output.fd = -1;
+        else if (poll(ends, COUNT_OF(ends), TICK_MILLISECONDS) > 0 && ends[0].revents &&
+                 !read_log(r, r->log_end))
+            ends[0].fd = -1;
+        if (ends[1].revents && healthy && read(r->line, &ready, 1) == 1)
+            return CHILD_READY;
+        ends[1] = (struct pollfd){ends[1].revents ? -1 : ends[1].fd, POLLIN, 0};
         /* A sanitizer may take long to put names to its report. */
         bool reporting = log_names_cause((char *)r->log.items);
         if (now() >= next_look) {
@@ -91,44 +96,81 @@ static bool watch(runner *r, pid_t child, int log, int *wait_status)
                 r->on_tick(r->status, r->tick_context);
         }
         if (!healthy || (reporting && r->hurried))
-            kill(child, SIGKILL);
+            kill(r->child, SIGKILL);
     }
-    kill(-child, SIGKILL);
-    while (poll(&output, 1, 0) > 0 && read_log(r, log))
+    kill(-r->child, SIGKILL);
+    while (poll(ends, 1, 0) > 0 && read_log(r, r->log_end))
         continue;
-    return healthy;
+    return healthy ? CHILD_ENDED : CHILD_KILLED;
 }
 
-verdict runner_run(runner *r, feeder *feed, void *context)
+static void clear_status(runner *r)
 {
     run_status *status = r->status;
-    int ends[2], wait_status = 0;
-    if (pipe(ends) != 0)
-        die("cannot make a pipe: %s", strerror(errno));
     status->ended = status->waits = false;
     status->verdict = RUN_CLEAN;
     status->call = status->live_bytes = status->bulk_bytes = 0;
     status->actor = ACTOR_TARGET;
     r->log.items[r->log.count = 0] = 0;
+}
 
-    pid_t child = start_child(SIGKILL);
-    if (child == 0) {
-        close(ends[0]);
-        be_child(r, ends[1], feed, context);
-    }
-    close(ends[1]);
-    bool healthy = watch(r, child, ends[0], &wait_status);
-    close(ends[0]);
-    if (status->ended && healthy)
+static void spawn(runner *r, feeder *feed, void *context)
+{
+    int log[2], line[2];
+    if (pipe(log) != 0 || socketpair(AF_UNIX, SOCK_STREAM, 0, line) != 0)
+        die("cannot make a pipe: %s", strerror(errno));
+    r->child = start_child(SIGKILL);
+    size_t own = r->child == 0;
+    close(log[!own]);
+    close(line[!own]);
+    r->log_end = log[own];
+    r->line = line[own];
+    if (r->child == 0)
+        be_child(r, r->log_end, feed, context);
+}
+
+static void hang_up(runner *r)
+{
+    close(r->log_end);
+    close(r->line);
+    r->child = 0;
+}
+
+static void dismiss_child(runner *r)
+{
+    if (!r->child)
+        return;
+    kill(r->child, SIGKILL);
+    waitpid(r->child, NULL, 0);
+    hang_up(r);
+}
+
+static verdict await_verdict(runner *r)
+{
+    run_status *status = r->status;
+    int wait_status = 0;
+    child_state state = watch(r, &wait_status);
+    if (state == CHILD_READY)
+        return RUN_CLEAN;
+    hang_up(r);
+    if (status->ended && state == CHILD_ENDED)
         return status->verdict;
     /* Whoever reads our results has gone, as `head` does. */
     if (status->waits && WIFSIGNALED(wait_status) && WTERMSIG(wait_status) == SIGPIPE)
         raise(SIGPIPE);
-    if (healthy || log_names_cause((char *)r->log.items))
+    if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
         perform_autopsy(&status->finding, wait_status, (char *)r->log.items);
     status->finding.call = status->call;
     blame(&status->finding, status->actor_names[status->actor]);
     return status->verdict = RUN_FOUND;
+}
+
+verdict runner_run(runner *r, feeder *feed, void *context)
+{
+    dismiss_child(r);
+    clear_status(r);
+    spawn(r, feed, context);
+    return await_verdict(r);
 }
 
 static void feed_trace(session *s, FILE *out, void *context)
@@ -140,4 +182,45 @@ static void feed_trace(session *s, FILE *out, void *context)
 verdict runner_replay(runner *r, const trace *t)
 {
     return runner_run(r, feed_trace, (void *)t);
+}
+
+static bool receive(int line, void *data, size_t size)
+{
+    return !size || recv(line, data, size, MSG_WAITALL) == (ssize_t)size;
+}
+
+static void feed_until_failure(session *s, FILE *out, void *context)
+{
+    const runner *r = context;
+    trace t = {0};
+    (void)out;
+    for (size_t count; receive(r->line, &count, sizeof count);) {
+        VECTOR_RESERVE(&t, count);
+        t.count = count;
+        if (!receive(r->line, t.items, count * sizeof(op)) || !session_replay(s, &t) ||
+            write(r->line, "", 1) != 1)
+            break;
+    }
+    trace_free(&t);
+}
+
+verdict runner_try(runner *r, const trace *t)
+{
+    if (!r->session->subject.resettable)
+        return runner_replay(r, t);
+    clear_status(r);
+    if (!r->child)
+        spawn(r, feed_until_failure, r);
+    send(r->line, &t->count, sizeof t->count, MSG_NOSIGNAL);
+    send(r->line, t->items, t->count * sizeof(op), MSG_NOSIGNAL);
+    return await_verdict(r);
+}
+
+void runner_close(runner *r)
+{
+    dismiss_child(r);
+    if (r->session)
+        session_close(r->session);
+    munmap(r->status, sizeof *r->status);
+    free(r->log.items);
 }

@@ -4,6 +4,8 @@
 #include "base/file.h"
 #include "fuzz/replay/session.h"
 
+#include <sys/types.h>
+
 /* Runs in the child, and gives the session a whole trace. Results go to `out`: the child's own
  * standard output is the allocator's to write on, and goes to the log. */
 typedef void feeder(session *s, FILE *out, void *context);
@@ -17,6 +19,9 @@ typedef struct {
     bool hurried; /* only the kind of a finding matters, so do not wait for a full report */
     void (*on_tick)(const run_status *status, void *context);
     void *tick_context;
+
+    pid_t child;       /* 0 when there is none */
+    int log_end, line; /* its output, and the way to give it another trace */
 } runner;
 
 bool runner_open(runner *r, const run_settings *settings, failure *why);
@@ -24,3 +29,5 @@ void runner_close(runner *r);
 
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);
+/* The same, but in the last try's process if that ran clean and the target can be reset. */
+verdict runner_try(runner *r, const trace *t);

@@ -34,7 +34,8 @@ session *session_open(const run_settings *settings, run_status *status, failure 
         return NULL;
     session *s = assemble(settings, status, &what, ACTOR_TARGET);
     if (what.companion) {
-        subject other = {what.companion, what.companion->name, true, true, .terms = what.terms};
+        subject other = {what.companion, what.companion->name, .sandboxed = true,
+                         .resettable = true, .terms = what.terms};
         other.terms.poisons = false;
         s->companion = assemble(settings, status, &other, ACTOR_COMPANION);
     }

@@ -96,6 +96,9 @@ bool judge_call(session *s, const op *call)
     if (!contract_before(&s->contract, &adapted))
         return conclude(s);
     announce_cost(s, call, source);
+    /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
+    if (s->settings.walks == WALK_FUZZING && s->subject.zeroes_for_calloc_only)
+        sandbox_set_backing(s->memory, call->kind == OP_CALLOC ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result =
         call_target(s->subject.target, s->heap, &adapted, source->start, source->size);
     if (!judge_result_of(s, &adapted, &result))

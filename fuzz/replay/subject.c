@@ -83,6 +83,7 @@ bool subject_open(subject *s, const run_settings *settings, failure *why)
         .name = known->name,
         .sandboxed = true,
         .resettable = true,
+        .zeroes_for_calloc_only = true,
         .terms = {.sets_errno = true, .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
     };
     return known->open(s, settings, why);

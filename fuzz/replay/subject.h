@@ -11,8 +11,9 @@
 typedef struct {
     const allocfuzz_target *target;
     const char *name;
-    bool sandboxed;  /* every block must come from the sandbox */
-    bool resettable; /* `create` gives an empty heap, whatever came before */
+    bool sandboxed;              /* every block must come from the sandbox */
+    bool resettable;             /* `create` gives an empty heap, whatever came before */
+    bool zeroes_for_calloc_only; /* no other call relies on fresh memory being zero throughout */
     contract_terms terms;
     predictor *predictors[MAX_PREDICTORS];
     size_t predictor_count;

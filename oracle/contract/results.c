@@ -67,8 +67,8 @@ static bool judge_null(contract *c, const op *call, const call_result *result, b
     if (op_bytes(call) == 0 && !op_has_alignment(call))
         return has_source || out_of_memory ||
                deviate(c, DEVIATION_ZERO_SIZE_NULL, call, "returns NULL");
-    if (call->kind == OP_POSIX_MEMALIGN || out_of_memory || call->arg > SIZE_MAX / 2 + 1 ||
-        op_bytes(call) == 0)
+    if (call->kind == OP_POSIX_MEMALIGN || out_of_memory ||
+        (op_has_alignment(call) && call->arg > SIZE_MAX / 2 + 1) || op_bytes(call) == 0)
         return true;
     if (has_odd_alignment(call))
         return deviate(c, DEVIATION_ODD_ALIGNMENT_REFUSED, call, "returns NULL");

@@ -55,11 +55,11 @@ static chunk do_malloc(model *m, size_t request)
     return c.size ? c : allocate(m, 0, request);
 }
 
-/* Freeing a mapped chunk raises the threshold to its size. */
+/* Freeing a mapped chunk raises the threshold to its size.  */
 static void free_mapped(model *m, chunk c)
 {
     tuning *t = &m->tuning;
-    if (!t->thresholds_fixed && c.size > t->map_threshold && c.size <= MAX_MOVING_THRESHOLD) {
+    if (!t->thresholds_fixed && c.size >= t->map_threshold && c.size < MAX_MOVING_THRESHOLD) {
         t->map_threshold = c.size;
         t->trim_threshold = 2 * c.size;
     }

@@ -1,0 +1,1 @@
+allocfuzz_unit_test(ptmalloc-checker SOURCES checker.c LIBRARIES af_ptmalloc af_checker_testing)
