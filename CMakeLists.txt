@@ -17,6 +17,7 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 
 option(ALLOCFUZZ_WERROR "Treat compiler warnings as errors" OFF)
+option(ALLOCFUZZ_ENGINES "Build the libFuzzer and AFL++ targets (needs clang)" ON)
 option(ALLOCFUZZ_TESTS "Build the tests and benchmarks (needs cmocka)" OFF)
 
 set(CMAKE_C_STANDARD 11)
@@ -50,7 +51,9 @@ add_subdirectory(alloc)
 add_subdirectory(oracle)
 add_subdirectory(fuzz)
 add_subdirectory(cli)
-include(cmake/Instrumented.cmake)
+if(ALLOCFUZZ_ENGINES)
+  include(cmake/Instrumented.cmake)
+endif()
 
 if(ALLOCFUZZ_TESTS)
   enable_testing()

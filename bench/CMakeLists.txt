@@ -1,0 +1,1 @@
+add_executable(fork-baseline fork_baseline.c)

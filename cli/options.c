@@ -16,6 +16,7 @@ void __asan_init(void) __attribute__((weak));
 enum {
     TARGET = 't',
     AGAINST = 0x200,
+    GLIBC,
     STRICT,
     CALL_LIMIT,
     MEMORY_LIMIT,
@@ -71,6 +72,28 @@ error_t parse_one_file(int key, const char *text, struct argp_state *state, cons
     return 0;
 }
 
+/* Where packages and builds of glibc keep the library. */
+static void find_glibc(struct argp_state *state, const char *path, char *found)
+{
+    static const char *const places[] = {"",
+                                         "/libc.so.6",
+                                         "/libc.so",
+                                         "/lib/x86_64-linux-gnu/libc.so.6",
+                                         "/usr/lib/x86_64-linux-gnu/libc.so.6",
+                                         "/lib64/libc.so.6",
+                                         "/usr/lib64/libc.so.6",
+                                         "/lib/libc.so.6",
+                                         "/usr/lib/libc.so.6"};
+    for (size_t i = 0; i < COUNT_OF(places); i++) {
+        char *candidate = new_text("%s%s", path, places[i]);
+        bool is_file = realpath(candidate, found) && !is_folder(found);
+        free(candidate);
+        if (is_file)
+            return;
+    }
+    argp_error(state, "%s: no libc.so.6 in it, or in its lib folders", path);
+}
+
 static error_t parse_judging(int key, char *text, struct argp_state *state)
 {
     judging *j = state->input;
@@ -86,6 +109,9 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
         if (strcmp(text, "glibc") != 0)
             argp_error(state, "--against takes glibc, not \"%s\"", text);
         s->against_glibc = true;
+        break;
+    case GLIBC:
+        find_glibc(state, parse_path(state, "--glibc", text), s->glibc);
         break;
     case STRICT:
         s->strict = true;
@@ -110,6 +136,8 @@ static const struct argp JUDGING_PARSER = {
         (const struct argp_option[]){
             {"target", TARGET, "T", 0, "ptmalloc (the default) or glibc", 0},
             {"against", AGAINST, "glibc", 0, "Compare with real glibc (ptmalloc always is)", 0},
+            {"glibc", GLIBC, "DIR", 0, "Take glibc from this folder, such as an unpacked package",
+             0},
             {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
             {"call-limit", CALL_LIMIT, "SECONDS", 0, "A longer call is a hang (default 2)", 0},
             {"memory-limit", MEMORY_LIMIT, "MIB", 0,

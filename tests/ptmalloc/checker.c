@@ -44,6 +44,7 @@ static void build(void)
         give(fast = tiny[i]);
     cached = tiny[6];
     give(unsorted);
+    ptmalloc_target.thread_start(pt);
     other = (pt_thread){.pt = pt};
     pt_malloc(&other, 100);
 }

@@ -1,0 +1,23 @@
+#!/usr/bin/env python3
+"""Calls judged a second by each engine, against an unchecked fork per trace on glibc."""
+import argparse
+
+from common import BUILD, campaign, output_of, print_table
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--time", type=float, default=30, help="seconds for each campaign")
+    seconds = parser.parse_args().time
+    baseline = float(output_of(BUILD / "bench" / "fork-baseline", min(seconds, 5)))
+    rows: list[list[object]] = [["a fork per 256 calls, no checks", f"{baseline:,.0f}", "1.0", ""]]
+    for engine, jobs in [("libfuzzer", 1), ("afl", 1), ("libfuzzer", 2)]:
+        result = campaign("--engine", engine, "--jobs", jobs, "--time", seconds, "--seed", 1)
+        rate = result["ops"] / result["seconds"]
+        rows.append([f"--engine {engine} --jobs {jobs}", f"{rate:,.0f}", f"{rate / baseline:.1f}",
+                     result["peak_mib"]])
+    print_table(["run", "calls/s", "ratio", "peak MiB of a job"], rows)
+
+
+if __name__ == "__main__":
+    main()
