@@ -59,9 +59,9 @@ static inline void *derive_pvalloc(family_memalign *align, void *heap, size_t si
         return derive_pvalloc(call_memalign, self, size);                                   \
     }
 
-/* The table entries for a file that defines the whole family under such names. */
+/* The table entries that are the same for every file that defines the family under such names. */
 #define FAMILY_ENTRIES                                                                        \
     .malloc = call_malloc, .free = call_free, .calloc = call_calloc, .realloc = call_realloc, \
-    .reallocarray = call_reallocarray, .memalign = call_memalign,                             \
-    .posix_memalign = call_posix_memalign, .valloc = call_valloc, .pvalloc = call_pvalloc,    \
-    .usable_size = call_usable_size, .trim = call_trim, .mallopt = call_mallopt
+    .reallocarray = call_reallocarray, .memalign = call_memalign, .valloc = call_valloc,      \
+    .pvalloc = call_pvalloc, .usable_size = call_usable_size, .trim = call_trim,              \
+    .mallopt = call_mallopt

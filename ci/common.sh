@@ -2,7 +2,7 @@
 # shellcheck shell=bash
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-build=${ALLOCFUZZ_BUILD:-$root/build}
+export build=${ALLOCFUZZ_BUILD:-$root/build}
 
 # Installs those of the named Debian packages that are missing.
 install_packages() {

@@ -8,16 +8,21 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/personality.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 void __asan_init(void) __attribute__((weak));
+void __tsan_init(void) __attribute__((weak));
 
 enum {
     TARGET = 't',
     AGAINST = 0x200,
     GLIBC,
     STRICT,
+    MISUSE,
+    CONCURRENT,
+    ATTEMPTS,
     CALL_LIMIT,
     MEMORY_LIMIT,
     NO_SANITIZERS
@@ -116,6 +121,15 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
     case STRICT:
         s->strict = true;
         break;
+    case MISUSE:
+        s->misuse = true;
+        break;
+    case CONCURRENT:
+        s->concurrent = true;
+        break;
+    case ATTEMPTS:
+        s->attempts = parse_count(state, "--attempts", text, 1, INT32_MAX);
+        break;
     case CALL_LIMIT:
         s->call_limit = parse_seconds(state, "--call-limit", text);
         break;
@@ -134,11 +148,17 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
 static const struct argp JUDGING_PARSER = {
     .options =
         (const struct argp_option[]){
-            {"target", TARGET, "T", 0, "ptmalloc (the default) or glibc", 0},
+            {"target", TARGET, "T", 0, "ptmalloc (the default), dlmalloc, mtpool or glibc", 0},
             {"against", AGAINST, "glibc", 0, "Compare with real glibc (ptmalloc always is)", 0},
             {"glibc", GLIBC, "DIR", 0, "Take glibc from this folder, such as an unpacked package",
              0},
             {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
+            {"misuse", MISUSE, NULL, 0,
+             "Allow a double or invalid free, and tell whether the allocator stops it", 0},
+            {"concurrent", CONCURRENT, NULL, 0,
+             "Run all threads at once, under ThreadSanitizer where there is source", 0},
+            {"attempts", ATTEMPTS, "N", 0,
+             "Replay up to N times, for a failure that shows only sometimes", 0},
             {"call-limit", CALL_LIMIT, "SECONDS", 0, "A longer call is a hang (default 2)", 0},
             {"memory-limit", MEMORY_LIMIT, "MIB", 0,
              "Memory that a run may use beyond its blocks (default 1024)", 0},
@@ -169,9 +189,17 @@ static void relaunch_as(const char *name)
 
 void prepare_target(judging *j)
 {
-    if (!__asan_init && !j->no_sanitizers && strcmp(j->settings.target, "glibc") != 0)
+    bool wants_sanitizers = !j->no_sanitizers && strcmp(j->settings.target, "glibc") != 0;
+    if (wants_sanitizers && j->settings.concurrent && !__tsan_init) {
+        /* Its address space has room for a sandbox only where the kernel does not shift the
+         * mappings. */
+        personality(ADDR_NO_RANDOMIZE);
+        relaunch_as("allocfuzz-tsan");
+    } else if (wants_sanitizers && !j->settings.concurrent && !__asan_init) {
         relaunch_as("allocfuzz-asan");
-    probe_glibc(&j->settings);
+    }
+    if (!j->settings.concurrent)
+        probe_glibc(&j->settings);
 }
 
 void refuse_to_overwrite(const char *input, const char *output)

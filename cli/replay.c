@@ -101,6 +101,27 @@ static void print_finding(const request *r, const playback *p, const runner *run
     fprintf(r->report, call.line ? "  trace:   %s:%u\n" : "  trace:   %s\n", p->path, call.line);
 }
 
+static void print_misuse(const request *r, const playback *p, const runner *run)
+{
+    static const char *const verbs[] = {[MISUSE_STOPPED] = "stopped",
+                                        [MISUSE_CRASHED] = "crashed on",
+                                        [MISUSE_UNNOTICED] = "did not stop",
+                                        [MISUSE_HIT_LIVE_BLOCK] = "could not see"};
+    const misuse_report *misuse = &run->status->misuse;
+    op call = {0};
+    op_text text;
+    if (misuse->fate == MISUSE_NONE || !playback_call(p, misuse->call, &call, &text))
+        return;
+    fprintf(r->report, "%s %s the misuse at call %zu of %zu: %s\n", run->settings.target,
+            verbs[misuse->fate], (size_t)misuse->call, (size_t)p->length, text.text);
+    if (misuse->fate == MISUSE_HIT_LIVE_BLOCK)
+        fprintf(r->report, "  another live block starts at that address\n");
+    else if (misuse->reason[0])
+        fprintf(r->report, "  %s\n", misuse->reason);
+    if (misuse->call < p->length)
+        fprintf(r->report, "  nothing is defined after it, so the rest was not run\n");
+}
+
 static void replay_file(request *r, runner *run, const char *path)
 {
     playback p;
@@ -116,6 +137,8 @@ static void replay_file(request *r, runner *run, const char *path)
         notice("%s", run->status->error.text);
     if (v == RUN_FOUND)
         print_finding(r, &p, run);
+    if (v == RUN_CLEAN)
+        print_misuse(r, &p, run);
     r->errors += v == RUN_BAD_INPUT;
     r->findings += v == RUN_FOUND;
     r->replayed += v != RUN_BAD_INPUT;
@@ -129,6 +152,7 @@ int command_replay(int argc, char **argv)
     parse_options(&PARSER, argc, argv, &r);
     prepare_target(&r.judging);
     r.judging.settings.walks = r.walks;
+    r.judging.settings.all_at_once = r.judging.settings.concurrent;
     r.report = r.placement ? stderr : stdout;
 
     runner run;

@@ -48,7 +48,7 @@ function(allocfuzz_instrumented name)
   foreach(library ${harness})
     list(APPEND inputs $<TARGET_FILE:${library}>)
   endforeach()
-  set(link ${ARG_COMPILER} ${ARG_LINK} ${inputs} -Wl,--as-needed ${JANSSON_LIBRARY} -pthread -ldl)
+  set(link ${ARG_COMPILER} ${ARG_LINK} ${inputs} -Wl,--as-needed ${JANSSON_LIBRARY} -pthread -ldl -lstdc++)
   add_custom_command(OUTPUT ${program} DEPENDS ${inputs} ${ARG_ENTRIES} VERBATIM
     COMMAND ${link} -o ${program})
   add_custom_target(build-${name} ALL DEPENDS ${program})
@@ -63,6 +63,11 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
   allocfuzz_instrumented(allocfuzz-asan COMPILER ${ALLOCFUZZ_CLANG}
     COMPILE ${sanitizers} -fsanitize-coverage=inline-8bit-counters,pc-table
     LINK ${sanitizers} -fsanitize=fuzzer -Wl,--wrap=main
+    ENTRIES af_main af_libfuzzer af_sanitizer_options)
+  allocfuzz_instrumented(allocfuzz-tsan
+    COMPILER ${ALLOCFUZZ_CLANG}
+    COMPILE -fsanitize=thread -fsanitize-coverage=inline-8bit-counters,pc-table
+    LINK -fsanitize=thread,fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer af_sanitizer_options)
 else()
   message(WARNING "Building without libFuzzer and the sanitizers: install clang and libclang-rt-dev")

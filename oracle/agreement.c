@@ -93,6 +93,7 @@ typedef struct {
     size_t owner;
     const char *kind;
     size_t bin, position, offset, size;
+    size_t ring; /* In a tree only the order within each size counts, and this is the size. */
 } listing;
 
 typedef struct {
@@ -105,7 +106,8 @@ typedef struct {
 
 static bool same_bin(const listing *a, const listing *b)
 {
-    return a->owner == b->owner && a->bin == b->bin && a->kind && a->kind == b->kind;
+    return a->owner == b->owner && a->bin == b->bin && a->kind && a->kind == b->kind &&
+           a->ring == b->ring;
 }
 
 /* A sum, so that the order in which the bins come does not matter. */
@@ -116,7 +118,8 @@ static void list_chunk(void *context, const allocfuzz_chunk *chunk)
                  .kind = chunk->bin_kind,
                  .bin = chunk->bin,
                  .offset = (size_t)chunk->start - s->origin,
-                 .size = chunk->size};
+                 .size = chunk->size,
+                 .ring = chunk->depth ? chunk->size : 0};
     l.position = same_bin(&s->last, &l) ? s->last.position + 1 : 0;
     uint64_t place = scramble(l.owner << 24 ^ l.bin << 16 ^ *(const uint16_t *)l.kind) + l.position;
     s->digest += scramble(scramble(scramble(place) + l.offset) + l.size);
@@ -129,7 +132,8 @@ static int compare_places(const void *left, const void *right)
 {
     const listing *a = left, *b = right;
     int by_kind = strcmp(a->kind, b->kind);
-    size_t keys[][2] = {{a->owner, b->owner}, {a->bin, b->bin}, {a->position, b->position}};
+    size_t keys[][2] = {
+        {a->owner, b->owner}, {a->bin, b->bin}, {a->ring, b->ring}, {a->position, b->position}};
     for (size_t i = 0; i < COUNT_OF(keys) && !by_kind; i++)
         if (keys[i][0] != keys[i][1])
             return keys[i][0] < keys[i][1] ? -1 : 1;

@@ -9,7 +9,9 @@
 typedef struct predictor predictor;
 struct predictor {
     const char *name;
-    sandbox *memory; /* its own, which is told to fail whenever the target's is */
+    sandbox *memory;         /* its own, which is told to fail whenever the target's is */
+    bool knows_real_threads; /* so a thread must really end when the trace says so */
+    bool can_be_misused;     /* it is a real allocator, and its blocks hold what the target's do */
 
     void (*reset)(predictor *self);
     /* Keeps its own blocks by slot. */

@@ -54,3 +54,17 @@ void trace_free(trace *t)
     free(t->items);
     *t = (trace){0};
 }
+
+size_t trace_mode_index(const op *calls, size_t count)
+{
+    size_t index = 0;
+    while (index < count && calls[index].kind != OP_REPEAT && calls[index].kind != OP_CONCURRENT)
+        index++;
+    return index;
+}
+
+bool trace_is_concurrent(const trace *t)
+{
+    size_t index = trace_mode_index(t->items, t->count);
+    return index < t->count && t->items[index].kind == OP_CONCURRENT;
+}

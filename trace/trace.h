@@ -19,6 +19,9 @@ typedef struct {
 
 void trace_append(trace *t, const op *call, op_names names);
 op_names trace_names(const trace *t, size_t index);
+/* The index of the repeat or concurrent directive, or `count`. */
+size_t trace_mode_index(const op *calls, size_t count);
+bool trace_is_concurrent(const trace *t);
 /* Copies the calls alone, without names. */
 void trace_copy(trace *to, const trace *from);
 void trace_free(trace *t);

@@ -70,7 +70,8 @@ static __attribute__((noinline)) void make_tcache(pt_thread *t)
         return;
     note(t->pt, STEP_MAKE_TCACHE, c, size_of(c), 0);
     t->cache = memset(block_of(c), 0, sizeof(tcache));
-    pt_enrol(t);
+    if (!t->unlisted)
+        pt_enrol(t);
 }
 
 static void ensure_tcache(pt_thread *t)
@@ -113,6 +114,7 @@ void pt_free(pt_thread *t, void *block)
     if (!block)
         return;
     chunk *c = chunk_of(block);
+    insist(t->pt, is_aligned(c), "free of a misaligned pointer");
     if (head_of(c) & MAPPED) {
         pt_free_mapped(t->pt, c);
         return;

@@ -120,7 +120,7 @@ static inline chunk *tcache_pop(const ptmalloc *pt, tcache *cache, size_t index)
 static inline bool try_to_cache(pt_thread *t, chunk *c)
 {
     size_t size = size_of(c), index = class_of(size);
-    insist(t->pt, is_aligned(c) && (uintptr_t)c <= -size, "free of a pointer that is no block");
+    insist(t->pt, (uintptr_t)c <= -size, "free of a pointer that is no block");
     insist(t->pt, size >= MIN_CHUNK && size % ALIGNMENT == 0, "free of a chunk with a bad size");
     if (!t->cache || index >= TCACHE_BINS)
         return false;

@@ -72,7 +72,7 @@ struct pt_thread {
     ptmalloc *pt;
     tcache *cache;
     arena *arena;
-    bool exited;
+    bool exited, unlisted;
     pt_thread *next, **link; /* among the threads that have a tcache */
 };
 

@@ -51,7 +51,7 @@ chunk *pt_resize(pt_thread *t, arena *a, chunk *c, size_t size)
     if (size_of(c) >= size) {
         note(pt, STEP_KEEP, c, size_of(c), 0);
     } else if (!grow_into_top(pt, a, c, size) && !grow_into_free(pt, a, c, size)) {
-        chunk *moved = pt_allocate(t, a, size);
+        chunk *moved = size - ALIGNMENT < PTRDIFF_MAX ? pt_allocate(t, a, size) : NULL;
         if (!moved)
             return NULL;
         if (moved != above(c)) {

@@ -120,6 +120,7 @@ static bool is_mapped(void *self, void *block)
 
 const allocfuzz_target ptmalloc_target = {
     FAMILY_ENTRIES,
+    .posix_memalign = call_posix_memalign,
     .aligned_alloc = call_memalign,
     .name = "ptmalloc",
     .state_size = sizeof(instance),

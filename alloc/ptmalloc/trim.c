@@ -94,12 +94,13 @@ int pt_trim(pt_thread *t, size_t pad)
     ptmalloc *pt = t->pt;
     bool gave = false;
     pt_lock_all(pt);
-    for (arena *a = &pt->main; a; a = arena_after(a)) {
+    arena *a = &pt->main;
+    do {
         pt_consolidate(pt, a);
         gave |= discard_in_bin(pt, bin_head(a, UNSORTED_BIN));
         for (unsigned bin = bin_of(PAGE); bin <= LAST_BIN; bin++)
             gave |= discard_in_bin(pt, bin_head(a, bin));
-    }
+    } while ((a = arena_after(a)));
     gave |= trim_break(pt, pad);
     pt_unlock_all(pt);
     return gave;

@@ -107,9 +107,10 @@ struct mallinfo2 pt_mallinfo(ptmalloc *pt)
 {
     struct mallinfo2 info = {0};
     pt_lock_all(pt);
+    info.keepcost = size_of(pt->main.top);
     for (const arena *a = &pt->main; a; a = arena_after(a))
         count_arena(a, &info);
-    info.keepcost = size_of(pt->main.top);
+
     pt_unlock_all(pt);
     info.fordblks += info.fsmblks;
     info.uordblks = info.arena - info.fordblks;

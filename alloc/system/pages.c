@@ -63,14 +63,21 @@ void pages_zero(char *start, size_t size)
     raw_fill(start + head + whole, 0, size - head - whole);
 }
 
-size_t pages_resident(void)
+process_memory pages_of_process(void)
 {
-    char text[64] = {0}, *second;
+    enum {
+        RESIDENT = 1,
+        DATA = 5
+    };
+    char text[128] = {0}, *next = text;
+    size_t fields[DATA + 1] = {0};
     int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
-    bool known = file >= 0 && read(file, text, sizeof text - 1) > 0 && (second = strchr(text, ' '));
-    if (file >= 0)
-        close(file);
-    return known ? strtoul(second, NULL, 10) * PAGE : SIZE_MAX;
+    if (file < 0)
+        return (process_memory){0, SIZE_MAX};
+    for (ssize_t got = read(file, text, sizeof text - 1), i = 0; got > 0 && i <= DATA; i++)
+        fields[i] = strtoul(next, &next, 10) * PAGE;
+    close(file);
+    return (process_memory){fields[DATA], fields[RESIDENT]};
 }
 
 void pages_grant(page_area *area, size_t offset, size_t size, size_t zeroed)

@@ -16,8 +16,12 @@ void pages_unreserve(char *start, size_t size);
 void pages_renew(char *start, size_t size, bool accessible);
 
 void pages_zero(char *start, size_t size);
-/* The bytes of this process that are in memory; SIZE_MAX if that cannot be told. */
-size_t pages_resident(void);
+typedef struct {
+    size_t mapped;   /* private and writable */
+    size_t resident; /* SIZE_MAX if that cannot be told */
+} process_memory;
+
+process_memory pages_of_process(void);
 /* Hands out part of an area, whose first `zeroed` bytes read as zero. */
 void pages_grant(page_area *area, size_t offset, size_t size, size_t zeroed);
 /* Gives back to the kernel all but the first `keep` bytes. */

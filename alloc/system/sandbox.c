@@ -4,6 +4,7 @@
 #include "alloc/system/ranges.h"
 #include "base/error.h"
 #include "base/raw.h"
+#include "base/threads.h"
 
 #include <sched.h>
 #include <stdlib.h>
@@ -103,6 +104,7 @@ static bool admit(sandbox *box, size_t size)
 
 static char *grant(sandbox *box, page_area *area, size_t offset, size_t size)
 {
+    declare_acquire(box); /* the pages may have been another thread's */
     box->usage.granted += size;
     box->usage.peak = max_size(box->usage.peak, box->usage.granted);
     if (box->backing != SANDBOX_ADDRESSES)
@@ -114,6 +116,7 @@ static void take_back(sandbox *box, size_t size)
 {
     box->usage.calls++;
     box->usage.granted -= size;
+    declare_release(box);
 }
 
 static void *move_break(allocfuzz_system *system, intptr_t increment)
@@ -181,6 +184,7 @@ static void *grow_mapping(sandbox *box, size_t offset, size_t old_size, size_t n
             box->map_area_split |=
                 pages_move(box->map_area.start + moved, box->map_area.start + offset, old_size);
         ranges_give(&box->unmapped, offset, old_size);
+        declare_release(box);
     }
     return grant(box, &box->map_area, moved + old_size, growth) - old_size;
 }
@@ -399,7 +403,7 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
     box->granted_since_look += box->usage.peak;
     if (box->backing != SANDBOX_ADDRESSES && box->granted_since_look > 2 * RESIDENT_PER_REGION) {
         box->granted_since_look = 0;
-        if (pages_resident() > RESIDENT_IN_PROCESS)
+        if (pages_of_process().resident > RESIDENT_IN_PROCESS)
             shed_pages(box);
     }
     for (size_t i = 0; i < box->reservations.count; i++) {

@@ -10,12 +10,13 @@ static json_t *describe_bug(const bug *b)
     const finding *f = &b->finding;
     static const char *const judges[] = {"contract", "invariants", "model and reference",
                                          "process"};
-    return json_pack("{ss sI ss+ ss+ ss+ so so so ss sf}", "kind", f->kind, "ops",
+    return json_pack("{ss sI ss+ ss+ ss+ so so so ss sf sI sI}", "kind", f->kind, "ops",
                      (json_int_t)b->calls.count, "trace", b->folder, "/min.trace", "reproducer",
                      b->folder, "/repro.c", "input", b->folder, "/input", "culprit",
                      json_text(f->culprit), "detail", json_text(f->detail), "location",
                      f->location[0] ? json_text(f->location) : json_null(), "judge",
-                     judges[f->judge], "found_after", b->found_after);
+                     judges[f->judge], "found_after", b->found_after, "sightings",
+                     (json_int_t)b->sightings, "attempts", (json_int_t)b->attempts);
 }
 
 static json_t *describe_deviations(const deviation_log *log)

@@ -24,6 +24,7 @@ static bool add_own_file(words *list, const char *prefix, const char *name, cons
 static void add_sanitizer_options(words *environment)
 {
     add_word(environment, "ASAN_OPTIONS=abort_on_error=1:symbolize=0:detect_leaks=0");
+    add_word(environment, "TSAN_OPTIONS=symbolize=0");
     add_word(environment, "UBSAN_OPTIONS=abort_on_error=1:symbolize=0");
 }
 
@@ -31,7 +32,9 @@ static void add_sanitizer_options(words *environment)
 static bool prepare_libfuzzer(const engine_place *place, engine_command *command, failure *why)
 {
     words *arguments = &command->arguments;
-    if (!add_own_file(arguments, "", "allocfuzz-asan", "clang and libclang-rt-dev", why))
+    if (!add_own_file(arguments, "",
+                      place->settings->concurrent ? "allocfuzz-tsan" : "allocfuzz-asan",
+                      "clang and libclang-rt-dev", why))
         return false;
     command->new_inputs = new_text("%s", place->inputs);
     add_word(arguments, LIBFUZZER_COMMAND);

@@ -10,7 +10,7 @@ typedef enum {
 
 /* An allocator's `note` carries no context, and an engine has one map. */
 static uint8_t *feature_map;
-static unsigned previous_step;
+static _Thread_local unsigned previous_step;
 
 static void mark(feature_family family, uint64_t a, uint64_t b)
 {
@@ -53,7 +53,8 @@ static void note_binned(void *context, const allocfuzz_chunk *chunk)
     uint64_t bin = (uint64_t)chunk->bin << 16 | *(const uint16_t *)chunk->bin_kind;
     tally->count = tally->bin == bin ? tally->count + 1 : 1;
     tally->bin = bin;
-    mark(BIN_FILL, bin, (tally->count > 1) + (tally->count > 6) + 4 * min_size(chunk->depth, 6));
+    mark(BIN_FILL, bin,
+         (size_t)(tally->count > 1) + (tally->count > 6) + 4 * min_size(chunk->depth, 6));
 }
 
 void features_end_trace(session *s)

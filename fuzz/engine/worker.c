@@ -64,10 +64,10 @@ void worker_run(const uint8_t *data, size_t size)
     j->status.verdict = RUN_CLEAN;
     j->running = true;
     bool clean = session_replay(the_session, &calls);
-    if (clean)
+    if (clean && !the_session->is_misused)
         features_end_trace(the_session);
     j->traces++;
-    j->ops += the_session->calls;
+    j->ops += the_session->calls + j->status.repeated_calls;
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
         describe_finding_in(stderr, "", &j->status.finding, &calls);
         abort();

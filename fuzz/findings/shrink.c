@@ -5,6 +5,8 @@
 #include "base/clock.h"
 #include "base/process.h"
 
+#include <string.h>
+
 /* A call that takes this long is taken to hang; the result is confirmed with the full limit. */
 #define HURRIED_CALL_LIMIT 0.03
 
@@ -24,13 +26,10 @@ static bool out_of_time(const search *s)
     return interrupted() || now() > s->shrinker->deadline;
 }
 
-/* Or else calls after the failing one have run too. */
-static bool runs_once_in_order(const trace *t)
+bool fails_alike(const finding *a, const finding *b, const trace *t)
 {
-    for (size_t i = 0; i < t->count; i++)
-        if (t->items[i].kind == OP_REPEAT || t->items[i].kind == OP_CONCURRENT)
-            return false;
-    return true;
+    return same_kind(a, b) || (trace_is_concurrent(t) && strcmp(a->kind, "hang") != 0 &&
+                               strcmp(b->kind, "data-race") != 0);
 }
 
 static op *start_draft(search *s)
@@ -47,10 +46,10 @@ static bool try_draft(search *s)
     if (out_of_time(s))
         return false;
     trace_repair(&s->draft);
-    k->runs++;
-    if (runner_try(k->runner, &s->draft) != RUN_FOUND || !same_kind(f, &k->goal))
+    if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
+        k->runner->status->verdict != RUN_FOUND || !fails_alike(f, &k->goal, &s->draft))
         return false;
-    if (f->call < s->draft.count && runs_once_in_order(&s->draft))
+    if (f->call < s->draft.count && trace_mode_index(s->draft.items, s->draft.count) >= f->call)
         s->draft.count = f->call;
     trace_copy(k->best, &s->draft);
     return s->improved = true;
@@ -319,7 +318,7 @@ void shrink(shrinker *k)
         outgrow_caches,      fuse_allocations, simplify_sizes};
     runner *r = k->runner;
     double call_limit = r->settings.call_limit;
-    r->hurried = true;
+    runner_dismiss(r);
     r->settings.call_limit = HURRIED_CALL_LIMIT;
     search s = {.shrinker = k};
     start_draft(&s);
@@ -332,7 +331,7 @@ void shrink(shrinker *k)
         if (!s.improved)
             remove_and_swap(&s);
     }
-    r->hurried = false;
+    runner_dismiss(r);
     r->settings.call_limit = call_limit;
     trace_free(&s.draft);
 }

@@ -8,7 +8,9 @@ typedef struct {
     trace *best;     /* detached; replaced by ever simpler traces */
     finding goal;    /* only its kind and culprit count */
     double deadline; /* by now(); an interrupt also ends the search */
-    size_t runs;
+    size_t attempts; /* for each trace, where the failure shows only sometimes */
 } shrinker;
 
 void shrink(shrinker *s);
+/* A race may end in any kind of failure. */
+bool fails_alike(const finding *a, const finding *b, const trace *t);

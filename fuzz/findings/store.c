@@ -25,9 +25,15 @@ char *flags_for(const run_settings *settings)
     FILE *line = open_memstream(&flags, &size);
     add_flag(line, "--target", strcmp(settings->target, "ptmalloc") == 0 ? "" : settings->target);
     add_flag(line, "--glibc", settings->glibc);
-    fprintf(line, "%s%s", settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");
+    fprintf(line, "%s%s%s", settings->concurrent ? " --concurrent" : "",
+            settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");
     fclose(line);
     return flags;
+}
+
+static size_t attempts_to_be_sure(const bug *b)
+{
+    return bug_is_rare(b) ? 50 * b->attempts / b->sightings : 1;
 }
 
 void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
@@ -35,7 +41,12 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
     char *path = new_text("%s/%s/min.trace", out, b->folder);
     char *word = shell_word(path), *flags = flags_for(settings);
     describe_finding_in(stream, "", &b->finding, &b->calls);
-    fprintf(stream, "  replay:  allocfuzz replay%s %s\n", flags, word);
+    if (bug_is_rare(b))
+        fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
+    fprintf(stream, "  replay:  allocfuzz replay%s", flags);
+    if (bug_is_rare(b))
+        fprintf(stream, " --attempts %zu", attempts_to_be_sure(b));
+    fprintf(stream, " %s\n", word);
     free(path);
     free(word);
     free(flags);
@@ -60,7 +71,10 @@ static void write_trace(FILE *stream, const evidence *e)
 
 static void write_c(FILE *stream, const evidence *e)
 {
-    write_reproducer(stream, &e->bug->calls, &e->bug->finding, e->settings);
+    const bug *b = e->bug;
+    write_reproducer(stream, &b->calls,
+                     &(failure_to_show){&b->finding, attempts_to_be_sure(b), b->repeated_calls},
+                     e->settings);
 }
 
 static void write_input(FILE *stream, const evidence *e)

@@ -5,11 +5,18 @@
 
 typedef struct {
     finding finding;
-    trace calls;        /* the shortest trace that shows it */
-    char *log;          /* what the run printed, such as a sanitizer's report */
-    char *folder;       /* below the output folder, such as "findings/overlap-3f2a" */
-    double found_after; /* seconds into the campaign */
+    trace calls;                /* the shortest trace that shows it */
+    char *log;                  /* what the run printed, such as a sanitizer's report */
+    char *folder;               /* below the output folder, such as "findings/overlap-3f2a" */
+    double found_after;         /* seconds into the campaign */
+    size_t sightings, attempts; /* how often it showed */
+    uint64_t repeated_calls;
 } bug;
+
+static inline bool bug_is_rare(const bug *b)
+{
+    return b->attempts > b->sightings;
+}
 
 /* Sets `b->folder`. The folder appears whole, and one that exists is never touched. */
 bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,

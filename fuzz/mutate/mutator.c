@@ -1,6 +1,8 @@
 #include "fuzz/mutate/mutator.h"
 
 #include "fuzz/mutate/budget.h"
+#include "fuzz/mutate/modes.h"
+#include "oracle/dlmodel/dlmodel.h"
 #include "oracle/model/model.h"
 #include "trace/binary.h"
 
@@ -9,12 +11,19 @@
 
 /* Handing over to another thread costs as much as a hundred calls. */
 enum {
-    ONE_THREADED_TRACE_IN = 24
+    ONE_THREADED_TRACE_IN = 24,
+    ONE_CONCURRENT_TRACE_IN = 128,
+    ONE_REPEATED_TRACE_IN = 32
 };
+
+predictor *model_of_policy(policy known)
+{
+    return known == POLICY_GLIBC ? model_new() : known == POLICY_DLMALLOC ? dlmodel_new() : NULL;
+}
 
 void mutator_init(mutator *m, const profile *p)
 {
-    *m = (mutator){.profile = p, .scout = p->follows_glibc ? model_new() : NULL};
+    *m = (mutator){.profile = p, .scout = model_of_policy(p->policy)};
     m->threaded_one_in = ONE_THREADED_TRACE_IN;
     m->composer = (composer){.rng = &m->rng, .profile = p};
 }
@@ -239,6 +248,22 @@ static void finish(mutator *m)
     m->calls.count = kept;
     keep_within_budget(&m->rng, m->profile, &m->calls, m->longest);
     trace_repair(&m->calls);
+    const profile *p = m->profile;
+    if (p->misuse)
+        make_misused(&m->rng, &m->calls);
+    else if (m->races)
+        make_concurrent(&m->rng, &m->calls);
+    else if (p->repeats && rng_one_in(&m->rng, ONE_REPEATED_TRACE_IN))
+        make_repeated(&m->rng, &m->calls);
+}
+
+/* A race needs long traces, or one thread is done before the other has begun. */
+static void take_seed(mutator *m, uint64_t seed)
+{
+    const profile *p = m->profile;
+    m->rng.state = scramble(seed);
+    m->races = p->races && (p->only_races || rng_one_in(&m->rng, ONE_CONCURRENT_TRACE_IN));
+    m->longest = m->races && !rng_one_in(&m->rng, 4) ? MAX_FUZZED_CALLS : pick_longest(&m->rng);
 }
 
 static void start_afresh(mutator *m)
@@ -252,8 +277,7 @@ static void start_afresh(mutator *m)
 
 void mutator_generate(mutator *m, uint64_t seed)
 {
-    m->rng.state = scramble(seed);
-    m->longest = pick_longest(&m->rng);
+    take_seed(m, seed);
     choose_threads(m, false);
     start_afresh(m);
     if (rng_one_in(&m->rng, 4))
@@ -270,10 +294,9 @@ static void (*const MUTATIONS[])(mutator *m) = {
 void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
                     const uint8_t *other, size_t other_size, size_t max_size)
 {
-    m->rng.state = scramble(seed);
-    m->longest = pick_longest(&m->rng);
+    take_seed(m, seed);
     trace_decode(data, size, false, &m->calls);
-    if (m->calls.count < 4 || rng_one_in(&m->rng, 5)) {
+    if (m->calls.count < 4 || m->races || rng_one_in(&m->rng, 5)) {
         mutator_generate(m, rng_next(&m->rng));
     } else {
         trace_decode(other, other_size, false, &m->other);

@@ -15,11 +15,15 @@ typedef struct {
     const profile *profile;
     unsigned threaded_one_in;
     size_t longest; /* for the trace in hand */
+    bool races;
     composer composer;
     predictor *scout; /* a model, which tells what chunks are free at some point of a trace */
     trace calls, other, spare;
     bytes encoded;
 } mutator;
+
+/* A new model, or NULL if the policy has none. */
+predictor *model_of_policy(policy known);
 
 void mutator_init(mutator *m, const profile *p);
 void mutator_free(mutator *m);

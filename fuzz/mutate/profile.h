@@ -10,13 +10,23 @@ enum {
     MAX_BOUNDARIES = 160
 };
 
+/* What is known of how it places blocks: which model tells its free chunks, and how it is tuned. */
+typedef enum {
+    POLICY_UNKNOWN,
+    POLICY_GLIBC,
+    POLICY_DLMALLOC,
+    POLICY_SMALL_POOL
+} policy;
+
 typedef struct {
     uint32_t offered; /* a bit for each op_kind up to OP_THREAD_EXIT */
     bool threads;
-    bool refusals;      /* its requests for system memory can be made to fail */
-    bool follows_glibc; /* the model knows its free chunks, and mallopt's parameters apply */
-    size_t max_heap;    /* 0 when its memory is not ours to limit */
-    size_t pool_size;   /* 0 when it has no fixed pool */
+    bool refusals;          /* its requests for system memory can be made to fail */
+    bool races, only_races; /* concurrent traces */
+    bool repeats, misuse;
+    policy policy;
+    size_t max_heap;  /* 0 when its memory is not ours to limit */
+    size_t pool_size; /* 0 when it has no fixed pool */
     size_t boundary_count;
     size_t boundaries[MAX_BOUNDARIES]; /* the largest request of a class, or the like */
 } profile;

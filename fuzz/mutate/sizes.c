@@ -1,5 +1,8 @@
 #include "fuzz/mutate/sizes.h"
 
+#include "alloc/dlmalloc/dlmalloc.h"
+#include "alloc/dlmalloc/target.h"
+
 #include <limits.h>
 #include <malloc.h>
 
@@ -10,6 +13,8 @@ size_t pick_ceiling(rng *r, const profile *p)
         size_t ceiling;
     } scales[] = {{36, 160},      {60, 1100},      {72, 4200},   {44, 16 * KIB},
                   {24, 70 * KIB}, {14, 300 * KIB}, {4, 4 * MIB}, {2, 80 * MIB}};
+    if (p->policy == POLICY_SMALL_POOL && !rng_one_in(r, 8))
+        return 130;
     size_t i = 0;
     for (uint64_t roll = rng_below(r, 256); roll >= scales[i].share; i++)
         roll -= scales[i].share;
@@ -131,9 +136,12 @@ static int pick_value(rng *r, const profile *p, int parameter)
         return 0;
     if (parameter == M_MXFAST)
         return (int)pick_near(r, 8 * rng_below(r, 22));
-    if (parameter == M_TOP_PAD || parameter == M_TRIM_THRESHOLD || parameter == M_MMAP_THRESHOLD)
+    if (p->policy == POLICY_DLMALLOC && parameter == DL_GRANULARITY && !rng_one_in(r, 4))
+        return 1 << rng_between(r, 11, 20);
+    if (parameter == DL_FOOTPRINT_LIMIT || parameter == M_TOP_PAD ||
+        parameter == M_TRIM_THRESHOLD || parameter == M_MMAP_THRESHOLD)
         return (int)pick_size(r, p, pick_ceiling(r, p));
-    return (int)rng_below(r, parameter == M_PERTURB ? 257 : 4);
+    return (int)rng_below(r, parameter == M_PERTURB ? 257 : 5);
 }
 
 void pick_tuning(rng *r, const profile *p, op *call)
@@ -143,6 +151,9 @@ void pick_tuning(rng *r, const profile *p, op *call)
         M_TOP_PAD,        M_TOP_PAD,        M_TRIM_THRESHOLD, M_TRIM_THRESHOLD,
         M_MMAP_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX,       M_PERTURB,
         M_ARENA_MAX,      M_ARENA_TEST,     M_CHECK_ACTION,   M_KEEP};
+    static const int of_dlmalloc[] = {M_TRIM_THRESHOLD, M_TRIM_THRESHOLD, M_MMAP_THRESHOLD,
+                                      M_MMAP_THRESHOLD, DL_GRANULARITY,   DL_FOOTPRINT_LIMIT,
+                                      DL_USE_SPACE,     DL_USE_SPACE,     M_MXFAST};
     if (call->kind == OP_TRIM) {
         static const size_t rare[] = {SIZE_MAX, PTRDIFF_MAX, (size_t)1 << 32};
         call->size = rng_one_in(r, 2)   ? 0
@@ -150,7 +161,8 @@ void pick_tuning(rng *r, const profile *p, op *call)
                                         : pick_size(r, p, 140 * KIB);
         return;
     }
-    int parameter = RNG_PICK(r, parameters);
+    int parameter =
+        p->policy == POLICY_DLMALLOC ? RNG_PICK(r, of_dlmalloc) : RNG_PICK(r, parameters);
     call->arg = (uint64_t)(int64_t)parameter;
     call->size = (uint64_t)(int64_t)pick_value(r, p, parameter);
 }

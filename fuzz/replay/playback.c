@@ -1,5 +1,8 @@
 #include "fuzz/replay/playback.h"
 
+#include "base/clock.h"
+
+#include <math.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -7,6 +10,7 @@ enum {
     LONGEST_HELD = 200000,
     BATCH = 2048,
     WALKS_PER_PASS = 24,
+    ATTEMPTS_AT_A_RACE = 50,
     /* Up to here every line is flushed, so that none is lost if the allocator then crashes. */
     FLUSHED_CALLS = 2000,
 };
@@ -133,6 +137,12 @@ verdict playback_run(playback *p, runner *r)
     run_status *status = r->status;
     if (runner_run(r, feed, &(pass){.playback = p}) == RUN_FOUND && status->walks_were_spaced)
         trace_back(p, r);
+    size_t attempts = r->settings.attempts ? r->settings.attempts
+                      : r->settings.all_at_once || trace_is_concurrent(&p->calls)
+                          ? ATTEMPTS_AT_A_RACE
+                          : 1;
+    if (status->verdict == RUN_CLEAN && attempts > 1 && !p->streamed)
+        runner_persist(r, &p->calls, attempts - 1, r->settings.attempts ? INFINITY : now() + 1);
     if (status->verdict == RUN_BAD_INPUT && status->error_line)
         fail(&status->error, "%s:%u: %s", p->path, status->error_line, status->error.text);
     return status->verdict;

@@ -38,6 +38,7 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     dup2(log, STDOUT_FILENO);
     dup2(log, STDERR_FILENO);
     close(log);
+    r->session->settings.hasty = r->hurried;
     feed(r->session, out, context);
     r->status->waits = true;
     if (out && fclose(out) != 0 && r->status->verdict == RUN_CLEAN) {
@@ -136,7 +137,7 @@ static void hang_up(runner *r)
     r->child = 0;
 }
 
-static void dismiss_child(runner *r)
+void runner_dismiss(runner *r)
 {
     if (!r->child)
         return;
@@ -153,7 +154,7 @@ static verdict await_verdict(runner *r)
     if (state == CHILD_READY)
         return RUN_CLEAN;
     hang_up(r);
-    if (status->ended && state == CHILD_ENDED)
+    if ((status->ended && state == CHILD_ENDED) || status->verdict == RUN_FOUND)
         return status->verdict;
     /* Whoever reads our results has gone, as `head` does. */
     if (status->waits && WIFSIGNALED(wait_status) && WTERMSIG(wait_status) == SIGPIPE)
@@ -167,7 +168,7 @@ static verdict await_verdict(runner *r)
 
 verdict runner_run(runner *r, feeder *feed, void *context)
 {
-    dismiss_child(r);
+    runner_dismiss(r);
     clear_status(r);
     spawn(r, feed, context);
     return await_verdict(r);
@@ -206,7 +207,7 @@ static void feed_until_failure(session *s, FILE *out, void *context)
 
 verdict runner_try(runner *r, const trace *t)
 {
-    if (!r->session->subject.resettable)
+    if (!r->session->subject.resettable && !trace_is_concurrent(t))
         return runner_replay(r, t);
     clear_status(r);
     if (!r->child)
@@ -216,9 +217,18 @@ verdict runner_try(runner *r, const trace *t)
     return await_verdict(r);
 }
 
+size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline)
+{
+    for (size_t made = 1; made <= attempts && (made == 1 || (now() < deadline && !interrupted()));
+         made++)
+        if (runner_try(r, t) != RUN_CLEAN)
+            return made;
+    return 0;
+}
+
 void runner_close(runner *r)
 {
-    dismiss_child(r);
+    runner_dismiss(r);
     if (r->session)
         session_close(r->session);
     munmap(r->status, sizeof *r->status);

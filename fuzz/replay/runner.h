@@ -29,5 +29,10 @@ void runner_close(runner *r);
 
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);
-/* The same, but in the last try's process if that ran clean and the target can be reset. */
+/* The same, but in the last try's process if that ran clean, and the target can be reset or the
+ * trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);
+/* Tries until one is not clean, and returns its number. 0 if all were. */
+size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline);
+/* The next try will have a fresh process. */
+void runner_dismiss(runner *r);

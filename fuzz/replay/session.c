@@ -42,16 +42,19 @@ session *session_open(const run_settings *settings, run_status *status, failure 
     return s;
 }
 
-/* Runs `task`, and turns an allocator's call of `stop` into a finding. */
-static bool guarded(session *s, bool (*task)(session *s, void *context), void *context)
+void report_stop(finding *f, const sandbox *memory)
+{
+    report(f, BY_PROCESS, "abort", "it stopped a legal trace: %s", sandbox_stop_reason(memory));
+}
+
+bool run_guarded(session *s, bool (*task)(session *s, void *context), void *context)
 {
     jmp_buf landing;
     if (setjmp(landing)) {
         sandbox_catch_stop(s->memory, NULL);
-        predictor *p =
-            s->status->actor == s->role ? NULL : s->subject.predictors[s->status->actor - 1];
-        report(&s->status->finding, BY_PROCESS, "abort", "it stopped a legal trace: %s",
-               sandbox_stop_reason(p ? p->memory : s->memory));
+        report_stop(&s->status->finding, s->status->actor == s->role
+                                             ? s->memory
+                                             : s->subject.predictors[s->status->actor - 1]->memory);
         return conclude(s);
     }
     sandbox_catch_stop(s->memory, &landing);
@@ -64,16 +67,15 @@ static bool guarded(session *s, bool (*task)(session *s, void *context), void *c
 typedef struct {
     session *session;
     const op *first, *end;
-    bool starts_thread;
+
     bool ok;
 } stretch;
 
 static bool judge_stretch(session *s, void *context)
 {
     const stretch *work = context;
-    if (work->starts_thread && s->subject.target->thread_start)
-        s->subject.target->thread_start(s->heap);
-    for (const op *call = work->first; call < work->end; call++)
+
+    for (const op *call = work->first; call < work->end && !s->is_misused; call++)
         if (!judge_call(s, call))
             return false;
     return true;
@@ -82,14 +84,35 @@ static bool judge_stretch(session *s, void *context)
 static void run_stretch(void *context)
 {
     stretch *work = context;
-    work->ok = guarded(work->session, judge_stretch, work);
+    work->ok = run_guarded(work->session, judge_stretch, work);
+}
+
+static void announce_thread(void *context)
+{
+    const session *s = context;
+    s->subject.target->thread_start(s->heap);
+}
+
+void start_thread(session *s, unsigned thread)
+{
+    VECTOR_RESERVE(&s->thread_is_running, (size_t)thread + 1);
+    if (thread == MAIN_THREAD || s->thread_is_running.items[thread])
+        return;
+    s->thread_is_running.items[thread] = true;
+    if (s->subject.target->thread_start) {
+        crew_start(&s->crew, thread, announce_thread, s);
+        crew_wait(&s->crew, thread);
+    }
 }
 
 /* A target with a hook for it needs no real exit, and threads are slow to make. */
-static void end_thread(session *s, unsigned thread)
+void end_thread(session *s, unsigned thread)
 {
+    bool must_be_real = !s->subject.target->thread_exit;
+    for (size_t i = 0; i < s->subject.predictor_count; i++)
+        must_be_real |= s->subject.predictors[i]->knows_real_threads;
     s->thread_is_running.items[thread] = false;
-    if (!s->subject.target->thread_exit)
+    if (must_be_real)
         crew_dismiss(&s->crew, thread);
 }
 
@@ -100,19 +123,17 @@ static void run_on_its_thread(session *s, stretch *work)
         run_stretch(work);
         return;
     }
-    VECTOR_RESERVE(&s->thread_is_running, (size_t)thread + 1);
-    work->starts_thread = !s->thread_is_running.items[thread];
-    s->thread_is_running.items[thread] = true;
+    start_thread(s, thread);
     crew_start(&s->crew, thread, run_stretch, work);
     crew_wait(&s->crew, thread);
     if (work->ok && work->end[-1].kind == OP_THREAD_EXIT)
         end_thread(s, thread);
 }
 
-static bool run_in_order(session *s, const op *calls, size_t count)
+bool run_in_order(session *s, const op *calls, size_t count)
 {
-    for (const op *first = calls, *end = calls + count; first < end;) {
-        stretch work = {s, first, first + 1, false, false};
+    for (const op *first = calls, *end = calls + count; first < end && !s->is_misused;) {
+        stretch work = {s, first, first + 1, false};
         while (work.end < end && work.end->thread == first->thread &&
                work.end[-1].kind != OP_THREAD_EXIT)
             work.end++;
@@ -124,9 +145,24 @@ static bool run_in_order(session *s, const op *calls, size_t count)
     return true;
 }
 
+static bool run_by_mode(session *s, const op *calls, size_t count)
+{
+    if (s->is_concurrent)
+        return run_concurrently(s, calls, count);
+    size_t mode = trace_mode_index(calls, count), rest = min_size(mode + 1, count);
+    if (!run_in_order(s, calls, rest))
+        return false;
+    if (mode == count || s->is_misused)
+        return true;
+    if (calls[mode].kind == OP_REPEAT)
+        return run_repeatedly(s, calls + rest, count - rest, calls[mode].size);
+    s->is_concurrent = s->subject.target->thread_safe;
+    return run_by_mode(s, calls + rest, count - rest);
+}
+
 bool session_run(session *s, const op *calls, size_t count)
 {
-    return run_in_order(s, calls, count) &&
+    return run_by_mode(s, calls, count) &&
            (!s->companion || session_run(s->companion, calls, count));
 }
 
@@ -158,7 +194,11 @@ bool session_begin(session *s)
 {
     s->status->verdict = RUN_CLEAN;
     s->status->actor = s->role;
-    s->status->call = s->calls = 0;
+    s->status->call = s->status->repeated_calls = s->calls = 0;
+    s->status->misuse.fate = MISUSE_NONE;
+    s->predicts = true;
+    s->is_misused = s->is_disturbed = false;
+    s->is_concurrent = s->settings.all_at_once && s->subject.target->thread_safe;
     s->status->live_bytes = s->status->error_line = 0;
     drop_heap(s);
     start_walks(s);
@@ -167,19 +207,19 @@ bool session_begin(session *s)
         p->reset(p);
         sandbox_set_limit(p->memory, s->settings.max_heap);
     }
-    return guarded(s, create_heap, NULL) && (!s->companion || session_begin(s->companion));
+    return run_guarded(s, create_heap, NULL) && (!s->companion || session_begin(s->companion));
 }
 
 static bool judge_end(session *s, void *context)
 {
     (void)context;
     s->status->actor = s->role;
-    return walk_at_end(s) || conclude(s);
+    return s->is_misused || walk_at_end(s) || conclude(s);
 }
 
 bool session_end(session *s)
 {
-    return guarded(s, judge_end, NULL) && (!s->companion || session_end(s->companion));
+    return run_guarded(s, judge_end, NULL) && (!s->companion || session_end(s->companion));
 }
 
 bool session_replay(session *s, const trace *t)

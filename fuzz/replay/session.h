@@ -23,6 +23,10 @@ struct session {
     actor role;
 
     uint64_t calls; /* made in this trace */
+    bool predicts;  /* until threads run at once */
+    bool is_concurrent, is_repeating;
+    bool is_misused;   /* so the trace is over */
+    bool is_disturbed; /* by refusals or tuning, after which it may rightly run out of memory */
     uint64_t walk_credit;
     size_t peak_blocks;
     /* Replaces the spacing while a fault is traced back: a walk every `stride` calls after `from`.

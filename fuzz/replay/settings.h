@@ -20,6 +20,10 @@ typedef struct {
     bool against_glibc;
     bool strict;
     bool misuse;
+    bool concurrent;  /* with ThreadSanitizer; fuzzing makes only concurrent traces */
+    bool all_at_once; /* a trace is concurrent from its first call */
+    bool hasty;       /* growth is judged early, for a search whose result is confirmed later */
+    size_t attempts;  /* for a failure that shows only sometimes; 0 chooses by the trace */
     walk_policy walks;
     size_t max_heap;   /* a ceiling over every heap_limit; 0 for none */
     double call_limit; /* seconds */
@@ -30,3 +34,9 @@ typedef struct {
     {                                                                          \
         .target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30 \
     }
+
+/* How far memory may grow in a repeated trace that never holds more than `peak` bytes. */
+static inline size_t growth_allowance(const run_settings *settings, size_t peak)
+{
+    return settings->hasty ? ((size_t)2 << 20) + 8 * peak : ((size_t)32 << 20) + 16 * peak;
+}

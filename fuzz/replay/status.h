@@ -19,6 +19,20 @@ typedef enum {
     ACTORS,
 } actor;
 
+typedef enum {
+    MISUSE_NONE,
+    MISUSE_STOPPED,
+    MISUSE_CRASHED,
+    MISUSE_UNNOTICED,
+    MISUSE_HIT_LIVE_BLOCK, /* the pointer is another block's by now, so no allocator can tell */
+} misuse_fate;
+
+typedef struct {
+    misuse_fate fate;
+    uint64_t call;
+    char reason[200];
+} misuse_report;
+
 typedef struct {
     volatile uint64_t beats; /* goes on rising while the run gets anywhere */
     volatile uint64_t call;  /* the running call, counted from 1 */
@@ -33,6 +47,8 @@ typedef struct {
     bool ended;
     verdict verdict;
     finding finding;
+    misuse_report misuse;
+    uint64_t repeated_calls; /* beyond the first round of a repeat */
     failure error;
     uint32_t error_line;
 

@@ -3,7 +3,7 @@
 bool conclude(session *s)
 {
     finding *f = &s->status->finding;
-    f->call = s->calls;
+    f->call = s->status->call;
     if (!f->culprit[0])
         blame(f, s->status->actor_names[s->status->actor]);
     s->status->verdict = RUN_FOUND;
@@ -19,8 +19,10 @@ static void direct_memory(const session *s, sandbox *memory, const op *call)
         sandbox_set_limit(memory, ceiling && call->size - 1 >= ceiling ? ceiling : call->size);
 }
 
-static void direct(session *s, const op *call)
+void direct(session *s, const op *call)
 {
+    s->is_disturbed |= call->kind == OP_FAIL_SYSTEM ||
+                       (call->kind == OP_HEAP_LIMIT && call->size - 1 < FUZZING_MAX_HEAP - 1);
     direct_memory(s, s->memory, call);
     for (size_t i = 0; i < s->subject.predictor_count; i++)
         direct_memory(s, s->subject.predictors[i]->memory, call);
@@ -40,7 +42,7 @@ static bool reject_moved_source(session *s, const op *call, const block *source)
 static bool predictors_agree(session *s, const op *call, const call_result *result)
 {
     size_t count = s->subject.predictor_count;
-    if (!count)
+    if (!count || !s->predicts)
         return true;
     outcome outcomes[1 + MAX_PREDICTORS];
     outcomes[0] = outcome_of(result, s->memory);
@@ -64,15 +66,19 @@ static bool judge_result_of(session *s, const op *call, const call_result *resul
     if (!predictors_agree(s, call, result))
         return walk_after_disagreement(s);
     contract_fill(&s->contract, call);
+    if (s->settings.misuse)
+        mirror_block(s, result);
     return walk_after_call(s);
 }
 
-/* Tells the watchdog how much time and memory the call may rightly take. */
-static void announce_cost(session *s, const op *call, const block *source)
+size_t bytes_at_stake(const op *call)
 {
-    size_t asked =
-        op_allocates(call) && op_bytes(call) <= SANDBOX_LARGEST_REQUEST ? op_bytes(call) : 0;
-    s->status->bulk_bytes = asked + source->usable;
+    return op_allocates(call) && op_bytes(call) <= 4 * SANDBOX_LARGEST_REQUEST ? op_bytes(call) : 0;
+}
+
+void announce_cost(session *s, size_t asked, size_t copied)
+{
+    s->status->bulk_bytes = asked + copied;
     if (s->contract.live_bytes + asked > s->status->live_bytes)
         s->status->live_bytes = s->contract.live_bytes + asked;
 }
@@ -87,6 +93,8 @@ bool judge_call(session *s, const op *call)
         direct(s, call);
         return true;
     }
+    if (call->kind == OP_MISUSE_FREE)
+        return judge_misuse(s, call);
     op adapted = *call;
     if (!target_adapt(s->subject.target, &adapted))
         return true;
@@ -95,9 +103,11 @@ bool judge_call(session *s, const op *call)
         return reject_moved_source(s, call, source);
     if (!contract_before(&s->contract, &adapted))
         return conclude(s);
-    announce_cost(s, call, source);
+    announce_cost(s, bytes_at_stake(call), source->usable);
+    s->is_disturbed |= call->kind == OP_MALLOPT;
     /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
-    if (s->settings.walks == WALK_FUZZING && s->subject.zeroes_for_calloc_only)
+    if (s->settings.walks == WALK_FUZZING && s->subject.zeroes_for_calloc_only &&
+        !s->settings.misuse)
         sandbox_set_backing(s->memory, call->kind == OP_CALLOC ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result =
         call_target(s->subject.target, s->heap, &adapted, source->start, source->size);

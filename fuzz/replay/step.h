@@ -1,17 +1,35 @@
-/* One call under all the judges. For the files of the replay loop only. */
+/* What the files of the replay loop share. */
 #pragma once
 
 #include "fuzz/replay/session.h"
 
+/* session.c */
+/* Runs `task`, and turns an allocator's call of `stop` into a finding. */
+bool run_guarded(session *s, bool (*task)(session *s, void *context), void *context);
+void report_stop(finding *f, const sandbox *memory);
+bool run_in_order(session *s, const op *calls, size_t count);
+/* Makes sure that the trace's thread runs, and has been announced to the target. */
+void start_thread(session *s, unsigned thread);
+void end_thread(session *s, unsigned thread);
+
 /* step.c */
 bool judge_call(session *s, const op *call);
+void direct(session *s, const op *call);
 /* Makes the finding in the status the verdict. Returns false. */
 bool conclude(session *s);
+size_t bytes_at_stake(const op *call);
+/* Tells the watchdog how much time and memory what comes next may rightly take. */
+void announce_cost(session *s, size_t asked, size_t copied);
 
-/* walks.c */
+/* walks.c: the judges that look at the whole heap, as often as the policy says */
 void start_walks(session *s);
-/* The judges that look at the whole heap, as often as the policy says. */
 bool walk_after_call(session *s);
 bool walk_at_end(session *s);
 /* Puts a broken invariant, if there is one, in place of the finding. Returns false. */
 bool walk_after_disagreement(session *s);
+
+/* The modes, a file each. */
+bool run_concurrently(session *s, const op *calls, size_t count);
+bool run_repeatedly(session *s, const op *body, size_t count, size_t rounds);
+bool judge_misuse(session *s, const op *call);
+void mirror_block(session *s, const call_result *result);

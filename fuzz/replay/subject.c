@@ -1,7 +1,12 @@
 #include "fuzz/replay/subject.h"
 
+#include "alloc/dlmalloc/target.h"
+#include "alloc/mtpool/target.h"
 #include "alloc/ptmalloc/target.h"
+#include "fuzz/mutate/mutator.h"
+#include "oracle/dlmodel/dlmodel.h"
 #include "oracle/glibc/glibc.h"
+#include "oracle/libstdcxx/reference.h"
 #include "oracle/model/model.h"
 
 #include <string.h>
@@ -10,7 +15,7 @@ typedef struct {
     const char *name;
     bool (*open)(subject *s, const run_settings *settings, failure *why);
     const size_t *boundaries; /* chunk sizes at which its policy changes, ending with 0 */
-    bool follows_glibc;
+    policy policy;
 } built_in;
 
 static const char *glibc_path(const run_settings *settings)
@@ -28,8 +33,9 @@ static bool add_predictor(subject *s, predictor *p)
 static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why)
 {
     s->target = &ptmalloc_target;
-    s->terms.poisons = true;
     add_predictor(s, model_new());
+    if (settings->concurrent)
+        return true;
     if (!settings->glibc_unmatched)
         return add_predictor(s, glibc_open_reference(glibc_path(settings), settings->misuse, why));
     /* The probe has said so if it cannot even be loaded. */
@@ -39,20 +45,41 @@ static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why
 
 static bool open_glibc(subject *s, const run_settings *settings, failure *why)
 {
+    s->terms.poisons = false;
     s->target = glibc_open_target(glibc_path(settings), why);
     if (s->target && !settings->glibc_unmatched)
         add_predictor(s, model_new());
     return s->target;
 }
 
+static bool open_dlmalloc(subject *s, const run_settings *settings, failure *why)
+{
+    (void)settings, (void)why;
+    s->target = &dlmalloc_target;
+    return add_predictor(s, dlmodel_new());
+}
+
+static bool open_mtpool(subject *s, const run_settings *settings, failure *why)
+{
+    (void)why;
+    s->target = &mtpool_target;
+    return settings->concurrent || add_predictor(s, libstdcxx_open_reference());
+}
+
+static const size_t DLMALLOC_BOUNDARIES[] = {
+    32,   48,   240,  256,  384,   512,   768,    1024,    1536,    2048,     3072,
+    4016, 4096, 6144, 8192, 65536, 98304, 262144, 2097152, 8388608, 12582912, 0};
+static const size_t MTPOOL_BOUNDARIES[] = {16, 24, 40, 72, 136, 136, 4104, 0};
 static const size_t PTMALLOC_BOUNDARIES[] = {
     32,     48,     64,     128,    144,    160,    176,    656,     1008,     1024,     1040,
     1056,   1088,   3072,   3136,   3584,   4096,   10752,  12288,   40960,    45056,    65536,
     131072, 134512, 135168, 163840, 262144, 524288, 786432, 1048576, 33554432, 67108864, 0};
 
 static const built_in BUILT_INS[] = {
-    {"ptmalloc", open_ptmalloc, PTMALLOC_BOUNDARIES, true},
-    {"glibc", open_glibc, PTMALLOC_BOUNDARIES, true},
+    {"ptmalloc", open_ptmalloc, PTMALLOC_BOUNDARIES, POLICY_GLIBC},
+    {"dlmalloc", open_dlmalloc, DLMALLOC_BOUNDARIES, POLICY_DLMALLOC},
+    {"mtpool", open_mtpool, MTPOOL_BOUNDARIES, POLICY_SMALL_POOL},
+    {"glibc", open_glibc, PTMALLOC_BOUNDARIES, POLICY_GLIBC},
 };
 
 static const built_in *built_in_named(const char *name)
@@ -70,21 +97,30 @@ bool is_built_in(const char *target)
 
 bool follows_glibc(const char *target)
 {
-    return is_built_in(target) && built_in_named(target)->follows_glibc;
+    return is_built_in(target) && built_in_named(target)->policy == POLICY_GLIBC;
+}
+
+predictor *model_for(const run_settings *settings)
+{
+    return is_built_in(settings->target) ? model_of_policy(built_in_named(settings->target)->policy)
+                                         : NULL;
 }
 
 bool subject_open(subject *s, const run_settings *settings, failure *why)
 {
     const built_in *known = built_in_named(settings->target);
     if (!known)
-        return fail(why, "%s: no such target; the built-in ones are ptmalloc and glibc",
-                    settings->target);
+        return fail(
+            why, "%s: no such target; the built-in ones are ptmalloc, dlmalloc, mtpool and glibc",
+            settings->target);
     *s = (subject){
         .name = known->name,
         .sandboxed = true,
         .resettable = true,
         .zeroes_for_calloc_only = true,
-        .terms = {.sets_errno = true, .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
+        .terms = {.sets_errno = true,
+                  .poisons = !settings->misuse,
+                  .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
     };
     return known->open(s, settings, why);
 }
@@ -101,7 +137,7 @@ static void describe_built_in(const built_in *known, profile *p)
                    .threads = true,
                    .refusals = true,
                    .max_heap = FUZZING_MAX_HEAP,
-                   .follows_glibc = known->follows_glibc};
+                   .policy = known->policy};
     for (const size_t *size = known->boundaries; *size; size++)
         profile_add_boundary(p, *size - sizeof(size_t));
 }
@@ -114,7 +150,10 @@ void glibc_profile(profile *p)
 void subject_profile(const subject *s, const run_settings *settings, profile *p)
 {
     describe_built_in(built_in_named(settings->target), p);
-    p->threads = s->target->thread_safe;
+    p->threads = p->races = s->target->thread_safe;
+    p->repeats = true;
+    p->only_races = settings->concurrent;
+    p->misuse = settings->misuse;
     for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++)
-        p->offered &= ~((uint32_t)!target_offers(s->target, kind) << kind);
+        p->offered &= ~((uint32_t)(kind != OP_REALLOC && !target_offers(s->target, kind)) << kind);
 }

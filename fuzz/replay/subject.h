@@ -27,5 +27,7 @@ void subject_close(subject *s);
 bool is_built_in(const char *target);
 /* Whether the target is held to the ptmalloc model, and so needs to know if glibc matches that. */
 bool follows_glibc(const char *target);
+/* A new model of the target, or NULL if it has none. */
+predictor *model_for(const run_settings *settings);
 void subject_profile(const subject *s, const run_settings *settings, profile *p);
 void glibc_profile(profile *p);

@@ -9,6 +9,8 @@ enum {
     OPENING_CREDIT = 8 << 20,
     CREDIT_PER_CALL = 4,
     BYTES_PER_CREDIT = 512,
+    WALKED_REPEATS = 4096, /* the calls of a long repeat after which walks thin out */
+    STRIDE_IN_REPEATS = 61,
 };
 
 void start_walks(session *s)
@@ -34,7 +36,7 @@ static bool invariants_hold(session *s)
 static bool books_agree(session *s)
 {
     const allocfuzz_target *target = s->subject.target;
-    if (!target->footprint || !s->subject.predictor_count)
+    if (!target->footprint || !s->subject.predictor_count || !s->predicts)
         return true;
     parties who = {1, {s->subject.name}};
     size_t footprints[1 + MAX_PREDICTORS] = {target->footprint(s->heap)};
@@ -53,7 +55,7 @@ static bool books_agree(session *s)
 static bool bins_agree(session *s)
 {
     const allocfuzz_target *target = s->subject.target;
-    for (size_t i = 0; target->walk_bins && i < s->subject.predictor_count; i++) {
+    for (size_t i = 0; target->walk_bins && s->predicts && i < s->subject.predictor_count; i++) {
         predictor *p = s->subject.predictors[i];
         if (p->walk_bins && !agree_on_bins(&s->status->finding, target, s->heap,
                                            sandbox_system(s->memory)->origin, p))
@@ -87,7 +89,9 @@ static bool can_afford_walk(session *s)
 
 bool walk_after_call(session *s)
 {
-    if (s->settings.walks == WALK_FUZZING)
+    if (s->is_repeating && s->status->repeated_calls > WALKED_REPEATS)
+        return ++s->walk_credit % STRIDE_IN_REPEATS || invariants_hold(s);
+    if (s->settings.walks == WALK_FUZZING || s->is_repeating)
         return invariants_hold(s);
     bool due = s->focus.stride
                    ? s->calls > s->focus.from && (s->calls - s->focus.from) % s->focus.stride == 0

@@ -12,6 +12,9 @@ EMBED(tuning_text, "fuzz/reproducer/runtime/tuning.h");
 EMBED(placement_text, "fuzz/reproducer/runtime/placement.h");
 EMBED(threads_text, "fuzz/reproducer/runtime/threads.h");
 EMBED(refusal_text, "fuzz/reproducer/runtime/refusal.h");
+EMBED(concurrent_text, "fuzz/reproducer/runtime/concurrent.h");
+EMBED(growth_text, "fuzz/reproducer/runtime/growth.h");
+EMBED(attempts_text, "fuzz/reproducer/runtime/attempts.h");
 
 static int starts_with(const char *line, const char *prefix)
 {
@@ -20,8 +23,9 @@ static int starts_with(const char *line, const char *prefix)
 
 void write_fragments(FILE *out, unsigned wanted)
 {
-    const char *const texts[FRAGMENTS] = {checks_text, calloc_text,    realloc_text, aligned_text,
-                                          tuning_text, placement_text, threads_text, refusal_text};
+    const char *const texts[FRAGMENTS] = {
+        checks_text,  calloc_text,  realloc_text,    aligned_text, tuning_text,  placement_text,
+        threads_text, refusal_text, concurrent_text, growth_text,  attempts_text};
     for (unsigned i = 0; i < FRAGMENTS; i++) {
         for (const char *line = wanted >> i & 1 ? texts[i] : ""; *line;) {
             size_t length = strcspn(line, "\n") + 1;

@@ -5,14 +5,12 @@
 #include "fuzz/reproducer/binding.h"
 #include "fuzz/reproducer/expectations.h"
 #include "fuzz/reproducer/fragments.h"
-#include "oracle/model/model.h"
+#include "fuzz/reproducer/script.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Compilers take quadratic time over one long function. */
 enum {
-    CALLS_PER_PART = 200,
     NAMES_PER_LINE = 12
 };
 
@@ -37,7 +35,7 @@ static unsigned fragment_for(const op *call)
         return FRAGMENT_TUNING;
     if (call->kind == OP_FAIL_SYSTEM || call->kind == OP_HEAP_LIMIT)
         return FRAGMENT_REFUSAL;
-    return FRAGMENT_CHECKS;
+    return call->kind == OP_CONCURRENT ? FRAGMENT_CONCURRENT : FRAGMENT_CHECKS;
 }
 
 static void take_stock(writer *w)
@@ -50,7 +48,7 @@ static void take_stock(writer *w)
         if (call->slot != NO_SLOT)
             w->slots = max_size(w->slots, (size_t)call->slot + 1);
     }
-    if (w->threads > MAIN_THREAD)
+    if (w->threads > MAIN_THREAD || trace_is_concurrent(&w->calls))
         w->fragments |= 1U << FRAGMENT_THREADS;
     if (w->model)
         w->fragments |= 1U << FRAGMENT_TUNING | 1U << FRAGMENT_PLACEMENT;
@@ -86,8 +84,8 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
     fprintf(
         w->out,
         "\n#define _GNU_SOURCE 1\n#define FINDING \"%s\"\n#define BLOCKS %zu\n#define THREADS %zu\n"
-        "#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
-        f ? f->kind : "", w->slots, w->threads + 1, w->binding.min_alignment,
+        "#define CALLS %zu\n#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
+        f ? f->kind : "", w->slots, w->threads + 1, w->calls.count + 1, w->binding.min_alignment,
         f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
 }
 
@@ -100,63 +98,6 @@ static void write_names(const writer *w)
     fprintf(w->out, "\n};\n");
 }
 
-static void write_call(const writer *w, const op *call)
-{
-    const char *comma = "";
-    fprintf(w->out, "    %s%s(", op_is_directive(call) ? "" : "do_",
-            call->kind == OP_MISUSE_FREE ? "misuse_free" : op_kind_name(call->kind));
-    if (op_allocates(call)) {
-        fprintf(w->out, "%s", slot_name(call->slot, NULL).text);
-        comma = ", ";
-    }
-    if (op_resizes(call) || call->kind == OP_FREE || call->kind == OP_USABLE_SIZE ||
-        call->kind == OP_MISUSE_FREE) {
-        fprintf(w->out, "%s%s", comma,
-                call->source == NO_SLOT ? "NONE" : slot_name(call->source, NULL).text);
-        comma = ", ";
-    }
-    if (op_has_count(call) || op_has_alignment(call))
-        fprintf(w->out, ", %s", size_format(call->arg).text);
-    if (call->kind == OP_MALLOPT)
-        fprintf(w->out, "%d, %d", (int)call->arg, (int)call->size);
-    else if (call->kind != OP_FREE && call->kind != OP_USABLE_SIZE)
-        fprintf(w->out, "%s%s", comma, size_format(call->size).text);
-    fprintf(w->out, ");\n");
-    if (w->model)
-        write_expectations(w->out, w->model, call);
-}
-
-static bool is_statement_of_main(const op *call)
-{
-    return call->kind == OP_THREAD_EXIT || call->kind == OP_REPEAT || call->kind == OP_CONCURRENT;
-}
-
-/* A part is a run of calls on one thread. Returns the index after it. */
-static size_t end_of_part(const trace *t, size_t first)
-{
-    size_t end = first + 1;
-    while (end < t->count && end - first < CALLS_PER_PART &&
-           !is_statement_of_main(&t->items[first]) && !is_statement_of_main(&t->items[end]) &&
-           t->items[end].thread == t->items[first].thread)
-        end++;
-    return end;
-}
-
-static void write_parts(const writer *w)
-{
-    const trace *t = &w->calls;
-    for (size_t first = 0, end; first < t->count; first = end) {
-        end = end_of_part(t, first);
-        if (is_statement_of_main(&t->items[first]))
-            continue;
-        fprintf(w->out, "\nstatic __attribute__((noinline)) void from_call_%zu(void)\n{\n",
-                first + 1);
-        for (size_t i = first; i < end; i++)
-            write_call(w, &t->items[i]);
-        fprintf(w->out, "}\n");
-    }
-}
-
 static size_t largest_alignment(const trace *t)
 {
     size_t largest = PAGE;
@@ -166,42 +107,54 @@ static size_t largest_alignment(const trace *t)
     return largest;
 }
 
-static void write_main(const writer *w)
+static void write_main(const writer *w, const failure_to_show *shown)
 {
-    const trace *t = &w->calls;
-    fprintf(w->out, "\nint main(void)\n{\n    bind_allocator();\n");
+    bool races = shown->finding && trace_is_concurrent(&w->calls),
+         restarts = !races && shown->attempts > 1;
+    fprintf(w->out, "\nint main(%s)\n{\n", restarts ? "int argc, char **argv" : "void");
+    if (restarts)
+        fprintf(w->out, "    repeat_in_new_processes(argc, argv, %zu);\n", shown->attempts);
+    fprintf(w->out, "    bind_allocator();\n");
     if (w->model)
-        fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(t));
-    fprintf(w->out, "    after_call();\n");
-    for (size_t first = 0; first < t->count; first = end_of_part(t, first)) {
-        const op *call = &t->items[first];
-        if (call->kind == OP_THREAD_EXIT)
-            fprintf(w->out, "    end_thread(%u);\n", call->thread);
-        else if (call->thread != MAIN_THREAD)
-            fprintf(w->out, "    on_thread(%u, from_call_%zu);\n", call->thread, first + 1);
-        else if (!is_statement_of_main(call))
-            fprintf(w->out, "    from_call_%zu();\n", first + 1);
-    }
-    fprintf(w->out, "    check_all();\n    _exit(0);\n}\n");
+        fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
+    fprintf(w->out, "    after_call();\n    %s;\n    _exit(0);\n}\n",
+            races ? "repeat_in_this_process(all_calls)" : "all_calls()");
 }
 
-void write_reproducer(FILE *out, const trace *t, const finding *f, const run_settings *settings)
+static script plan_script(const writer *w, const failure_to_show *shown)
 {
+    const trace *t = &w->calls;
+    script s = {w->out, t, w->model, 0, 0};
+    size_t mode = trace_mode_index(t->items, t->count), asked = 0;
+    if (!shown->finding || mode + 1 >= t->count || t->items[mode].kind != OP_REPEAT)
+        return s;
+    s.growth_rounds = 2 * shown->repeated_calls / (t->count - mode - 1) + 2 * t->items[mode].size;
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        asked += op_allocates(call) && op_bytes(call) < GIB ? op_bytes(call) : 0;
+    if (strcmp(shown->finding->kind, "unbounded-growth") == 0)
+        s.growth_allowance = growth_allowance(w->binding.settings, asked);
+    return s;
+}
+
+void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
+                      const run_settings *settings)
+{
+    const finding *f = shown->finding;
     writer w = {.out = out};
     bind_target(&w.binding, settings);
     trace_copy(&w.calls, t);
-    bool against_policy = f && f->judge != BY_CONTRACT && follows_glibc(settings->target);
-    if (against_policy && can_expect_placement(t)) {
-        w.model = model_new();
+    if (f && f->judge != BY_CONTRACT && can_expect_placement(t) && (w.model = model_for(settings)))
         append_draining_calls(&w.calls, w.model);
-    }
     take_stock(&w);
+    script calls = plan_script(&w, shown);
+    w.fragments |= (unsigned)(calls.growth_allowance != 0) << FRAGMENT_GROWTH |
+                   (unsigned)(shown->attempts > 1 || trace_is_concurrent(t)) << FRAGMENT_ATTEMPTS;
     write_preamble(&w, t, f);
     write_fragments(out, w.fragments);
     write_binding(out, &w.binding, &w.calls);
     write_names(&w);
-    write_parts(&w);
-    write_main(&w);
+    write_script(&calls);
+    write_main(&w, shown);
     if (w.model)
         w.model->close(w.model);
     trace_free(&w.calls);

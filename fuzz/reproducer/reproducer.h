@@ -7,6 +7,13 @@
 
 #include <stdio.h>
 
+typedef struct {
+    const finding *finding; /* NULL for a plain conversion */
+    size_t attempts;
+    uint64_t repeated_calls; /* how far a repeat had gone */
+} failure_to_show;
+
 /* The program checks the contract after each call. For a finding against glibc's policy it also
- * checks where the blocks are. `f` is NULL for a plain conversion. */
-void write_reproducer(FILE *out, const trace *t, const finding *f, const run_settings *settings);
+ * checks where the blocks are.  */
+void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
+                      const run_settings *settings);

@@ -90,7 +90,8 @@ bool contract_before(contract *c, const op *call)
 static void retire(contract *c, const op *call)
 {
     block *b = &c->slots.items[call->source];
-    extents_remove(&c->live, (size_t)b->start);
+    if (!c->ignores_overlaps)
+        extents_remove(&c->live, (size_t)b->start);
     c->live_bytes -= b->usable;
     b->state = HELD_BLOCK;
     b->ended_on_line = call->line;
@@ -102,7 +103,7 @@ static bool admit(contract *c, const block *b, uint32_t slot)
     if (!is_held(c, b))
         return false;
     extent range = {(size_t)b->start, (size_t)b->start + max_size(b->usable, 1), slot};
-    const extent *clash = extents_add(&c->live, range);
+    const extent *clash = c->ignores_overlaps ? NULL : extents_add(&c->live, range);
     if (clash) {
         const block *other = &c->slots.items[clash->slot];
         return VIOLATION(c, RULE_OVERLAP,
@@ -203,8 +204,34 @@ bool contract_check_all(contract *c)
     return true;
 }
 
+void contract_suspend_overlaps(contract *c)
+{
+    extents_clear(&c->live);
+    c->ignores_overlaps = true;
+}
+
+bool contract_resume_overlaps(contract *c)
+{
+    c->live_bytes = 0;
+    c->ignores_overlaps = false;
+    for (size_t slot = 0; slot < c->slots.capacity; slot++) {
+        const block *b = &c->slots.items[slot];
+        if (b->state == HOLDS_BLOCK && !admit(c, b, (uint32_t)slot)) {
+            c->ignores_overlaps = true;
+            return false;
+        }
+    }
+    return true;
+}
+
 void contract_reset(contract *c)
 {
+    for (size_t slot = 0; c->ignores_overlaps && slot < c->slots.capacity; slot++) {
+        if (c->slots.items[slot].state == HOLDS_BLOCK)
+            set_poison(c, &c->slots.items[slot], false);
+        c->slots.items[slot] = (block){0};
+    }
+    c->ignores_overlaps = false;
     FOR_EACH_EXTENT (e, &c->live) {
         set_poison(c, &c->slots.items[e->slot], false);
         c->slots.items[e->slot] = (block){0};

@@ -42,6 +42,7 @@ typedef struct {
     VECTOR(block) slots;
     extents live;
     size_t live_bytes;
+    bool ignores_overlaps;
     finding *found;
 } contract;
 
@@ -56,6 +57,10 @@ void contract_fill(contract *c, const op *call);
 
 /* Every live block is whole. */
 bool contract_check_all(contract *c);
+/* In between, copies of the contract may judge calls on different slots at once, if those slots
+ * exist already. Resuming judges the overlaps of the blocks that are live by then. */
+void contract_suspend_overlaps(contract *c);
+bool contract_resume_overlaps(contract *c);
 /* Forgets every block. */
 void contract_reset(contract *c);
 void contract_free(contract *c);

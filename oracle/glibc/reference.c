@@ -65,7 +65,7 @@ static op shield(reference *r, op call)
     size_t padded, alignment = (size_t)1 << (bit_width(call.arg - 1) % 64);
     if (op_has_alignment(&call) && call.size <= PTRDIFF_MAX && alignment > PTRDIFF_MAX / 2 &&
         __builtin_add_overflow(call.size + 64, alignment, &padded))
-        call.size = SIZE_MAX;
+        call.size += 64;
     if (call.kind == OP_MALLOPT && (int)call.arg == M_TOP_PAD)
         r->negative_top_pad = (int)call.size < 0;
     r->guest->refuses_to_shrink =
@@ -122,6 +122,7 @@ predictor *glibc_open_reference(const char *path, bool exact_contents, failure *
     r->predictor = (predictor){
         .name = "glibc",
         .memory = sandbox_new(exact_contents ? SANDBOX_ZEROED : SANDBOX_RECYCLED),
+        .can_be_misused = exact_contents,
         .reset = reset,
         .predict = predict,
         .footprint = g->mallinfo2 ? footprint : NULL,

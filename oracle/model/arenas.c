@@ -12,7 +12,8 @@ arena *spec_blank_arena(model *m)
     if (m->arena_count == m->arenas.count)
         VECTOR_PUSH(&m->arenas, new_zeroed(1, sizeof(arena)));
     arena *a = m->arenas.items[m->arena_count];
-    spec_clear_lists(m, a);
+    for (size_t i = 0; i < FAST_BINS; i++)
+        a->fast[i].count = 0;
     a->number = m->arena_count;
     a->last_remainder = a->system_bytes = a->heaps.count = a->threads = 0;
     a->has_fast = a->scattered = false;

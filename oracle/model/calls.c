@@ -164,9 +164,10 @@ static bool do_trim(model *m, size_t pad)
     for (size_t i = 0; i < m->arena_count; i++) {
         arena *a = m->arenas.items[i];
         spec_consolidate(m, a);
-        gave = gave || holds_a_spare_page(&a->unsorted);
-        for (size_t s = a->shelves.count; !gave && s-- > 0 && a->shelves.items[s].size > PAGE;)
-            gave = holds_a_spare_page(&a->shelves.items[s].chunks);
+        gave = gave || holds_a_spare_page(&a->lists.unsorted);
+        for (size_t s = a->lists.shelves.count;
+             !gave && s-- > 0 && a->lists.shelves.items[s].size > PAGE;)
+            gave = holds_a_spare_page(&a->lists.shelves.items[s].chunks);
     }
     return spec_trim_break(m, m->arenas.items[0], pad) || gave;
 }

@@ -175,12 +175,12 @@ static bool drop_empty_heap(model *m, arena *a)
     heap *h = newest_heap(a), *previous = h - 1;
     if (a->top.at != h->start + HEAP_RECORD)
         return false;
-    entry *below = spec_free_ending_at(m, previous->fence);
+    entry *below = lists_ending_at(&m->free, previous->fence);
     size_t top = below ? below->chunk.at : previous->fence;
     if (previous->start + ALLOCFUZZ_RESERVATION - top < m->tuning.top_pad + MIN_CHUNK + PAGE)
         return false;
     if (below)
-        spec_remove(m, below);
+        lists_remove(&m->free, below);
     a->top = (chunk){top, previous->start + previous->size - top, a, 0};
     a->system_bytes -= h->size;
     a->heaps.count--;

@@ -27,7 +27,7 @@ static thread *thread_numbered(model *m, size_t number)
 static void forget_heap(model *m)
 {
     for (size_t i = 0; i < m->arena_count; i++)
-        spec_clear_lists(m, m->arenas.items[i]);
+        lists_clear(&m->free, &m->arenas.items[i]->lists);
     for (size_t i = 0; i < m->threads.count; i++)
         if (m->threads.items[i])
             memset(m->threads.items[i], 0, offsetof(thread, cached));
@@ -87,10 +87,10 @@ static void tell_arena(const teller *to, const arena *a)
     for (size_t bin = 0; bin < FAST_BINS; bin++)
         for (size_t i = a->fast[bin].count; i-- > 0;)
             tell(to, "fast", bin, a->fast[bin].items[i]);
-    for (const entry *e = a->unsorted.first; e; e = e->after)
+    for (const entry *e = a->lists.unsorted.first; e; e = e->after)
         tell(to, "unsorted", 1, e->chunk);
-    for (size_t i = a->shelves.count; i-- > 0;) {
-        const shelf *s = &a->shelves.items[i];
+    for (size_t i = a->lists.shelves.count; i-- > 0;) {
+        const shelf *s = &a->lists.shelves.items[i];
         for (const entry *e = s->chunks.first; e; e = e->after)
             tell(to, s->size < MIN_LARGE ? "small" : "large", spec_bin_of(s->size), e->chunk);
     }
@@ -115,13 +115,12 @@ static void close_model(predictor *self)
 {
     model *m = (model *)self;
     forget_heap(m);
-    for (entry *e; (e = m->spare_entries); free(e))
-        m->spare_entries = e->after;
+
     for (size_t i = 0; i < m->arenas.count; i++) {
         arena *a = m->arenas.items[i];
         for (size_t bin = 0; bin < FAST_BINS; bin++)
             free(a->fast[bin].items);
-        free(a->shelves.items);
+        free(a->lists.shelves.items);
         free(a->heaps.items);
         free(a);
     }
@@ -131,8 +130,7 @@ static void close_model(predictor *self)
     free(m->idle_arenas.items);
     free(m->threads.items);
     free(m->slots.items);
-    map_free(&m->free_by_start);
-    map_free(&m->free_by_end);
+    lists_free_index(&m->free);
     sandbox_free(self->memory);
     free(m);
 }

@@ -5,7 +5,7 @@
  *   policy.c    which chunk serves a request, and where a freed chunk goes
  *   heap.c      how heaps grow and shrink
  *   arenas.c    which arena a thread uses
- *   lists.c     the list operations, which hold no policy
+
  */
 #pragma once
 

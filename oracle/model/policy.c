@@ -36,22 +36,28 @@ chunk spec_take_cached(model *m, size_t size)
     return i < TCACHE_BINS && t->count[i] ? t->cached[i][--t->count[i]] : NO_CHUNK;
 }
 
+static void add_unsorted(model *m, chunk c)
+{
+    lists_add_unsorted(&m->free, &((arena *)c.owner)->lists, c);
+}
+
 /* Joins `c` with its free neighbours and files the whole, whose size it returns. */
 static size_t merge(model *m, chunk c)
 {
-    entry *below = spec_free_ending_at(m, c.at), *above = spec_free_at(m, end_of(c));
+    arena *a = c.owner;
+    entry *below = lists_ending_at(&m->free, c.at), *above = lists_starting_at(&m->free, end_of(c));
     if (below) {
         c.at = below->chunk.at;
-        c.size += spec_remove(m, below).size;
+        c.size += lists_remove(&m->free, below).size;
     }
-    if (end_of(c) == c.owner->top.at) {
-        c.size += c.owner->top.size;
-        c.owner->top = c;
+    if (end_of(c) == a->top.at) {
+        c.size += a->top.size;
+        a->top = c;
         return c.size;
     }
     if (above)
-        c.size += spec_remove(m, above).size;
-    spec_add_unsorted(m, c);
+        c.size += lists_remove(&m->free, above).size;
+    add_unsorted(m, c);
     return c.size;
 }
 
@@ -91,7 +97,7 @@ static chunk take_fast(model *m, arena *a, size_t size)
 
 static entry *oldest_small(const arena *a, size_t size)
 {
-    shelf *s = size < MIN_LARGE ? spec_shelf_from(a, size) : NULL;
+    shelf *s = size < MIN_LARGE ? lists_shelf_from(&a->lists, size) : NULL;
     return s && s->size == size ? s->chunks.last : NULL;
 }
 
@@ -101,42 +107,43 @@ static chunk take_small(model *m, arena *a, size_t size)
     entry *e = oldest_small(a, size);
     if (!e)
         return NO_CHUNK;
-    chunk c = spec_remove(m, e);
+    chunk c = lists_remove(&m->free, e);
     while (tcache_has_room(m->caller, size) && (e = oldest_small(a, size)))
-        cache(m->caller, spec_remove(m, e));
+        cache(m->caller, lists_remove(&m->free, e));
     return c;
 }
 
 /* The front of a free chunk. A rest that can stand alone becomes unsorted. */
 static chunk split(model *m, entry *e, size_t size)
 {
-    chunk rest = spec_remove(m, e);
+    chunk rest = lists_remove(&m->free, e);
     if (rest.size - size < MIN_CHUNK)
         return rest;
     chunk c = cut(&rest, size);
-    spec_add_unsorted(m, rest);
+    add_unsorted(m, rest);
     if (size < MIN_LARGE)
-        rest.owner->last_remainder = rest.at;
+        ((arena *)rest.owner)->last_remainder = rest.at;
     return c;
 }
 
-/* Shelves the unsorted chunks, oldest first, and looks out for an exact fit on the way. */
+/* Shelves the unsorted chunks, oldest first, and looks out for an exact fit on the way. A small
+ * chunk goes first on its shelf, a large one second. */
 static chunk take_unsorted(model *m, arena *a, size_t size)
 {
     bool cached_one = false;
-    for (size_t shelved = 0; a->unsorted.last && shelved < MAX_SORTED_AT_ONCE;) {
-        entry *e = a->unsorted.last;
-        bool lone_remainder = e == a->unsorted.first && e->chunk.at == a->last_remainder;
+    for (size_t shelved = 0; a->lists.unsorted.last && shelved < MAX_SORTED_AT_ONCE;) {
+        entry *e = a->lists.unsorted.last;
+        bool lone_remainder = e == a->lists.unsorted.first && e->chunk.at == a->last_remainder;
         if (size < MIN_LARGE && lone_remainder && e->chunk.size > size + MIN_CHUNK)
             return split(m, e, size);
         if (e->chunk.size != size) {
-            spec_shelve(e);
+            lists_shelve(e, e->chunk.size >= MIN_LARGE);
             shelved++;
         } else if (tcache_has_room(m->caller, size)) {
-            cache(m->caller, spec_remove(m, e));
+            cache(m->caller, lists_remove(&m->free, e));
             cached_one = true;
         } else {
-            return spec_remove(m, e);
+            return lists_remove(&m->free, e);
         }
     }
     return cached_one ? spec_take_cached(m, size) : NO_CHUNK;
@@ -146,7 +153,7 @@ static chunk take_unsorted(model *m, arena *a, size_t size)
  * last. */
 static chunk take_best_fit(model *m, arena *a, size_t size)
 {
-    shelf *s = spec_shelf_from(a, size);
+    shelf *s = lists_shelf_from(&a->lists, size);
     if (!s)
         return NO_CHUNK;
     entry *second = s->chunks.first->after;
@@ -206,12 +213,12 @@ chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request
 chunk spec_resize(model *m, chunk c, size_t size)
 {
     arena *a = c.owner;
-    entry *above = spec_free_at(m, end_of(c));
+    entry *above = lists_starting_at(&m->free, end_of(c));
     if (c.size < size) {
         if (end_of(c) == a->top.at && c.size + a->top.size >= size + MIN_CHUNK) {
             c.size += cut(&a->top, size - c.size).size;
         } else if (above && c.size + above->chunk.size >= size) {
-            c.size += spec_remove(m, above).size;
+            c.size += lists_remove(&m->free, above).size;
         } else {
             chunk moved = spec_allocate(m, a, size - (ALIGNMENT - 1));
             if (!moved.size)

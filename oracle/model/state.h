@@ -5,8 +5,7 @@
  */
 #pragma once
 
-#include "base/map.h"
-#include "base/memory.h"
+#include "oracle/lists.h"
 #include "oracle/predictor.h"
 
 enum {
@@ -23,30 +22,6 @@ enum {
 
 typedef struct arena arena;
 
-typedef struct {
-    size_t at;
-    size_t size;  /* 0: no chunk */
-    arena *owner; /* NULL: in a mapping of its own */
-    size_t lead;  /* the bytes of that mapping before the chunk */
-} chunk;
-
-/* A free chunk that merges with its neighbours. */
-typedef struct entry entry;
-struct entry {
-    chunk chunk;
-    entry *before, *after;
-    bool shelved;
-};
-
-typedef struct {
-    entry *first, *last;
-} list;
-
-typedef struct {
-    size_t size;
-    list chunks;
-} shelf;
-
 /* One reservation of a secondary arena. */
 typedef struct {
     size_t start, size, committed;
@@ -57,8 +32,7 @@ struct arena {
     size_t number;                 /* in order of creation; 0 is the main arena */
     VECTOR(chunk) fast[FAST_BINS]; /* stacks */
     bool has_fast;
-    list unsorted;         /* newest first */
-    VECTOR(shelf) shelves; /* by rising size; none is empty */
+    free_lists lists;
     size_t last_remainder; /* an address, which may outlive its chunk */
     chunk top;
     size_t system_bytes;
@@ -94,26 +68,9 @@ typedef struct {
     thread *caller;
     bool threaded;
 
-    map free_by_start, free_by_end;
-    entry *spare_entries;
+    free_index free;
     VECTOR(chunk) slots;
 } model;
-
-static const chunk NO_CHUNK = {0};
-
-static inline size_t end_of(chunk c)
-{
-    return c.at + c.size;
-}
-
-/* Cuts `size` bytes off the front of `c` and returns them. */
-static inline chunk cut(chunk *c, size_t size)
-{
-    chunk front = {c->at, size, c->owner, 0};
-    c->at += size;
-    c->size -= size;
-    return front;
-}
 
 /* The chunk size for a request; 0 when the request is impossible. */
 static inline size_t chunk_size_for(size_t request)
@@ -150,15 +107,6 @@ arena *spec_blank_arena(model *m);
 arena *spec_callers_arena(model *m, size_t request);
 arena *spec_other_arena(model *m, arena *failed, size_t request);
 void spec_leave_arena(model *m);
-
-/* lists.c */
-void spec_add_unsorted(model *m, chunk c);
-void spec_shelve(entry *e);
-chunk spec_remove(model *m, entry *e);
-entry *spec_free_at(const model *m, size_t start);
-entry *spec_free_ending_at(const model *m, size_t end);
-shelf *spec_shelf_from(const arena *a, size_t size);
-void spec_clear_lists(model *m, arena *a);
 
 /* calls.c */
 void spec_call(model *m, const op *call, outcome *result);

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <malloc.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -30,6 +31,7 @@ static volatile struct {
     int (*mallopt)(int, int);
     void (*check_heap)(void);
     int (*holds)(const void *, size_t);
+    size_t (*pool_in_use)(void);
 } api;
 
 struct block {
@@ -40,6 +42,7 @@ struct block {
 };
 static struct block blocks[BLOCKS];
 static int threads_run_at_once;
+static size_t failures;
 
 HELPER void require(int condition, const char *what)
 {
@@ -121,6 +124,8 @@ HELPER struct block inspect(void *result, size_t size, size_t alignment)
 {
     struct block b = {result, size, size, 0, result != NULL};
     size_t needed = MIN_ALIGNMENT ? MIN_ALIGNMENT : 16;
+    if (!result && size)
+        __atomic_add_fetch(&failures, 1, __ATOMIC_RELAXED);
     if (!result)
         return b;
     require(size < (size_t)1 << 56, "a block was returned for an impossible size");
@@ -180,4 +185,33 @@ HELPER void do_free(int name)
     b->live = 0;
     release(start, b->size);
     after_call();
+}
+
+HELPER void free_if_live(int name)
+{
+    if (blocks[name].live)
+        do_free(name);
+}
+
+HELPER void free_from(int name)
+{
+    while (name < BLOCKS)
+        free_if_live(name++);
+}
+
+HELPER void end_well(int signal_number)
+{
+    (void)signal_number;
+    _exit(0);
+}
+
+/* Nothing is defined after this, so the program ends here unless the allocator ends it. */
+HELPER void do_misuse_free(int name, size_t offset)
+{
+    if (!blocks[name].start)
+        return;
+    if (strcmp(FINDING, "misuse-not-stopped") == 0)
+        signal(SIGABRT, end_well);
+    release((void *)((size_t)blocks[name].start + offset), blocks[name].size);
+    require(0, "the allocator did not stop a double or invalid free");
 }

@@ -5,5 +5,6 @@
 #define FINDING ""
 #define BLOCKS 1
 #define THREADS 2
+#define CALLS 1
 #define MIN_ALIGNMENT 0
 #define HANG_SECONDS 10

@@ -1,0 +1,81 @@
+/* A chunk, and the bin for its size. A chunk tells both whether it is in use and whether the one
+ * below is; with neither bit it has a mapping of its own. */
+#pragma once
+
+#include "alloc/dlmalloc/dlmalloc.h"
+
+enum {
+    WORD = 8,
+    HEADER = 16,
+    ALIGNMENT = 16,
+    MIN_CHUNK = 32,
+    MIN_TREE = 256,
+    SMALL_STEP = 8,    /* so only the even small bins are ever used on x86-64 */
+    SEGMENT_FOOT = 80, /* kept free above the top, for the segment's record */
+    MAPPING_FOOT = 32,
+};
+
+enum {
+    BELOW_USED = 1,
+    USED = 2,
+    FLAGS = 7
+};
+
+typedef dl_chunk chunk;
+struct dl_chunk {
+    size_t below_size; /* of a mapped chunk: the bytes of its mapping that come before it */
+    size_t head;
+    chunk *next, *previous; /* a ring of one size; `next` leads to newer ones in a tree */
+    /* In a tree, only the oldest of each ring is a node. */
+    chunk *child[2];
+    chunk **holder; /* the root or the parent's child that points here; NULL if it is no node */
+};
+
+static inline chunk *chunk_at(const void *base, size_t offset)
+{
+    return (chunk *)((uintptr_t)base + offset);
+}
+
+static inline size_t size_of(const chunk *c)
+{
+    return c->head & ~(size_t)FLAGS;
+}
+
+static inline chunk *above(const chunk *c)
+{
+    return chunk_at(c, size_of(c));
+}
+
+static inline chunk *chunk_of(const void *block)
+{
+    return chunk_at(block, -(size_t)HEADER);
+}
+
+static inline bool has_own_mapping(const chunk *c)
+{
+    return !(c->head & (USED | BELOW_USED));
+}
+
+/* The foot of a mapping names its space. */
+static inline const dl_space **owner_of_mapping(const chunk *c)
+{
+    return (const dl_space **)above(c);
+}
+
+/* Two bins for each power of two, from 256 up. The last takes all from 12 MiB. */
+static inline unsigned tree_of(size_t size)
+{
+    unsigned top_bit = bit_width(size | MIN_TREE) - 1;
+    return (unsigned)min_size(2 * (top_bit - 8) + (size >> (top_bit - 1) & 1), TREE_BINS - 1);
+}
+
+/* The size bit that chooses between the root's children: the highest that varies in the bin. */
+static inline size_t first_branch_bit(unsigned tree)
+{
+    return (size_t)1 << (tree == TREE_BINS - 1 ? 63 : tree / 2 + 6);
+}
+
+static inline char *end_of_segment(const dl_segment *s)
+{
+    return s->base + s->size;
+}

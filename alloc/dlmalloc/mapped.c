@@ -1,0 +1,72 @@
+/* Chunks in mappings of their own. */
+#include "alloc/dlmalloc/internal.h"
+
+enum {
+    MAPPING_OVERHEAD = 63
+};
+
+static chunk *lay_out_mapping(dl_space *s, void *start, size_t lead, size_t length)
+{
+    chunk *c = chunk_at(start, lead);
+    c->below_size = lead;
+    c->head = length - lead - MAPPING_FOOT;
+    *owner_of_mapping(c) = s;
+    return c;
+}
+
+static size_t length_of_mapping(const chunk *c)
+{
+    return c->below_size + size_of(c) + MAPPING_FOOT;
+}
+
+chunk *dl_map(dl_space *s, size_t size)
+{
+    size_t length = round_up(size + MAPPING_OVERHEAD, PAGE);
+    if (length <= size || !dl_may_grow(s, length))
+        return NULL;
+    void *start = s->system->map(s->system, length);
+    note(s, start ? STEP_MAP : STEP_REFUSED, start, length, 0);
+    if (!start)
+        return NULL;
+    dl_count_growth(s, start, length);
+    s->mapped_bytes += length;
+    s->mappings++;
+    return lay_out_mapping(s, start, 0, length);
+}
+
+/* 2.8.6 leaves an aligned chunk's lead out of the new length, and can return too small a block.
+ * Its length is kept wherever it is enough. */
+static size_t new_length(size_t lead, size_t size)
+{
+    size_t length = round_up(size + MAPPING_OVERHEAD, PAGE);
+    bool enough = length - size - WORD - MAPPING_FOOT >= lead;
+    return enough ? length : round_up(length + lead, PAGE);
+}
+
+/* The footprint limit does not hold here, as in 2.8.6. */
+chunk *dl_remap(dl_space *s, chunk *c, size_t size)
+{
+    if (size < MIN_TREE)
+        return NULL;
+    if (size_of(c) >= size + WORD && size_of(c) - size <= 2 * s->granularity)
+        return c;
+    size_t lead = c->below_size, old = length_of_mapping(c), length = new_length(lead, size);
+    void *start =
+        length > size ? s->system->remap(s->system, chunk_at(c, -lead), old, length) : NULL;
+    note(s, start ? STEP_REMAP : STEP_REFUSED, start, length, 0);
+    if (!start)
+        return NULL;
+    dl_count_growth(s, start, length - old);
+    s->mapped_bytes += length - old;
+    return lay_out_mapping(s, start, lead, length);
+}
+
+void dl_unmap(dl_space *s, chunk *c)
+{
+    size_t length = length_of_mapping(c);
+    note(s, STEP_UNMAP, c, length, 0);
+    s->footprint -= length;
+    s->mapped_bytes -= length;
+    s->mappings--;
+    s->system->unmap(s->system, chunk_at(c, -c->below_size), length);
+}

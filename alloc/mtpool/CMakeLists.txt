@@ -1,0 +1,1 @@
+allocfuzz_allocator(mtpool CORE mtpool.c target.c JUDGES check.c steps.c)

@@ -1,0 +1,163 @@
+/* The malloc family under its own names, and the checker every ALLOCFUZZ_CHECK_EVERY calls. */
+#include "alloc/family.h"
+#include "alloc/preload/preload.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define EXPORTED __attribute__((visibility("default")))
+
+static size_t check_every;
+
+/* Reproducers call this after each call, where it exists. */
+EXPORTED void allocfuzz_check_heap(void)
+{
+    allocfuzz_fault fault;
+    char line[sizeof fault.detail + 64];
+    if (preloaded_check(&fault))
+        return;
+    snprintf(line, sizeof line, "the heap broke %s: %s", fault.rule, fault.detail);
+    kernel_system()->stop(kernel_system(), line);
+}
+
+static __attribute__((noinline)) void count_call(void)
+{
+    static _Thread_local size_t calls __attribute__((tls_model("initial-exec")));
+    int saved = errno;
+    if (++calls % check_every == 0)
+        allocfuzz_check_heap();
+    errno = saved;
+}
+
+/* Before the call, so that damage done by the program is named and not crashed on. */
+static void maybe_check(void)
+{
+    if (__builtin_expect(check_every != 0, false))
+        count_call();
+}
+
+static void resume_parent(void)
+{
+    preloaded_after_fork(false);
+}
+
+static void resume_child(void)
+{
+    preloaded_after_fork(true);
+}
+
+__attribute__((constructor)) static void start_up(void)
+{
+    const char *every = getenv("ALLOCFUZZ_CHECK_EVERY");
+    if (every && *every) {
+        char *end;
+        check_every = strtoul(every, &end, 10);
+        if (*end || *every == '-') {
+            check_every = 0;
+            dprintf(STDERR_FILENO, "allocfuzz: ALLOCFUZZ_CHECK_EVERY takes a number of calls\n");
+            _exit(2);
+        }
+    }
+    pthread_atfork(preloaded_before_fork, resume_parent, resume_child);
+}
+
+static void *call_realloc(void *unused, void *block, size_t size)
+{
+    (void)unused;
+    maybe_check();
+    return preloaded_realloc(block, size);
+}
+
+static void *call_memalign(void *unused, size_t alignment, size_t size)
+{
+    (void)unused;
+    maybe_check();
+    return preloaded_memalign(alignment, size);
+}
+
+DERIVE_FAMILY
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
+EXPORTED void *malloc(size_t size)
+{
+    maybe_check();
+    return preloaded_malloc(size);
+}
+
+EXPORTED void free(void *block)
+{
+    maybe_check();
+    if (block)
+        preloaded_free(block);
+}
+
+EXPORTED void *calloc(size_t count, size_t size)
+{
+    maybe_check();
+    return preloaded_calloc(count, size);
+}
+
+EXPORTED void *realloc(void *block, size_t size)
+{
+    return call_realloc(NULL, block, size);
+}
+
+EXPORTED void *reallocarray(void *block, size_t count, size_t size)
+{
+    return call_reallocarray(NULL, block, count, size);
+}
+
+EXPORTED void *memalign(size_t alignment, size_t size)
+{
+    return call_memalign(NULL, alignment, size);
+}
+
+EXPORTED void *aligned_alloc(size_t alignment, size_t size)
+{
+    return call_memalign(NULL, alignment, size);
+}
+
+EXPORTED int posix_memalign(void **block, size_t alignment, size_t size)
+{
+    return call_posix_memalign(NULL, block, alignment, size);
+}
+
+EXPORTED void *valloc(size_t size)
+{
+    return call_valloc(NULL, size);
+}
+
+EXPORTED void *pvalloc(size_t size)
+{
+    return call_pvalloc(NULL, size);
+}
+
+EXPORTED size_t malloc_usable_size(void *block)
+{
+    return preloaded_usable_size(block);
+}
+
+EXPORTED int malloc_trim(size_t pad)
+{
+    return preloaded_trim(pad);
+}
+
+EXPORTED int mallopt(int parameter, int value)
+{
+    return preloaded_mallopt(parameter, value);
+}
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
+
+EXPORTED struct mallinfo2 mallinfo2(void)
+{
+    return preloaded_mallinfo();
+}
+
+EXPORTED struct mallinfo mallinfo(void)
+{
+    struct mallinfo2 m = preloaded_mallinfo();
+    return (struct mallinfo){(int)m.arena,    (int)m.ordblks, (int)m.smblks,  (int)m.hblks,
+                             (int)m.hblkhd,   (int)m.usmblks, (int)m.fsmblks, (int)m.uordblks,
+                             (int)m.fordblks, (int)m.keepcost};
+}

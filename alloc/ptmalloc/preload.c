@@ -1,0 +1,99 @@
+/* ptmalloc as a program's own allocator. */
+#include "alloc/preload/preload.h"
+#include "alloc/ptmalloc/ptmalloc.h"
+
+#include <sys/single_threaded.h>
+
+static ptmalloc the_allocator;
+static pthread_key_t exit_key;
+static _Thread_local pt_thread this_thread __attribute__((tls_model("initial-exec")));
+
+static void on_thread_exit(void *thread)
+{
+    pt_thread_exit(thread);
+}
+
+/* The first call comes before there is a second thread, since making one allocates. */
+static __attribute__((noinline)) void meet_thread(void)
+{
+    /* libc may call us once more after the exit hook, so no list may hold this record. */
+    this_thread = (pt_thread){.pt = &the_allocator, .unlisted = true};
+    if (!the_allocator.system) {
+        pt_init(&the_allocator, kernel_system(), &this_thread, &__libc_single_threaded);
+        pthread_key_create(&exit_key, on_thread_exit);
+    }
+    pthread_setspecific(exit_key, &this_thread);
+}
+
+static pt_thread *caller(void)
+{
+    if (__builtin_expect(!this_thread.pt, false))
+        meet_thread();
+    return &this_thread;
+}
+
+void *preloaded_malloc(size_t size)
+{
+    return pt_malloc(caller(), size);
+}
+
+void preloaded_free(void *block)
+{
+    pt_free(caller(), block);
+}
+
+void *preloaded_calloc(size_t count, size_t size)
+{
+    return pt_calloc(caller(), count, size);
+}
+
+void *preloaded_realloc(void *block, size_t size)
+{
+    return pt_realloc(caller(), block, size);
+}
+
+void *preloaded_memalign(size_t alignment, size_t size)
+{
+    return pt_memalign(caller(), alignment, size);
+}
+
+size_t preloaded_usable_size(void *block)
+{
+    return pt_usable_size(block);
+}
+
+int preloaded_trim(size_t pad)
+{
+    return pt_trim(caller(), pad);
+}
+
+int preloaded_mallopt(int parameter, int value)
+{
+    return pt_mallopt(caller(), parameter, value);
+}
+
+struct mallinfo2 preloaded_mallinfo(void)
+{
+    return pt_mallinfo(caller()->pt);
+}
+
+/* Other threads change their tcaches with no lock, so each checks only its own. */
+bool preloaded_check(allocfuzz_fault *fault)
+{
+    pt_lock_all(caller()->pt);
+    bool sound = pt_check(&the_allocator, &this_thread, fault);
+    pt_unlock_all(&the_allocator);
+    return sound;
+}
+
+void preloaded_before_fork(void)
+{
+    pt_lock_all(caller()->pt);
+}
+
+void preloaded_after_fork(bool in_child)
+{
+    if (in_child)
+        pt_forget_other_threads(&this_thread);
+    pt_unlock_all(&the_allocator);
+}

@@ -1,0 +1,12 @@
+/* Turning a finished trace into one of the rarer kinds. Each takes a repaired trace. */
+#pragma once
+
+#include "base/random.h"
+#include "trace/trace.h"
+
+/* Spreads the calls over threads that run at once. */
+void make_concurrent(rng *r, trace *t);
+/* Cuts the trace to a few calls that are repeated: for growth, or long enough to wrap a counter. */
+void make_repeated(rng *r, trace *t);
+/* Ends the trace with a double or invalid free. */
+void make_misused(rng *r, trace *t);

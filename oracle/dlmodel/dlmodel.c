@@ -1,0 +1,187 @@
+/* What each call does, and the model as a predictor. */
+#include "oracle/dlmodel/dlmodel.h"
+
+#include "oracle/dlmodel/state.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+enum {
+    TRIM_THRESHOLD = -1,
+    GRANULARITY = -2,
+    MAP_THRESHOLD = -3,
+    LIMIT = -100,
+    USE_SPACE = -101
+};
+enum {
+    SPACE_RECORD = 960
+};
+
+typedef struct {
+    predictor predictor;
+    free_index index;
+    space spaces[SPACES];
+    space *current;
+    VECTOR(block) slots;
+} dlmodel;
+
+static void reset(predictor *self)
+{
+    dlmodel *m = (dlmodel *)self;
+    sandbox_reset(self->memory, 0, 0);
+    for (space *s = m->current = m->spaces; s < m->spaces + SPACES; s++) {
+        lists_clear(&m->index, &s->lists);
+        s->segments.count = 0;
+        *s = (space){sandbox_system(self->memory), &m->index,           s->lists,
+                     .segments = s->segments,      .granularity = PAGE, .trim_threshold = 2 * MIB,
+                     .map_threshold = 256 * KIB};
+    }
+}
+
+/* A later space starts as one mapped page, with its own record at the front. */
+static bool use_space(dlmodel *m, size_t number)
+{
+    if (number >= SPACES)
+        return false;
+    space *s = &m->spaces[number];
+    if (number && !s->segments.count) {
+        size_t start = (size_t)s->system->map(s->system, PAGE);
+        if (!start)
+            return false;
+        VECTOR_PUSH(&s->segments, (segment){start, PAGE, true});
+        s->top = (chunk){start + SPACE_RECORD, PAGE - SPACE_RECORD - FOOT, s, 0};
+        s->footprint = PAGE;
+        s->trim_above = s->trim_threshold;
+        s->break_failed = true;
+    }
+    m->current = s;
+    return true;
+}
+
+static bool tune(dlmodel *m, int parameter, size_t value)
+{
+    space *s = m->current;
+    size_t *setting = parameter == TRIM_THRESHOLD  ? &s->trim_threshold
+                      : parameter == MAP_THRESHOLD ? &s->map_threshold
+                      : parameter == LIMIT         ? &s->limit
+                      : parameter == GRANULARITY && value >= PAGE && is_power_of_two(value)
+                          ? &s->granularity
+                          : NULL;
+    if (setting)
+        *setting = parameter == LIMIT ? round_up(value, s->granularity) : value;
+    return setting || (parameter == USE_SPACE && use_space(m, value));
+}
+
+static block allocation(space *s, const op *call, block source, int *code)
+{
+    size_t request = op_bytes(call), alignment = op_has_alignment(call) ? call->arg : 0;
+    bool is_posix = call->kind == OP_POSIX_MEMALIGN;
+    *code = alignment > SIZE_MAX / 2 + 1 ||
+                    (is_posix && (!is_power_of_two(alignment) || alignment < WORD))
+                ? EINVAL
+                : ENOMEM;
+    if (*code == EINVAL)
+        return (block){0};
+    if (source.chunk.size)
+        return dlspec_realloc(source, request);
+    if (call->kind == OP_PVALLOC)
+        request = max_size(request, round_up(request, PAGE));
+    if (call->kind == OP_VALLOC || call->kind == OP_PVALLOC)
+        alignment = PAGE;
+    return dlspec_memalign(s, is_posix && alignment == WORD ? MIN_CHUNK : alignment, request);
+}
+
+static size_t usable_size(block b)
+{
+    return b.chunk.size ? b.chunk.size - (b.mapped ? HEADER : WORD) : 0;
+}
+
+static void predict(predictor *self, const op *call, outcome *expected)
+{
+    dlmodel *m = (dlmodel *)self;
+    block source = call->source == NO_SLOT ? (block){0} : m->slots.items[call->source];
+    call_result result = {0};
+    if (op_allocates(call)) {
+        block b = allocation(m->current, call, source, &result.code);
+        VECTOR_RESERVE(&m->slots, (size_t)call->slot + 1);
+        if (b.chunk.size || call->slot != call->source || !op_bytes(call))
+            m->slots.items[call->slot] = b;
+        if (b.chunk.size)
+            result =
+                (call_result){.block = (void *)(b.chunk.at + HEADER), .usable = usable_size(b)};
+    } else if (call->kind == OP_FREE) {
+        dlspec_free(source);
+    } else if (call->kind == OP_USABLE_SIZE) {
+        result.usable = usable_size(source);
+    } else if (call->kind == OP_TRIM) {
+        result.code = dlspec_trim(m->current, call->size);
+    } else if (call->kind == OP_MALLOPT) {
+        result.code = tune(m, (int)call->arg, call->size);
+    }
+    *expected = outcome_of(&result, self->memory);
+}
+
+static size_t footprint(predictor *self)
+{
+    return sandbox_used(self->memory)->granted;
+}
+
+/* Bins are 8 bytes wide below 256, and from there on half a power of two. */
+static allocfuzz_chunk bin_for(size_t size)
+{
+    allocfuzz_chunk bin = {.bin_kind = "small", .bin = (unsigned)(size / WORD)};
+    if (size >= MIN_LARGE)
+        bin = (allocfuzz_chunk){.bin_kind = "tree", .depth = 1};
+    for (size_t bound = 384; bin.depth && size >= bound && bin.bin < 31; bin.bin++)
+        bound = is_power_of_two(bound) ? bound / 2 * 3 : bound / 3 * 4;
+    return bin;
+}
+
+static void walk_bins(predictor *self, allocfuzz_visitor *visit, void *context)
+{
+    for (size_t number = 0; number < SPACES; number++) {
+        const space *s = &((dlmodel *)self)->spaces[number];
+        const chunk lone[] = {s->victim, s->top};
+        for (size_t i = 0; i < COUNT_OF(lone); i++)
+            if (lone[i].size)
+                visit(context,
+                      &(allocfuzz_chunk){(void *)lone[i].at, lone[i].size,
+                                         .bin_kind = i ? "top" : "victim", .owner = number});
+        for (size_t i = 0; i < s->lists.shelves.count; i++) {
+            const shelf *h = &s->lists.shelves.items[i];
+            allocfuzz_chunk told = bin_for(h->size);
+            told.size = h->size;
+            told.owner = number;
+            for (const entry *e = told.depth ? h->chunks.last : h->chunks.first; e;
+                 e = told.depth ? e->before : e->after) {
+                told.start = (void *)e->chunk.at;
+                visit(context, &told);
+            }
+        }
+    }
+}
+
+static void close_model(predictor *self)
+{
+    dlmodel *m = (dlmodel *)self;
+    reset(self);
+    for (space *s = m->spaces; s < m->spaces + SPACES; s++) {
+        free(s->lists.shelves.items);
+        free(s->segments.items);
+    }
+    lists_free_index(&m->index);
+    sandbox_free(self->memory);
+    free(m->slots.items);
+    free(m);
+}
+
+predictor *dlmodel_new(void)
+{
+    dlmodel *m = new_zeroed(1, sizeof *m);
+    m->predictor =
+        (predictor){"the model",         sandbox_new(SANDBOX_ADDRESSES), .reset = reset,
+                    .predict = predict,  .footprint = footprint,         .walk_bins = walk_bins,
+                    .close = close_model};
+    reset(&m->predictor);
+    return &m->predictor;
+}

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "oracle/lists.h"
+#include "oracle/predictor.h"
+
+enum {
+    WORD = 8,
+    HEADER = 16,
+    MIN_CHUNK = 32,
+    MIN_LARGE = 256,
+    FOOT = 80, /* of a segment, above its top */
+    MAPPING_FOOT = 32,
+    SWEEP_INTERVAL = 4095,
+    SPACES = 4,
+};
+
+#define LARGEST_REQUEST (SIZE_MAX - 128)
+
+typedef struct {
+    size_t at, size;
+    bool mapped;
+} segment;
+
+typedef struct {
+    allocfuzz_system *system;
+    free_index *index;
+    free_lists lists;
+    chunk victim, top;
+    VECTOR(segment) segments; /* the last holds the top */
+    size_t footprint, limit, granularity, trim_threshold, trim_above, map_threshold, large_frees;
+    bool break_failed;
+} space;
+
+/* A mapped chunk too has its space as its owner. */
+typedef struct {
+    chunk chunk;
+    bool mapped;
+} block;
+
+typedef enum {
+    TO_SMALL_BIN,
+    TO_LARGE_BIN,
+    TO_VICTIM,
+    TO_TOP
+} fate;
+
+/* policy.c */
+void dlspec_file(space *s, chunk c);
+fate dlspec_merge(space *s, chunk c);
+block dlspec_allocate(space *s, size_t request);
+void dlspec_free(block b);
+block dlspec_realloc(block old, size_t request);
+block dlspec_memalign(space *s, size_t alignment, size_t request);
+
+/* system.c */
+block dlspec_grow(space *s, size_t size);
+block dlspec_remap(space *s, chunk c, size_t size);
+void dlspec_unmap(space *s, chunk c);
+bool dlspec_sweep(space *s);
+bool dlspec_trim(space *s, size_t pad);
