@@ -13,7 +13,8 @@ def main() -> None:
     rows: list[list[object]] = [["a fork per 256 calls, no checks", f"{baseline:,.0f}", "1.0", ""]]
     for engine, jobs in [("libfuzzer", 1), ("afl", 1), ("libfuzzer", 2)]:
         result = campaign("--engine", engine, "--jobs", jobs, "--time", seconds, "--seed", 1)
-        rate = result["ops"] / result["seconds"]
+        # Repeated calls are cheap and are walked less often, so only their time is counted.
+        rate = (result["ops"] - result["repeated_ops"]) / result["seconds"]
         rows.append([f"--engine {engine} --jobs {jobs}", f"{rate:,.0f}", f"{rate / baseline:.1f}",
                      result["peak_mib"]])
     print_table(["run", "calls/s", "ratio", "peak MiB of a job"], rows)

@@ -28,6 +28,8 @@ enum {
     NO_SANITIZERS
 };
 
+#define ASK_ONLY 0xffffffffUL /* for personality */
+
 static words command_line; /* as it was before argp reordered it */
 
 void remember_command_line(int argc, char **argv)
@@ -190,11 +192,12 @@ static void relaunch_as(const char *name)
 void prepare_target(judging *j)
 {
     bool wants_sanitizers = !j->no_sanitizers && strcmp(j->settings.target, "glibc") != 0;
-    if (wants_sanitizers && j->settings.concurrent && !__tsan_init) {
+    if (wants_sanitizers && j->settings.concurrent &&
+        (!__tsan_init || !(personality(ASK_ONLY) & ADDR_NO_RANDOMIZE))) {
         /* Its address space has room for a sandbox only where the kernel does not shift the
          * mappings. */
-        personality(ADDR_NO_RANDOMIZE);
-        relaunch_as("allocfuzz-tsan");
+        if (personality(ADDR_NO_RANDOMIZE) != -1 || !__tsan_init)
+            relaunch_as("allocfuzz-tsan");
     } else if (wants_sanitizers && !j->settings.concurrent && !__asan_init) {
         relaunch_as("allocfuzz-asan");
     }

@@ -64,9 +64,10 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
     COMPILE ${sanitizers} -fsanitize-coverage=inline-8bit-counters,pc-table
     LINK ${sanitizers} -fsanitize=fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer af_sanitizer_options)
+  # Coverage counters would race themselves, so the heap-state features are its only feedback.
   allocfuzz_instrumented(allocfuzz-tsan
     COMPILER ${ALLOCFUZZ_CLANG}
-    COMPILE -fsanitize=thread -fsanitize-coverage=inline-8bit-counters,pc-table
+    COMPILE -fsanitize=thread
     LINK -fsanitize=thread,fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer af_sanitizer_options)
 else()

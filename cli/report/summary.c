@@ -38,10 +38,10 @@ bool write_summary(const campaign *c, failure *why)
     for (size_t i = 0; i < c->ledger.bugs.count; i++)
         json_array_append_new(findings, describe_bug(&c->ledger.bugs.items[i]));
     json_t *root = json_pack(
-        "{sI sI sf so so ss si sI sI sI sb so}", "traces", (json_int_t)c->traces, "ops",
-        (json_int_t)c->ops, "seconds", c->seconds, "findings", findings, "target",
-        json_text(c->plan.settings.target), "engine", c->plan.engine->name, "jobs",
-        (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed, "corpus",
+        "{sI sI sI sf so so ss si sI sI sI sb so}", "traces", (json_int_t)c->traces, "ops",
+        (json_int_t)c->ops, "repeated_ops", (json_int_t)c->repeated_ops, "seconds", c->seconds,
+        "findings", findings, "target", json_text(c->plan.settings.target), "engine",
+        c->plan.engine->name, "jobs", (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed, "corpus",
         (json_int_t)c->corpus.contents.count, "unconfirmed", (json_int_t)c->ledger.unconfirmed,
         "interrupted", interrupted(), "deviations", describe_deviations(&c->deviations));
     char *path = new_text("%s/summary.json", c->plan.out);

@@ -52,11 +52,12 @@ bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
 
 static void add_up(campaign *c)
 {
-    c->traces = c->ops = 0;
+    c->traces = c->ops = c->repeated_ops = 0;
     for (size_t i = 0; i < c->lanes.count; i++) {
         const job *j = c->lanes.items[i].job;
         c->traces += j->traces;
         c->ops += j->ops;
+        c->repeated_ops += j->repeated_ops;
         for (size_t d = 0; d < COUNT_OF(c->deviations.example); d++)
             if (j->status.deviations.example[d][0])
                 memcpy(c->deviations.example[d], j->status.deviations.example[d],

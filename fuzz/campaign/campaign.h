@@ -34,6 +34,7 @@ struct campaign {
     double started;
     double seconds; /* spent fuzzing */
     uint64_t traces, ops;
+    uint64_t repeated_ops; /* those of `ops` in the later rounds of a repeat */
     deviation_log deviations;
 };
 

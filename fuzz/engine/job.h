@@ -33,7 +33,7 @@ typedef struct {
 
     run_status status;
     volatile pid_t worker;
-    volatile uint64_t traces, ops;
+    volatile uint64_t traces, ops, repeated_ops;
     atomic_bool running; /* `current` has begun and not ended */
     job_input current;
 

@@ -67,6 +67,7 @@ void worker_run(const uint8_t *data, size_t size)
     if (clean && !the_session->is_misused)
         features_end_trace(the_session);
     j->traces++;
+    j->repeated_ops += j->status.repeated_calls;
     j->ops += the_session->calls + j->status.repeated_calls;
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
         describe_finding_in(stderr, "", &j->status.finding, &calls);

@@ -12,9 +12,9 @@ ENGINES = ["libfuzzer", "afl"]
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("target", ["ptmalloc"])
+@pytest.mark.parametrize("target", ["ptmalloc", "dlmalloc", "mtpool"])
 def test_a_sound_allocator_gives_no_finding(target, engine):
-    allocfuzz("fuzz", "--target", target, "--engine", engine, "--time", 3, "--seed", 1,
+    allocfuzz("fuzz", "--target", target, "--engine", engine, "--time", 2, "--seed", 1,
               "--out", "out")
     result = summary()
     assert result["findings"] == [] and result["unconfirmed"] == 0

@@ -59,6 +59,6 @@ def test_placement_equals_a_plain_programs(seed, count, slots):
         assert ours.stdout == run(BUILD / "tests" / "plain-glibc", stdin=calls_file).stdout
 
 
-@pytest.mark.parametrize("target", ["ptmalloc", "glibc"])
+@pytest.mark.parametrize("target", ["ptmalloc", "dlmalloc", "mtpool", "glibc"])
 def test_the_corpus_replays_clean(target):
     assert ": 0 findings" in allocfuzz("replay", "--target", target, ROOT / "corpus").stdout

@@ -1,7 +1,7 @@
-from planted import ptmalloc
+from planted import dlmalloc, mtpool, ptmalloc, threads
 from planted.plant import Defect
 
-DEFECTS = [*ptmalloc.DEFECTS]
+DEFECTS = [*ptmalloc.DEFECTS, *dlmalloc.DEFECTS, *mtpool.DEFECTS, *threads.DEFECTS]
 
 
 def defect_named(name: str) -> Defect:

@@ -1,0 +1,3 @@
+from planted.plant import Defect
+
+DEFECTS: list[Defect] = []
