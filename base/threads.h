@@ -2,6 +2,8 @@
  * races are sought. These tell it of the orderings that a real program has too. */
 #pragma once
 
+#include <stdbool.h>
+
 void __tsan_acquire(void *address) __attribute__((weak));
 void __tsan_release(void *address) __attribute__((weak));
 
@@ -15,4 +17,14 @@ static inline void declare_acquire(void *token)
 {
     if (__tsan_acquire)
         __tsan_acquire(token);
+}
+
+void AnnotateIgnoreWritesBegin(const char *file, int line) __attribute__((weak));
+void AnnotateIgnoreWritesEnd(const char *file, int line) __attribute__((weak));
+
+/* It does see the harness's calls of memmove and the like, and would take those for races. */
+static inline void hide_accesses(bool hidden)
+{
+    if (__tsan_acquire && AnnotateIgnoreWritesBegin)
+        (hidden ? AnnotateIgnoreWritesBegin : AnnotateIgnoreWritesEnd)(__FILE__, __LINE__);
 }

@@ -66,11 +66,13 @@ static sandbox *enter(allocfuzz_system *system)
     sandbox *box = (sandbox *)system;
     while (__atomic_test_and_set(&box->locked, __ATOMIC_ACQUIRE))
         sched_yield();
+    hide_accesses(true);
     return box;
 }
 
 static void *leave(sandbox *box, void *result)
 {
+    hide_accesses(false);
     __atomic_clear(&box->locked, __ATOMIC_RELEASE);
     return result;
 }

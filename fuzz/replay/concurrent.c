@@ -69,10 +69,12 @@ static bool judge_alongside(part *p, op call, uint64_t number)
         return false;
     call_result result =
         call_target(s->subject.target, s->heap, &call, source->start, source->size);
-    if (!contract_after(&p->contract, &call, &result, number))
-        return false;
-    contract_fill(&p->contract, &call);
-    return true;
+    hide_accesses(true);
+    bool ok = contract_after(&p->contract, &call, &result, number);
+    if (ok)
+        contract_fill(&p->contract, &call);
+    hide_accesses(false);
+    return ok;
 }
 
 static bool play_part(part *p)

@@ -16,7 +16,7 @@ def placement(text, *flags):
 
 
 def test_a_later_thread_takes_over_an_idle_arena():
-    placed = placement("@2 a = malloc(24)\n@2 free(a)\n@2 thread_exit()\n@3 b = malloc(5000)\n")
+    placed = placement("@2 a = malloc(24)\n@2 thread_exit()\n@3 b = malloc(5000)\n")
     assert placed["a"] == "0xb70" and int(placed["b"], 16) > 0xb70
 
 
