@@ -2,6 +2,7 @@
 #include "alloc/family.h"
 #include "alloc/preload/preload.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -47,19 +48,45 @@ static void resume_child(void)
     preloaded_after_fork(true);
 }
 
-__attribute__((constructor)) static void start_up(void)
+typedef void fork_handler(void);
+static int (*libc_register_atfork)(fork_handler *, fork_handler *, fork_handler *, void *);
+static pthread_once_t fork_handlers_once = PTHREAD_ONCE_INIT;
+
+static void register_fork_handlers(void)
 {
-    const char *every = getenv("ALLOCFUZZ_CHECK_EVERY");
-    if (every && *every) {
-        char *end;
-        check_every = strtoul(every, &end, 10);
-        if (*end || *every == '-') {
-            check_every = 0;
+    libc_register_atfork = dlsym(RTLD_NEXT, "__register_atfork");
+    if (!libc_register_atfork ||
+        libc_register_atfork(preloaded_before_fork, resume_parent, resume_child, NULL) != 0)
+        kernel_system()->stop(kernel_system(), "cannot register the fork handlers");
+}
+
+/* What pthread_atfork calls. Other handlers may allocate, so ours must lock last and unlock first,
+ * which takes being registered first. Our constructor runs too late for that. */
+EXPORTED int __register_atfork(fork_handler *before, fork_handler *parent, fork_handler *child,
+                               void *library)
+{
+    pthread_once(&fork_handlers_once, register_fork_handlers);
+    return libc_register_atfork(before, parent, child, library);
+}
+
+static size_t read_interval(void)
+{
+    const char *text = getenv("ALLOCFUZZ_CHECK_EVERY");
+    size_t calls = 0;
+    for (; text && *text; text++) {
+        if (*text < '0' || *text > '9' || __builtin_mul_overflow(calls, 10, &calls) ||
+            __builtin_add_overflow(calls, *text - '0', &calls)) {
             dprintf(STDERR_FILENO, "allocfuzz: ALLOCFUZZ_CHECK_EVERY takes a number of calls\n");
             _exit(2);
         }
     }
-    pthread_atfork(preloaded_before_fork, resume_parent, resume_child);
+    return calls;
+}
+
+__attribute__((constructor)) static void start_up(void)
+{
+    check_every = read_interval();
+    pthread_once(&fork_handlers_once, register_fork_handlers);
 }
 
 static void *call_realloc(void *unused, void *block, size_t size)
