@@ -58,7 +58,9 @@ void *dl_realloc(dl_space *s, void *block, size_t request)
 {
     if (!block || request >= MAX_REQUEST)
         return dl_malloc(s, request);
-    chunk *old = vetted(s, block), *c = dl_resize_in_place(s, old, padded(request));
+    chunk *old = vetted(s, block);
+    chunk *c = has_own_mapping(old) ? dl_remap(s, old, padded(request), request)
+                                    : dl_resize_in_place(s, old, padded(request));
     if (!c && (c = allocate(s, request))) {
         note(s, STEP_MOVE, old, size_of(old), 0);
         memcpy(chunk_at(c, HEADER), block, min_size(request, dl_usable_size(block)));

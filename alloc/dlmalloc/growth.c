@@ -34,7 +34,7 @@ static dl_segment from_break(const dl_space *s, size_t length)
 {
     allocfuzz_system *system = s->system;
     size_t odd = -(uintptr_t)system->sbrk(system, 0) % PAGE;
-    char *old = length < PTRDIFF_MAX - PAGE ? system->sbrk(system, (intptr_t)(length + odd)) : NULL;
+    char *old = length <= PTRDIFF_MAX ? system->sbrk(system, (intptr_t)(length + odd)) : NULL;
     bool usable = old && (uintptr_t)(old + odd) % PAGE == 0;
     return (dl_segment){.base = usable ? old + odd : NULL, .size = length};
 }

@@ -48,7 +48,7 @@ bool dl_sweep_segments(dl_space *s);
 
 /* mapped.c */
 chunk *dl_map(dl_space *s, size_t size);
-chunk *dl_remap(dl_space *s, chunk *c, size_t size);
+chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request);
 void dl_unmap(dl_space *s, chunk *c);
 
 static inline void note(const dl_space *s, step what, const void *c, size_t size, size_t number)

@@ -36,21 +36,22 @@ chunk *dl_map(dl_space *s, size_t size)
 
 /* 2.8.6 leaves an aligned chunk's lead out of the new length, and can return too small a block.
  * Its length is kept wherever it is enough. */
-static size_t new_length(size_t lead, size_t size)
+static size_t new_length(size_t lead, size_t size, size_t request)
 {
     size_t length = round_up(size + MAPPING_OVERHEAD, PAGE);
-    bool enough = length - size - WORD - MAPPING_FOOT >= lead;
+    bool enough = length - request - HEADER - MAPPING_FOOT >= lead;
     return enough ? length : round_up(length + lead, PAGE);
 }
 
 /* The footprint limit does not hold here, as in 2.8.6. */
-chunk *dl_remap(dl_space *s, chunk *c, size_t size)
+chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request)
 {
     if (size < MIN_TREE)
         return NULL;
     if (size_of(c) >= size + WORD && size_of(c) - size <= 2 * s->granularity)
         return c;
-    size_t lead = c->below_size, old = length_of_mapping(c), length = new_length(lead, size);
+    size_t lead = c->below_size, old = length_of_mapping(c),
+           length = new_length(lead, size, request);
     void *start =
         length > size ? s->system->remap(s->system, chunk_at(c, -lead), old, length) : NULL;
     note(s, start ? STEP_REMAP : STEP_REFUSED, start, length, 0);

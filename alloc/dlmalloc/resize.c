@@ -37,8 +37,6 @@ static bool grow_upwards(dl_space *s, chunk *c, size_t size)
 
 chunk *dl_resize_in_place(dl_space *s, chunk *c, size_t size)
 {
-    if (has_own_mapping(c))
-        return dl_remap(s, c, size);
     if (size_of(c) >= size)
         note(s, STEP_KEEP, c, size_of(c), 0);
     else if (!grow_upwards(s, c, size))

@@ -113,7 +113,8 @@ block dlspec_realloc(block old, size_t request)
     space *s = old.chunk.owner;
     if (request > LARGEST_REQUEST)
         return (block){0};
-    block b = (old.mapped ? dlspec_remap : resize)(s, old.chunk, size_for(request));
+    size_t size = size_for(request);
+    block b = old.mapped ? dlspec_remap(s, old.chunk, size, request) : resize(s, old.chunk, size);
     if (!b.chunk.size && (b = dlspec_allocate(s, request)).chunk.size)
         dlspec_free(old);
     return b;

@@ -54,7 +54,7 @@ block dlspec_memalign(space *s, size_t alignment, size_t request);
 
 /* system.c */
 block dlspec_grow(space *s, size_t size);
-block dlspec_remap(space *s, chunk c, size_t size);
+block dlspec_remap(space *s, chunk c, size_t size, size_t request);
 void dlspec_unmap(space *s, chunk c);
 bool dlspec_sweep(space *s);
 bool dlspec_trim(space *s, size_t pad);

@@ -16,14 +16,14 @@ static block mapped_block(space *s, size_t start, size_t lead, size_t length)
     return (block){{start + lead, length - lead - MAPPING_FOOT, s, lead}, true};
 }
 
-block dlspec_remap(space *s, chunk c, size_t size)
+block dlspec_remap(space *s, chunk c, size_t size, size_t request)
 {
     if (size < MIN_LARGE)
         return (block){0};
     if (c.size > size && c.size - size <= 2 * s->granularity)
         return (block){c, true};
     size_t old = c.lead + c.size + MAPPING_FOOT, length = round_up(size + MAPPING_PAD, PAGE);
-    if (length && length - size < c.lead + WORD + MAPPING_FOOT)
+    if (length && length - request < c.lead + HEADER + MAPPING_FOOT)
         length += round_up(c.lead, PAGE);
     void *start =
         length > size ? s->system->remap(s->system, (void *)(c.at - c.lead), old, length) : NULL;
@@ -41,8 +41,7 @@ void dlspec_unmap(space *s, chunk c)
 
 static segment from_break(space *s, size_t length)
 {
-    return (segment){length < PTRDIFF_MAX - PAGE ? (size_t)s->system->sbrk(s->system, (long)length)
-                                                 : 0,
+    return (segment){length <= PTRDIFF_MAX ? (size_t)s->system->sbrk(s->system, (long)length) : 0,
                      length, false};
 }
 
