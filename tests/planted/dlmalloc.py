@@ -1,3 +1,30 @@
 from planted.plant import Defect
+from planted.ptmalloc import POLICY
 
-DEFECTS: list[Defect] = []
+DEFECTS = [
+    Defect("dl-small-bin-fifo", "dlmalloc/bins.c", "s->small[bin] = c;",
+           "s->small[bin] = s->small[bin] ? s->small[bin] : c;", POLICY, 16),
+    Defect("dl-right-subtree-ignored", "dlmalloc/bins.c", "return least_from(to_the_right, best);",
+           "return best;", POLICY, 24),
+    Defect("dl-victim-loses-a-tie", "dlmalloc/allocate.c", "s->victim_size <= size_of(c)",
+           "s->victim_size < size_of(c)", POLICY, 24),
+    Defect("dl-never-trims", "dlmalloc/release.c", "dl_trim(s, 0);", ";", POLICY),
+    Defect("dl-segments-never-join", "dlmalloc/growth.c", "old && old->mapped == fresh.mapped ? old : NULL",
+           "NULL", POLICY, 20),
+    Defect("dl-limit-ignores-mappings", "dlmalloc/mapped.c", "length <= size || !dl_may_grow(s, length)",
+           "length <= size", POLICY),
+    Defect("dl-trie-skips-a-bit", "dlmalloc/bins.c", "size_of(*place) != size; bit /= 2",
+           "size_of(*place) != size; bit /= 4", "tree-path " + POLICY, 24),
+    Defect("dl-child-keeps-old-parent", "dlmalloc/bins.c", "heir->child[side]->holder = &heir->child[side];",
+           ";", "tree-links abort crash", 24),
+    Defect("dl-tree-bit-stays", "dlmalloc/bins.c", "s->tree_map &= ~(1U << tree);", ";", "bitmap"),
+    Defect("dl-old-victim-dropped", "dlmalloc/allocate.c", "dl_put_in_bin(s, s->victim);", ";",
+           "free-not-binned abort crash undefined-behaviour " + POLICY, 16),
+    Defect("dl-top-used-up", "dlmalloc/allocate.c", "size >= s->top_size", "size > s->top_size",
+           "top " + POLICY),
+    Defect("dl-dropped-segment-counted", "dlmalloc/trim.c", "s->footprint -= old.size;", ";",
+           "footprint-sum " + POLICY, 20),
+    Defect("dl-remap-forgets-the-lead", "dlmalloc/mapped.c",
+           "enough ? length : round_up(length + lead, PAGE)", "length",
+           "usable-too-small impossible-size overlap outside-heap realloc-lost-data crash " + POLICY),
+]
