@@ -46,6 +46,9 @@ set(ALLOCFUZZ_OWN_FOLDER lib/allocfuzz)
 set(ALLOCFUZZ_OWN_FILES ${PROJECT_BINARY_DIR}/${ALLOCFUZZ_OWN_FOLDER})
 file(MAKE_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
 
+# What a user's allocator finds in our programs: the malloc lab's memory library, and a private break.
+set(ALLOCFUZZ_EXPORTS -Wl,--export-dynamic-symbol=mem_* -Wl,--export-dynamic-symbol=sbrk)
+
 add_subdirectory(base)
 add_subdirectory(trace)
 add_subdirectory(alloc)

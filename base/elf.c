@@ -100,6 +100,17 @@ const Elf64_Phdr *elf_segment(const elf_file *elf, Elf64_Word type)
     return NULL;
 }
 
+const Elf64_Shdr *elf_section(const elf_file *elf, const char *name)
+{
+    size_t index = ((const Elf64_Ehdr *)elf->data)->e_shstrndx, length = strlen(name) + 1;
+    const Elf64_Shdr *names = index < elf->section_count ? &elf->sections[index] : NULL;
+    for (const Elf64_Shdr *s = elf->sections; names && s < elf->sections + elf->section_count; s++)
+        if (fits(elf, names->sh_offset + s->sh_name, length) &&
+            memcmp(elf->data + names->sh_offset + s->sh_name, name, length) == 0)
+            return s;
+    return NULL;
+}
+
 void elf_each_relocation(const elf_file *elf, elf_relocation_visitor *visit, void *context)
 {
     for (size_t i = 0; i < elf->section_count; i++) {

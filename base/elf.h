@@ -28,6 +28,7 @@ const char *elf_name(const elf_file *elf, const Elf64_Sym *symbol);
 /* The default version of a symbol that the file itself defines, or NULL. */
 const Elf64_Sym *elf_definition(const elf_file *elf, const char *name);
 const Elf64_Phdr *elf_segment(const elf_file *elf, Elf64_Word type);
+const Elf64_Shdr *elf_section(const elf_file *elf, const char *name);
 
 typedef void elf_relocation_visitor(void *context, const Elf64_Rela *relocation);
 void elf_each_relocation(const elf_file *elf, elf_relocation_visitor *visit, void *context);

@@ -1,5 +1,6 @@
 #include "cli/commands.h"
-#include "cli/options.h"
+#include "cli/target.h"
+#include "fuzz/replay/subject.h"
 #include "fuzz/reproducer/reproducer.h"
 #include "trace/binary.h"
 #include "trace/read.h"
@@ -97,6 +98,9 @@ int command_convert(int argc, char **argv)
     request r = {0};
     parse_options(&PARSER, argc, argv, &r);
     refuse_to_overwrite(r.input, r.output);
+    r.judging.no_sanitizers = true;
+    if (r.write == write_c && !is_built_in(r.judging.settings.target))
+        prepare_target(&r.judging);
     trace t = {0};
     output file;
     failure why;

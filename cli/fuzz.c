@@ -1,8 +1,8 @@
 #include "cli/commands.h"
-#include "cli/options.h"
 #include "cli/progress.h"
 #include "cli/report/deviations.h"
 #include "cli/report/summary.h"
+#include "cli/target.h"
 
 #include <stdlib.h>
 #include <sys/random.h>
@@ -28,6 +28,11 @@ static error_t parse(int key, char *text, struct argp_state *state)
     switch (key) {
     case ARGP_KEY_INIT:
         state->child_inputs[0] = &r->judging;
+        break;
+    case ARGP_KEY_ARG:
+        if (!r->judging.settings.foreign.sources[0] || !strstr(text, ".c"))
+            argp_error(state, "\"%s\" is no option; the allocator goes after --target", text);
+        add_source(state, &r->judging.settings, text);
         break;
     case ENGINE:
         if (!(r->plan.engine = engine_named(text)))
@@ -76,6 +81,8 @@ static const struct argp PARSER = {
            "program.\v"
            "Examples:\n"
            "  allocfuzz fuzz\n"
+           "  allocfuzz fuzz --target libmimalloc.so.2 --prefix mi_\n"
+           "  allocfuzz fuzz --target my_malloc.c --cflags -DNDEBUG\n"
            "  allocfuzz fuzz --engine afl --jobs 2 --time 600 --corpus corpus --out out",
     .children = JUDGING_OPTIONS,
 };
@@ -105,8 +112,9 @@ static void show_bug(const campaign *c, const bug *b)
 
 static void print_totals(const campaign *c)
 {
-    size_t found = c->ledger.bugs.count;
+    size_t found = ledger_open_bugs(&c->ledger);
     print_deviations(stdout, &c->deviations);
+    print_differences(stdout, c->differences);
     if (c->ledger.unconfirmed)
         notice("%zu failure%s of a worker did not happen again in a fresh process",
                c->ledger.unconfirmed, plural(c->ledger.unconfirmed));
@@ -121,6 +129,7 @@ static int run(const campaign_plan *plan)
     failure why, summary_why;
     bool ok = campaign_open(&c, plan, &why);
     if (ok) {
+        introduce_target(&plan->settings);
         notice("fuzzing %s with %s for %g s, seed %zu; results go to %s", plan->settings.target,
                plan->engine->name, plan->seconds, (size_t)plan->seed, plan->out);
         ok = campaign_run(&c, &why);
@@ -132,7 +141,7 @@ static int run(const campaign_plan *plan)
     }
     if (!ok)
         notice("%s", why.text);
-    int status = !ok ? EXIT_BAD_INPUT : c.ledger.bugs.count ? EXIT_FINDING : EXIT_CLEAN;
+    int status = !ok ? EXIT_BAD_INPUT : ledger_open_bugs(&c.ledger) ? EXIT_FINDING : EXIT_CLEAN;
     campaign_close(&c);
     return status;
 }
@@ -158,6 +167,7 @@ int command_fuzz(int argc, char **argv)
     prepare_target(&r.judging);
     catch_interrupts();
     r.plan.settings = r.judging.settings;
+    r.plan.accepted = &r.judging.accepted;
     char *own_corpus = new_text("%s/corpus", r.plan.out);
     char *seeds = r.plan.corpus ? NULL : find_own_file("seeds");
     r.plan.corpus = r.plan.corpus ? r.plan.corpus : own_corpus;

@@ -1,7 +1,7 @@
 #include "base/bits.h"
 #include "base/error.h"
 #include "cli/commands.h"
-#include "cli/options.h"
+#include "cli/target.h"
 #include "fuzz/campaign/engines.h"
 
 #include <errno.h>

@@ -1,43 +1,29 @@
 #include "cli/options.h"
 
 #include "base/bits.h"
-#include "base/process.h"
-#include "fuzz/replay/probe.h"
+#include "cli/target.h"
 
 #include <ctype.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/personality.h>
+
 #include <sys/stat.h>
 #include <unistd.h>
 
-void __asan_init(void) __attribute__((weak));
-void __tsan_init(void) __attribute__((weak));
-
 enum {
-    TARGET = 't',
     AGAINST = 0x200,
     GLIBC,
     STRICT,
     MISUSE,
     CONCURRENT,
     ATTEMPTS,
+    ALLOW,
+    KNOWN,
     CALL_LIMIT,
     MEMORY_LIMIT,
     NO_SANITIZERS
 };
-
-#define ASK_ONLY 0xffffffffUL /* for personality */
-
-static words command_line; /* as it was before argp reordered it */
-
-void remember_command_line(int argc, char **argv)
-{
-    for (int i = 0; i < argc; i++)
-        add_word(&command_line, "%s", argv[i]);
-    VECTOR_PUSH(&command_line, NULL);
-}
 
 uint64_t parse_count(struct argp_state *state, const char *flag, const char *text, uint64_t least,
                      uint64_t most)
@@ -101,6 +87,19 @@ static void find_glibc(struct argp_state *state, const char *path, char *found)
     argp_error(state, "%s: no libc.so.6 in it, or in its lib folders", path);
 }
 
+static void read_accepted(judging *j)
+{
+    failure why;
+    for (size_t i = 0; i < j->to_accept.count; i++)
+        if (!accept_finding(&j->accepted, &j->settings, j->to_accept.items[i], &why))
+            die("--allow: %s", why.text);
+    for (size_t i = 0; i < j->accepted_files.count; i++)
+        if (!accept_from_file(&j->accepted, &j->settings, j->accepted_files.items[i], &why))
+            die("%s", why.text);
+    path_list_free(&j->to_accept);
+    path_list_free(&j->accepted_files);
+}
+
 static error_t parse_judging(int key, char *text, struct argp_state *state)
 {
     judging *j = state->input;
@@ -108,9 +107,16 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
     switch (key) {
     case ARGP_KEY_INIT:
         *s = (run_settings)DEFAULT_SETTINGS;
+        state->child_inputs[0] = j;
         break;
-    case TARGET:
-        snprintf(s->target, sizeof s->target, "%s", parse_path(state, "--target", text));
+    case ALLOW:
+        VECTOR_PUSH(&j->to_accept, new_text("%s", text));
+        break;
+    case KNOWN:
+        VECTOR_PUSH(&j->accepted_files, new_text("%s", parse_path(state, "--known", text)));
+        break;
+    case ARGP_KEY_END:
+        read_accepted(j);
         break;
     case AGAINST:
         if (strcmp(text, "glibc") != 0)
@@ -150,8 +156,11 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
 static const struct argp JUDGING_PARSER = {
     .options =
         (const struct argp_option[]){
-            {"target", TARGET, "T", 0, "ptmalloc (the default), dlmalloc, mtpool or glibc", 0},
-            {"against", AGAINST, "glibc", 0, "Compare with real glibc (ptmalloc always is)", 0},
+            {"against", AGAINST, "glibc", 0,
+             "List where a caller could tell it from glibc (ptmalloc is always held to glibc)", 0},
+            {"allow", ALLOW, "KIND[:CALL]", 0, "Accept such findings: they change no exit status",
+             0},
+            {"known", KNOWN, "FILE", 0, "Accept the findings listed in it, one a line", 0},
             {"glibc", GLIBC, "DIR", 0, "Take glibc from this folder, such as an unpacked package",
              0},
             {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
@@ -167,9 +176,10 @@ static const struct argp JUDGING_PARSER = {
             {"no-sanitizers", NO_SANITIZERS, NULL, 0, "Replay without ASan and UBSan", 0},
             {0}},
     .parser = parse_judging,
+    .children = (const struct argp_child[]){{&TARGET_PARSER, 0, "Target:", 1}, {0}},
 };
 
-const struct argp_child JUDGING_OPTIONS[] = {{&JUDGING_PARSER, 0, "Target and judges:", 1}, {0}};
+const struct argp_child JUDGING_OPTIONS[] = {{&JUDGING_PARSER, 0, "Judges:", 1}, {0}};
 
 void parse_options(const struct argp *parser, int argc, char **argv, void *input)
 {
@@ -178,31 +188,6 @@ void parse_options(const struct argp *parser, int argc, char **argv, void *input
     argv[0] = name;
     argp_err_exit_status = EXIT_BAD_INPUT;
     argp_parse(parser, argc, argv, 0, NULL, input);
-}
-
-static void relaunch_as(const char *name)
-{
-    char *program = find_own_file(name);
-    if (!program)
-        return;
-    execv(program, command_line.items);
-    die("cannot run %s: %s", program, strerror(errno));
-}
-
-void prepare_target(judging *j)
-{
-    bool wants_sanitizers = !j->no_sanitizers && strcmp(j->settings.target, "glibc") != 0;
-    if (wants_sanitizers && j->settings.concurrent &&
-        (!__tsan_init || !(personality(ASK_ONLY) & ADDR_NO_RANDOMIZE))) {
-        /* Its address space has room for a sandbox only where the kernel does not shift the
-         * mappings. */
-        if (personality(ADDR_NO_RANDOMIZE) != -1 || !__tsan_init)
-            relaunch_as("allocfuzz-tsan");
-    } else if (wants_sanitizers && !j->settings.concurrent && !__asan_init) {
-        relaunch_as("allocfuzz-asan");
-    }
-    if (!j->settings.concurrent)
-        probe_glibc(&j->settings);
 }
 
 void refuse_to_overwrite(const char *input, const char *output)

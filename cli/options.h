@@ -1,23 +1,24 @@
 /* Options that several commands share, and the parsing of their values. */
 #pragma once
 
-#include "fuzz/replay/settings.h"
+#include "fuzz/findings/accepted.h"
 
 #include <argp.h>
 
 typedef struct {
     run_settings settings;
     bool no_sanitizers;
+    accepted_list accepted;
+    path_list to_accept, accepted_files; /* until the target is known */
+    bool takes_many_targets;
+    path_list targets;
 } judging;
 
 /* The target and how it is judged. Its input, child 0 of the command's parser, is a `judging`. */
 extern const struct argp_child JUDGING_OPTIONS[];
 
-void remember_command_line(int argc, char **argv);
 /* Exits with status 2 on bad usage. */
 void parse_options(const struct argp *parser, int argc, char **argv, void *input);
-/* Gets ready to run the target. May start the command again, in a build with sanitizers. */
-void prepare_target(judging *j);
 
 uint64_t parse_count(struct argp_state *state, const char *flag, const char *text, uint64_t least,
                      uint64_t most);

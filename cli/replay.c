@@ -1,8 +1,8 @@
 #include "cli/commands.h"
-#include "cli/options.h"
 #include "cli/progress.h"
 #include "cli/report/deviations.h"
 #include "cli/report/placement.h"
+#include "cli/target.h"
 #include "fuzz/findings/describe.h"
 #include "fuzz/replay/folders.h"
 
@@ -140,7 +140,11 @@ static void replay_file(request *r, runner *run, const char *path)
     if (v == RUN_CLEAN)
         print_misuse(r, &p, run);
     r->errors += v == RUN_BAD_INPUT;
-    r->findings += v == RUN_FOUND;
+    bool is_allowed =
+        v == RUN_FOUND && is_accepted(&r->judging.accepted, &run->status->finding, &p.calls);
+    if (is_allowed)
+        fprintf(r->report, "  accepted, so it changes no exit status\n");
+    r->findings += v == RUN_FOUND && !is_allowed;
     r->replayed += v != RUN_BAD_INPUT;
     r->calls += v == RUN_CLEAN ? p.length : v == RUN_FOUND ? run->status->finding.call : 0;
     playback_close(&p);
@@ -160,10 +164,11 @@ int command_replay(int argc, char **argv)
     if (!runner_open(&run, &r.judging.settings, &why))
         die("%s", why.text);
     run.on_tick = show_progress;
-    run.tick_context = &r;
+    run.hook_context = &r;
     for (size_t i = 0; i < r.files.count; i++)
         replay_file(&r, &run, r.files.items[i]);
     print_deviations(r.report, &run.status->deviations);
+    print_differences(r.report, run.status->differences);
     if (!r.placement && (r.replayed || !r.errors))
         printf("%s: %zu finding%s in %zu trace%s and %zu call%s\n", run.settings.target, r.findings,
                plural(r.findings), r.replayed, plural(r.replayed), (size_t)r.calls,

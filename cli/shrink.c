@@ -1,7 +1,7 @@
 #include "base/process.h"
 #include "cli/commands.h"
-#include "cli/options.h"
 #include "cli/progress.h"
+#include "cli/target.h"
 #include "fuzz/findings/describe.h"
 #include "fuzz/findings/triage.h"
 #include "trace/read.h"

@@ -3,8 +3,9 @@
 
 get_property(core_sources GLOBAL PROPERTY ALLOCFUZZ_CORE_SOURCES)
 get_property(harness GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
+list(TRANSFORM harness REPLACE "(.+)" "af_\\1_core" OUTPUT_VARIABLE plain_cores)
 list(TRANSFORM harness REPLACE "(.+)" "af_\\1_judges")
-list(PREPEND harness af_cli af_fuzz af_oracle)
+list(PREPEND harness af_cli af_fuzz af_oracle af_foreign)
 list(APPEND harness af_system af_trace af_base)
 
 set(core_flags -std=gnu11 -O2 -g -fPIC -fno-strict-aliasing -fno-omit-frame-pointer -D_GNU_SOURCE
@@ -33,6 +34,10 @@ function(allocfuzz_instrumented name)
   set(program ${ALLOCFUZZ_OWN_FILES}/${name})
   set(compile ${ARG_COMPILER} ${core_flags} ${ARG_COMPILE})
   file(MAKE_DIRECTORY ${folder})
+  if(NOT ARG_COMPILE)
+    set(core_sources)
+    list(APPEND ARG_ENTRIES ${plain_cores})
+  endif()
   foreach(source ${core_sources})
     file(RELATIVE_PATH object ${PROJECT_SOURCE_DIR} ${source})
     string(REPLACE "/" "-" object ${object})
@@ -48,8 +53,8 @@ function(allocfuzz_instrumented name)
   foreach(library ${harness})
     list(APPEND inputs $<TARGET_FILE:${library}>)
   endforeach()
-  set(link ${ARG_COMPILER} ${ARG_LINK} ${inputs} -Wl,--as-needed ${JANSSON_LIBRARY} -pthread -ldl -lstdc++)
-  add_custom_command(OUTPUT ${program} DEPENDS ${inputs} ${ARG_ENTRIES} VERBATIM
+  set(link ${ARG_COMPILER} ${ARG_LINK} ${inputs} ${ALLOCFUZZ_EXPORTS} -Wl,--as-needed ${JANSSON_LIBRARY} -pthread -ldl -lstdc++)
+  add_custom_command(OUTPUT ${program} DEPENDS ${inputs} ${ARG_ENTRIES} VERBATIM COMMAND_EXPAND_LISTS
     COMMAND ${link} -o ${program})
   add_custom_target(build-${name} ALL DEPENDS ${program})
   install(PROGRAMS ${program} DESTINATION ${ALLOCFUZZ_OWN_FOLDER})
@@ -64,6 +69,10 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
     COMPILE ${sanitizers} -fsanitize-coverage=inline-8bit-counters,pc-table
     LINK ${sanitizers} -fsanitize=fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer af_sanitizer_options)
+  allocfuzz_instrumented(allocfuzz-plain # for libraries, which have no instrumentation
+    COMPILER ${ALLOCFUZZ_CLANG}
+    LINK -fsanitize=fuzzer -Wl,--wrap=main
+    ENTRIES af_main af_libfuzzer)
   # Coverage counters would race themselves, so the heap-state features are its only feedback.
   allocfuzz_instrumented(allocfuzz-tsan
     COMPILER ${ALLOCFUZZ_CLANG}
@@ -79,6 +88,7 @@ allocfuzz_can_link(ALLOCFUZZ_HAS_AFL "${ALLOCFUZZ_AFL_CC}" ${sanitizers})
 if(ALLOCFUZZ_HAS_AFL)
   allocfuzz_instrumented(allocfuzz-afl-asan COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC}
     COMPILE ${sanitizers} LINK ${sanitizers} ENTRIES af_afl af_sanitizer_options)
+  allocfuzz_instrumented(allocfuzz-afl COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC} ENTRIES af_afl)
 else()
   message(STATUS "Building without AFL++: install afl++ for `--engine afl`")
 endif()

@@ -1,16 +1,16 @@
 add_library(af_fuzz STATIC
   campaign/campaign.c campaign/corpus.c campaign/engines.c campaign/lane.c campaign/ledger.c
-  engine/features.c engine/job.c engine/worker.c
+  engine/features.c engine/job.c engine/remote.c engine/worker.c findings/accepted.c findings/trigger.c
   findings/describe.c findings/shrink.c findings/store.c findings/triage.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  replay/autopsy.c replay/concurrent.c replay/misuse.c replay/repeat.c replay/crew.c replay/folders.c replay/playback.c replay/probe.c replay/runner.c
+  replay/autopsy.c replay/concurrent.c replay/misuse.c replay/repeat.c replay/crew.c replay/differences.c replay/folders.c replay/sounding.c replay/tolerance.c replay/playback.c replay/probe.c replay/runner.c
   replay/session.c replay/step.c replay/subject.c replay/walks.c replay/watchdog.c
   reproducer/binding.c reproducer/expectations.c reproducer/fragments.c reproducer/reproducer.c reproducer/script.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
 list(TRANSFORM allocators PREPEND af_)
-target_link_libraries(af_fuzz PUBLIC af_oracle ${allocators})
+target_link_libraries(af_fuzz PUBLIC af_oracle af_foreign ${allocators})
 
-file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h)
+file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h ../alloc/include/allocfuzz.h)
 set_source_files_properties(reproducer/fragments.c PROPERTIES
   OBJECT_DEPENDS "${fragments}" COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
 

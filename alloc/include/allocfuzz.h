@@ -1,7 +1,13 @@
-/* allocfuzz.h: how an allocator presents itself to allocfuzz.
+/* allocfuzz.h: how an allocator presents itself to allocfuzz. Fill in one table:
  *
- * Fill in one table. Only `malloc` and one of `free` and `free_sized` are required; calls that are
- * left NULL are never made. Each call gets the handle that `create` returned.
+ *     static void *create(allocfuzz_system *s) { return my_init(s->pool, s->pool_size); }
+ *     static void *get(void *heap, size_t size) { return my_alloc(heap, size); }
+ *     static void put(void *heap, void *block) { my_free(heap, block); }
+ *     ALLOCFUZZ_TARGET = {.pool_size = 1 << 20, .create = create, .malloc = get, .free = put};
+ *
+ * Only `malloc` and one of `free` and `free_sized` are required; calls that are left NULL are never
+ * made. Each call gets the handle that `create` returned. Alignments are always powers of two, and
+ * at least a pointer's size. New fields will only ever be added at the end.
  */
 #ifndef ALLOCFUZZ_H
 #define ALLOCFUZZ_H
@@ -101,7 +107,8 @@ typedef struct {
     size_t min_alignment; /* that every block has; 0 means what C asks of malloc */
     bool thread_safe;
 
-    /* Makes an empty heap, before every trace. NULL means that it failed. */
+    /* Makes an empty heap, before every trace. NULL means that it failed, so an allocator with no
+     * handle returns `system`. Without it, the heap lives on from trace to trace. */
     void *(*create)(allocfuzz_system *system);
     void (*destroy)(void *heap);
 
@@ -139,6 +146,14 @@ typedef struct {
      * stand for its arguments: "took the {size}-byte chunk at {chunk} from fast bin {n}". */
     const char *const *steps;
 } allocfuzz_target;
+
+#ifdef __cplusplus
+#define ALLOCFUZZ_TARGET \
+    extern "C" __attribute__((visibility("default"))) const allocfuzz_target allocfuzz_user_target
+#else
+#define ALLOCFUZZ_TARGET \
+    __attribute__((visibility("default"))) const allocfuzz_target allocfuzz_user_target
+#endif
 
 #ifdef __cplusplus
 }

@@ -422,6 +422,18 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
     box->stop_reason = NULL;
 }
 
+bool sandbox_admits_outside(sandbox *box)
+{
+    bool admitted = admit(enter(&box->system), 0);
+    leave(box, NULL);
+    return admitted;
+}
+
+bool sandbox_spans(const sandbox *box, const void *address)
+{
+    return lies_in(address, 0, box->base, REGIONS * SANDBOX_REGION);
+}
+
 void sandbox_fail_next(sandbox *box, size_t requests)
 {
     enter(&box->system)->requests_to_fail = requests;

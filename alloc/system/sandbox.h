@@ -39,6 +39,11 @@ void sandbox_set_backing(sandbox *box, sandbox_backing backing);
 
 /* Takes everything back, lifts failures and the limit, and lays out a fresh pool and state. */
 void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size);
+/* Decides a request for memory that will come from the kernel itself. */
+bool sandbox_admits_outside(sandbox *box);
+/* Whether the address is in its address space, granted or not. */
+bool sandbox_spans(const sandbox *box, const void *address);
+
 void sandbox_fail_next(sandbox *box, size_t requests);
 /* 0 lifts the limit. */
 void sandbox_set_limit(sandbox *box, size_t limit);

@@ -9,3 +9,10 @@ void print_deviations(FILE *out, const deviation_log *log)
                     CONTRACT_RULES[id].clause);
     }
 }
+
+void print_differences(FILE *out, const difference_log log)
+{
+    for (size_t i = 0; i < sizeof(difference_log) / sizeof log[0]; i++)
+        if (log[i][0])
+            fprintf(out, "unlike glibc: %s\n", log[i]);
+}

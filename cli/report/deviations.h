@@ -1,8 +1,10 @@
 #pragma once
 
-#include "oracle/contract/contract.h"
+#include "fuzz/replay/status.h"
 
 #include <stdio.h>
 
 /* Lists each deviation that was seen, once, with an example and its clause. */
 void print_deviations(FILE *out, const deviation_log *log);
+/* What `--against glibc` has met. */
+void print_differences(FILE *out, const difference_log log);

@@ -32,11 +32,30 @@ static json_t *describe_deviations(const deviation_log *log)
     return list;
 }
 
+static json_t *list_calls(const subject *s)
+{
+    json_t *list = json_array();
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
+        if (target_offers(s->target, kind))
+            json_array_append_new(
+                list, json_text(s->foreign ? s->foreign->symbols[kind] : op_kind_name(kind)));
+    return list;
+}
+
+static json_t *list_differences(const difference_log log)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < sizeof(difference_log) / sizeof log[0]; i++)
+        if (log[i][0])
+            json_array_append_new(list, json_text(log[i]));
+    return list;
+}
+
 bool write_summary(const campaign *c, failure *why)
 {
-    json_t *findings = json_array();
-    for (size_t i = 0; i < c->ledger.bugs.count; i++)
-        json_array_append_new(findings, describe_bug(&c->ledger.bugs.items[i]));
+    json_t *findings = json_array(), *accepted = json_array();
+    for (const bug *b = c->ledger.bugs.items; b < c->ledger.bugs.items + c->ledger.bugs.count; b++)
+        json_array_append_new(b->is_accepted ? accepted : findings, describe_bug(b));
     json_t *root = json_pack(
         "{sI sI sI sf so so ss si sI sI sI sb so}", "traces", (json_int_t)c->traces, "ops",
         (json_int_t)c->ops, "repeated_ops", (json_int_t)c->repeated_ops, "seconds", c->seconds,
@@ -44,6 +63,9 @@ bool write_summary(const campaign *c, failure *why)
         c->plan.engine->name, "jobs", (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed, "corpus",
         (json_int_t)c->corpus.contents.count, "unconfirmed", (json_int_t)c->ledger.unconfirmed,
         "interrupted", interrupted(), "deviations", describe_deviations(&c->deviations));
+    json_object_set_new(root, "accepted", accepted);
+    json_object_set_new(root, "calls", list_calls(&c->runner.session->subject));
+    json_object_set_new(root, "differences", list_differences(c->differences));
     char *path = new_text("%s/summary.json", c->plan.out);
     bool ok = json_save(root, path, why);
     free(path);

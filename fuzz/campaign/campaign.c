@@ -1,6 +1,7 @@
 #include "fuzz/campaign/campaign.h"
 
 #include "base/clock.h"
+#include "fuzz/replay/sounding.h"
 #include "trace/binary.h"
 
 #include <stdlib.h>
@@ -33,15 +34,27 @@ static bool stage_inputs(campaign *c, failure *why)
            (!plan->seeds || corpus_stage(&c->corpus, plan->seeds, false, c->inputs, options, why));
 }
 
+static bool can_start(campaign *c, failure *why)
+{
+    double limit = c->runner.settings.call_limit;
+    c->runner.settings.call_limit = limit / 10;
+    bool can = runner_replay(&c->runner, &(trace){0}) != RUN_BAD_INPUT;
+    c->runner.settings.call_limit = limit;
+    return can || fail(why, "%s", c->runner.status->error.text);
+}
+
 bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
 {
     *c = (campaign){.plan = *plan, .corpus.folder = plan->corpus};
-    c->ledger = (ledger){.runner = &c->runner, .out = plan->out};
-    if (!runner_open(&c->runner, &plan->settings, why) || !make_folders(plan->out, why) ||
-        !make_folders(plan->corpus, why) || !(c->work = make_work_folder(why)) ||
-        !stage_inputs(c, why))
+    c->ledger = (ledger){.runner = &c->runner,
+                         .out = plan->out,
+                         .accepted = plan->accepted,
+                         .settings = plan->settings};
+    if (!runner_open(&c->runner, &plan->settings, why) || !can_start(c, why) ||
+        !make_folders(plan->out, why) || !make_folders(plan->corpus, why) ||
+        !(c->work = make_work_folder(why)) || !stage_inputs(c, why))
         return false;
-    subject_profile(&c->runner.session->subject, &plan->settings, &c->profile);
+    sound_out(&c->runner, &c->profile);
     VECTOR_RESERVE(&c->lanes, plan->jobs);
     for (unsigned i = 0; i < plan->jobs; i++) {
         engine_place place = {c->work, c->inputs, i, plan->jobs, plan->seed, &c->plan.settings};
@@ -62,30 +75,42 @@ static void add_up(campaign *c)
             if (j->status.deviations.example[d][0])
                 memcpy(c->deviations.example[d], j->status.deviations.example[d],
                        sizeof c->deviations.example[d] - 1);
+        for (size_t d = 0; d < COUNT_OF(c->differences); d++)
+            if (j->status.differences[d][0])
+                memcpy(c->differences[d], j->status.differences[d], sizeof c->differences[d] - 1);
     }
 }
 
 static bool has_enough(const campaign *c)
 {
-    return c->plan.max_findings && c->ledger.bugs.count >= c->plan.max_findings;
+    return c->plan.max_findings && ledger_open_bugs(&c->ledger) >= c->plan.max_findings;
+}
+
+static void brief(const campaign *c, job *j)
+{
+    const ledger *l = &c->ledger;
+    for (size_t i = 0; i < l->muted.count; i++)
+        job_learn(j, &l->muted.items[i]);
+    for (; j->trigger_count < min_size(l->triggers.count, MAX_KNOWN); j->trigger_count++)
+        j->triggers[j->trigger_count] = l->triggers.items[j->trigger_count];
+    adopt_tolerances(&j->settings, &c->runner.settings);
 }
 
 static bool examine_suspect(campaign *c, job *j, failure *why)
 {
     if (!j->has_suspect || has_enough(c))
         return true;
-    finding confirmed;
-    bytes input = {j->suspect.data, j->suspect.size, 0};
-    suspect_fate fate =
-        job_knows(j, &j->suspicion)
-            ? SUSPECT_UNCONFIRMED
-            : ledger_examine(&c->ledger, &input, now() - c->started, &confirmed, why);
-    /* A worker looks at less after each call, so it may have met the bug under another name. */
-    for (size_t i = 0; i < c->lanes.count && fate != SUSPECT_UNCONFIRMED; i++) {
-        job_learn(c->lanes.items[i].job, &confirmed);
-        if (j->suspicion.kind[0])
-            job_learn(c->lanes.items[i].job, &j->suspicion);
-    }
+    suspect s = {.last = j->suspect_last,
+                 .input = {j->suspect.data, j->suspect.size, 0},
+                 .claimed = j->suspicion,
+                 .seconds = now() - c->started};
+    trace_decode(s.input.items, s.input.count, j->settings.misuse, &s.calls);
+    c->ledger.goes_on =
+        ledger_open_bugs(&c->ledger) + 1 != c->plan.max_findings || c->plan.accepted->count;
+    suspect_fate fate = ledger_examine(&c->ledger, &s, why);
+    trace_free(&s.calls);
+    for (size_t i = 0; i < c->lanes.count; i++)
+        brief(c, c->lanes.items[i].job);
     j->has_suspect = false;
     if (fate == SUSPECT_NEW && c->plan.on_bug)
         c->plan.on_bug(c, &c->ledger.bugs.items[c->ledger.bugs.count - 1]);

@@ -16,6 +16,7 @@ typedef struct {
     const char *corpus;
     const char *seeds; /* more traces to start from, or NULL */
     const char *out;
+    const accepted_list *accepted;
     size_t max_findings; /* 0: go on to the end */
 
     void (*on_progress)(const campaign *c);
@@ -36,6 +37,7 @@ struct campaign {
     uint64_t traces, ops;
     uint64_t repeated_ops; /* those of `ops` in the later rounds of a repeat */
     deviation_log deviations;
+    difference_log differences;
 };
 
 bool campaign_open(campaign *c, const campaign_plan *plan, failure *why);

@@ -46,7 +46,7 @@ bool corpus_stage(corpus *c, const char *from, bool is_own, const char *to, read
         trace_detach(&calls);
         trace_repair(&calls);
         trace_encode(&calls, &input);
-        input.count = min_size(input.count, MAX_FUZZED_BYTES);
+
         if (is_own)
             map_put(&c->contents, key_of(input.items, input.count), 1);
         ok = write_by_contents(to, &input, why);

@@ -33,7 +33,9 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
 {
     words *arguments = &command->arguments;
     if (!add_own_file(arguments, "",
-                      place->settings->concurrent ? "allocfuzz-tsan" : "allocfuzz-asan",
+                      !has_source_code(place->settings) ? "allocfuzz-plain"
+                      : place->settings->concurrent     ? "allocfuzz-tsan"
+                                                        : "allocfuzz-asan",
                       "clang and libclang-rt-dev", why))
         return false;
     command->new_inputs = new_text("%s", place->inputs);
@@ -67,6 +69,8 @@ static bool prepare_afl(const engine_place *place, engine_command *command, fail
                                            "IGNORE_UNKNOWN_ENVS",
                                            "I_DONT_CARE_ABOUT_MISSING_CRASHES"};
     words *arguments = &command->arguments, *environment = &command->environment;
+    if (place->settings->concurrent && has_source_code(place->settings))
+        return fail(why, "ThreadSanitizer runs under --engine libfuzzer only");
     char *program = find_on_path("afl-fuzz");
     if (!program)
         return fail(why, "afl-fuzz is not on the PATH: install the package afl++");
@@ -83,7 +87,9 @@ static bool prepare_afl(const engine_place *place, engine_command *command, fail
         add_word(environment, "AFL_%s=1", switches[i]);
     add_word(environment, "AFL_SYNC_TIME=1");
     add_sanitizer_options(environment);
-    return add_own_file(arguments, "", "allocfuzz-afl-asan", "afl++", why) &&
+    return add_own_file(arguments, "",
+                        has_source_code(place->settings) ? "allocfuzz-afl-asan" : "allocfuzz-afl",
+                        "afl++", why) &&
            add_own_file(environment, "AFL_CUSTOM_MUTATOR_LIBRARY=", "afl-mutator.so", "afl++", why);
 }
 

@@ -1,11 +1,15 @@
 #include "fuzz/campaign/ledger.h"
 
 #include "fuzz/findings/triage.h"
-#include "trace/binary.h"
+#include "fuzz/replay/tolerance.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define SHRINK_SECONDS 20.0
+enum {
+    DUPLICATES_BEFORE_MUTING = 6
+};
 
 /* An engine's heap has a ceiling, so a trace that is to run as it did there must state it. */
 static void state_ceiling(trace *t, size_t ceiling)
@@ -23,34 +27,134 @@ static void state_ceiling(trace *t, size_t ceiling)
     *t = limited;
 }
 
-static bool is_known(const ledger *l, const finding *f)
+/* The last trace alone, then with ever more of its history. A suspect may be older than a trigger
+ * that explains it, and is then not worth any patience. */
+static bool confirm_with_history(ledger *l, const suspect *s, bug *b)
 {
-    for (size_t i = 0; i < l->bugs.count; i++)
-        if (same_kind(&l->bugs.items[i].finding, f))
+    const subject *target = &l->runner->session->subject;
+    for (size_t length = s->calls.count - min_size(s->last, s->calls.count);;
+         length = 8 * length + 8) {
+        bool is_whole = length >= s->calls.count;
+        size_t first = is_whole ? 0 : s->calls.count - length;
+        trace_copy(&b->calls,
+                   &(trace){s->calls.items + first, s->calls.count - first, .capacity = 0});
+        trace_repair(&b->calls);
+        bool is_stale = steer(&b->calls, l->triggers.items, l->triggers.count);
+        if (target->takes_heap_limit)
+            state_ceiling(&b->calls, FUZZING_MAX_HEAP);
+        if (confirm_hastily(l->runner, b, is_whole && !is_stale))
+            return true;
+        if (is_whole) {
+            l->unconfirmed += !is_stale && !l->bugs.count;
+            return false;
+        }
+    }
+}
+
+static bool is_muted(const ledger *l, const finding *f)
+{
+    for (size_t i = 0; i < l->muted.count; i++)
+        if (same_kind(&l->muted.items[i], f))
             return true;
     return false;
 }
 
-suspect_fate ledger_examine(ledger *l, const bytes *input, double seconds, finding *confirmed,
-                            failure *why)
+/* A worker looks at less after each call, so it may have met the bug under another name. */
+static void mute(ledger *l, const finding *confirmed, const finding *claimed)
 {
-    bug b = {.found_after = seconds};
-    trace_decode(input->items, input->count, l->runner->settings.misuse, &b.calls);
-    state_ceiling(&b.calls, FUZZING_MAX_HEAP);
-    bool real = confirm_bug(l->runner, &b);
-    *confirmed = b.finding;
-    l->unconfirmed += !real;
-    if (!real || is_known(l, &b.finding)) {
-        bug_free(&b);
-        return real ? SUSPECT_KNOWN : SUSPECT_UNCONFIRMED;
+    if (!is_muted(l, confirmed))
+        VECTOR_PUSH(&l->muted, *confirmed);
+    if (claimed->kind[0] && !is_muted(l, claimed))
+        VECTOR_PUSH(&l->muted, *claimed);
+}
+
+static bug *same_bug_as(const ledger *l, const bug *b)
+{
+    for (bug *known = l->bugs.items; known < l->bugs.items + l->bugs.count; known++)
+        if (is_same_bug(&known->finding, &known->trigger, &b->finding, &b->trigger))
+            return known;
+    return NULL;
+}
+
+/* Going on past a bug hides least, then steering round it, then ignoring its kind. */
+static void get_past(ledger *l, const bug *b, bug *known, const finding *claimed)
+{
+    trigger g = b->trigger;
+    if (known && known->trigger.when == g.when && known->trigger.kinds & g.kinds &&
+        ++known->duplicates > 1) {
+        g.least = min_size(g.least, known->trigger.least);
+        g.most = max_size(g.most, known->trigger.most);
+        g.least_alignment = min_size(g.least_alignment, known->trigger.least_alignment);
+    } else if (known) {
+        known->duplicates++;
     }
-    shrink_bug(l->runner, &b, SHRINK_SECONDS);
-    bool stored = store_bug(l->out, &b, input, &l->runner->settings, why);
-    if (stored)
+    bool is_stubborn = known && known->duplicates >= DUPLICATES_BEFORE_MUTING;
+    uint32_t failing_call =
+        b->finding.call - 1 < b->calls.count ? 1U << b->calls.items[b->finding.call - 1].kind : 0;
+    if (g.when == IN_ANY_TRACE && !is_stubborn &&
+        tolerate(&l->runner->settings, &b->finding, g.kinds | failing_call))
+        return;
+    if (is_unavoidable(&g) || is_stubborn)
+        mute(l, &b->finding, claimed);
+    else
+        VECTOR_PUSH(&l->triggers, g);
+}
+
+/* A trace that was found by going on past another bug may show that one first. */
+static void note_bug_in_the_way(ledger *l, bug *b)
+{
+    runner *r = l->runner;
+    run_settings learnt = r->settings;
+    if (adopt_tolerances(&r->settings, &l->settings) && runner_replay(r, &b->calls) == RUN_FOUND &&
+        !same_kind(&r->status->finding, &b->finding))
+        memcpy(b->kind_in_the_way, r->status->finding.kind, sizeof b->kind_in_the_way);
+    r->settings = learnt;
+}
+
+static bool triage(ledger *l, const suspect *s, bug *b)
+{
+    if (is_muted(l, &s->claimed) || !confirm_with_history(l, s, b))
+        return false;
+    if (is_muted(l, &b->finding)) {
+        mute(l, &b->finding, &s->claimed);
+        return false;
+    }
+    bool is_familiar = false;
+    for (size_t i = 0; i < l->bugs.count; i++)
+        is_familiar |= same_kind(&l->bugs.items[i].finding, &b->finding);
+    bool real = shrink_bug(l->runner, b, is_familiar ? SHRINK_SECONDS / 10 : SHRINK_SECONDS);
+    l->unconfirmed += !real;
+    return real;
+}
+
+suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
+{
+    bug b = {.found_after = s->seconds};
+    suspect_fate fate = SUSPECT_DISMISSED;
+    if (triage(l, s, &b)) {
+        b.trigger = find_bugs_trigger(l->runner, &b, l->goes_on);
+        b.is_accepted = is_accepted(l->accepted, &b.finding, &b.calls);
+        bug *known = same_bug_as(l, &b);
+        if (!known) {
+            note_bug_in_the_way(l, &b);
+            fate =
+                store_bug(l->out, &b, &s->input, &l->settings, why) ? SUSPECT_NEW : SUSPECT_UNSAVED;
+        }
+        get_past(l, &b, known, &s->claimed);
+    }
+    if (fate == SUSPECT_NEW)
         VECTOR_PUSH(&l->bugs, b);
     else
         bug_free(&b);
-    return stored ? SUSPECT_NEW : SUSPECT_UNSAVED;
+    return fate;
+}
+
+size_t ledger_open_bugs(const ledger *l)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < l->bugs.count; i++)
+        count += !l->bugs.items[i].is_accepted;
+    return count;
 }
 
 void ledger_free(ledger *l)
@@ -58,4 +162,6 @@ void ledger_free(ledger *l)
     for (size_t i = 0; i < l->bugs.count; i++)
         bug_free(&l->bugs.items[i]);
     free(l->bugs.items);
+    free(l->triggers.items);
+    free(l->muted.items);
 }

@@ -2,24 +2,36 @@
  */
 #pragma once
 
+#include "fuzz/findings/accepted.h"
 #include "fuzz/findings/store.h"
 
 typedef struct {
     runner *runner;
     const char *out;
+    const accepted_list *accepted;
+    bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
+    run_settings settings; /* as the user gave them; the runner's come to tolerate more */
     VECTOR(bug) bugs;
-    size_t unconfirmed; /* suspects that a fresh process ran clean */
+    VECTOR(trigger) triggers; /* to steer round */
+    VECTOR(finding) muted;    /* kinds that cannot be steered round, and are not looked at again */
+    size_t unconfirmed;       /* suspects that a fresh process ran clean */
 } ledger;
 
+typedef struct {
+    trace calls;
+    size_t last;     /* where the failing trace begins, after its history */
+    bytes input;     /* as the engine had it */
+    finding claimed; /* its kind is empty after a crash */
+    double seconds;  /* into the campaign */
+} suspect;
+
 typedef enum {
-    SUSPECT_UNCONFIRMED,
-    SUSPECT_KNOWN,
-    SUSPECT_NEW,
-    SUSPECT_UNSAVED, /* new, but it could not be stored */
+    SUSPECT_DISMISSED,
+    SUSPECT_NEW, /* and the last of `bugs` */
+    SUSPECT_UNSAVED,
 } suspect_fate;
 
-/* `input` is what the engine ran, `seconds` how far into the campaign. Sets `confirmed` to what a
- * fresh process found. A new bug is the last of `bugs`. */
-suspect_fate ledger_examine(ledger *l, const bytes *input, double seconds, finding *confirmed,
-                            failure *why);
+suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why);
+/* Those that the user has not accepted. */
+size_t ledger_open_bugs(const ledger *l);
 void ledger_free(ledger *l);

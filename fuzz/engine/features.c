@@ -1,11 +1,14 @@
 #include "fuzz/engine/features.h"
 
+#include "base/raw.h"
+
 typedef enum {
     STEP_PAIR,
     STEP_SIZE,
     BIN_FILL,
     CALL_RESULT,
-    LIVE_BLOCKS
+    LIVE_BLOCKS,
+    EDGE
 } feature_family;
 
 /* An allocator's `note` carries no context, and an engine has one map. */
@@ -57,8 +60,21 @@ static void note_binned(void *context, const allocfuzz_chunk *chunk)
          (size_t)(tally->count > 1) + (tally->count > 6) + 4 * min_size(chunk->depth, 6));
 }
 
+/* A user's source runs in a child, where the engine cannot see its counters. */
+static void fold_counters(const foreign *f)
+{
+    size_t count;
+    uint8_t *counters = foreign_counters(f, &count);
+    for (size_t i = 0; i < count; i++)
+        if (counters[i])
+            mark(EDGE, i, (bit_width(counters[i]) + 1) / 2);
+    raw_fill(counters, 0, count);
+}
+
 void features_end_trace(session *s)
 {
+    if (s->subject.foreign)
+        fold_counters(s->subject.foreign);
     mark(LIVE_BLOCKS, 0, bit_width(s->contract.live.count));
     if (s->subject.target->walk_bins)
         s->subject.target->walk_bins(s->heap, note_binned, &(bin_tally){0});

@@ -49,12 +49,26 @@ void job_learn(job *j, const finding *f)
     j->known_count++;
 }
 
+void job_prepare_trace(const job *j, trace *t)
+{
+    size_t kept = 0;
+    for (size_t i = 0; j->settings.foreign.library[0] && i < t->count; i++)
+        if (profile_can_run(&j->profile, &t->items[i]))
+            t->items[kept++] = t->items[i];
+    if (j->settings.foreign.library[0] && kept < t->count) {
+        t->count = kept;
+        trace_repair(t);
+    }
+    steer(t, j->triggers, j->trigger_count);
+}
+
 bool job_collect(job *j)
 {
     if (!atomic_exchange(&j->running, false))
         return false;
     if (!j->has_suspect) {
         j->suspicion = j->status.verdict == RUN_FOUND ? j->status.finding : (finding){0};
+        j->suspect_last = 0;
         j->suspect.size = j->current.size;
         memcpy(j->suspect.data, j->current.data, j->current.size);
         j->has_suspect = true;

@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "fuzz/findings/trigger.h"
 #include "fuzz/mutate/mutator.h"
 #include "fuzz/replay/settings.h"
 #include "fuzz/replay/status.h"
@@ -14,7 +15,7 @@
 
 enum {
     MAX_KNOWN = 128,
-    MAX_JOB_INPUT = 1 << 20,
+    MAX_JOB_INPUT = 8 << 20,
     FEATURES = 8192
 };
 
@@ -30,6 +31,8 @@ typedef struct {
     /* Findings that the campaign has dealt with. The worker goes on past them. */
     atomic_size_t known_count;
     finding known[MAX_KNOWN];
+    atomic_size_t trigger_count;
+    trigger triggers[MAX_KNOWN];
 
     run_status status;
     volatile pid_t worker;
@@ -40,6 +43,7 @@ typedef struct {
     atomic_bool has_suspect; /* set by whoever finds the worker dead, cleared by the campaign */
     finding suspicion;       /* its kind is empty after a crash */
     job_input suspect;
+    size_t suspect_last; /* the first call of its last trace */
 } job;
 
 job *job_new(int *descriptor);
@@ -49,5 +53,7 @@ void job_free(job *j);
 
 bool job_knows(const job *j, const finding *f);
 void job_learn(job *j, const finding *f);
+/* Leaves only calls that the target is meant to get, and steers round the known bugs. */
+void job_prepare_trace(const job *j, trace *t);
 /* If the worker died inside a trace, makes that the suspect. Returns whether it did. */
 bool job_collect(job *j);

@@ -2,6 +2,7 @@
 
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
+#include "fuzz/engine/remote.h"
 #include "fuzz/findings/describe.h"
 #include "fuzz/replay/probe.h"
 #include "trace/binary.h"
@@ -13,7 +14,8 @@
 
 /* The engines' entry points take no context. */
 static job *the_job;
-static session *the_session;
+static session *the_session; /* for our own allocators */
+static remote *the_remote;   /* for the others */
 static bool alone;
 
 static job *job_of_ones_own(void)
@@ -34,7 +36,11 @@ job *worker_open(uint8_t *features)
         the_job = job_of_ones_own();
     run_settings settings = the_job->settings;
     settings.walks = WALK_FUZZING;
-    settings.max_heap = FUZZING_MAX_HEAP;
+    settings.max_heap = the_job->profile.max_heap || alone ? FUZZING_MAX_HEAP : 0;
+    if (settings.foreign.library[0]) {
+        the_remote = remote_open(the_job, &settings, features);
+        return the_job;
+    }
     failure why;
     if (!(the_session = session_open(&settings, &the_job->status, &why)))
         die("%s", why.text);
@@ -53,25 +59,58 @@ void worker_begin(void)
     the_job->worker = getpid();
 }
 
+static void count_trace(job *j)
+{
+    j->traces++;
+    j->ops += j->status.call + j->status.repeated_calls;
+    j->repeated_ops += j->status.repeated_calls;
+}
+
+static void run_here(job *j, const uint8_t *data, size_t size, const trace *calls)
+{
+    j->current.size = size;
+    raw_copy(j->current.data, data, size);
+    j->status.verdict = RUN_CLEAN;
+    adopt_tolerances(&the_session->settings, &j->settings);
+    j->running = true;
+    if (session_replay(the_session, calls) && !the_session->is_misused)
+        features_end_trace(the_session);
+    count_trace(j);
+    if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
+        describe_finding_in(stderr, "", &j->status.finding, calls);
+        abort();
+    }
+    j->running = false;
+}
+
+/* While the campaign is busy with one suspect, others are let go. They will come again. */
+static void run_remotely(job *j, const trace *calls)
+{
+    static bytes encoded;
+    const trace *history;
+    size_t last;
+    bool clean = remote_run(the_remote, calls, &history, &last);
+    count_trace(j);
+    if (clean || j->has_suspect || job_knows(j, &j->status.finding))
+        return;
+    trace_encode(history, &encoded);
+    j->suspect.size = min_size(encoded.count, MAX_JOB_INPUT);
+    raw_copy(j->suspect.data, encoded.items, j->suspect.size);
+    j->suspect_last = last;
+    j->suspicion = j->status.finding;
+    j->has_suspect = true;
+}
+
 void worker_run(const uint8_t *data, size_t size)
 {
     static trace calls;
     job *j = the_job;
-    j->current.size = min_size(size, MAX_JOB_INPUT);
-    raw_copy(j->current.data, data, j->current.size);
-    trace_decode(data, j->current.size, j->settings.misuse, &calls);
-
-    j->status.verdict = RUN_CLEAN;
-    j->running = true;
-    bool clean = session_replay(the_session, &calls);
-    if (clean && !the_session->is_misused)
-        features_end_trace(the_session);
-    j->traces++;
-    j->repeated_ops += j->status.repeated_calls;
-    j->ops += the_session->calls + j->status.repeated_calls;
-    if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
-        describe_finding_in(stderr, "", &j->status.finding, &calls);
-        abort();
-    }
-    j->running = false;
+    size = min_size(size, MAX_FUZZED_BYTES);
+    trace_decode(data, size, j->settings.misuse, &calls);
+    if (!alone)
+        job_prepare_trace(j, &calls);
+    if (the_remote)
+        run_remotely(j, &calls);
+    else
+        run_here(j, data, size, &calls);
 }

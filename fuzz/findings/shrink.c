@@ -7,9 +7,6 @@
 
 #include <string.h>
 
-/* A call that takes this long is taken to hang; the result is confirmed with the full limit. */
-#define HURRIED_CALL_LIMIT 0.03
-
 enum {
     FEW_CALLS = 24,
     MOST_CALLS_TO_EDIT = 400
@@ -46,6 +43,7 @@ static bool try_draft(search *s)
     if (out_of_time(s))
         return false;
     trace_repair(&s->draft);
+
     if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
         k->runner->status->verdict != RUN_FOUND || !fails_alike(f, &k->goal, &s->draft))
         return false;
@@ -168,6 +166,9 @@ static void merge_threads(search *s)
 
 static bool try_call(search *s, size_t index, op call)
 {
+    if (call.kind != s->shrinker->best->items[index].kind &&
+        !target_offers(s->shrinker->runner->session->subject.target, call.kind))
+        return false;
     start_draft(s)[index] = call;
     return try_draft(s);
 }
@@ -316,10 +317,6 @@ void shrink(shrinker *k)
     static void (*const passes[])(search *) = {
         remove_size_classes, merge_threads,    remove_ranges, simplify_calls,
         outgrow_caches,      fuse_allocations, simplify_sizes};
-    runner *r = k->runner;
-    double call_limit = r->settings.call_limit;
-    runner_dismiss(r);
-    r->settings.call_limit = HURRIED_CALL_LIMIT;
     search s = {.shrinker = k};
     start_draft(&s);
     for (try_draft(&s); s.improved && !out_of_time(&s);) {
@@ -331,7 +328,6 @@ void shrink(shrinker *k)
         if (!s.improved)
             remove_and_swap(&s);
     }
-    runner_dismiss(r);
-    r->settings.call_limit = call_limit;
+
     trace_free(&s.draft);
 }

@@ -18,6 +18,27 @@ static void add_flag(FILE *line, const char *flag, const char *value)
     free(word);
 }
 
+static void add_foreign_flags(FILE *line, const foreign_spec *spec)
+{
+    char text[sizeof spec->sources];
+    for (const char *end = strchr(spec->sources, '\n'); end && end[1];
+         end = strchr(end + 1, '\n')) {
+        snprintf(text, sizeof text, "%.*s", (int)strcspn(end + 1, "\n"), end + 1);
+        add_flag(line, "--source", text);
+    }
+    snprintf(text, sizeof text, "%.*s", (int)strlen(spec->cflags) - 1, spec->cflags);
+    add_flag(line, "--cflags", text);
+    add_flag(line, "--prefix", spec->prefix);
+    add_flag(line, "--init", spec->init);
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
+        if (spec->names[kind][0])
+            fprintf(line, " --function %s=%s", op_kind_name(kind), spec->names[kind]);
+    if (spec->alignment)
+        fprintf(line, " --alignment %zu", spec->alignment);
+    if (spec->threads != THREADS_IF_IT_LOCKS)
+        fprintf(line, spec->threads == THREADS_YES ? " --threads" : " --no-threads");
+}
+
 char *flags_for(const run_settings *settings)
 {
     char *flags = NULL;
@@ -25,6 +46,7 @@ char *flags_for(const run_settings *settings)
     FILE *line = open_memstream(&flags, &size);
     add_flag(line, "--target", strcmp(settings->target, "ptmalloc") == 0 ? "" : settings->target);
     add_flag(line, "--glibc", settings->glibc);
+    add_foreign_flags(line, &settings->foreign);
     fprintf(line, "%s%s%s", settings->concurrent ? " --concurrent" : "",
             settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");
     fclose(line);
@@ -46,7 +68,10 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
     fprintf(stream, "  replay:  allocfuzz replay%s", flags);
     if (bug_is_rare(b))
         fprintf(stream, " --attempts %zu", attempts_to_be_sure(b));
+    add_flag(stream, "--allow", b->kind_in_the_way);
     fprintf(stream, " %s\n", word);
+    if (b->is_accepted)
+        fprintf(stream, "  accepted, so it changes no exit status\n");
     free(path);
     free(word);
     free(flags);

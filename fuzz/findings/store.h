@@ -1,7 +1,7 @@
 /* A finding's folder: min.trace, repro.c, input and report.txt. */
 #pragma once
 
-#include "fuzz/replay/runner.h"
+#include "fuzz/findings/trigger.h"
 
 typedef struct {
     finding finding;
@@ -11,6 +11,10 @@ typedef struct {
     double found_after;         /* seconds into the campaign */
     size_t sightings, attempts; /* how often it showed */
     uint64_t repeated_calls;
+    trigger trigger;
+    size_t duplicates;
+    bool is_accepted;
+    char kind_in_the_way[sizeof((finding *)0)->kind]; /* a replay must be told to go on past it */
 } bug;
 
 static inline bool bug_is_rare(const bug *b)

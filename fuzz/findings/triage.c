@@ -4,6 +4,7 @@
 #include "fuzz/findings/shrink.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum {
     SURE_AFTER = 3,
@@ -12,9 +13,24 @@ enum {
     ATTEMPTS_IF_RESETTABLE = 2
 };
 #define SECONDS_TO_CONFIRM 1.0
-#define SECONDS_FOR_A_RARE_BUG 4.0
+#define SECONDS_TO_COUNT 0.5
+/* Each step is slow for a rare or a long failure, and a campaign has other bugs to find. */
+#define SECONDS_FOR_A_SLOW_BUG 2.5
+#define LONGEST_HURRIED_BUDGET 60
+#define CALL_LIMIT_TO_CONFIRM 0.15
+#define CALL_LIMIT_TO_SEARCH 0.02
 
-static bool confirm_once(runner *r, bug *b, size_t attempts, double deadline)
+/* Returns the limit that held before. */
+static double set_haste(runner *r, bool hurried, double call_limit)
+{
+    double before = r->settings.call_limit;
+    runner_dismiss(r);
+    r->hurried = hurried;
+    r->settings.call_limit = call_limit;
+    return before;
+}
+
+static bool sight(runner *r, bug *b, size_t attempts, double deadline)
 {
     runner_dismiss(r);
     size_t made = runner_persist(r, &b->calls, attempts, deadline);
@@ -28,49 +44,85 @@ static bool confirm_once(runner *r, bug *b, size_t attempts, double deadline)
 
 bool confirm_bug(runner *r, bug *b)
 {
-    bool may_vary = !r->session->subject.resettable || trace_is_concurrent(&b->calls);
+    bool may_vary = r->session->subject.foreign || trace_is_concurrent(&b->calls);
     b->attempts = b->sightings = 0;
-    return confirm_once(r, b, may_vary ? MAX_ATTEMPTS : ATTEMPTS_IF_RESETTABLE,
-                        now() + SECONDS_TO_CONFIRM);
+    return sight(r, b, may_vary ? MAX_ATTEMPTS : ATTEMPTS_IF_RESETTABLE,
+                 now() + SECONDS_TO_CONFIRM);
+}
+
+bool confirm_hastily(runner *r, bug *b, bool is_patient)
+{
+    double limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
+    b->attempts = b->sightings = 0;
+    bool found = is_patient ? confirm_bug(r, b) : sight(r, b, 1, 0);
+    set_haste(r, false, limit);
+    return found;
 }
 
 /* A bug that shows at once, three times running, is taken to show always. */
 static void count_sightings(runner *r, bug *b)
 {
     finding first = b->finding;
-    double deadline = now() + SECONDS_TO_CONFIRM;
+    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
     while (now() < deadline && b->sightings < (bug_is_rare(b) ? ENOUGH_SIGHTINGS : SURE_AFTER) &&
-           confirm_once(r, b, MAX_ATTEMPTS, deadline))
+           sight(r, b, MAX_ATTEMPTS, deadline))
         continue;
+    set_haste(r, false, limit);
     b->finding = first;
 }
 
-void shrink_bug(runner *r, bug *b, double seconds)
+static void search_shorter(runner *r, const bug *b, trace *shorter, double seconds)
+{
+    size_t attempts = bug_is_rare(b) ? 3 * b->attempts / b->sightings : 1;
+    bool is_slow = attempts > 1 || b->calls.count > 20000 ||
+                   trace_mode_index(b->calls.items, b->calls.count) < b->calls.count;
+    if (is_slow && seconds < LONGEST_HURRIED_BUDGET && seconds > SECONDS_FOR_A_SLOW_BUG)
+        seconds = SECONDS_FOR_A_SLOW_BUG;
+    double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
+    trace_copy(shorter, &b->calls);
+    shrink(&(shrinker){r, shorter, b->finding, now() + seconds, attempts});
+    set_haste(r, false, limit);
+}
+
+/* The search is hasty about hangs and growth, so its result may not hold. */
+static bool shrink_once(runner *r, bug *b, double seconds)
 {
     bug shorter = {0};
-    r->hurried = true;
     count_sightings(r, b);
-    trace_copy(&shorter.calls, &b->calls);
-    size_t attempts = bug_is_rare(b) ? 3 * b->attempts / b->sightings : 1;
-    if (attempts > 1 && seconds < 60)
-        seconds = SECONDS_FOR_A_RARE_BUG;
-    shrink(&(shrinker){r, &shorter.calls, b->finding, now() + seconds, attempts});
-    r->hurried = false;
-    /* The shrinker is hasty about hangs and growth, so its result may not hold. */
-    if (confirm_bug(r, &shorter) && fails_alike(&shorter.finding, &b->finding, &shorter.calls)) {
+    search_shorter(r, b, &shorter.calls, seconds);
+    bool holds =
+        confirm_bug(r, &shorter) && fails_alike(&shorter.finding, &b->finding, &shorter.calls);
+    if (holds) {
         trace_copy(&b->calls, &shorter.calls);
         b->finding = shorter.finding;
         b->attempts = shorter.attempts;
         b->sightings = shorter.sightings;
-    } else {
-        confirm_once(r, b, MAX_ATTEMPTS, now() + SECONDS_TO_CONFIRM);
+    }
+    bug_free(&shorter);
+    return holds;
+}
+
+bool shrink_bug(runner *r, bug *b, double seconds)
+{
+    finding hasty = b->finding;
+    if (!shrink_once(r, b, seconds)) {
+        if (!confirm_bug(r, b))
+            return false;
+        if (!same_kind(&hasty, &b->finding) && !shrink_once(r, b, seconds) && !confirm_bug(r, b))
+            return false;
     }
     free(b->log);
     b->log = new_text("%s", (char *)r->log.items);
     b->repeated_calls = r->status->repeated_calls;
-    r->hurried = true;
-    if (attempts > 1)
+    if (r->session->subject.foreign || trace_is_concurrent(&b->calls))
         count_sightings(r, b);
-    r->hurried = false;
-    bug_free(&shorter);
+    return true;
+}
+
+trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment)
+{
+    double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
+    trigger g = find_trigger(r, &b->calls, &b->finding, may_experiment && !bug_is_rare(b));
+    set_haste(r, false, limit);
+    return g;
 }

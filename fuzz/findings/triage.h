@@ -5,5 +5,9 @@
 
 /* Replays `b->calls` in a fresh process. True, with `b->finding` set, if it fails there. */
 bool confirm_bug(runner *r, bug *b);
-/* Shrinks a confirmed bug for at most `seconds`, and replays the result for its full report. */
-void shrink_bug(runner *r, bug *b, double seconds);
+/* The same, but quick to see a hang or growth. Only a patient one tries more than once. */
+bool confirm_hastily(runner *r, bug *b, bool is_patient);
+/* Shrinks for at most `seconds`, and replays the result for its full report. False if neither that
+ * nor the original fails when given its time. */
+bool shrink_bug(runner *r, bug *b, double seconds);
+trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment);

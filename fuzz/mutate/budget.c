@@ -20,26 +20,53 @@ static void limit_heap(const profile *p, trace *t)
 }
 
 /* calloc, realloc and M_PERTURB make the allocator write whole blocks, and any large block costs
- * some page faults. */
+ * some page faults. `moved` is the size of a realloc's source. */
+static size_t cost_of(const profile *p, const op *call, size_t moved, bool perturbs)
+{
+    size_t size = op_bytes(call), touched = min_size(size / 2, 128 * KIB);
+    bool is_huge = size > GIB,
+         clears = call->kind == OP_CALLOC && !(is_huge && p->huge_calloc_is_quick);
+    return perturbs || clears || p->huge_malloc_is_slow ? size
+                                                        : max_size(touched, min_size(size, moved));
+}
+
 static void limit_bulk(rng *r, const profile *p, trace *t)
 {
     size_t allowance = (rng_one_in(r, 1024) ? 256 : rng_one_in(r, 32) ? 16 : 1) * MIB;
-    size_t largest_granted = p->max_heap ? p->max_heap : SANDBOX_LARGEST_REQUEST;
+    size_t largest_granted = p->pool_size  ? p->pool_size
+                             : p->max_heap ? p->max_heap
+                                           : 4 * SANDBOX_LARGEST_REQUEST;
+    size_t largest_held[64] = {0}; /* by slot, give or take */
     bool perturbs = false;
-    for (op *call = t->items; call < t->items + t->count; call++) {
-        perturbs |= call->kind == OP_MALLOPT && (int)call->arg == M_PERTURB;
-        size_t size = op_allocates(call) ? op_bytes(call) : 0;
-        if (size <= 2 * PAGE || size > largest_granted)
-            continue;
-        bool writes = perturbs || call->kind == OP_CALLOC || op_resizes(call);
-        size_t cost = writes ? size : min_size(size / 2, 128 * KIB);
-        if (cost <= allowance) {
+    trace kept = {0};
+    VECTOR_RESERVE(&kept, t->count + 2);
+    for (size_t i = 0; i < t->count; i++) {
+        op call = t->items[i];
+        perturbs |=
+            call.kind == OP_MALLOPT && (int)call.arg == M_PERTURB && p->policy != POLICY_DLMALLOC;
+        size_t size = op_allocates(&call) ? op_bytes(&call) : 0,
+               *held = &largest_held[call.slot % COUNT_OF(largest_held)];
+        size_t cost = size <= 2 * PAGE || size > largest_granted
+                          ? 0
+                          : cost_of(p, &call, op_resizes(&call) ? *held : 0, perturbs);
+        /* A size that is cut to 32 bits on the way needs no more memory, so it shows under a
+         * refusal. */
+        bool is_refused = cost > allowance && size > GIB && p->refusals && !op_resizes(&call);
+        if (is_refused)
+            VECTOR_PUSH(&kept, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 8});
+        else if (cost <= allowance)
             allowance -= cost;
-        } else {
-            call->size = size % (2 * PAGE);
-            call->arg = op_has_count(call) ? 1 : call->arg;
+        else {
+            call.size = size % (2 * PAGE);
+            call.arg = op_has_count(&call) ? 1 : call.arg;
         }
+        *held = cost && !is_refused ? max_size(*held, op_bytes(&call)) : *held;
+        VECTOR_PUSH(&kept, call);
+        if (is_refused)
+            VECTOR_PUSH(&kept, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0});
     }
+    trace_free(t);
+    *t = kept;
 }
 
 size_t pick_longest(rng *r)

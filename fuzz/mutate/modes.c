@@ -1,5 +1,7 @@
 #include "fuzz/mutate/modes.h"
 
+#include "fuzz/mutate/sizes.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -35,9 +37,9 @@ void make_concurrent(rng *r, trace *t)
     insert_directive(t, OP_CONCURRENT, 0);
 }
 
-void make_repeated(rng *r, trace *t)
+void make_repeated(rng *r, const profile *p, trace *t)
 {
-    bool is_long = rng_one_in(r, 48);
+    bool is_long = rng_one_in(r, p->floods ? 16 : 48);
     size_t first = t->count && t->items[0].kind == OP_HEAP_LIMIT, kept = first;
     size_t most = is_long ? rng_between(r, 1, 4) : rng_between(r, 1, (size_t)4 << rng_below(r, 4));
     for (size_t i = first; i < t->count && kept - first < most; i++) {
@@ -52,6 +54,37 @@ void make_repeated(rng *r, trace *t)
     }
     t->count = kept;
     insert_directive(t, OP_REPEAT, is_long ? (rng_one_in(r, 4) ? 33000 : 600) : 4);
+    trace_repair(t);
+}
+
+static size_t pick_flood_count(rng *r, const profile *p, size_t size)
+{
+    size_t room = p->pool_size ? p->pool_size + p->pool_size / 8 : 8 * MIB;
+    size_t count = rng_one_in(r, 24) ? 66000 : rng_between(r, 256, (size_t)512 << rng_below(r, 6));
+    return min_size(count, room / max_size(size, 8) + 3);
+}
+
+void make_flood(rng *r, const profile *p, trace *t)
+{
+    trace flood = {0};
+    size_t size = pick_size(r, p, (size_t)32 << 2 * rng_below(r, 6)),
+           count = pick_flood_count(r, p, size);
+    uint32_t first = (uint32_t)t->count, next = first;
+    for (size_t i = 0; i < count; i++)
+        VECTOR_PUSH(&flood, (op){OP_MALLOC, MAIN_THREAD, next++, NO_SLOT, .size = size});
+    uint16_t freer = p->threads && rng_one_in(r, 8) ? MAIN_THREAD + 1 : MAIN_THREAD;
+    size_t stride = rng_one_in(r, 2) ? 1 : rng_between(r, 2, 300), freed = 0;
+    bool backwards = rng_one_in(r, 2);
+    for (size_t i = rng_below(r, 2); i < min_size(count, 20000); i += stride, freed++)
+        VECTOR_PUSH(&flood, (op){OP_FREE, freer, NO_SLOT,
+                                 first + (uint32_t)(backwards ? count - 1 - i : i), .size = 0});
+    size = rng_one_in(r, 4) ? pick_near(r, 2 * size) : size;
+    for (size_t i = min_size(freed + 3, rng_one_in(r, 2) ? 20 : 20000); i > 0; i--)
+        VECTOR_PUSH(&flood, (op){OP_MALLOC, MAIN_THREAD, next++, NO_SLOT, .size = size});
+    for (size_t i = 0; i < t->count; i++)
+        VECTOR_PUSH(&flood, t->items[i]);
+    trace_free(t);
+    *t = flood;
     trace_repair(t);
 }
 

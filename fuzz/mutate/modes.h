@@ -2,11 +2,14 @@
 #pragma once
 
 #include "base/random.h"
+#include "fuzz/mutate/profile.h"
 #include "trace/trace.h"
 
 /* Spreads the calls over threads that run at once. */
 void make_concurrent(rng *r, trace *t);
 /* Cuts the trace to a few calls that are repeated: for growth, or long enough to wrap a counter. */
-void make_repeated(rng *r, trace *t);
+void make_repeated(rng *r, const profile *p, trace *t);
+/* Begins the trace with enough blocks of one size to fill slabs and pools, and to wrap counters. */
+void make_flood(rng *r, const profile *p, trace *t);
 /* Ends the trace with a double or invalid free. */
 void make_misused(rng *r, trace *t);

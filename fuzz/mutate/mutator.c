@@ -13,7 +13,9 @@
 enum {
     ONE_THREADED_TRACE_IN = 24,
     ONE_CONCURRENT_TRACE_IN = 128,
-    ONE_REPEATED_TRACE_IN = 32
+    ONE_REPEATED_TRACE_IN = 32,
+    ONE_FLOOD_IN = 64,
+    LONGEST_PARENT = 32 * 1024
 };
 
 predictor *model_of_policy(policy known)
@@ -254,7 +256,9 @@ static void finish(mutator *m)
     else if (m->races)
         make_concurrent(&m->rng, &m->calls);
     else if (p->repeats && rng_one_in(&m->rng, ONE_REPEATED_TRACE_IN))
-        make_repeated(&m->rng, &m->calls);
+        make_repeated(&m->rng, p, &m->calls);
+    else if (p->floods && rng_one_in(&m->rng, ONE_FLOOD_IN))
+        make_flood(&m->rng, p, &m->calls);
 }
 
 /* A race needs long traces, or one thread is done before the other has begun. */
@@ -295,11 +299,11 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
                     const uint8_t *other, size_t other_size, size_t max_size)
 {
     take_seed(m, seed);
-    trace_decode(data, size, false, &m->calls);
+    trace_decode(data, min_size(size, LONGEST_PARENT), false, &m->calls);
     if (m->calls.count < 4 || m->races || rng_one_in(&m->rng, 5)) {
         mutator_generate(m, rng_next(&m->rng));
     } else {
-        trace_decode(other, other_size, false, &m->other);
+        trace_decode(other, min_size(other_size, LONGEST_PARENT), false, &m->other);
         choose_threads(m, has_threads(&m->calls));
         if (m->other.count)
             splice(m);

@@ -7,7 +7,7 @@
 
 enum {
     MAX_FUZZED_CALLS = 2000,
-    MAX_FUZZED_BYTES = 32 * 1024
+    MAX_FUZZED_BYTES = 1000 * 1024
 };
 
 typedef struct {

@@ -24,6 +24,9 @@ typedef struct {
     bool refusals;          /* its requests for system memory can be made to fail */
     bool races, only_races; /* concurrent traces */
     bool repeats, misuse;
+    bool floods; /* now and then, tens of thousands of blocks */
+    bool only_valid_alignments;
+    bool huge_malloc_is_slow, huge_calloc_is_quick;
     policy policy;
     size_t max_heap;  /* 0 when its memory is not ours to limit */
     size_t pool_size; /* 0 when it has no fixed pool */
@@ -52,6 +55,17 @@ static inline bool profile_allows(const profile *p, const op *call)
     case OP_HEAP_LIMIT:
         return p->max_heap;
     default:
+        if (p->only_valid_alignments && op_has_alignment(call) &&
+            (call->arg < sizeof(void *) || call->arg & (call->arg - 1)))
+            return false;
         return profile_offers(p, call->kind);
     }
+}
+
+/* The same for a finished trace, which may have a mode. */
+static inline bool profile_can_run(const profile *p, const op *call)
+{
+    if (call->kind == OP_CONCURRENT)
+        return p->races;
+    return call->kind == OP_REPEAT || call->kind == OP_MISUSE_FREE || profile_allows(p, call);
 }

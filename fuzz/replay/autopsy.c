@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 
 #define ADDRESS_REPORT "ERROR: AddressSanitizer: "
-#define BEHAVIOUR_REPORT ": runtime error: "
+#define BEHAVIOUR_REPORT ": undefined behaviour: " /* as tolerance.c prints it */
 #define THREAD_REPORT "WARNING: ThreadSanitizer: "
 
 static int line_length(const char *text)

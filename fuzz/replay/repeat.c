@@ -14,6 +14,8 @@ enum {
     PATIENCE_IN_CALLS = 1 << 18, /* for new addresses that cost no memory */
     MAX_CALLS = 1 << 25,
     RISES_FOR_A_VERDICT = 3,
+    /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
+    ROUNDS_FOR_A_VERDICT = 2048,
     ROOM_TO_SPARE = 8, /* running out counts only in a heap this many times the trace's needs */
 };
 
@@ -117,8 +119,9 @@ static bool run_rounds(repetition *r, size_t count)
 /* An allocator that maps ahead shows its growth only in the pages that it touches. */
 static process_memory measure(const session *s)
 {
-    return s->subject.sandboxed ? (process_memory){sandbox_used(s->memory)->granted, 0}
-                                : pages_of_process();
+    process_memory memory = s->subject.sandboxed ? (process_memory){0} : pages_of_process();
+    memory.mapped += sandbox_used(s->memory)->granted;
+    return memory;
 }
 
 static size_t growth(process_memory from, process_memory to)
@@ -130,7 +133,9 @@ static size_t growth(process_memory from, process_memory to)
 static bool has_room_to_spare(const repetition *r)
 {
     const session *s = r->session;
-    size_t room = s->subject.target->pool_size ? s->subject.target->pool_size : 8 * MIB;
+    size_t room = s->subject.target->pool_size  ? s->subject.target->pool_size
+                  : s->subject.takes_heap_limit ? 2 * MIB
+                                                : 8 * MIB;
     return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE;
 }
 
@@ -144,7 +149,7 @@ static bool settles(repetition *r)
         if (!run_rounds(r, r->rounds))
             return false;
         process_memory next = measure(s);
-        bool rose = growth(last, next);
+        bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
         quiet_calls = rose ? 0 : quiet_calls + r->rounds * r->count / 2;
         last = next;
@@ -154,7 +159,7 @@ static bool settles(repetition *r)
                              "holds over %zu bytes",
                              r->rounds / 4, r->peak) ||
                    conclude(s);
-        if (rose && rises >= RISES_FOR_A_VERDICT &&
+        if (is_steady && rises >= RISES_FOR_A_VERDICT && r->rounds >= ROUNDS_FOR_A_VERDICT &&
             growth(start, next) > growth_allowance(&s->settings, r->peak))
             return VIOLATION(
                        &s->contract, RULE_UNBOUNDED_GROWTH,

@@ -39,6 +39,11 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     dup2(log, STDERR_FILENO);
     close(log);
     r->session->settings.hasty = r->hurried;
+    adopt_tolerances(&r->session->settings, &r->settings);
+    /* An engine's handlers would take the allocator's death for the engine's own. */
+    for (int number = 1; r->after_trace && number < SIGSYS; number++)
+        if (number != SIGTTOU)
+            signal(number, SIG_DFL);
     feed(r->session, out, context);
     r->status->waits = true;
     if (out && fclose(out) != 0 && r->status->verdict == RUN_CLEAN) {
@@ -94,7 +99,7 @@ static child_state watch(runner *r, int *wait_status)
             dog.call_limit = reporting ? 60 : dog.call_limit;
             healthy = healthy && watchdog_look(&dog, r->status, &r->status->finding);
             if (r->on_tick)
-                r->on_tick(r->status, r->tick_context);
+                r->on_tick(r->status, r->hook_context);
         }
         if (!healthy || (reporting && r->hurried))
             kill(r->child, SIGKILL);
@@ -154,6 +159,9 @@ static verdict await_verdict(runner *r)
     if (state == CHILD_READY)
         return RUN_CLEAN;
     hang_up(r);
+    if (status->verdict == RUN_BAD_INPUT && !status->call && r->log.count)
+        fail(&status->error, "%.*s", (int)r->log.count - 1,
+             (char *)r->log.items + (strncmp((char *)r->log.items, "allocfuzz: ", 11) ? 0 : 11));
     if ((status->ended && state == CHILD_ENDED) || status->verdict == RUN_FOUND)
         return status->verdict;
     /* Whoever reads our results has gone, as `head` does. */
@@ -190,31 +198,52 @@ static bool receive(int line, void *data, size_t size)
     return !size || recv(line, data, size, MSG_WAITALL) == (ssize_t)size;
 }
 
+typedef struct {
+    size_t count;
+    size_t continues; /* the calls go on with the trace before */
+} parcel;
+
 static void feed_until_failure(session *s, FILE *out, void *context)
 {
     const runner *r = context;
     trace t = {0};
     (void)out;
-    for (size_t count; receive(r->line, &count, sizeof count);) {
-        VECTOR_RESERVE(&t, count);
-        t.count = count;
-        if (!receive(r->line, t.items, count * sizeof(op)) || !session_replay(s, &t) ||
-            write(r->line, "", 1) != 1)
+    for (parcel next; receive(r->line, &next, sizeof next);) {
+        VECTOR_RESERVE(&t, next.count);
+        if (!receive(r->line, t.items, next.count * sizeof(op)) ||
+            (!next.continues && !session_begin(s)) || !session_run(s, t.items, next.count) ||
+            !session_end(s))
+            break;
+        if (r->after_trace && !s->is_misused)
+            r->after_trace(s, r->hook_context);
+        if (write(r->line, "", 1) != 1)
             break;
     }
     trace_free(&t);
 }
 
+static verdict deliver(runner *r, const op *calls, size_t count, bool continues)
+{
+    if (!continues)
+        clear_status(r);
+    if (!r->child)
+        spawn(r, feed_until_failure, r);
+    parcel header = {count, continues};
+    send(r->line, &header, sizeof header, MSG_NOSIGNAL | MSG_MORE);
+    send(r->line, calls, count * sizeof(op), MSG_NOSIGNAL);
+    return await_verdict(r);
+}
+
 verdict runner_try(runner *r, const trace *t)
 {
     if (!r->session->subject.resettable && !trace_is_concurrent(t))
-        return runner_replay(r, t);
-    clear_status(r);
-    if (!r->child)
-        spawn(r, feed_until_failure, r);
-    send(r->line, &t->count, sizeof t->count, MSG_NOSIGNAL);
-    send(r->line, t->items, t->count * sizeof(op), MSG_NOSIGNAL);
-    return await_verdict(r);
+        runner_dismiss(r);
+    return deliver(r, t->items, t->count, false);
+}
+
+verdict runner_continue(runner *r, const op *calls, size_t count)
+{
+    return deliver(r, calls, count, r->child);
 }
 
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline)

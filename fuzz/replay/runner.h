@@ -18,7 +18,8 @@ typedef struct {
 
     bool hurried; /* only the kind of a finding matters, so do not wait for a full report */
     void (*on_tick)(const run_status *status, void *context);
-    void *tick_context;
+    void (*after_trace)(session *s, void *context); /* in the child, after a clean try */
+    void *hook_context;
 
     pid_t child;       /* 0 when there is none */
     int log_end, line; /* its output, and the way to give it another trace */
@@ -32,6 +33,8 @@ verdict runner_replay(runner *r, const trace *t);
 /* The same, but in the last try's process if that ran clean, and the target can be reset or the
  * trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);
+/* Goes on with the last try's trace, or begins one if its process is gone. */
+verdict runner_continue(runner *r, const op *calls, size_t count);
 /* Tries until one is not clean, and returns its number. 0 if all were. */
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline);
 /* The next try will have a fresh process. */

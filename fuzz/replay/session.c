@@ -1,4 +1,5 @@
 #include "fuzz/replay/step.h"
+#include "fuzz/replay/tolerance.h"
 
 #include <stdlib.h>
 
@@ -16,7 +17,8 @@ static session *assemble(const run_settings *settings, run_status *status, const
     s->contract = (contract){.terms = what->terms, .found = &status->finding};
     s->contract.terms.min_alignment = what->target->min_alignment;
     s->contract.terms.strict = settings->strict;
-    s->contract.terms.system = what->sandboxed ? sandbox_system(s->memory) : NULL;
+    s->contract.terms.system = sandbox_system(s->memory);
+    s->contract.terms.tolerated = s->settings.tolerated_calls;
     s->contract.terms.deviations = &status->deviations;
     s->parties = (parties){1 + what->predictor_count, {what->name}};
     name_actor(s, role, what->name);
@@ -166,25 +168,39 @@ bool session_run(session *s, const op *calls, size_t count)
            (!s->companion || session_run(s->companion, calls, count));
 }
 
+static bool free_live_blocks(session *s, void *context)
+{
+    const contract *c = &s->contract;
+    (void)context;
+    FOR_EACH_EXTENT (e, &c->live)
+        call_target(s->subject.target, s->heap, &(op){.kind = OP_FREE}, (void *)e->start,
+                    c->slots.items[e->slot].size);
+    return true;
+}
+
 /* Threads that a trace leaves running are dropped with its heap, and never see their exit hook. */
 static void drop_heap(session *s)
 {
     for (size_t thread = 0; thread < s->thread_is_running.capacity; thread++)
         if (s->thread_is_running.items[thread])
             end_thread(s, (unsigned)thread);
+    if (!s->subject.resettable)
+        run_guarded(s, free_live_blocks, NULL);
     contract_reset(&s->contract);
-    if (s->heap && s->subject.target->destroy)
+    if (s->heap && s->subject.resettable && s->subject.target->destroy)
         s->subject.target->destroy(s->heap);
-    s->heap = NULL;
+    s->heap = s->subject.resettable ? NULL : s->heap;
 }
 
 static bool create_heap(session *s, void *context)
 {
     const allocfuzz_target *target = s->subject.target;
     (void)context;
-    sandbox_reset(s->memory, target->pool_size, target->state_size);
+    if (!s->heap)
+        sandbox_reset(s->memory, target->pool_size, target->state_size);
+    sandbox_fail_next(s->memory, 0);
     sandbox_set_limit(s->memory, s->settings.max_heap);
-    if (!target->create || (s->heap = target->create(sandbox_system(s->memory))))
+    if (s->heap || (s->heap = target->create(sandbox_system(s->memory))))
         return true;
     s->status->verdict = RUN_BAD_INPUT;
     return fail(&s->status->error, "%s could not make an empty heap", s->subject.name);
@@ -200,6 +216,7 @@ bool session_begin(session *s)
     s->is_misused = s->is_disturbed = false;
     s->is_concurrent = s->settings.all_at_once && s->subject.target->thread_safe;
     s->status->live_bytes = s->status->error_line = 0;
+    apply_to_sanitizer(&s->settings);
     drop_heap(s);
     start_walks(s);
     for (size_t i = 0; i < s->subject.predictor_count; i++) {

@@ -1,10 +1,18 @@
 /* How to run traces. Plain data, so that it can be handed to an engine's process. */
 #pragma once
 
+#include "alloc/foreign/spec.h"
+#include "oracle/contract/rules.h"
+
 #include <limits.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
+
+enum {
+    EVERY_SITE = 1
+};
 
 typedef enum {
     WALK_SPACED,  /* everything after each call, until the heap is so large that it would not scale
@@ -15,6 +23,7 @@ typedef enum {
 
 typedef struct {
     char target[PATH_MAX];
+    foreign_spec foreign; /* its library is empty for a built-in target */
     char glibc[PATH_MAX]; /* a libc.so.6, or empty for the machine's */
     bool glibc_unmatched; /* the probe found that it does not place as the model does */
     bool against_glibc;
@@ -28,7 +37,22 @@ typedef struct {
     size_t max_heap;   /* a ceiling over every heap_limit; 0 for none */
     double call_limit; /* seconds */
     size_t memory_limit;
+
+    /* What a run goes on past; see tolerance.h. These come last. */
+    uint32_t tolerated_calls[RULES];
+    uint64_t tolerated_sites[32];
+    size_t tolerated_site_count;
 } run_settings;
+
+/* True if that changed anything. */
+static inline bool adopt_tolerances(run_settings *to, const run_settings *from)
+{
+    size_t first = offsetof(run_settings, tolerated_calls), size = sizeof *to - first;
+    bool differ = memcmp((char *)to + first, (const char *)from + first, size) != 0;
+    if (differ)
+        memcpy((char *)to + first, (const char *)from + first, size);
+    return differ;
+}
 
 #define DEFAULT_SETTINGS                                                       \
     {                                                                          \

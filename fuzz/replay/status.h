@@ -33,6 +33,12 @@ typedef struct {
     char reason[200];
 } misuse_report;
 
+/* From glibc: for each allocating call, an example of each of a few cases, or an empty text. */
+enum {
+    CASES_OF_A_CALL = 4
+};
+typedef char difference_log[(OP_PVALLOC + 1) * CASES_OF_A_CALL][256];
+
 typedef struct {
     volatile uint64_t beats; /* goes on rising while the run gets anywhere */
     volatile uint64_t call;  /* the running call, counted from 1 */
@@ -54,4 +60,5 @@ typedef struct {
 
     char actor_names[ACTORS][64];
     deviation_log deviations;
+    difference_log differences;
 } run_status;

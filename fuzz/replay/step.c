@@ -111,6 +111,8 @@ bool judge_call(session *s, const op *call)
         sandbox_set_backing(s->memory, call->kind == OP_CALLOC ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result =
         call_target(s->subject.target, s->heap, &adapted, source->start, source->size);
+    if (s->subject.yardstick)
+        note_difference(s, &adapted, &result, source);
     if (!judge_result_of(s, &adapted, &result))
         return conclude(s);
     if (s->observer)

@@ -28,6 +28,9 @@ bool walk_at_end(session *s);
 /* Puts a broken invariant, if there is one, in place of the finding. Returns false. */
 bool walk_after_disagreement(session *s);
 
+/* differences.c */
+void note_difference(session *s, const op *call, const call_result *result, const block *source);
+
 /* The modes, a file each. */
 bool run_concurrently(session *s, const op *calls, size_t count);
 bool run_repeatedly(session *s, const op *body, size_t count, size_t rounds);

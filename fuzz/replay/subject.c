@@ -106,18 +106,21 @@ predictor *model_for(const run_settings *settings)
                                          : NULL;
 }
 
-bool subject_open(subject *s, const run_settings *settings, failure *why)
+bool has_source_code(const run_settings *settings)
 {
-    const built_in *known = built_in_named(settings->target);
-    if (!known)
-        return fail(
-            why, "%s: no such target; the built-in ones are ptmalloc, dlmalloc, mtpool and glibc",
-            settings->target);
+    return settings->foreign.sources[0] ||
+           (is_built_in(settings->target) && strcmp(settings->target, "glibc") != 0);
+}
+
+static bool open_built_in(subject *s, const built_in *known, const run_settings *settings,
+                          failure *why)
+{
     *s = (subject){
         .name = known->name,
         .sandboxed = true,
         .resettable = true,
         .zeroes_for_calloc_only = true,
+        .takes_heap_limit = true,
         .terms = {.sets_errno = true,
                   .poisons = !settings->misuse,
                   .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
@@ -125,8 +128,45 @@ bool subject_open(subject *s, const run_settings *settings, failure *why)
     return known->open(s, settings, why);
 }
 
+/* It has no other judge, so more of each block is filled. It may read live blocks as it likes. */
+static bool open_foreign(subject *s, const run_settings *settings, failure *why)
+{
+    const foreign *f = foreign_open(&settings->foreign, settings->target, why);
+    if (!f)
+        return false;
+    bool has_pool = f->target.pool_size,
+         is_in_sandbox = has_pool || (f->kind == FOREIGN_LAB && f->asks_the_system);
+    *s = (subject){
+        .target = &f->target,
+        .name = f->target.name,
+        .sandboxed = is_in_sandbox,
+        .resettable = f->is_resettable,
+        .takes_heap_limit = f->is_resettable && !has_pool,
+        .foreign = f,
+        .terms = {.sets_errno = f->kind == FOREIGN_PLAIN,
+                  .has_other_memory = !is_in_sandbox,
+                  .sampling = {.whole = 16 * KIB, .ends = 4 * KIB, .samples = 16}},
+    };
+    return true;
+}
+
+bool subject_open(subject *s, const run_settings *settings, failure *why)
+{
+    const built_in *known = built_in_named(settings->target);
+    if (!known && !settings->foreign.library[0])
+        return fail(
+            why, "%s: no such target; the built-in ones are ptmalloc, dlmalloc, mtpool and glibc",
+            settings->target);
+    if (!(known ? open_built_in(s, known, settings, why) : open_foreign(s, settings, why)))
+        return false;
+    return !settings->against_glibc || follows_glibc(settings->target) ||
+           (s->yardstick = glibc_open_reference(glibc_path(settings), false, why));
+}
+
 void subject_close(subject *s)
 {
+    if (s->yardstick)
+        s->yardstick->close(s->yardstick);
     for (size_t i = 0; i < s->predictor_count; i++)
         s->predictors[i]->close(s->predictors[i]);
 }
@@ -149,11 +189,21 @@ void glibc_profile(profile *p)
 
 void subject_profile(const subject *s, const run_settings *settings, profile *p)
 {
-    describe_built_in(built_in_named(settings->target), p);
+    if (s->foreign)
+        *p = (profile){.offered = (2U << OP_THREAD_EXIT) - 1,
+                       .refusals = s->foreign->asks_the_system,
+                       .floods = true,
+                       .only_valid_alignments = s->foreign->kind == FOREIGN_HEADER,
+                       .max_heap = s->takes_heap_limit ? FUZZING_MAX_HEAP : 0,
+                       .pool_size = s->target->pool_size};
+    else
+        describe_built_in(built_in_named(settings->target), p);
     p->threads = p->races = s->target->thread_safe;
     p->repeats = true;
-    p->only_races = settings->concurrent;
+    p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;
     for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++)
-        p->offered &= ~((uint32_t)(kind != OP_REALLOC && !target_offers(s->target, kind)) << kind);
+        p->offered &=
+            ~((uint32_t)((kind != OP_REALLOC || s->foreign) && !target_offers(s->target, kind))
+              << kind);
 }

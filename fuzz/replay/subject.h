@@ -1,6 +1,7 @@
 /* From a target's name to the allocator, its judges, and what to aim at. */
 #pragma once
 
+#include "alloc/foreign/foreign.h"
 #include "fuzz/mutate/profile.h"
 #include "fuzz/replay/settings.h"
 #include "oracle/agreement.h"
@@ -14,6 +15,9 @@ typedef struct {
     bool sandboxed;              /* every block must come from the sandbox */
     bool resettable;             /* `create` gives an empty heap, whatever came before */
     bool zeroes_for_calloc_only; /* no other call relies on fresh memory being zero throughout */
+    bool takes_heap_limit;
+    const foreign *foreign; /* NULL for a built-in one */
+    predictor *yardstick;   /* a glibc to list differences from, or NULL */
     contract_terms terms;
     predictor *predictors[MAX_PREDICTORS];
     size_t predictor_count;
@@ -25,6 +29,8 @@ bool subject_open(subject *s, const run_settings *settings, failure *why);
 void subject_close(subject *s);
 
 bool is_built_in(const char *target);
+/* And so can be built with sanitizers. */
+bool has_source_code(const run_settings *settings);
 /* Whether the target is held to the ptmalloc model, and so needs to know if glibc matches that. */
 bool follows_glibc(const char *target);
 /* A new model of the target, or NULL if it has none. */

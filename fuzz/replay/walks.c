@@ -3,6 +3,7 @@
  * A walk after each call is quadratic. So each call earns a little credit and each walk spends what
  * the heap holds, which keeps the total linear. The opening credit covers any short trace.
  */
+#include "fuzz/mutate/mutator.h"
 #include "fuzz/replay/step.h"
 
 enum {
@@ -15,7 +16,8 @@ enum {
 
 void start_walks(session *s)
 {
-    s->walk_credit = OPENING_CREDIT;
+    s->walk_credit = s->settings.hasty || s->settings.walks == WALK_FUZZING ? OPENING_CREDIT / 16
+                                                                            : OPENING_CREDIT;
     s->peak_blocks = 0;
     s->status->last_sound_walk = 0;
     s->status->walks_were_spaced = false;
@@ -92,7 +94,8 @@ bool walk_after_call(session *s)
     if (s->is_repeating && s->status->repeated_calls > WALKED_REPEATS)
         return ++s->walk_credit % STRIDE_IN_REPEATS || invariants_hold(s);
     if (s->settings.walks == WALK_FUZZING || s->is_repeating)
-        return invariants_hold(s);
+        return (s->contract.live.count > MAX_FUZZED_CALLS && !can_afford_walk(s)) ||
+               invariants_hold(s);
     bool due = s->focus.stride
                    ? s->calls > s->focus.from && (s->calls - s->focus.from) % s->focus.stride == 0
                    : s->settings.walks == WALK_EVERY || can_afford_walk(s);

@@ -1,28 +1,118 @@
 #include "fuzz/reproducer/binding.h"
 
+#include "fuzz/findings/describe.h"
+#include "fuzz/reproducer/fragments.h"
+
+#include <stdlib.h>
+#include <string.h>
+
 void bind_target(binding *b, const run_settings *settings)
 {
+    failure why;
     *b = (binding){.settings = settings};
+    if (!settings->foreign.library[0])
+        return;
+    if (!(b->foreign = foreign_open(&settings->foreign, settings->target, &why)))
+        die("%s", why.text);
+    b->target = &b->foreign->target;
+    b->min_alignment = b->target->min_alignment;
+    if (b->foreign->kind == FOREIGN_HEADER)
+        b->fragments = 1U << FRAGMENT_REFUSAL | 1U << FRAGMENT_PUBLIC_HEADER | 1U << FRAGMENT_TABLE;
+    if (b->foreign->kind == FOREIGN_LAB)
+        b->fragments = 1U << FRAGMENT_REFUSAL | 1U << FRAGMENT_LAB;
 }
 
-void write_usage(FILE *out, const binding *b)
+void adapt_calls(const binding *b, trace *t)
 {
-    (void)b;
-    fprintf(out, "  cc -O2 -pthread repro.c -o repro\n  LD_PRELOAD=ALLOCATOR.so ./repro\n");
+    size_t kept = 0;
+    for (size_t i = 0; i < t->count; i++) {
+        op call = t->items[i];
+        if (b->target && !b->target->thread_safe)
+            call.thread = MAIN_THREAD;
+        bool is_moot = call.kind == OP_THREAD_EXIT && call.thread == MAIN_THREAD;
+        if (!is_moot && (!b->target || target_adapt(b->target, &call)))
+            t->items[kept++] = call;
+    }
+    t->count = kept;
+}
+
+static void write_word(FILE *out, const char *before, const char *word)
+{
+    char *clean = printable(word), *quoted = shell_word(clean);
+    fprintf(out, "%s%s", before, quoted);
+    free(clean);
+    free(quoted);
+}
+
+static const char *sanitizer_for(const finding *f)
+{
+    if (f && strcmp(f->kind, "data-race") == 0)
+        return " -fsanitize=thread";
+    bool is_sanitizers =
+        f && (strcmp(f->kind, "undefined-behaviour") == 0 || strncmp(f->kind, "asan-", 5) == 0);
+    return is_sanitizers ? " -fsanitize=address,undefined -fno-sanitize-recover=all" : "";
+}
+
+void write_usage(FILE *out, const binding *b, const finding *f)
+{
+    const run_settings *settings = b->settings;
+    fprintf(out, "  cc -O2 -pthread%s repro.c",
+            settings->foreign.sources[0] ? sanitizer_for(f) : "");
+    if (settings->foreign.sources[0]) {
+        path_list flags = {0};
+        foreign_source_flags(&settings->foreign, &flags);
+        for (size_t i = 0; i < flags.count; i++)
+            write_word(out, " ", flags.items[i]);
+        fprintf(out, " -o repro\n  ./repro\n");
+        path_list_free(&flags);
+        return;
+    }
+    fprintf(out, "%s -o repro\n ",
+            b->foreign && b->foreign->kind == FOREIGN_LAB ? " -rdynamic" : "");
+    if (b->foreign)
+        write_word(out, " LD_PRELOAD=", settings->foreign.library);
+    else if (strcmp(settings->target, "glibc") != 0)
+        fprintf(out, " LD_PRELOAD=liballocfuzz-%s.so",
+                strcmp(settings->target, "dlmalloc") == 0 ? "dlmalloc" : "ptmalloc");
+    fprintf(out, " ./repro\n");
+}
+
+/* The label is the symbol whatever its name; a weak one lets the allocator be preloaded or linked.
+ */
+static void declare(FILE *out, const char *name, const char *symbol)
+{
+    fprintf(out, "void its_%s(void) __asm__(\"%s\") __attribute__((weak));\n", name, symbol);
+}
+
+static const char *symbol_for(const binding *b, op_kind kind, uint32_t used)
+{
+    const char *symbol = b->foreign ? b->foreign->symbols[kind] : op_kind_name(kind);
+    return used >> kind & 1 && *symbol ? symbol : NULL;
 }
 
 void write_binding(FILE *out, const binding *b, const trace *t)
 {
-    (void)b;
+    if (b->foreign && b->foreign->kind == FOREIGN_HEADER)
+        return;
+    const char *init = b->foreign ? b->settings->foreign.init : "";
     uint32_t used = 1U << OP_MALLOC | 1U << OP_FREE | 1U << OP_USABLE_SIZE;
     for (size_t i = 0; i < t->count; i++)
         used |= 1U << t->items[i].kind;
-    fprintf(out,
-            "\n/* Only allocfuzz's own allocators have this. */\n"
-            "void allocfuzz_check_heap(void) __attribute__((weak));\n\n"
-            "static void bind_allocator(void)\n{\n    api.check_heap = allocfuzz_check_heap;\n");
+    fprintf(out, "\n");
     for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
-        if (used >> kind & 1)
-            fprintf(out, "    api.%s = %s;\n", op_kind_name(kind), op_kind_name(kind));
-    fprintf(out, "}\n");
+        if (symbol_for(b, kind, used) && strcmp(symbol_for(b, kind, used), op_kind_name(kind)) != 0)
+            declare(out, op_kind_name(kind), symbol_for(b, kind, used));
+    declare(out, "check", "allocfuzz_check_heap");
+    if (*init)
+        declare(out, "init", init);
+    fprintf(out, "\nstatic void bind_allocator(void)\n{\n    api.check_heap = its_check;\n");
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++) {
+        const char *name = op_kind_name(kind), *symbol = symbol_for(b, kind, used);
+        if (symbol)
+            fprintf(out, "    api.%s = %s%s;\n", name, strcmp(symbol, name) ? "(void *)its_" : "",
+                    name);
+    }
+    fprintf(out, "    need_allocator(api.malloc != NULL);\n%s%s}\n",
+            *init ? "    its_init();\n" : "",
+            b->foreign && b->foreign->kind == FOREIGN_LAB ? "    start_lab();\n" : "");
 }

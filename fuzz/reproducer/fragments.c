@@ -15,6 +15,9 @@ EMBED(refusal_text, "fuzz/reproducer/runtime/refusal.h");
 EMBED(concurrent_text, "fuzz/reproducer/runtime/concurrent.h");
 EMBED(growth_text, "fuzz/reproducer/runtime/growth.h");
 EMBED(attempts_text, "fuzz/reproducer/runtime/attempts.h");
+EMBED(public_header_text, "alloc/include/allocfuzz.h");
+EMBED(table_text, "fuzz/reproducer/runtime/table.h");
+EMBED(lab_text, "fuzz/reproducer/runtime/lab.h");
 
 static int starts_with(const char *line, const char *prefix)
 {
@@ -24,8 +27,9 @@ static int starts_with(const char *line, const char *prefix)
 void write_fragments(FILE *out, unsigned wanted)
 {
     const char *const texts[FRAGMENTS] = {
-        checks_text,  calloc_text,  realloc_text,    aligned_text, tuning_text,  placement_text,
-        threads_text, refusal_text, concurrent_text, growth_text,  attempts_text};
+        checks_text,    calloc_text,        realloc_text, aligned_text,    tuning_text,
+        placement_text, threads_text,       refusal_text, concurrent_text, growth_text,
+        attempts_text,  public_header_text, table_text,   lab_text};
     for (unsigned i = 0; i < FRAGMENTS; i++) {
         for (const char *line = wanted >> i & 1 ? texts[i] : ""; *line;) {
             size_t length = strcspn(line, "\n") + 1;

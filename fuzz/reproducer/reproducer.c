@@ -40,7 +40,7 @@ static unsigned fragment_for(const op *call)
 
 static void take_stock(writer *w)
 {
-    w->fragments = 1U << FRAGMENT_CHECKS;
+    w->fragments = 1U << FRAGMENT_CHECKS | w->binding.fragments;
     w->slots = 1;
     for (const op *call = w->calls.items; call < w->calls.items + w->calls.count; call++) {
         w->fragments |= 1U << fragment_for(call);
@@ -77,7 +77,7 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         fprintf(comment, "A trace of %zu calls, with the allocator's contract checked.\n",
                 t->count);
     fprintf(comment, "\nIt exits with 0 on a sound allocator. The calls are at the end.\n");
-    write_usage(comment, &w->binding);
+    write_usage(comment, &w->binding, f);
     fclose(comment);
     write_comment(w->out, text);
     free(text);
@@ -87,6 +87,10 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         "#define CALLS %zu\n#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
         f ? f->kind : "", w->slots, w->threads + 1, w->calls.count + 1, w->binding.min_alignment,
         f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
+    const foreign_spec *spec = &w->binding.settings->foreign;
+    if (w->fragments >> FRAGMENT_LAB & 1)
+        fprintf(w->out, "#define LAB_SBRK_TAKES_INT %d\n#define LAB_CHECK_HAS_RESULT %d\n",
+                spec->lab_sbrk_takes_int, spec->lab_check_has_result);
 }
 
 static void write_names(const writer *w)
@@ -143,6 +147,7 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     writer w = {.out = out};
     bind_target(&w.binding, settings);
     trace_copy(&w.calls, t);
+    adapt_calls(&w.binding, &w.calls);
     if (f && f->judge != BY_CONTRACT && can_expect_placement(t) && (w.model = model_for(settings)))
         append_draining_calls(&w.calls, w.model);
     take_stock(&w);

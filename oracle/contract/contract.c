@@ -1,7 +1,7 @@
 /* The live blocks: where they are and what they hold. */
 #include "oracle/contract/contract.h"
 
-#include "base/bits.h"
+#include "alloc/system/sandbox.h"
 #include "oracle/contract/results.h"
 
 #include <stdlib.h>
@@ -33,9 +33,15 @@ const block *contract_slot(const contract *c, uint32_t slot)
     return slot < c->slots.capacity ? &c->slots.items[slot] : &none;
 }
 
+static bool is_elsewhere(const contract *c, const void *address)
+{
+    return !c->terms.system ||
+           (c->terms.has_other_memory && !sandbox_spans((sandbox *)c->terms.system, address));
+}
+
 size_t contract_offset(const contract *c, const void *address)
 {
-    return (size_t)address - (c->terms.system ? (size_t)c->terms.system->origin : 0);
+    return (size_t)address - (is_elsewhere(c, address) ? 0 : (size_t)c->terms.system->origin);
 }
 
 static pattern pattern_of(const block *b)
@@ -46,7 +52,7 @@ static pattern pattern_of(const block *b)
 static bool is_held(contract *c, const block *b)
 {
     allocfuzz_system *system = c->terms.system;
-    return !system || system->owns(system, b->start, b->usable) ||
+    return is_elsewhere(c, b->start) || system->owns(system, b->start, b->usable) ||
            VIOLATION(c, RULE_OUTSIDE_HEAP,
                      "the %zu bytes at %#zx, from call %zu, are not all in memory that it holds",
                      b->usable, contract_offset(c, b->start), (size_t)b->born);
@@ -128,19 +134,19 @@ static bool kept_contents(contract *c, const op *call, const block *old, const b
         at = min_size(at, end);
     }
     if (at < kept)
-        return VIOLATION(c, RULE_REALLOC_LOST_DATA,
-                         "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
-                         pattern_byte(p.seed, at), (uint8_t) new->start[at]);
+        return BREACH(c, call, RULE_REALLOC_LOST_DATA,
+                      "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
+                      pattern_byte(p.seed, at), (uint8_t) new->start[at]);
     return at == ALL_MATCH ||
            deviate(c, DEVIATION_SLACK_LOST, call, "loses usable bytes beyond the size asked for");
 }
 
-static bool is_zero(contract *c, const block *b)
+static bool is_zero(contract *c, const op *call, const block *b)
 {
     pattern zeros = {0, b->size, (size_t)b->start};
     size_t at = pattern_compare(&c->terms.sampling, zeros, b->start, b->size);
-    return at == ALL_MATCH || VIOLATION(c, RULE_CALLOC_NOT_ZERO, "byte %zu of %zu is %#04x", at,
-                                        b->size, (uint8_t)b->start[at]);
+    return at == ALL_MATCH || BREACH(c, call, RULE_CALLOC_NOT_ZERO, "byte %zu of %zu is %#04x", at,
+                                     b->size, (uint8_t)b->start[at]);
 }
 
 static bool after_failed_realloc(contract *c, const op *call)
@@ -170,7 +176,7 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     size_t size = promised_size(call);
     block new = {result->block, size, max_size(size, result->usable), number, 0, HOLDS_BLOCK};
     return admit(c, &new, call->slot) && (!has_source || kept_contents(c, call, &old, &new)) &&
-           (call->kind != OP_CALLOC || is_zero(c, &new));
+           (call->kind != OP_CALLOC || is_zero(c, call, &new));
 }
 
 bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number)

@@ -33,7 +33,9 @@ typedef struct {
     bool strict;          /* a deviation is a finding */
     bool poisons;         /* tells ASan that the allocator may not touch live blocks */
     sampling sampling;
-    allocfuzz_system *system; /* that all blocks must come from, or NULL */
+    allocfuzz_system *system;  /* that all blocks must come from, or NULL */
+    bool has_other_memory;     /* so only a block in that system's address space must be held */
+    const uint32_t *tolerated; /* or NULL; by rule, a bit for each kind of call that may break it */
     deviation_log *deviations;
 } contract_terms;
 

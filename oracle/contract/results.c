@@ -15,7 +15,7 @@ enum {
 
 bool deviate(contract *c, rule_id id, const op *call, const char *what)
 {
-    if (c->terms.strict)
+    if (c->terms.strict && !is_tolerated(c, call, id))
         return VIOLATION(c, id, "%s", what);
     char *example = c->terms.deviations->example[id - FIRST_DEVIATION];
     if (!example[0]) {
@@ -44,16 +44,17 @@ static bool judge_posix_code(contract *c, const op *call, const call_result *res
     bool valid = is_power_of_two(call->arg) && call->arg >= sizeof(void *);
     int code = result->code;
     if (!valid && code != EINVAL && !(code == ENOMEM && call->size >= GIB))
-        return VIOLATION(c, RULE_RESULT_CODE, "it returned %d for an alignment of %zu, not EINVAL",
-                         code, (size_t)call->arg);
+        return BREACH(c, call, RULE_RESULT_CODE,
+                      "it returned %d for an alignment of %zu, not EINVAL", code,
+                      (size_t)call->arg);
     if (code && code != EINVAL && code != ENOMEM)
-        return VIOLATION(c, RULE_RESULT_CODE, "it returned %d, which is not EINVAL or ENOMEM",
-                         code);
+        return BREACH(c, call, RULE_RESULT_CODE, "it returned %d, which is not EINVAL or ENOMEM",
+                      code);
     if (!code && !result->block && call->size)
-        return VIOLATION(c, RULE_RESULT_CODE, "it returned 0 and stored no block");
+        return BREACH(c, call, RULE_RESULT_CODE, "it returned 0 and stored no block");
     if (valid && code == EINVAL && call->size && call->size < GIB && call->arg <= PAGE)
-        return VIOLATION(c, RULE_RESULT_CODE, "it returned EINVAL for the valid alignment %zu",
-                         (size_t)call->arg);
+        return BREACH(c, call, RULE_RESULT_CODE, "it returned EINVAL for the valid alignment %zu",
+                      (size_t)call->arg);
     if (valid && code == EINVAL &&
         !deviate(c, DEVIATION_HUGE_ALIGNMENT_INVALID, call, "returns EINVAL"))
         return false;
@@ -98,8 +99,9 @@ static bool judge_alignment(contract *c, const op *call, size_t address)
     else if (call->kind == OP_VALLOC || call->kind == OP_PVALLOC)
         needed = PAGE;
     if (address & (needed - 1))
-        return VIOLATION(c, RULE_MISALIGNED, "the block at %#zx is aligned to %zu, and needs %zu",
-                         contract_offset(c, (void *)address), address & -address, needed);
+        return BREACH(c, call, RULE_MISALIGNED,
+                      "the block at %#zx is aligned to %zu, and needs %zu",
+                      contract_offset(c, (void *)address), address & -address, needed);
     return address % MAX_ALIGN == 0 || c->terms.min_alignment || op_has_alignment(call) ||
            deviate(c, DEVIATION_SMALL_ALIGNMENT, call, "is not aligned to 16");
 }

@@ -65,7 +65,8 @@ FULL_TCACHE = "".join(f"t{i} = malloc(24)\n" for i in range(7)) + "".join(f"free
     ("a = malloc(24)\nfree(a)\nb = malloc(24)\nfree(a)\n", "could not see")])
 def test_misuse_is_stopped_where_glibc_stops_it(target, calls, verb):
     write("misuse.trace", calls)
-    assert f"{target} {verb} the misuse" in allocfuzz("replay", "-t", target, "--misuse", "misuse.trace").stdout
+    result = allocfuzz("replay", "-t", target, "--misuse", "misuse.trace")
+    assert f"{target} {verb} the misuse" in result.stdout
     assert "--misuse" in allocfuzz("replay", "-t", target, "misuse.trace", status=2).stderr
 
 

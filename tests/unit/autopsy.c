@@ -31,7 +31,7 @@ static const sample REPORTS[] = {
      "it wrote bytes that belong to a live block", "alloc/heap.c:41"},
     {ASAN "use-after-poison on address 0x7f10\nREAD of size 8\n", "touched-live-block",
      "it read bytes that belong to a live block", ""},
-    {"noise\nalloc/bins.c:12:7: runtime error: shift exponent 64 is too large\n" STACK,
+    {"noise\nalloc/bins.c:12:7: undefined behaviour: shift exponent 64 is too large\n" STACK,
      "undefined-behaviour", "shift exponent 64 is too large", "alloc/bins.c:12"},
     {TSAN "data race (pid=71)\n  Write of size 8 by thread T1:\n"
           "    #0 memset <null> (worker+0x41)\n    #1 push alloc/fast.c:8 (worker+0x9c)\n",

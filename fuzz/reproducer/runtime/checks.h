@@ -32,6 +32,7 @@ static volatile struct {
     void (*check_heap)(void);
     int (*holds)(const void *, size_t);
     size_t (*pool_in_use)(void);
+    void (*thread_hook)(int starts);
 } api;
 
 struct block {
@@ -50,6 +51,14 @@ HELPER void require(int condition, const char *what)
         return;
     fprintf(stderr, "BUG: %s\n", what);
     _exit(1);
+}
+
+HELPER void need_allocator(int is_there)
+{
+    if (is_there)
+        return;
+    fprintf(stderr, "the allocator is neither linked in nor preloaded\n");
+    _exit(2);
 }
 
 /* Allocators differ on these, so only the one that this program was written for counts. */
@@ -111,7 +120,7 @@ HELPER void after_call(void)
 /* With very many blocks, or other threads at work, an overlap shows in the bytes instead. */
 HELPER void check_apart(const struct block *b)
 {
-    for (size_t i = 0; i < BLOCKS && BLOCKS <= 20000 && !threads_run_at_once; i++) {
+    for (size_t i = 0; i < BLOCKS && BLOCKS <= 5000 && !threads_run_at_once; i++) {
         const struct block *other = &blocks[i];
         int apart = other->start >= b->start + b->usable + !b->usable ||
                     b->start >= other->start + other->usable + !other->usable;

@@ -8,3 +8,5 @@
 #define CALLS 1
 #define MIN_ALIGNMENT 0
 #define HANG_SECONDS 10
+#define LAB_SBRK_TAKES_INT 1
+#define LAB_CHECK_HAS_RESULT 1

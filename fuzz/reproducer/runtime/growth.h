@@ -30,7 +30,7 @@ HELPER void repeat_until_settled(void (*round)(void), size_t warm_up, size_t rou
         require(short_rounds < i / 2 + 4, "it has run out of memory for good, with nothing live");
         if (i + 1 == warm_up)
             measure(start);
-        if (i < warm_up || (i & (i + 1)))
+        if (i < warm_up || i < 2047 || (i & (i + 1)))
             continue;
         measure(later);
         require(later[0] <= start[0] + allowance && later[1] <= start[1] + allowance,

@@ -39,7 +39,7 @@ HELPER void *account(long result, size_t change)
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
 void *mmap(void *start, size_t size, int protection, int flags, int file, off_t offset)
 {
-    int counts = file == -1 && !(flags & MAP_FIXED) && protection != PROT_NONE;
+    int counts = flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE;
     if (counts && refuses(size))
         return MAP_FAILED;
     return account(syscall(SYS_mmap, start, size, protection, flags, file, offset),

@@ -20,10 +20,14 @@ HELPER void await(sem_t *signal)
 HELPER void *serve(void *self)
 {
     struct thread *t = self;
+    if (api.thread_hook)
+        api.thread_hook(1);
     for (await(&t->go); t->part; await(&t->go)) {
         t->part();
         sem_post(&t->done);
     }
+    if (api.thread_hook)
+        api.thread_hook(0);
     return NULL;
 }
 

@@ -1,0 +1,148 @@
+/* From C files to a library with coverage and sanitizers, which lives in memory. */
+#include "alloc/foreign/internal.h"
+
+#include "base/process.h"
+
+#include <errno.h>
+#include <regex.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#define LARGEST_FILE (256 * MIB)
+
+/* Splits as a shell does at blanks, quotes and backslashes, and expands nothing. */
+static void split_words(const char *text, words *list)
+{
+    char *word = new_zeroed(strlen(text) + 1, 1);
+    while (*(text += strspn(text, " \t\n"))) {
+        size_t length = 0;
+        for (char quote = 0; *text && (quote || !strchr(" \t\n", *text)); text++) {
+            if (*text == '\\' && quote != '\'' && text[1])
+                word[length++] = *++text;
+            else if (quote ? *text == quote : *text == '"' || *text == '\'')
+                quote = quote ? (char)0 : *text;
+            else
+                word[length++] = *text;
+        }
+        add_word(list, "%.*s", (int)length, word);
+    }
+    free(word);
+}
+
+static bool says(const char *text, const char *pattern)
+{
+    regex_t compiled;
+    regcomp(&compiled, pattern, REG_EXTENDED | REG_NOSUB | REG_NEWLINE);
+    bool found = regexec(&compiled, text, 0, NULL, 0) == 0;
+    regfree(&compiled);
+    return found;
+}
+
+/* Courses differ on two types, which a library no longer shows. */
+static bool look_for_lab(foreign_spec *spec, const char *path, failure *why)
+{
+    bytes source = {0}, header = {0};
+    failure ignored;
+    if (!file_read(path, LARGEST_FILE, &source, why))
+        return false;
+    const char *text = (char *)source.items, *takes_int = "mem_sbrk *\\( *int[ )]";
+    if (strstr(text, "mm_init") && strstr(text, "mem_sbrk")) {
+        char *beside = new_text("%.*smemlib.h", (int)(base_name(path) - path), path);
+        spec->is_lab_source = true;
+        spec->lab_check_has_result =
+            says(text, "^[a-z ]*(bool|_Bool|int)[[:space:]]+mm_check(heap)? *\\(");
+        spec->lab_sbrk_takes_int =
+            says(text, takes_int) || (file_read(beside, LARGEST_FILE, &header, &ignored) &&
+                                      says((char *)header.items, takes_int));
+        free(beside);
+    }
+    free(source.items);
+    free(header.items);
+    return true;
+}
+
+static void add_own_folder(words *flags, const char *flag, const char *name)
+{
+    char *folder = find_own_file(name);
+    if (folder)
+        add_word(flags, "%s%s", flag, folder);
+    free(folder);
+}
+
+void foreign_source_flags(const foreign_spec *spec, words *flags)
+{
+    /* Built-in knowledge of malloc would turn calloc's malloc and memset into a call of calloc. */
+    add_word(flags, "-fno-builtin");
+    if (spec->is_lab_source) {
+        add_word(flags, "-DDRIVER");
+        add_own_folder(flags, "-idirafter", "lab");
+    }
+    add_own_folder(flags, "-idirafter", "include");
+    for (const char *path = spec->sources; *path; path = strchr(path, '\n') + 1)
+        add_word(flags, "%s%.*s", *path == '-' || *path == '@' ? "./" : "",
+                 (int)strcspn(path, "\n"), path);
+    split_words(spec->cflags, flags);
+}
+
+/* Engines reach it through this process's descriptor, so nothing is left behind however it ends. */
+static bool keep_in_memory(foreign_spec *spec, const char *path, failure *why)
+{
+    bytes library = {0};
+    if (!file_read(path, LARGEST_FILE, &library, why))
+        return false;
+    int memory = memfd_create("allocator", 0);
+    bool ok = write(memory, library.items, library.count) == (ssize_t)library.count ||
+              fail(why, "cannot keep the compiled allocator: %s", strerror(errno));
+    snprintf(spec->library, sizeof spec->library, "/proc/%d/fd/%d", getpid(), memory);
+    free(library.items);
+    return ok;
+}
+
+static bool run_compiler(foreign_spec *spec, const char *compiler, sanitizer_choice sanitizer,
+                         failure *why)
+{
+    static const char *const sanitizing[] = {
+        [WITH_NO_SANITIZER] = "",
+        [WITH_ASAN] = "-fsanitize=address,undefined -fsanitize-coverage=inline-8bit-counters",
+        [WITH_TSAN] = "-fsanitize=thread"};
+    char *folder = make_work_folder(why);
+    if (!folder)
+        return false;
+    char *library = new_text("%s/allocator.so", folder);
+    words command = {0};
+    add_word(&command, "%s", compiler);
+    split_words("-shared -fPIC -O1 -g -fno-omit-frame-pointer -fno-strict-aliasing -pthread "
+                "-Wl,-Bsymbolic -o",
+                &command);
+    add_word(&command, "%s", library);
+    split_words(sanitizing[sanitizer], &command);
+    foreign_source_flags(spec, &command);
+    split_words("-fvisibility=default -lm", &command);
+    bool ok = run_program(&command) ? keep_in_memory(spec, library, why)
+                                    : fail(why, "the allocator does not compile");
+    remove_tree(folder);
+    path_list_free(&command);
+    free(library);
+    free(folder);
+    return ok;
+}
+
+bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why)
+{
+    for (const char *line = spec->sources; *line; line = strchr(line, '\n') + 1) {
+        char *path = new_text("%.*s", (int)strcspn(line, "\n"), line);
+        bool readable = look_for_lab(spec, path, why);
+        free(path);
+        if (!readable)
+            return false;
+    }
+    /* The sanitizers' runtime in this program is that of the clang which built it. */
+    char *compiler = find_on_path(base_name(ALLOCFUZZ_CLANG));
+    compiler = compiler ? compiler : find_on_path("clang");
+    bool ok = compiler ? run_compiler(spec, compiler, sanitizer, why)
+                       : fail(why, "a C file as the target needs clang: install the package clang");
+    free(compiler);
+    return ok;
+}

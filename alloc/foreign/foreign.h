@@ -1,0 +1,50 @@
+/* Other people's allocators, from a shared library or from C source. */
+#pragma once
+
+#include "alloc/foreign/spec.h"
+#include "alloc/system/sandbox.h"
+#include "base/elf.h"
+#include "base/file.h"
+
+typedef enum {
+    FOREIGN_PLAIN,  /* malloc and its family, by those names or others; it cannot be reset */
+    FOREIGN_HEADER, /* a table from allocfuzz.h */
+    FOREIGN_LAB,    /* mm_init and its family, over mem_sbrk */
+} foreign_kind;
+
+typedef struct {
+    foreign_spec spec;
+    foreign_kind kind;
+    allocfuzz_target target;
+    char symbols[NAMED_CALLS][SYMBOL_LENGTH]; /* what each call goes to; empty if it has none */
+    bool is_resettable;
+    bool asks_the_system; /* through calls that can be made to fail */
+    elf_file file;
+    void *handle; /* NULL until it is loaded */
+    char *base;
+    void *functions[NAMED_CALLS];
+} foreign;
+
+typedef enum {
+    WITH_NO_SANITIZER,
+    WITH_ASAN,
+    WITH_TSAN
+} sanitizer_choice;
+
+/* These set `spec->library`. The compiler's messages go to standard error as they are. */
+bool foreign_locate(foreign_spec *spec, const char *name, failure *why);
+bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why);
+/* The flags that the sources need in any build, a word each. */
+void foreign_source_flags(const foreign_spec *spec, path_list *flags);
+
+/* The room for thread-local storage that a process must start with to load the library. */
+size_t foreign_static_tls(const foreign_spec *spec);
+
+/* A plain library is loaded only by its target's `create`, in the process that will run it.
+ * A process can have one open at a time, and it stays open. */
+foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why);
+
+/* The coverage counters of a loaded allocator that we compiled; else none. */
+uint8_t *foreign_counters(const foreign *f, size_t *count);
+/* The constants that its code compares with. Returns how many there are, at most `capacity`. */
+size_t foreign_constants(const foreign *f, size_t *constants, size_t capacity);

@@ -1,0 +1,79 @@
+/* The allocator's way to system memory. Its mappings are real, and can be refused. Its break is the
+ * sandbox's, because the real one is shared with the harness's own allocator. */
+#include "alloc/foreign/internal.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+void *__sbrk(intptr_t increment);
+
+static allocfuzz_system *current; /* these calls carry no context */
+
+void hooks_use(allocfuzz_system *system)
+{
+    current = system;
+}
+
+allocfuzz_system *hooked_system(void)
+{
+    return current;
+}
+
+static void *no_memory(void)
+{
+    errno = ENOMEM;
+    return MAP_FAILED;
+}
+
+static void *hooked_sbrk(intptr_t increment)
+{
+    void *old = current ? current->sbrk(current, increment) : __sbrk(increment);
+    return old ? old : no_memory();
+}
+
+/* Exported, so that it is in place when the library's constructors run. glibc's allocator does
+ * not come through here. NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
+void *sbrk(intptr_t increment)
+{
+    return hooked_sbrk(increment);
+}
+
+static int hooked_brk(char *end)
+{
+    return hooked_sbrk(end - (char *)hooked_sbrk(0)) == MAP_FAILED ? -1 : 0;
+}
+
+static bool is_refused(void)
+{
+    return current && !sandbox_admits_outside((sandbox *)current);
+}
+
+/* Only a request for more usable memory counts. A reproducer draws the same line. */
+static void *hooked_mmap(void *start, size_t size, int protection, int flags, int file,
+                         off_t offset)
+{
+    if (flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE && is_refused())
+        return no_memory();
+    return mmap(start, size, protection, flags, file, offset);
+}
+
+static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags, void *to)
+{
+    return size > old_size && is_refused() ? no_memory() : mremap(start, old_size, size, flags, to);
+}
+
+void *hook_for(const char *name)
+{
+    static const struct {
+        const char *name;
+        void *hook;
+    } hooks[] = {{"mmap", hooked_mmap}, {"mmap64", hooked_mmap}, {"mremap", hooked_mremap},
+                 {"sbrk", hooked_sbrk}, {"__sbrk", hooked_sbrk}, {"brk", hooked_brk}};
+    for (size_t i = 0; i < COUNT_OF(hooks); i++)
+        if (strcmp(hooks[i].name, name) == 0)
+            return hooks[i].hook;
+    return NULL;
+}

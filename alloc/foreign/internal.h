@@ -1,0 +1,25 @@
+/* What the files of this folder share. */
+#pragma once
+
+#include "alloc/foreign/foreign.h"
+
+/* load.c */
+bool foreign_load(foreign *f, failure *why);
+/* NULL unless the loaded library itself defines it. */
+void *foreign_symbol(const foreign *f, const char *name);
+
+/* hooks.c: what the allocator gets in place of libc's ways to system memory */
+void *hook_for(const char *name);
+void hooks_use(allocfuzz_system *system);
+allocfuzz_system *hooked_system(void);
+
+/* survey.c */
+bool survey_defines(const elf_file *file, const char *function);
+bool survey_imports(const elf_file *file, const char *start_of_name);
+bool survey_knows_threads(const elf_file *file);
+/* The prefix of some pair of malloc and free that it defines, or an empty text. */
+void survey_suggest_prefix(const elf_file *file, char *prefix, size_t size);
+
+/* plain.c and lab.c fill in the target from `symbols` */
+void plain_adopt(foreign *f);
+void lab_adopt(foreign *f);

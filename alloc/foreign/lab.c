@@ -1,0 +1,117 @@
+/* The CS:APP malloc lab: its memory library over the sandbox's break, and its heap checker. */
+#include "alloc/foreign/internal.h"
+
+#include "alloc/foreign/lab/memlib.h"
+
+#include <errno.h>
+#include <stdio_ext.h>
+#include <string.h>
+
+#define LAB_HEAP (100 * MIB)
+
+static foreign *lab; /* the lab's calls carry no context */
+static int (*checker)(int);
+static bool sound_verdict;
+
+void *mem_sbrk(intptr_t increment)
+{
+    allocfuzz_system *system = hooked_system();
+    if (lab->spec.lab_sbrk_takes_int)
+        increment = (int)increment;
+    void *old = increment >= 0 && (size_t)increment <= LAB_HEAP - mem_heapsize()
+                    ? system->sbrk(system, increment)
+                    : NULL;
+    errno = old ? errno : ENOMEM;
+    return old ? old : (void *)-1;
+}
+
+void *mem_heap_lo(void)
+{
+    return (void *)hooked_system()->origin;
+}
+
+size_t mem_heapsize(void)
+{
+    return (size_t)hooked_system()->sbrk(hooked_system(), 0) - (size_t)mem_heap_lo();
+}
+
+void *mem_heap_hi(void)
+{
+    return (char *)mem_heap_lo() + mem_heapsize() - 1;
+}
+
+size_t mem_pagesize(void)
+{
+    return PAGE;
+}
+
+void *mem_memcpy(void *to, const void *from, size_t size)
+{
+    return memcpy(to, from, size);
+}
+
+void *mem_memset(void *start, int byte, size_t size)
+{
+    return memset(start, byte, size);
+}
+
+static bool sounds_like_an_error(const char *text)
+{
+    static const char *const signs[] = {"error", "bad ",     "invalid", "fail",
+                                        "wrong", "mismatch", "corrupt", "inconsisten"};
+    for (size_t i = 0; i < COUNT_OF(signs); i++)
+        if (strcasestr(text, signs[i]))
+            return true;
+    return false;
+}
+
+/* A checker may return a verdict, either way round, or only print. What it prints is read from
+ * the buffer of standard output, and goes no further. */
+static bool run_checker(char *said, size_t size)
+{
+    __fpurge(stdout);
+    bool verdict = (char)checker(0) != 0;
+    snprintf(said, size, "%.*s", (int)__fpending(stdout),
+             __fpending(stdout) ? stdout->_IO_write_base : "");
+    __fpurge(stdout);
+    return lab->spec.lab_check_has_result && verdict;
+}
+
+static bool check(void *handle, allocfuzz_fault *fault)
+{
+    char said[sizeof fault->detail / 2];
+    (void)handle;
+    return (run_checker(said, sizeof said) == sound_verdict && !sounds_like_an_error(said)) ||
+           allocfuzz_broke(fault, "mm_checkheap", "%s",
+                           *said ? said : "it no longer says what it said of the empty heap");
+}
+
+/* mm_init returns 0 or true on success, by the course, and -1 or false on failure. */
+static void *create(allocfuzz_system *system)
+{
+    static bool has_begun;
+    static char output[1 << 16];
+    char said[1];
+    void (*own_memlib)(void) = foreign_symbol(lab, has_begun ? "mem_reset_brk" : "mem_init");
+    hooks_use(system);
+    if (!has_begun)
+        setvbuf(stdout, output, _IOFBF, sizeof output);
+    has_begun = true;
+    if (own_memlib)
+        own_memlib();
+    if (((int (*)(void))foreign_symbol(lab, "mm_init"))() == -1)
+        return NULL;
+    sound_verdict = checker && run_checker(said, sizeof said);
+    return lab;
+}
+
+void lab_adopt(foreign *f)
+{
+    lab = f;
+    checker =
+        foreign_symbol(f, survey_defines(&f->file, "mm_checkheap") ? "mm_checkheap" : "mm_check");
+    plain_adopt(f);
+    f->target.create = create;
+    f->target.check = checker ? check : NULL;
+    f->target.min_alignment = 8;
+}

@@ -1,0 +1,121 @@
+/* What can be told of a library without running it. */
+#include "alloc/foreign/internal.h"
+
+#include <string.h>
+
+bool survey_defines(const elf_file *file, const char *function)
+{
+    const Elf64_Sym *symbol = elf_definition(file, function);
+    return symbol && ELF64_ST_TYPE(symbol->st_info) != STT_OBJECT &&
+           ELF64_ST_TYPE(symbol->st_info) != STT_TLS;
+}
+
+bool survey_imports(const elf_file *file, const char *start_of_name)
+{
+    for (const Elf64_Sym *s = file->symbols; s < file->symbols + file->symbol_count; s++)
+        if (s->st_shndx == SHN_UNDEF &&
+            strncmp(elf_name(file, s), start_of_name, strlen(start_of_name)) == 0)
+            return true;
+    return false;
+}
+
+void survey_suggest_prefix(const elf_file *file, char *prefix, size_t size)
+{
+    *prefix = 0;
+    for (const Elf64_Sym *s = file->symbols; s < file->symbols + file->symbol_count; s++) {
+        char partner[SYMBOL_LENGTH];
+        const char *name = elf_name(file, s);
+        int length = (int)strlen(name) - (int)strlen("malloc");
+        if (s->st_shndx == SHN_UNDEF || length < 1 || strcmp(name + length, "malloc") != 0)
+            continue;
+        snprintf(partner, sizeof partner, "%.*sfree", length, name);
+        if (survey_defines(file, partner) && (!*prefix || (size_t)length < strlen(prefix)))
+            snprintf(prefix, size, "%.*s", length, name);
+    }
+}
+
+enum {
+    LONGEST_PATTERN = 8
+};
+
+static const uint8_t *skip_rex(const uint8_t *code)
+{
+    return code + ((*code & 0xf0) == 0x40);
+}
+
+static int32_t int32_at(const uint8_t *code)
+{
+    int32_t value;
+    memcpy(&value, code, sizeof value);
+    return value;
+}
+
+static bool is_writable(const elf_file *file, size_t address)
+{
+    for (const Elf64_Phdr *s = file->segments; s < file->segments + file->segment_count; s++)
+        if (s->p_type == PT_LOAD && s->p_flags & PF_W && address - s->p_vaddr < s->p_memsz)
+            return true;
+    return false;
+}
+
+/* lock cmpxchg, xadd or bts; or an xchg with a global, or of a register just set to 1. */
+static bool is_atomic(const elf_file *file, const uint8_t *code, size_t address)
+{
+    const uint8_t *locked = skip_rex(code + 1);
+    if (*code == 0xf0)
+        return locked[0] == 0x0f && memchr("\xb0\xb1\xc0\xc1\xab\xba", locked[1], 6);
+    if ((*code & 0xfe) == 0x86 && (code[1] & 0xc7) == 0x05)
+        return is_writable(file, address + 6 + (size_t)int32_at(code + 2));
+    bool sets_one = (*code & 0xf8) == 0xb8 && int32_at(code + 1) == 1;
+    bool copies = (*code & 0xfc) == 0x88 && code[1] >= 0xc0;
+    const uint8_t *next = skip_rex(code + (sets_one ? 5 : 2));
+    return (sets_one || copies) && (*next & 0xfe) == 0x86 && next[1] < 0x80;
+}
+
+static const Elf64_Shdr *code_of(const elf_file *file)
+{
+    const Elf64_Shdr *text = elf_section(file, ".text");
+    return text && text->sh_size > LONGEST_PATTERN ? text : NULL;
+}
+
+bool survey_knows_threads(const elf_file *file)
+{
+    static const char *const signs[] = {"pthread_",    "mtx_",          "sem_",
+                                        "sched_yield", "__tsan_atomic", "__atomic_"};
+    for (size_t i = 0; i < COUNT_OF(signs); i++)
+        if (survey_imports(file, signs[i]))
+            return true;
+    const Elf64_Shdr *text = code_of(file);
+    for (size_t i = 0; text && i < text->sh_size - LONGEST_PATTERN; i++)
+        if (is_atomic(file, (const uint8_t *)file->data + text->sh_offset + i, text->sh_addr + i))
+            return true;
+    return elf_segment(file, PT_TLS);
+}
+
+/* The operand of a 64-bit cmp between a register and a constant, or 0. */
+static size_t compared_constant(const uint8_t *code)
+{
+    if ((code[0] & 0xfe) != 0x48)
+        return 0;
+    if (code[1] == 0x3d)
+        return (size_t)int32_at(code + 2);
+    return code[2] < 0xf8    ? 0
+           : code[1] == 0x81 ? (size_t)int32_at(code + 3)
+           : code[1] == 0x83 ? (size_t)(int8_t)code[3]
+                             : 0;
+}
+
+size_t foreign_constants(const foreign *f, size_t *constants, size_t capacity)
+{
+    const Elf64_Shdr *text = code_of(&f->file);
+    size_t count = 0;
+    for (size_t i = 0; text && i < text->sh_size - LONGEST_PATTERN && count < capacity; i++) {
+        size_t value = compared_constant((const uint8_t *)f->file.data + text->sh_offset + i),
+               known = 0;
+        while (known < count && constants[known] != value)
+            known++;
+        if (known == count && value >= 16 && value <= 64 * MIB)
+            constants[count++] = value;
+    }
+    return count;
+}

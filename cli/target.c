@@ -1,0 +1,263 @@
+#include "cli/target.h"
+
+#include "alloc/foreign/foreign.h"
+#include "base/process.h"
+#include "fuzz/replay/probe.h"
+#include "fuzz/replay/subject.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/personality.h>
+#include <unistd.h>
+
+void __asan_init(void) __attribute__((weak));
+void __tsan_init(void) __attribute__((weak));
+
+enum {
+    TARGET = 't',
+    SOURCE = 0x300,
+    CFLAGS,
+    PREFIX,
+    FUNCTION,
+    INIT,
+    ALIGNMENT,
+    THREADS,
+    NO_THREADS
+};
+
+#define ASK_ONLY 0xffffffffUL /* for personality */
+#define TLS_TUNABLE "glibc.rtld.optional_static_tls="
+
+static words command_line; /* as it was before argp reordered it */
+
+void remember_command_line(int argc, char **argv)
+{
+    for (int i = 0; i < argc; i++)
+        add_word(&command_line, "%s", argv[i]);
+    VECTOR_PUSH(&command_line, NULL);
+}
+
+static bool is_c_file(const char *name)
+{
+    return strlen(name) > 2 && strcmp(name + strlen(name) - 2, ".c") == 0;
+}
+
+static void append(struct argp_state *state, const char *flag, char *to, size_t size,
+                   const char *text, const char *end)
+{
+    size_t used = strlen(to);
+    if ((size_t)snprintf(to + used, size - used, "%s%s", text, end) >= size - used)
+        argp_error(state, "%s takes at most %zu bytes in all", flag, size - 1);
+}
+
+void add_source(struct argp_state *state, run_settings *settings, const char *path)
+{
+    if (strchr(parse_path(state, "--source", path), '\n'))
+        argp_error(state, "a source file's name may not hold a line break");
+    if (!settings->foreign.sources[0])
+        snprintf(settings->target, sizeof settings->target, "%s", path);
+    append(state, "--source", settings->foreign.sources, sizeof settings->foreign.sources, path,
+           "\n");
+}
+
+void name_target(struct argp_state *state, run_settings *settings, const char *name)
+{
+    if (is_c_file(name))
+        add_source(state, settings, name);
+    else
+        snprintf(settings->target, sizeof settings->target, "%s",
+                 parse_path(state, "--target", name));
+}
+
+static void set_symbol(struct argp_state *state, const char *flag, char *symbol, const char *text)
+{
+    if (text[strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_")])
+        argp_error(state, "%s takes letters, digits and _, not \"%s\"", flag, text);
+    *symbol = 0;
+    append(state, flag, symbol, SYMBOL_LENGTH, text, "");
+}
+
+static void name_function(struct argp_state *state, foreign_spec *spec, const char *text)
+{
+    int length = (int)strcspn(text, "=");
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT && text[length] && text[length + 1]; kind++) {
+        const char *name = op_kind_name(kind), *brief = kind == OP_USABLE_SIZE || kind == OP_TRIM
+                                                            ? name + strlen("malloc_")
+                                                            : name;
+        if (((int)strlen(name) == length && !strncmp(name, text, (size_t)length)) ||
+            ((int)strlen(brief) == length && !strncmp(brief, text, (size_t)length))) {
+            set_symbol(state, "--function", spec->names[kind], text + length + 1);
+            return;
+        }
+    }
+    argp_error(state, "--function takes CALL=NAME, such as malloc=my_alloc, not \"%s\"", text);
+}
+
+static void check_combination(struct argp_state *state, const run_settings *settings)
+{
+    const foreign_spec *spec = &settings->foreign;
+    bool describes_one =
+        spec->prefix[0] || spec->init[0] || spec->names[OP_MALLOC][0] || spec->alignment;
+    if (spec->sources[0] && !is_c_file(settings->target) &&
+        strncmp(spec->sources, settings->target, strlen(settings->target)) != 0)
+        argp_error(state, "the target is either C files or %s", settings->target);
+    if (is_built_in(settings->target) && (describes_one || spec->cflags[0]))
+        argp_error(state, "%s is built in; --target names the library or C file", settings->target);
+}
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    judging *j = state->input;
+    foreign_spec *spec = &j->settings.foreign;
+    if (key == TARGET && j->takes_many_targets)
+        VECTOR_PUSH(&j->targets, new_text("%s", parse_path(state, "--target", text)));
+    else if (key == TARGET)
+        name_target(state, &j->settings, text);
+    else if (key == SOURCE)
+        add_source(state, &j->settings, text);
+    else if (key == CFLAGS)
+        append(state, "--cflags", spec->cflags, sizeof spec->cflags, text, " ");
+    else if (key == PREFIX || key == INIT)
+        set_symbol(state, key == INIT ? "--init" : "--prefix",
+                   key == INIT ? spec->init : spec->prefix, text);
+    else if (key == FUNCTION)
+        name_function(state, spec, text);
+    else if (key == ALIGNMENT &&
+             !is_power_of_two(spec->alignment = parse_count(state, "--alignment", text, 1, PAGE)))
+        argp_error(state, "--alignment takes a power of two, not %s", text);
+    else if (key == THREADS || key == NO_THREADS)
+        spec->threads = key == THREADS ? THREADS_YES : THREADS_NO;
+    else if (key == ARGP_KEY_END && !j->takes_many_targets)
+        check_combination(state, &j->settings);
+    else if (key != ALIGNMENT)
+        return ARGP_ERR_UNKNOWN;
+    return 0;
+}
+
+const struct argp TARGET_PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"target", TARGET, "T", 0,
+             "ptmalloc (the default), dlmalloc, mtpool, glibc, a shared library's path or soname, "
+             "or a C file",
+             0},
+            {"source", SOURCE, "FILE", 0, "Another C file of the target", 0},
+            {"cflags", CFLAGS, "FLAGS", 0, "For compiling the target", 0},
+            {"prefix", PREFIX, "TEXT", 0, "Before the names of its functions, such as mi_", 0},
+            {"function", FUNCTION, "CALL=NAME", 0,
+             "The name of one function, such as free=my_release", 0},
+            {"init", INIT, "NAME", 0, "A function to call first, with no arguments", 0},
+            {"alignment", ALIGNMENT, "N", 0,
+             "That every block has (default: what C asks of malloc)", 0},
+            {"threads", THREADS, NULL, 0,
+             "It is thread-safe (default: if it shows any sign of locking)", 0},
+            {"no-threads", NO_THREADS, NULL, 0, "It is not", 0},
+            {0}},
+    .parser = parse,
+};
+
+static void relaunch_as(const char *program)
+{
+    execv(program, command_line.items);
+    die("cannot run %s: %s", program, strerror(errno));
+}
+
+static void relaunch_if_built(const char *name)
+{
+    char *program = find_own_file(name);
+    if (program)
+        relaunch_as(program);
+}
+
+static void relaunch_with_sanitizers(const run_settings *settings)
+{
+    if (!settings->concurrent && !__asan_init)
+        relaunch_if_built("allocfuzz-asan");
+    /* TSan leaves room for a sandbox only where the kernel does not shift the mappings. */
+    bool is_shifted = !(personality(ASK_ONLY) & ADDR_NO_RANDOMIZE);
+    if (settings->concurrent &&
+        ((is_shifted && personality(ADDR_NO_RANDOMIZE) != -1) || !__tsan_init))
+        relaunch_if_built("allocfuzz-tsan");
+}
+
+/* dlopen fails on a library with static thread-local storage, unless the process began with room.
+ */
+void make_room_for_tls(size_t size)
+{
+    const char *before = getenv("GLIBC_TUNABLES");
+    char *wanted = new_text(TLS_TUNABLE "%zu", size);
+    if (size && !(before && strstr(before, wanted))) {
+        setenv("GLIBC_TUNABLES",
+               new_text("%s%s%s", before ? before : "", before ? ":" : "", wanted), 1);
+        relaunch_as(own_program());
+    }
+    free(wanted);
+}
+
+static bool is_a_glibc(const char *path)
+{
+    elf_file file;
+    failure why;
+    if (!elf_open(&file, path, &why))
+        die("%s", why.text);
+    bool is = elf_definition(&file, "gnu_get_libc_version");
+    elf_close(&file);
+    return is;
+}
+
+size_t locate_target(run_settings *settings)
+{
+    failure why;
+    foreign_spec *spec = &settings->foreign;
+    if (is_built_in(settings->target) || spec->sources[0])
+        return 0;
+    if (!foreign_locate(spec, settings->target, &why))
+        die("%s", why.text);
+    if (!is_a_glibc(spec->library))
+        return foreign_static_tls(spec);
+    /* Opened as a library it would be the harness's own heap. */
+    memcpy(settings->glibc, spec->library, sizeof settings->glibc);
+    snprintf(settings->target, sizeof settings->target, "glibc");
+    spec->library[0] = 0;
+    return 0;
+}
+
+void build_target(run_settings *settings)
+{
+    failure why;
+    if (settings->foreign.sources[0] && !foreign_compile(&settings->foreign,
+                                                         __tsan_init   ? WITH_TSAN
+                                                         : __asan_init ? WITH_ASAN
+                                                                       : WITH_NO_SANITIZER,
+                                                         &why))
+        die("%s", why.text);
+    if (!settings->concurrent)
+        probe_glibc(settings);
+}
+
+void prepare_target(judging *j)
+{
+    make_room_for_tls(locate_target(&j->settings));
+    if (!j->no_sanitizers && has_source_code(&j->settings))
+        relaunch_with_sanitizers(&j->settings);
+    build_target(&j->settings);
+}
+
+void introduce_target(const run_settings *settings)
+{
+    failure why;
+    const foreign *f = settings->foreign.library[0]
+                           ? foreign_open(&settings->foreign, settings->target, &why)
+                           : NULL;
+    if (!f)
+        return;
+    fprintf(stderr, "allocfuzz: %s defines", settings->target);
+    for (size_t kind = 0; kind < NAMED_CALLS; kind++)
+        if (f->symbols[kind][0])
+            fprintf(stderr, " %s", f->symbols[kind]);
+    fprintf(stderr, "\n");
+    if (f->kind == FOREIGN_PLAIN && !f->target.thread_safe &&
+        settings->foreign.threads == THREADS_IF_IT_LOCKS)
+        notice("it shows no sign of locking, so it gets one thread; --threads says otherwise");
+}

@@ -1,0 +1,148 @@
+#include "fuzz/engine/remote.h"
+
+#include "alloc/system/pages.h"
+#include "base/raw.h"
+#include "fuzz/engine/features.h"
+
+#include <stdlib.h>
+
+#define LONGEST_HISTORY 300000
+#define LARGEST_PROCESS (384 * MIB)
+/* A suspect is confirmed under the full limit. Once a hang is known, more are not worth the wait.
+ */
+#define SUSPECT_CALL_LIMIT 0.4
+#define KNOWN_HANG_LIMIT 0.03
+
+struct remote {
+    job *job;
+    runner lasting, single; /* the second is for traces that need a process to themselves */
+    trace history;
+    uint32_t slots;
+    uint8_t *features;
+    struct {
+        uint8_t features[FEATURES];
+        bool is_bloated;
+    } * shared;
+};
+
+/* Runs in the child. */
+static void report_back(session *s, void *context)
+{
+    static unsigned traces;
+    remote *r = context;
+    features_end_trace(s);
+    if (++traces % 16 == 0 || s->status->live_bytes > LARGEST_PROCESS)
+        r->shared->is_bloated = pages_of_process().resident > LARGEST_PROCESS;
+}
+
+static void open_runner(remote *r, runner *run, const run_settings *settings)
+{
+    failure why;
+    if (!runner_open(run, settings, &why))
+        die("%s", why.text);
+    run->hurried = true;
+    run->after_trace = report_back;
+    run->hook_context = r;
+    features_listen(run->session, r->shared->features);
+}
+
+remote *remote_open(job *j, const run_settings *settings, uint8_t *features)
+{
+    remote *r = new_zeroed(1, sizeof *r);
+    *r = (remote){.job = j, .features = features, .shared = new_shared(sizeof *r->shared)};
+    open_runner(r, &r->lasting, settings);
+    open_runner(r, &r->single, settings);
+    return r;
+}
+
+/* With slots of its own, and then a free for each block that it leaves. */
+static void append_to_history(remote *r, const trace *t)
+{
+    uint32_t base = r->slots;
+    bool refuses = false;
+    VECTOR(bool) is_held = {0};
+    for (size_t i = 0; i < t->count; i++) {
+        op call = t->items[i];
+        if (call.source != NO_SLOT && (call.kind == OP_FREE || op_resizes(&call)))
+            is_held.items[call.source] = false;
+        if (call.slot != NO_SLOT) {
+            VECTOR_RESERVE(&is_held, (size_t)call.slot + 1);
+            is_held.items[call.slot] = true;
+            is_held.count = max_size(is_held.count, (size_t)call.slot + 1);
+            call.slot += base;
+        }
+        call.source += call.source == NO_SLOT ? 0 : base;
+        refuses |= call.kind == OP_FAIL_SYSTEM;
+        VECTOR_PUSH(&r->history, call);
+    }
+    if (refuses)
+        VECTOR_PUSH(&r->history, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0});
+    for (uint32_t slot = 0; slot < is_held.count; slot++)
+        if (is_held.items[slot])
+            VECTOR_PUSH(&r->history, (op){OP_FREE, MAIN_THREAD, NO_SLOT, base + slot, .size = 0});
+    r->slots += (uint32_t)is_held.count;
+    free(is_held.items);
+}
+
+/* What the campaign has learnt since the child began holds only for the next one. */
+static void follow_orders(remote *r, runner *run)
+{
+    job *j = r->job;
+    finding hang = {.kind = "hang"};
+    blame(&hang, run->session->subject.name);
+    run->settings.call_limit = job_knows(j, &hang) ? KNOWN_HANG_LIMIT : SUSPECT_CALL_LIMIT;
+    if (adopt_tolerances(&run->settings, &j->settings) || r->shared->is_bloated)
+        runner_dismiss(run);
+}
+
+static void copy_example(char *to, const char *from, size_t size)
+{
+    if (!*to && *from)
+        raw_copy(to, from, size);
+}
+
+static void take_results(remote *r, const runner *run, size_t first)
+{
+    const run_status *from = run->status;
+    run_status *to = &r->job->status;
+    to->verdict = from->verdict;
+    to->call = from->call - min_size(from->call, first);
+    to->repeated_calls = from->repeated_calls;
+    if (from->verdict != RUN_CLEAN)
+        to->finding = from->finding;
+    for (size_t i = 0; i < COUNT_OF(to->deviations.example); i++)
+        copy_example(to->deviations.example[i], from->deviations.example[i],
+                     sizeof to->deviations.example[i]);
+    for (size_t i = 0; i < COUNT_OF(to->differences); i++)
+        copy_example(to->differences[i], from->differences[i], sizeof to->differences[i]);
+    raw_copy(r->features, r->shared->features, FEATURES);
+    raw_fill(r->shared->features, 0, FEATURES);
+}
+
+bool remote_run(remote *r, const trace *t, const trace **history, size_t *last)
+{
+    bool is_resettable = r->lasting.session->subject.resettable;
+    bool stands_alone = trace_mode_index(t->items, t->count) < t->count || r->job->settings.misuse;
+    runner *run = is_resettable || !stands_alone ? &r->lasting : &r->single;
+    follow_orders(r, run);
+    r->shared->is_bloated = false;
+    *history = t;
+    *last = 0;
+    if (is_resettable) {
+        runner_try(run, t);
+    } else if (stands_alone) {
+        runner_dismiss(run);
+        runner_try(run, t);
+    } else {
+        if (r->history.count > LONGEST_HISTORY)
+            runner_dismiss(run);
+        if (!run->child)
+            r->history.count = r->slots = 0;
+        *history = &r->history;
+        *last = r->history.count;
+        append_to_history(r, t);
+        runner_continue(run, r->history.items + *last, r->history.count - *last);
+    }
+    take_results(r, run, *last);
+    return run->status->verdict != RUN_FOUND;
+}

@@ -1,0 +1,14 @@
+/* Running an engine's traces in a child, for an allocator that is not ours. Its crash or hang then
+ * costs one fork, and the engine goes on.
+ *
+ * One that cannot be reset runs trace after trace as one long history, with everything freed in
+ * between, until that is long enough to start afresh. A finding comes with its whole history. */
+#pragma once
+
+#include "fuzz/engine/job.h"
+
+typedef struct remote remote;
+
+remote *remote_open(job *j, const run_settings *settings, uint8_t *features);
+/* False on a finding. `*history` is then all that the process ran, from `*last` on this trace. */
+bool remote_run(remote *r, const trace *t, const trace **history, size_t *last);

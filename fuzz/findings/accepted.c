@@ -1,0 +1,89 @@
+#include "fuzz/findings/accepted.h"
+
+#include "fuzz/replay/tolerance.h"
+#include "trace/lines.h"
+
+#include <string.h>
+
+enum {
+    MAX_ENTRIES = 10000
+};
+
+/* OP_KINDS for no call's name. */
+static op_kind call_named(const char *name)
+{
+    op_kind kind = 0;
+    while (kind < OP_KINDS && strcmp(op_kind_name(kind), name) != 0)
+        kind++;
+    return kind;
+}
+
+bool accept_finding(accepted_list *list, run_settings *settings, const char *entry, failure *why)
+{
+    finding f = {0};
+    size_t length =
+        strspn(entry, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-");
+    op_kind call = entry[length] == ':' ? call_named(entry + length + 1) : OP_KINDS;
+    if (!length || length >= sizeof f.kind || (entry[length] && call == OP_KINDS))
+        return fail(
+            why, "\"%.80s\" is not KIND or KIND:CALL, such as overlap or impossible-size:pvalloc",
+            entry);
+    if (list->count == MAX_ENTRIES)
+        return fail(why, "more than %d accepted findings", MAX_ENTRIES);
+    memcpy(f.kind, entry, length);
+    tolerate(settings, &f, call == OP_KINDS ? UINT32_MAX : 1U << call);
+    VECTOR_PUSH(list, new_text("%s", entry));
+    return true;
+}
+
+static char *without_blanks_and_comment(char *line)
+{
+    line += strspn(line, " ");
+    size_t length = strcspn(line, "#");
+    while (length && line[length - 1] == ' ')
+        length--;
+    line[length] = 0;
+    return line;
+}
+
+bool accept_from_file(accepted_list *list, run_settings *settings, const char *path, failure *why)
+{
+    input in;
+    line_source lines;
+    failure cause = {"the line is too long"};
+    if (!input_open(&in, path, why))
+        return false;
+    lines_open(&lines, &in);
+    bool ok = true;
+    for (line_status status; ok && (status = lines_next(&lines)) != LINE_NONE;) {
+        char *entry = status == LINE_READ ? without_blanks_and_comment(lines.text.items) : NULL;
+        ok = (entry && (!*entry || accept_finding(list, settings, entry, &cause))) ||
+             fail(why, "%s:%u: %s", path, lines.number, cause.text);
+    }
+    if (in.error)
+        ok = fail(why, "%s: cannot read: %s", path, strerror(in.error));
+    lines_close(&lines);
+    input_close(&in);
+    return ok;
+}
+
+static bool has_call(const trace *t, op_kind kind)
+{
+    for (size_t i = 0; i < t->count; i++)
+        if (t->items[i].kind == kind)
+            return true;
+    return false;
+}
+
+bool is_accepted(const accepted_list *list, const finding *f, const trace *t)
+{
+    size_t length = strlen(f->kind);
+    for (size_t i = 0; i < list->count; i++) {
+        const char *entry = list->items[i];
+        if (strncmp(entry, f->kind, length) == 0 &&
+            (!entry[length] ||
+             (entry[length] == ':' && has_call(t, call_named(entry + length + 1)))))
+            return true;
+    }
+    return false;
+}

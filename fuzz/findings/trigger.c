@@ -1,0 +1,253 @@
+#include "fuzz/findings/trigger.h"
+
+#include "base/clock.h"
+#include "base/process.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define SECONDS_TO_EXPERIMENT 0.7
+#define LARGEST_ORDINARY (1024 * MIB)
+#define LARGEST_TRIED (64 * MIB)
+#define LEAST_IMPOSSIBLE ((size_t)1 << 56)
+enum {
+    CANDIDATES = 3
+};
+
+static bool overflows(const op *call)
+{
+    size_t product;
+    return op_has_count(call) && __builtin_mul_overflow(call->arg, call->size, &product);
+}
+
+static bool has_odd_alignment(const op *call)
+{
+    return op_has_alignment(call) && !is_power_of_two(call->arg);
+}
+
+static bool is_extreme(const op *call)
+{
+    return op_bytes(call) > LARGEST_ORDINARY ||
+           (op_has_alignment(call) && call->arg > LARGEST_ORDINARY);
+}
+
+static unsigned rarity(const op *call)
+{
+    if (!op_allocates(call))
+        return 0;
+    unsigned of_kind = call->kind == OP_MALLOC   ? 1
+                       : op_resizes(call)        ? 2
+                       : call->kind == OP_CALLOC ? 3
+                                                 : 4;
+    return of_kind + (is_extreme(call) || has_odd_alignment(call) ? 8 : 0);
+}
+
+static circumstance circumstance_of(const op *call)
+{
+    switch (call->kind) {
+    case OP_CONCURRENT:
+        return WHEN_CONCURRENT;
+    case OP_REPEAT:
+        return WHEN_REPEATED;
+    case OP_HEAP_LIMIT:
+        return call->size < FUZZING_MAX_HEAP ? WITH_REFUSAL : IN_ANY_TRACE;
+    case OP_FAIL_SYSTEM:
+        return WITH_REFUSAL;
+    case OP_TRIM:
+    case OP_MALLOPT:
+        return WITH_TUNING;
+    default:
+        return call->thread == MAIN_THREAD ? IN_ANY_TRACE : WITH_THREADS;
+    }
+}
+
+typedef struct {
+    runner *runner;
+    const trace *calls;
+    const finding *goal;
+    op chosen;
+    double deadline;
+} experiment;
+
+/* With every call like the chosen one changed, so that a run stays a run. */
+static bool still_fails(const experiment *e, op_kind kind, size_t bytes)
+{
+    if (now() > e->deadline || interrupted())
+        return false;
+    trace changed = {0};
+    trace_copy(&changed, e->calls);
+    for (op *call = changed.items; call < changed.items + changed.count; call++) {
+        if (call->kind != e->chosen.kind || call->size != e->chosen.size)
+            continue;
+        size_t alignment = op_has_alignment(call) ? call->arg : call->kind >= OP_VALLOC ? PAGE : 16;
+        call->kind = (uint16_t)kind;
+        call->arg = op_has_count(call) ? 1 : op_has_alignment(call) ? alignment : 0;
+        call->size = bytes;
+    }
+    bool fails = runner_try(e->runner, &changed) == RUN_FOUND &&
+                 strcmp(e->runner->status->finding.kind, e->goal->kind) == 0;
+    trace_free(&changed);
+    return fails;
+}
+
+/* The last size on the way from the chosen one to `limit` that still fails, give or take. */
+static size_t reach(const experiment *e, size_t limit)
+{
+    size_t good = op_bytes(&e->chosen), bad = limit;
+    for (size_t next = good; next != limit; good = next) {
+        next = limit > good ? min_size(limit, 4 * good + 16) : max_size(limit, good / 4);
+        if (!still_fails(e, e->chosen.kind, bad = next))
+            break;
+    }
+    for (int steps = 0; steps < 6 && good != bad; steps++) {
+        size_t middle = (good + bad) / 2;
+        *(still_fails(e, e->chosen.kind, middle) ? &good : &bad) = middle;
+    }
+    /* Better to avoid a few sizes too many than to find the bug again. */
+    return good == bad ? good : bad > good ? bad - 1 : bad + 1;
+}
+
+static trigger widen(const experiment *e, circumstance when)
+{
+    const op *call = &e->chosen;
+    size_t bytes = op_bytes(call);
+    trigger g = {1U << call->kind,        bytes,           bytes, 0,
+                 has_odd_alignment(call), overflows(call), when,  call->kind};
+    g.least_alignment = op_has_alignment(call) && !g.odd_alignment ? call->arg : 0;
+    if (bytes > LARGEST_ORDINARY) {
+        g.least = bytes < LEAST_IMPOSSIBLE ? LARGEST_ORDINARY : LEAST_IMPOSSIBLE;
+        g.most = bytes < LEAST_IMPOSSIBLE ? LEAST_IMPOSSIBLE : SIZE_MAX;
+    } else if (is_extreme(call) || g.odd_alignment) {
+        g.least = 0;
+        g.most = SIZE_MAX;
+    }
+    for (op_kind kind = OP_MALLOC; kind <= OP_PVALLOC && !g.overflows; kind++) {
+        bool fits = op_resizes(call) ? kind == OP_REALLOC || kind == OP_REALLOCARRAY : true;
+        if (fits && kind != call->kind && target_offers(e->runner->session->subject.target, kind) &&
+            (kind != OP_CALLOC || bytes <= LARGEST_TRIED || bytes >= LEAST_IMPOSSIBLE) &&
+            still_fails(e, kind, bytes))
+            g.kinds |= 1U << kind;
+    }
+    if (g.least == g.most && !overflows(call)) {
+        g.least = reach(e, 0);
+        g.most = bytes < LARGEST_TRIED ? reach(e, LARGEST_TRIED) : LARGEST_TRIED;
+        g.most = g.most == LARGEST_TRIED ? LARGEST_ORDINARY : g.most;
+    }
+    return g;
+}
+
+static unsigned breadth(const trigger *g)
+{
+    return bit_width(g->most | 16) - bit_width(g->least | 16);
+}
+
+trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_experiment)
+{
+    circumstance when = IN_ANY_TRACE;
+    unsigned rarest = 0;
+    for (const op *call = t->items; call < t->items + t->count; call++) {
+        when = circumstance_of(call) > when ? circumstance_of(call) : when;
+        rarest = rarity(call) > rarest ? rarity(call) : rarest;
+    }
+    trigger best = {UINT32_MAX, 0, SIZE_MAX, .when = when};
+    experiment e = {r, t, f, .deadline = may_experiment ? now() + SECONDS_TO_EXPERIMENT : 0};
+    for (size_t i = t->count, tried = 0;
+         rarest && when != WHEN_CONCURRENT && i-- > 0 && tried < CANDIDATES;) {
+        const op *call = &t->items[i];
+        if (rarity(call) != rarest ||
+            (tried && (call->size == e.chosen.size || now() > e.deadline)))
+            continue;
+        e.chosen = *call;
+        trigger g = widen(&e, when);
+        if (!tried++ || (breadth(&g) < breadth(&best) && now() < e.deadline))
+            best = g;
+    }
+    runner_dismiss(r);
+    return best;
+}
+
+bool is_unavoidable(const trigger *g)
+{
+    return g->when == IN_ANY_TRACE && g->plainest == OP_MALLOC && g->least <= 64 && g->most >= 1024;
+}
+
+/* One broken heap can show in any of these ways. */
+static bool is_corruption(const finding *f)
+{
+    static const char *const kinds[] = {"overlap",
+                                        "block-changed",
+                                        "outside-heap",
+                                        "realloc-lost-data",
+                                        "usable-shrank",
+                                        "failed-realloc-damaged",
+                                        "usable-too-small",
+                                        "crash",
+                                        "abort",
+                                        "hang",
+                                        "exit"};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        if (strcmp(f->kind, kinds[i]) == 0)
+            return true;
+    return f->judge == BY_INVARIANTS || f->judge == BY_PREDICTORS ||
+           strncmp(f->kind, "asan-", 5) == 0;
+}
+
+static int tier(const trigger *g)
+{
+    return g->overflows ? 3 : g->least >= LEAST_IMPOSSIBLE ? 2 : g->least >= LARGEST_ORDINARY;
+}
+
+bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b)
+{
+    bool share_calls = of_a->kinds & of_b->kinds && tier(of_a) == tier(of_b);
+    bool share_sizes = of_a->least <= of_b->most && of_b->least <= of_a->most;
+    if (strcmp(a->kind, "undefined-behaviour") == 0 || strcmp(a->kind, "data-race") == 0)
+        return same_kind(a, b) && strcmp(a->location, b->location) == 0;
+    if (of_a->when == WHEN_CONCURRENT || of_b->when == WHEN_CONCURRENT)
+        return of_a->when == of_b->when;
+    if (same_kind(a, b))
+        return share_calls || is_unavoidable(of_a);
+    bool as_plain = of_b->plainest == of_a->plainest || (is_unavoidable(of_a) && !tier(of_b));
+    return share_calls && as_plain && (share_sizes || tier(of_a)) && of_a->when <= of_b->when &&
+           (tier(of_a) || (is_corruption(a) && is_corruption(b)));
+}
+
+static bool matches(const trigger *g, const op *call)
+{
+    if (!op_allocates(call) || !(g->kinds >> call->kind & 1) || op_bytes(call) < g->least ||
+        op_bytes(call) > g->most ||
+        (g->overflows != overflows(call) && g->most == SIZE_MAX && g->least))
+        return false;
+    return !op_has_alignment(call) ||
+           (g->odd_alignment ? has_odd_alignment(call) : call->arg >= g->least_alignment);
+}
+
+static bool steer_round(trace *t, const trigger *g)
+{
+    bool is_met = false, changed = false;
+    for (size_t i = 0; i < t->count && !is_met; i++)
+        is_met = matches(g, &t->items[i]);
+    size_t kept = 0;
+    for (size_t i = 0; is_met && i < t->count; i++) {
+        op call = t->items[i];
+        bool goes = g->when == IN_ANY_TRACE ? matches(g, &call) : circumstance_of(&call) == g->when;
+        changed |= goes;
+        if (goes && g->when == WITH_THREADS && call.kind != OP_THREAD_EXIT)
+            call.thread = MAIN_THREAD;
+        else if (goes)
+            continue;
+        t->items[kept++] = call;
+    }
+    t->count = is_met ? kept : t->count;
+    return changed;
+}
+
+bool steer(trace *t, const trigger *triggers, size_t count)
+{
+    bool changed = false;
+    for (size_t i = 0; i < count; i++)
+        changed |= steer_round(t, &triggers[i]);
+    if (changed)
+        trace_repair(t);
+    return changed;
+}

@@ -1,0 +1,32 @@
+/* What sets a bug off: its most unusual call, widened by experiment to the calls that do the same.
+ * Traces are steered round known triggers, so that a shallow bug hides no deep one. */
+#pragma once
+
+#include "fuzz/replay/runner.h"
+
+typedef enum {
+    IN_ANY_TRACE,
+    WITH_THREADS,
+    WITH_TUNING,
+    WITH_REFUSAL,
+    WHEN_REPEATED,
+    WHEN_CONCURRENT,
+} circumstance;
+
+typedef struct {
+    uint32_t kinds; /* a bit for each op_kind */
+    size_t least, most, least_alignment;
+    bool odd_alignment, overflows;
+    circumstance when;
+    op_kind plainest;
+} trigger;
+
+/* `t` is a shrunk trace that fails with `f`. */
+trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_experiment);
+/* Ordinary calls of most sizes set it off, so there is no way round it. */
+bool is_unavoidable(const trigger *g);
+/* Whether two findings are best told as one bug. */
+bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b);
+
+/* Drops the calls, or the circumstance, that would set one off. True if the trace changed. */
+bool steer(trace *t, const trigger *triggers, size_t count);

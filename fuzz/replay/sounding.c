@@ -1,0 +1,135 @@
+/* Size classes show in the usable size, or else in the distance between blocks. Thresholds show in
+ * a change of neighbourhood, and in the constants that the code compares with. */
+#include "fuzz/replay/sounding.h"
+
+#include "base/clock.h"
+
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#define SECONDS_FOR_A_CHEAP_CALL 0.004
+#define PROBE_CALL_LIMIT 0.2
+enum {
+    MAX_CONSTANTS = 48,
+    MAX_EVEN_STEPS = 3
+};
+
+static call_result make(session *s, op call, void *source, size_t size)
+{
+    s->status->beats++;
+    s->status->bulk_bytes = s->status->live_bytes = 2 * call.size;
+    return call_target(s->subject.target, s->heap, &call, source, size);
+}
+
+static call_result take(session *s, size_t size)
+{
+    return make(s, (op){.kind = OP_MALLOC, .size = size}, NULL, 0);
+}
+
+static void give(session *s, void *block, size_t size)
+{
+    if (block)
+        make(s, (op){.kind = OP_FREE}, block, size);
+}
+
+/* Equal for two requests of one class. 0 for a request that fails. */
+static size_t class_of(session *s, size_t size)
+{
+    char *blocks[3] = {0};
+    size_t mark = SIZE_MAX, count = s->subject.target->usable_size ? 1 : COUNT_OF(blocks);
+    for (size_t i = 0; i < count; i++) {
+        call_result result = take(s, size);
+        blocks[i] = result.block;
+        mark = count == 1 ? result.usable : mark;
+        for (size_t j = 0; result.block && j < i; j++)
+            mark = min_size(mark, (size_t)labs(blocks[i] - blocks[j]));
+    }
+    for (size_t i = count; i-- > 0;)
+        give(s, blocks[i], size);
+    return blocks[0] ? mark : 0;
+}
+
+/* Where a block lies and what it costs, which change from one strategy to the next. */
+static size_t strategy_of(session *s, size_t size)
+{
+    give(s, take(s, size).block, size);
+    size_t calls = sandbox_used(s->memory)->calls;
+    char *block = take(s, size).block;
+    give(s, block, size);
+    return block ? ((size_t)block >> 36) * 2 + (sandbox_used(s->memory)->calls != calls) : 0;
+}
+
+/* The largest size in [low, high) that is like `low`, given that `high` is not. */
+static size_t last_alike(session *s, size_t (*trait)(session *, size_t), size_t low, size_t high)
+{
+    for (size_t own = trait(s, low); high - low > 1;) {
+        size_t middle = low + (high - low) / 2;
+        *(trait(s, middle) == own ? &low : &high) = middle;
+    }
+    return low;
+}
+
+static void find_classes(session *s, profile *p, size_t largest)
+{
+    size_t previous = 0, step = 0, even_steps = 0;
+    for (size_t size = 1; size < largest && p->boundary_count < MAX_BOUNDARIES - MAX_CONSTANTS;) {
+        size_t next = 2 * size + 16;
+        if (class_of(s, size) != class_of(s, next)) {
+            size_t boundary = last_alike(s, class_of, size, next);
+            profile_add_boundary(p, boundary);
+            even_steps = boundary - previous == step ? even_steps + 1 : 0;
+            step = boundary - previous;
+            previous = boundary;
+            next = boundary + 1;
+        }
+        /* Evenly spaced classes tell nothing new. */
+        size =
+            max_size(next, even_steps > MAX_EVEN_STEPS || step < size / 16 ? size + size / 3 : 0);
+    }
+}
+
+static bool is_cheap(session *s, op call)
+{
+    double start = now();
+    void *block = make(s, call, NULL, 0).block;
+    give(s, block, call.size);
+    return now() - start < SECONDS_FOR_A_CHEAP_CALL;
+}
+
+static void probe(session *s, FILE *out, void *context)
+{
+    profile *p = context;
+    size_t largest = p->pool_size ? p->pool_size : 32 * MIB;
+    (void)out;
+    if (!session_begin(s))
+        return;
+    give(s, take(s, 1).block, 1);
+    for (size_t size = 16; size < largest; size *= 2)
+        if (strategy_of(s, size) != strategy_of(s, 2 * size))
+            profile_add_boundary(p, last_alike(s, strategy_of, size, 2 * size));
+    find_classes(s, p, largest);
+    p->huge_malloc_is_slow = !is_cheap(s, (op){.kind = OP_MALLOC, .size = 256 * MIB});
+    p->huge_calloc_is_quick = s->subject.target->calloc &&
+                              is_cheap(s, (op){.kind = OP_CALLOC, .arg = 1, .size = 256 * MIB});
+}
+
+void sound_out(runner *r, profile *p)
+{
+    const subject *target = &r->session->subject;
+    subject_profile(target, &r->settings, p);
+    if (!target->foreign)
+        return;
+    profile *shared = new_shared(sizeof *shared);
+    double call_limit = r->settings.call_limit;
+    *shared = *p;
+    r->settings.call_limit = PROBE_CALL_LIMIT;
+    r->hurried = true;
+    runner_run(r, probe, shared);
+    r->hurried = false;
+    r->settings.call_limit = call_limit;
+    *p = *shared;
+    munmap(shared, sizeof *shared);
+    size_t constants[MAX_CONSTANTS];
+    for (size_t i = foreign_constants(target->foreign, constants, MAX_CONSTANTS); i-- > 0;)
+        profile_add_boundary(p, constants[i]);
+}

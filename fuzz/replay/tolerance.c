@@ -1,0 +1,60 @@
+#include "fuzz/replay/tolerance.h"
+
+#include "base/bits.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+void __ubsan_get_current_report_data(const char **kind, const char **message, const char **file,
+                                     unsigned *line, unsigned *column, char **address)
+    __attribute__((weak));
+void __ubsan_on_report(void);
+
+static const run_settings *in_force; /* UBSan's hook carries no context */
+
+static uint64_t key_of_site(const char *location)
+{
+    return *location ? hash_bytes(location, strlen(location)) : EVERY_SITE;
+}
+
+bool tolerate(run_settings *settings, const finding *f, uint32_t kinds)
+{
+    static const rule_id harmless[] = {RULE_MISALIGNED, RULE_CALLOC_NOT_ZERO,
+                                       RULE_REALLOC_LOST_DATA, RULE_RESULT_CODE};
+    for (rule_id id = 0; id < RULES; id++) {
+        bool is_harmless = id >= FIRST_DEVIATION;
+        for (size_t i = 0; i < COUNT_OF(harmless); i++)
+            is_harmless |= id == harmless[i];
+        if (is_harmless && strcmp(CONTRACT_RULES[id].name, f->kind) == 0) {
+            settings->tolerated_calls[id] |= kinds;
+            return true;
+        }
+    }
+    if (strcmp(f->kind, "undefined-behaviour") != 0 || !settings->foreign.sources[0] ||
+        settings->tolerated_site_count == COUNT_OF(settings->tolerated_sites))
+        return false;
+    settings->tolerated_sites[settings->tolerated_site_count++] = key_of_site(f->location);
+    return true;
+}
+
+void apply_to_sanitizer(const run_settings *settings)
+{
+    in_force = settings;
+}
+
+/* A user's source is built to go on after a report, so that this can decide. */
+void __ubsan_on_report(void)
+{
+    const char *kind, *message, *file;
+    unsigned line, column;
+    char *address, location[sizeof((finding *)0)->location];
+    __ubsan_get_current_report_data(&kind, &message, &file, &line, &column, &address);
+    snprintf(location, sizeof location, "%s:%u", file, line);
+    for (size_t i = 0; in_force && i < in_force->tolerated_site_count; i++)
+        if (in_force->tolerated_sites[i] == EVERY_SITE ||
+            in_force->tolerated_sites[i] == key_of_site(location))
+            return;
+    fprintf(stderr, "%s:%u: undefined behaviour: %s\n", location, column, message);
+    abort();
+}
