@@ -104,6 +104,7 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
                  .input = {j->suspect.data, j->suspect.size, 0},
                  .claimed = j->suspicion,
                  .seconds = now() - c->started};
+    s.seconds_left = c->plan.seconds - s.seconds;
     trace_decode(s.input.items, s.input.count, j->settings.misuse, &s.calls);
     c->ledger.goes_on =
         ledger_open_bugs(&c->ledger) + 1 != c->plan.max_findings || c->plan.accepted->count;

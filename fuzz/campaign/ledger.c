@@ -7,6 +7,7 @@
 #include <string.h>
 
 #define SHRINK_SECONDS 20.0
+#define LEAST_SHRINK_SECONDS 2.0
 enum {
     DUPLICATES_BEFORE_MUTING = 6
 };
@@ -122,7 +123,11 @@ static bool triage(ledger *l, const suspect *s, bug *b)
     bool is_familiar = false;
     for (size_t i = 0; i < l->bugs.count; i++)
         is_familiar |= same_kind(&l->bugs.items[i].finding, &b->finding);
-    bool real = shrink_bug(l->runner, b, is_familiar ? SHRINK_SECONDS / 10 : SHRINK_SECONDS);
+    bool real =
+        shrink_bug(l->runner, b,
+                   is_familiar || s->seconds_left < LEAST_SHRINK_SECONDS ? LEAST_SHRINK_SECONDS
+                   : s->seconds_left < SHRINK_SECONDS                    ? s->seconds_left
+                                                                         : SHRINK_SECONDS);
     l->unconfirmed += !real;
     return real;
 }

@@ -19,10 +19,10 @@ typedef struct {
 
 typedef struct {
     trace calls;
-    size_t last;     /* where the failing trace begins, after its history */
-    bytes input;     /* as the engine had it */
-    finding claimed; /* its kind is empty after a crash */
-    double seconds;  /* into the campaign */
+    size_t last;                  /* where the failing trace begins, after its history */
+    bytes input;                  /* as the engine had it */
+    finding claimed;              /* its kind is empty after a crash */
+    double seconds, seconds_left; /* of the campaign */
 } suspect;
 
 typedef enum {

@@ -1,10 +1,12 @@
 #include "fuzz/engine/remote.h"
 
 #include "alloc/system/pages.h"
+#include "base/clock.h"
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #define LONGEST_HISTORY 300000
 #define LARGEST_PROCESS (384 * MIB)
@@ -13,7 +15,20 @@
 #define SUSPECT_CALL_LIMIT 0.4
 #define KNOWN_HANG_LIMIT 0.03
 
+/* What a class of trace costs depends on the allocator. None may take more than half the time that
+ * the ordinary ones get. */
+typedef enum {
+    ORDINARY,
+    REPEATS,
+    RACES,
+    HUGE_BLOCKS,
+    FLOODS,
+    EXPENSES
+} expense;
+#define HEAD_START 0.2
+
 struct remote {
+    double seconds[EXPENSES];
     job *job;
     runner lasting, single; /* the second is for traces that need a process to themselves */
     trace history;
@@ -119,30 +134,58 @@ static void take_results(remote *r, const runner *run, size_t first)
     raw_fill(r->shared->features, 0, FEATURES);
 }
 
-bool remote_run(remote *r, const trace *t, const trace **history, size_t *last)
+static expense expense_of(const trace *t)
 {
+    size_t mode = trace_mode_index(t->items, t->count);
+    if (mode < t->count)
+        return t->items[mode].kind == OP_REPEAT ? REPEATS : RACES;
+    for (const op *call = t->items; call < t->items + t->count; call++) {
+        size_t largest = !op_allocates(call)
+                             ? 0
+                             : max_size(op_bytes(call), op_has_alignment(call) ? call->arg : 0);
+        if (largest >= GIB && largest < ADDRESS_SPACE)
+            return HUGE_BLOCKS;
+    }
+    return t->count > 2 * MAX_FUZZED_CALLS ? FLOODS : ORDINARY;
+}
+
+static void run_after_history(remote *r, const trace *t, const trace **history, size_t *last)
+{
+    if (r->history.count > LONGEST_HISTORY)
+        runner_dismiss(&r->lasting);
+    if (!r->lasting.child)
+        r->history.count = r->slots = 0;
+    *history = &r->history;
+    *last = r->history.count;
+    append_to_history(r, t);
+    runner_continue(&r->lasting, r->history.items + *last, r->history.count - *last);
+}
+
+remote_result remote_run(remote *r, const trace *t, const trace **history, size_t *last)
+{
+    expense class = expense_of(t);
+    if (class != ORDINARY && !r->job->profile.only_races &&
+        r->seconds[class] > HEAD_START + r->seconds[ORDINARY] / 2)
+        return REMOTE_SKIPPED;
+    double start = now();
     bool is_resettable = r->lasting.session->subject.resettable;
-    bool stands_alone = trace_mode_index(t->items, t->count) < t->count || r->job->settings.misuse;
-    runner *run = is_resettable || !stands_alone ? &r->lasting : &r->single;
+    bool stands_alone =
+        !is_resettable && ((class != ORDINARY && class != FLOODS) || r->job->settings.misuse);
+    runner *run = stands_alone ? &r->single : &r->lasting;
     follow_orders(r, run);
     r->shared->is_bloated = false;
     *history = t;
     *last = 0;
-    if (is_resettable) {
+    if (is_resettable || stands_alone)
         runner_try(run, t);
-    } else if (stands_alone) {
+    else
+        run_after_history(r, t, history, last);
+    if (stands_alone)
         runner_dismiss(run);
-        runner_try(run, t);
-    } else {
-        if (r->history.count > LONGEST_HISTORY)
-            runner_dismiss(run);
-        if (!run->child)
-            r->history.count = r->slots = 0;
-        *history = &r->history;
-        *last = r->history.count;
-        append_to_history(r, t);
-        runner_continue(run, r->history.items + *last, r->history.count - *last);
-    }
     take_results(r, run, *last);
-    return run->status->verdict != RUN_FOUND;
+    r->seconds[class] += now() - start;
+    /* It may simply be writing all of a huge block, which is its right. */
+    bool was_busy = run->status->live_bytes > LARGEST_PROCESS &&
+                    strcmp(run->status->finding.kind, "memory-hog") == 0;
+    return run->status->verdict == RUN_FOUND && !was_busy ? REMOTE_FOUND : REMOTE_CLEAN;
 }

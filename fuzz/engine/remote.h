@@ -8,7 +8,12 @@
 #include "fuzz/engine/job.h"
 
 typedef struct remote remote;
+typedef enum {
+    REMOTE_CLEAN,
+    REMOTE_FOUND,
+    REMOTE_SKIPPED
+} remote_result;
 
 remote *remote_open(job *j, const run_settings *settings, uint8_t *features);
-/* False on a finding. `*history` is then all that the process ran, from `*last` on this trace. */
-bool remote_run(remote *r, const trace *t, const trace **history, size_t *last);
+/* After a finding, `*history` is all that the process ran, from `*last` on this trace. */
+remote_result remote_run(remote *r, const trace *t, const trace **history, size_t *last);

@@ -24,10 +24,19 @@ static void limit_heap(const profile *p, trace *t)
 static size_t cost_of(const profile *p, const op *call, size_t moved, bool perturbs)
 {
     size_t size = op_bytes(call), touched = min_size(size / 2, 128 * KIB);
-    bool is_huge = size > GIB,
+    bool is_huge = size > GIB && size <= 8 * GIB + 4 * MIB,
          clears = call->kind == OP_CALLOC && !(is_huge && p->huge_calloc_is_quick);
     return perturbs || clears || p->huge_malloc_is_slow ? size
                                                         : max_size(touched, min_size(size, moved));
+}
+
+/* A huge block that may be granted needs a process of its own; one that cannot is free. */
+static void make_huge_impossible(op *call)
+{
+    if (op_has_alignment(call) && call->arg >= GIB && call->arg < ADDRESS_SPACE)
+        call->arg <<= 17;
+    if (op_bytes(call) >= GIB && op_bytes(call) < ADDRESS_SPACE)
+        call->size = SIZE_MAX - call->size % PAGE;
 }
 
 static void limit_bulk(rng *r, const profile *p, trace *t)
@@ -35,13 +44,15 @@ static void limit_bulk(rng *r, const profile *p, trace *t)
     size_t allowance = (rng_one_in(r, 1024) ? 256 : rng_one_in(r, 32) ? 16 : 1) * MIB;
     size_t largest_granted = p->pool_size  ? p->pool_size
                              : p->max_heap ? p->max_heap
-                                           : 4 * SANDBOX_LARGEST_REQUEST;
+                                           : ADDRESS_SPACE;
     size_t largest_held[64] = {0}; /* by slot, give or take */
-    bool perturbs = false;
+    bool perturbs = false, allows_huge = !p->floods || p->pool_size || rng_one_in(r, 3);
     trace kept = {0};
     VECTOR_RESERVE(&kept, t->count + 2);
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
+        if (!allows_huge && op_allocates(&call))
+            make_huge_impossible(&call);
         perturbs |=
             call.kind == OP_MALLOPT && (int)call.arg == M_PERTURB && p->policy != POLICY_DLMALLOC;
         size_t size = op_allocates(&call) ? op_bytes(&call) : 0,

@@ -6,6 +6,8 @@
 /* Fuzzed traces limit the heap to this, which bounds a job's memory. */
 #define FUZZING_MAX_HEAP ((size_t)256 << 20)
 
+#define ADDRESS_SPACE ((size_t)1 << 47) /* an allocator that overcommits grants up to this */
+
 enum {
     MAX_BOUNDARIES = 160
 };

@@ -77,7 +77,8 @@ typedef enum {
 /* When the watchdog has to end the child, the finding says why. */
 static child_state watch(runner *r, int *wait_status)
 {
-    watchdog dog = {r->child, r->settings.call_limit, r->settings.memory_limit, .beats = 0};
+    watchdog dog = {r->child, r->settings.call_limit, r->settings.memory_limit,
+                    r->hurried && r->session->subject.foreign, .beats = 0};
     struct pollfd ends[] = {{.fd = r->log_end, .events = POLLIN},
                             {.fd = r->line, .events = POLLIN}};
     double next_look = now() + TICK_MILLISECONDS / 1000.0;

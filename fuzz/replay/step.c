@@ -73,7 +73,7 @@ static bool judge_result_of(session *s, const op *call, const call_result *resul
 
 size_t bytes_at_stake(const op *call)
 {
-    return op_allocates(call) && op_bytes(call) <= 4 * SANDBOX_LARGEST_REQUEST ? op_bytes(call) : 0;
+    return op_allocates(call) && op_bytes(call) < ADDRESS_SPACE ? op_bytes(call) : 0;
 }
 
 void announce_cost(session *s, size_t asked, size_t copied)

@@ -138,7 +138,7 @@ static bool open_foreign(subject *s, const run_settings *settings, failure *why)
          is_in_sandbox = has_pool || (f->kind == FOREIGN_LAB && f->asks_the_system);
     *s = (subject){
         .target = &f->target,
-        .name = f->target.name,
+        .name = base_name(f->target.name),
         .sandboxed = is_in_sandbox,
         .resettable = f->is_resettable,
         .takes_heap_limit = f->is_resettable && !has_pool,

@@ -53,13 +53,15 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
     w->last_look = time;
 
     /* The trace's own blocks are there for the target, a reference, and their bookkeeping. */
-    size_t held = status->live_bytes, allowed = w->memory_limit + 8 * min_size(held, SIZE_MAX / 16);
+    size_t held = status->live_bytes,
+           allowed = w->memory_limit + (w->is_strict ? 0 : 8 * min_size(held, 2 * GIB));
     if (v.resident > allowed)
         return report(f, BY_PROCESS, "memory-hog",
                       "it holds %zu MiB for a trace that never held more than %zu bytes",
                       v.resident / MIB, held);
     /* A call may have to clear or copy a huge block, on pages never touched before. */
-    double limit = w->call_limit * (1 + (double)(status->bulk_bytes / (256 * MIB)));
+    double limit =
+        w->call_limit * (1 + (double)(min_size(status->bulk_bytes, v.resident) / (256 * MIB)));
     if (processor - w->processor_at_beat > limit)
         return report(f, BY_PROCESS, "hang", "the call was still computing after %g seconds",
                       limit);
