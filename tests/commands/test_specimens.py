@@ -1,0 +1,39 @@
+"""Defects in allocators that allocfuzz sees only as shared libraries."""
+from pathlib import Path
+
+import pytest
+
+from specimens.defects import DEFECTS, SPECIMENS, build_sound
+from tool import allocfuzz, run, run_reproducer, summary
+
+# A race's reproducer repeats for 10 s on a sound build, so only this one is run there.
+RACE_RUN_ON_SOUND = "pool-free-without-lock"
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sound")
+    return {specimen: build_sound(specimen, folder) for specimen in SPECIMENS}
+
+
+@pytest.mark.parametrize("specimen", SPECIMENS)
+def test_a_sound_specimen_runs_a_real_program(specimen, sound):
+    result = run("env", f"LD_PRELOAD={sound[specimen]}", "sed", "s/b/c/", input="ab\n" * 1000)
+    assert (result.stdout, result.stderr) == ("ac\n" * 1000, "")
+
+
+@pytest.mark.parametrize("specimen", SPECIMENS)
+def test_a_sound_specimen_gives_no_finding(specimen, sound):
+    allocfuzz("fuzz", "--target", sound[specimen], "--out", "out", "--seed", 1, "--time", 2)
+    assert summary()["findings"] == [] and summary()["traces"] > 0
+
+
+@pytest.mark.parametrize("defect", DEFECTS, ids=lambda defect: defect.name)
+def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, sound, tmp_path):
+    broken = defect.build(tmp_path)
+    allocfuzz("fuzz", "--target", broken, "--out", "out", "--seed", 1, "--time", 60, "--max-findings", 1,
+              status=1)
+    reproducer = Path("out", summary()["findings"][0]["reproducer"])
+    assert run_reproducer(reproducer, broken) != 0
+    if not defect.race or defect.name == RACE_RUN_ON_SOUND:
+        assert run_reproducer(reproducer, sound[defect.specimen]) == 0

@@ -1,0 +1,1 @@
+"""Small allocators that stand for other people's, and defects to plant in them."""
