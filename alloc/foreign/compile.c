@@ -22,7 +22,7 @@ static void split_words(const char *text, words *list)
             if (*text == '\\' && quote != '\'' && text[1])
                 word[length++] = *++text;
             else if (quote ? *text == quote : *text == '"' || *text == '\'')
-                quote = quote ? (char)0 : *text;
+                quote = (char)(quote ? 0 : *text);
             else
                 word[length++] = *text;
         }
@@ -75,6 +75,7 @@ void foreign_source_flags(const foreign_spec *spec, words *flags)
 {
     /* Built-in knowledge of malloc would turn calloc's malloc and memset into a call of calloc. */
     add_word(flags, "-fno-builtin");
+    add_word(flags, "-fno-strict-aliasing");
     if (spec->is_lab_source) {
         add_word(flags, "-DDRIVER");
         add_own_folder(flags, "-idirafter", "lab");
@@ -84,6 +85,7 @@ void foreign_source_flags(const foreign_spec *spec, words *flags)
         add_word(flags, "%s%.*s", *path == '-' || *path == '@' ? "./" : "",
                  (int)strcspn(path, "\n"), path);
     split_words(spec->cflags, flags);
+    add_word(flags, "-lm");
 }
 
 /* Engines reach it through this process's descriptor, so nothing is left behind however it ends. */
@@ -113,13 +115,13 @@ static bool run_compiler(foreign_spec *spec, const char *compiler, sanitizer_cho
     char *library = new_text("%s/allocator.so", folder);
     words command = {0};
     add_word(&command, "%s", compiler);
-    split_words("-shared -fPIC -O1 -g -fno-omit-frame-pointer -fno-strict-aliasing -pthread "
+    split_words("-shared -fPIC -O1 -g -fno-omit-frame-pointer -pthread "
                 "-Wl,-Bsymbolic -o",
                 &command);
     add_word(&command, "%s", library);
     split_words(sanitizing[sanitizer], &command);
     foreign_source_flags(spec, &command);
-    split_words("-fvisibility=default -lm", &command);
+    split_words("-fvisibility=default", &command);
     bool ok = run_program(&command) ? keep_in_memory(spec, library, why)
                                     : fail(why, "the allocator does not compile");
     remove_tree(folder);

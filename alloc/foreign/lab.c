@@ -4,14 +4,16 @@
 #include "alloc/foreign/lab/memlib.h"
 
 #include <errno.h>
-#include <stdio_ext.h>
 #include <string.h>
+#include <unistd.h>
 
 #define LAB_HEAP (100 * MIB)
 
 static foreign *lab; /* the lab's calls carry no context */
 static int (*checker)(int);
 static bool sound_verdict;
+static FILE *overheard_output, *overheard_errors;
+static char said[256]; /* the checker's first line of complaint, or else its last line */
 
 void *mem_sbrk(intptr_t increment)
 {
@@ -65,23 +67,44 @@ static bool sounds_like_an_error(const char *text)
     return false;
 }
 
-/* A checker may return a verdict, either way round, or only print. What it prints is read from
- * the buffer of standard output, and goes no further. */
-static bool run_checker(char *said, size_t size)
+static ssize_t overhear(void *is_error_stream, const char *text, size_t size)
 {
-    __fpurge(stdout);
+    for (const char *line = text, *end; line < text + size; line = end + 1) {
+        end = memchr(line, '\n', (size_t)(text + size - line));
+        end = end ? end : text + size;
+        if (end > line && !sounds_like_an_error(said))
+            snprintf(said, sizeof said, "%.*s", (int)(end - line), line);
+    }
+    /* It may be about to exit, and then its last words are the report. */
+    return is_error_stream ? write(STDERR_FILENO, text, size) : (ssize_t)size;
+}
+
+static FILE *open_overheard(FILE *error_stream)
+{
+    FILE *stream = fopencookie(error_stream, "w", (cookie_io_functions_t){.write = overhear});
+    setvbuf(stream, NULL, _IOLBF, 0);
+    return stream;
+}
+
+/* A checker may return a verdict, either way round, or only print, to either stream. */
+static bool run_checker(void)
+{
+    FILE *output = stdout, *errors = stderr;
+    *said = 0;
+    stdout = overheard_output;
+    stderr = overheard_errors;
     bool verdict = (char)checker(0) != 0;
-    snprintf(said, size, "%.*s", (int)__fpending(stdout),
-             __fpending(stdout) ? stdout->_IO_write_base : "");
-    __fpurge(stdout);
+    fflush(stdout);
+    fflush(stderr);
+    stdout = output;
+    stderr = errors;
     return lab->spec.lab_check_has_result && verdict;
 }
 
 static bool check(void *handle, allocfuzz_fault *fault)
 {
-    char said[sizeof fault->detail / 2];
     (void)handle;
-    return (run_checker(said, sizeof said) == sound_verdict && !sounds_like_an_error(said)) ||
+    return (run_checker() == sound_verdict && !sounds_like_an_error(said)) ||
            allocfuzz_broke(fault, "mm_checkheap", "%s",
                            *said ? said : "it no longer says what it said of the empty heap");
 }
@@ -90,18 +113,18 @@ static bool check(void *handle, allocfuzz_fault *fault)
 static void *create(allocfuzz_system *system)
 {
     static bool has_begun;
-    static char output[1 << 16];
-    char said[1];
     void (*own_memlib)(void) = foreign_symbol(lab, has_begun ? "mem_reset_brk" : "mem_init");
     hooks_use(system);
-    if (!has_begun)
-        setvbuf(stdout, output, _IOFBF, sizeof output);
+    if (!has_begun) {
+        overheard_output = open_overheard(NULL);
+        overheard_errors = open_overheard(stderr);
+    }
     has_begun = true;
     if (own_memlib)
         own_memlib();
     if (((int (*)(void))foreign_symbol(lab, "mm_init"))() == -1)
         return NULL;
-    sound_verdict = checker && run_checker(said, sizeof said);
+    sound_verdict = checker && run_checker();
     return lab;
 }
 

@@ -68,7 +68,7 @@ typedef struct {
 } allocfuzz_fault;
 
 /* Fills `fault` and returns false, for `return allocfuzz_broke(fault, ...)` in a checker. */
-__attribute__((format(printf, 3, 4), cold)) static inline bool
+__attribute__((format(printf, 3, 4), cold, unused)) static inline bool
 allocfuzz_broke(allocfuzz_fault *fault, const char *rule, const char *format, ...)
 {
     va_list args;

@@ -192,8 +192,11 @@ static bool is_corruption(const finding *f)
            strncmp(f->kind, "asan-", 5) == 0;
 }
 
+/* How far out of the ordinary its calls are. One missing bound shows in many ways within a tier. */
 static int tier(const trigger *g)
 {
+    if (g->least_alignment > LARGEST_ORDINARY)
+        return 4;
     return g->overflows ? 3 : g->least >= LEAST_IMPOSSIBLE ? 2 : g->least >= LARGEST_ORDINARY;
 }
 
@@ -201,7 +204,8 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
 {
     bool share_calls = of_a->kinds & of_b->kinds && tier(of_a) == tier(of_b);
     bool share_sizes = of_a->least <= of_b->most && of_b->least <= of_a->most;
-    if (strcmp(a->kind, "undefined-behaviour") == 0 || strcmp(a->kind, "data-race") == 0)
+    bool is_undefined = strcmp(a->kind, "undefined-behaviour") == 0;
+    if ((is_undefined && (same_kind(a, b) || !tier(of_a))) || strcmp(a->kind, "data-race") == 0)
         return same_kind(a, b) && strcmp(a->location, b->location) == 0;
     if (of_a->when == WHEN_CONCURRENT || of_b->when == WHEN_CONCURRENT)
         return of_a->when == of_b->when;

@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 void bind_target(binding *b, const run_settings *settings)
 {
@@ -53,20 +54,57 @@ static const char *sanitizer_for(const finding *f)
     return is_sanitizers ? " -fsanitize=address,undefined -fno-sanitize-recover=all" : "";
 }
 
+/* The command is run in the reproducer's folder, so the files that it names need full paths. */
+static void write_flag(FILE *out, const char *previous, const char *word)
+{
+    static const char *const before_a_path[] = {"-I", "-L", "-isystem", "-iquote", "-include", "@"};
+    static const char *const before_a_name[] = {"-D", "-U", "-l", "-x"};
+    int start = 0;
+    bool is_name = false;
+    for (size_t i = 0; i < COUNT_OF(before_a_path); i++)
+        if (strncmp(word, before_a_path[i], strlen(before_a_path[i])) == 0)
+            start = (int)strlen(before_a_path[i]);
+    for (size_t i = 0; i < COUNT_OF(before_a_name); i++)
+        is_name |= strcmp(previous, before_a_name[i]) == 0;
+    bool is_relative = !is_name && word[start] != '/' && access(word + start, F_OK) == 0;
+    char *here = is_relative ? getcwd(NULL, 0) : NULL;
+    char *full =
+        new_text("%.*s%s%s%s", start, word, here ? here : "", here ? "/" : "", word + start);
+    write_word(out, " ", full);
+    free(here);
+    free(full);
+}
+
+/* A sanitizer's runtime calls malloc before instrumented code can run, so it must keep its own. */
+static void rename_standard_calls(FILE *out, const foreign *f)
+{
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
+        if (elf_definition(&f->file, op_kind_name(kind)))
+            fprintf(out, " -D%s=own_%s", op_kind_name(kind), op_kind_name(kind));
+}
+
+static void write_usage_with_sources(FILE *out, const binding *b, const finding *f)
+{
+    path_list flags = {0};
+    fprintf(out, "  cc -O2 -pthread%s", sanitizer_for(f));
+    if (*sanitizer_for(f))
+        rename_standard_calls(out, b->foreign);
+    fprintf(out, " repro.c");
+    foreign_source_flags(&b->settings->foreign, &flags);
+    for (size_t i = 0; i < flags.count; i++)
+        write_flag(out, i ? flags.items[i - 1] : "", flags.items[i]);
+    fprintf(out, " -o repro\n  ./repro\n");
+    path_list_free(&flags);
+}
+
 void write_usage(FILE *out, const binding *b, const finding *f)
 {
     const run_settings *settings = b->settings;
-    fprintf(out, "  cc -O2 -pthread%s repro.c",
-            settings->foreign.sources[0] ? sanitizer_for(f) : "");
-    if (settings->foreign.sources[0]) {
-        path_list flags = {0};
-        foreign_source_flags(&settings->foreign, &flags);
-        for (size_t i = 0; i < flags.count; i++)
-            write_word(out, " ", flags.items[i]);
-        fprintf(out, " -o repro\n  ./repro\n");
-        path_list_free(&flags);
+    if (b->foreign && settings->foreign.sources[0]) {
+        write_usage_with_sources(out, b, f);
         return;
     }
+    fprintf(out, "  cc -O2 -pthread repro.c");
     fprintf(out, "%s -o repro\n ",
             b->foreign && b->foreign->kind == FOREIGN_LAB ? " -rdynamic" : "");
     if (b->foreign)

@@ -1,13 +1,12 @@
 #pragma once
 #include "fuzz/reproducer/runtime/refusal.h"
 
-#include <stdio_ext.h>
-
 /* The malloc lab's memory library, unless the allocator brings its own. */
 #define OVERRIDABLE __attribute__((weak))
 static _Alignas(4096) char lab_heap[100 << 20];
 static size_t lab_heap_size;
-static int sound_verdict;
+static int sound_verdict, has_complained;
+static FILE *overheard;
 
 int mm_init(void) OVERRIDABLE;
 int mm_checkheap(int verbose) OVERRIDABLE;
@@ -59,26 +58,42 @@ HELPER int is_in_lab_heap(const void *start, size_t size)
     return offset <= mem_heapsize() && size <= mem_heapsize() - offset;
 }
 
+HELPER ssize_t overhear(void *cookie, const char *text, size_t size)
+{
+    static const char *const signs[] = {"error", "bad ",     "invalid", "fail",
+                                        "wrong", "mismatch", "corrupt", "inconsisten"};
+    char line[BUFSIZ + 1];
+    (void)cookie;
+    snprintf(line, sizeof line, "%.*s", (int)size, text);
+    for (size_t i = 0; i < sizeof signs / sizeof *signs; i++)
+        has_complained |= strcasestr(line, signs[i]) != NULL;
+    return write(STDERR_FILENO, text, size);
+}
+
+/* A checker may return a verdict, either way round, or only print, to either stream. */
 HELPER int lab_verdict(void)
 {
     int (*checker)(int) = mm_checkheap ? mm_checkheap : mm_check;
-    return checker && (char)checker(0) && LAB_CHECK_HAS_RESULT;
+    FILE *output = stdout, *errors = stderr;
+    has_complained = 0;
+    stdout = stderr = overheard;
+    int verdict = checker && (char)checker(0) && LAB_CHECK_HAS_RESULT;
+    fflush(overheard);
+    stdout = output;
+    stderr = errors;
+    return verdict;
 }
 
-/* A checker may return a verdict, either way round, or only print. */
 HELPER void check_lab_heap(void)
 {
-    fflush(stdout);
     require(lab_verdict() == sound_verdict, "mm_checkheap finds the heap broken");
-    size_t printed = __fpending(stdout);
-    fflush(stdout);
-    require(!printed || strcmp(FINDING, "mm_checkheap") != 0, "mm_checkheap complains");
+    require(!has_complained, "mm_checkheap complains");
 }
 
 HELPER void start_lab(void)
 {
-    static char output[1 << 16];
-    setvbuf(stdout, output, _IOFBF, sizeof output);
+    overheard = fopencookie(NULL, "w", (cookie_io_functions_t){.write = overhear});
+    setvbuf(overheard, NULL, _IOLBF, 0);
     if (mem_init)
         mem_init();
     mm_init();

@@ -4,7 +4,7 @@
 
 /* The allocator's table, on a system with a private break and a pool between guard pages. */
 extern const allocfuzz_target allocfuzz_user_target __attribute__((weak));
-static const allocfuzz_target *volatile table = &allocfuzz_user_target;
+static const allocfuzz_target *volatile table;
 static void *its_heap;
 static allocfuzz_system its_system;
 static char *break_start;
@@ -165,6 +165,7 @@ HELPER void make_system(void)
 
 HELPER void bind_allocator(void)
 {
+    table = &allocfuzz_user_target; /* in an initialiser, the linker would settle it as NULL */
     need_allocator(table != NULL);
     make_system();
     its_heap = table->create ? table->create(&its_system) : &its_system;
