@@ -18,11 +18,8 @@ EXPORTED void *afl_custom_init(void *afl, unsigned seed)
     afl_mutator *m = new_zeroed(1, sizeof *m);
     job *j = job_inherit();
     m->seeds.state = j ? j->seed : seed;
-    if (j)
-        m->profile = j->profile;
-    else
-        glibc_profile(&m->profile);
-    mutator_init(&m->mutator, &m->profile);
+    glibc_profile(&m->profile);
+    mutator_init(&m->mutator, j ? &j->profile : &m->profile);
     return m;
 }
 

@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
+#include "fuzz/engine/timetable.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -15,22 +16,16 @@
 #define SUSPECT_CALL_LIMIT 0.4
 #define KNOWN_HANG_LIMIT 0.03
 
-/* What a class of trace costs depends on the allocator. None may take more than half the time that
- * the ordinary ones get. */
-typedef enum {
-    ORDINARY,
-    REPEATS,
-    RACES,
-    HUGE_BLOCKS,
-    FLOODS,
-    EXPENSES
-} expense;
-#define HEAD_START 0.2
+/* A fork costs as much as a hundred light traces, so one process takes several costly ones. */
+enum {
+    TRACES_WITHOUT_HISTORY = 12
+};
 
 struct remote {
-    double seconds[EXPENSES];
+    timetable timetable;
     job *job;
-    runner lasting, single; /* the second is for traces that need a process to themselves */
+    runner lasting, single; /* the second is for traces that cannot be part of a history */
+    unsigned singles;
     trace history;
     uint32_t slots;
     uint8_t *features;
@@ -134,19 +129,16 @@ static void take_results(remote *r, const runner *run, size_t first)
     raw_fill(r->shared->features, 0, FEATURES);
 }
 
-static expense expense_of(const trace *t)
+static bool fits_in_history(const trace *t)
 {
-    size_t mode = trace_mode_index(t->items, t->count);
-    if (mode < t->count)
-        return t->items[mode].kind == OP_REPEAT ? REPEATS : RACES;
     for (const op *call = t->items; call < t->items + t->count; call++) {
         size_t largest = !op_allocates(call)
                              ? 0
                              : max_size(op_bytes(call), op_has_alignment(call) ? call->arg : 0);
         if (largest >= GIB && largest < ADDRESS_SPACE)
-            return HUGE_BLOCKS;
+            return false;
     }
-    return t->count > 2 * MAX_FUZZED_CALLS ? FLOODS : ORDINARY;
+    return trace_mode_index(t->items, t->count) == t->count;
 }
 
 static void run_after_history(remote *r, const trace *t, const trace **history, size_t *last)
@@ -161,31 +153,26 @@ static void run_after_history(remote *r, const trace *t, const trace **history, 
     runner_continue(&r->lasting, r->history.items + *last, r->history.count - *last);
 }
 
-remote_result remote_run(remote *r, const trace *t, const trace **history, size_t *last)
+bool remote_run(remote *r, const trace *t, const trace **history, size_t *last)
 {
-    expense class = expense_of(t);
-    if (class != ORDINARY && !r->job->profile.only_races &&
-        r->seconds[class] > HEAD_START + r->seconds[ORDINARY] / 2)
-        return REMOTE_SKIPPED;
     double start = now();
-    bool is_resettable = r->lasting.session->subject.resettable;
-    bool stands_alone =
-        !is_resettable && ((class != ORDINARY && class != FLOODS) || r->job->settings.misuse);
+    bool is_resettable = r->lasting.session->subject.resettable, misuse = r->job->settings.misuse;
+    bool stands_alone = !is_resettable && (misuse || !fits_in_history(t));
     runner *run = stands_alone ? &r->single : &r->lasting;
     follow_orders(r, run);
     r->shared->is_bloated = false;
     *history = t;
     *last = 0;
+    if (stands_alone && (misuse || ++r->singles % TRACES_WITHOUT_HISTORY == 0))
+        runner_dismiss(run);
     if (is_resettable || stands_alone)
-        runner_try(run, t);
+        runner_try_after_others(run, t);
     else
         run_after_history(r, t, history, last);
-    if (stands_alone)
-        runner_dismiss(run);
     take_results(r, run, *last);
-    r->seconds[class] += now() - start;
+    timetable_charge(&r->timetable, &r->job->profile, now() - start);
     /* It may simply be writing all of a huge block, which is its right. */
     bool was_busy = run->status->live_bytes > LARGEST_PROCESS &&
                     strcmp(run->status->finding.kind, "memory-hog") == 0;
-    return run->status->verdict == RUN_FOUND && !was_busy ? REMOTE_FOUND : REMOTE_CLEAN;
+    return run->status->verdict == RUN_FOUND && !was_busy;
 }

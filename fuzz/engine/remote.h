@@ -8,12 +8,7 @@
 #include "fuzz/engine/job.h"
 
 typedef struct remote remote;
-typedef enum {
-    REMOTE_CLEAN,
-    REMOTE_FOUND,
-    REMOTE_SKIPPED
-} remote_result;
 
 remote *remote_open(job *j, const run_settings *settings, uint8_t *features);
-/* After a finding, `*history` is all that the process ran, from `*last` on this trace. */
-remote_result remote_run(remote *r, const trace *t, const trace **history, size_t *last);
+/* True on a finding. Then `*history` is all that the process ran, from `*last` on this trace. */
+bool remote_run(remote *r, const trace *t, const trace **history, size_t *last);

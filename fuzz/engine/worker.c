@@ -89,10 +89,9 @@ static void run_remotely(job *j, const trace *calls)
     static bytes encoded;
     const trace *history;
     size_t last;
-    remote_result result = remote_run(the_remote, calls, &history, &last);
-    if (result != REMOTE_SKIPPED)
-        count_trace(j);
-    if (result != REMOTE_FOUND || j->has_suspect || job_knows(j, &j->status.finding))
+    bool found = remote_run(the_remote, calls, &history, &last);
+    count_trace(j);
+    if (!found || j->has_suspect || job_knows(j, &j->status.finding))
         return;
     trace_encode(history, &encoded);
     j->suspect.size = min_size(encoded.count, MAX_JOB_INPUT);

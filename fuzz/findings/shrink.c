@@ -9,7 +9,8 @@
 
 enum {
     FEW_CALLS = 24,
-    MOST_CALLS_TO_EDIT = 400
+    MOST_CALLS_TO_EDIT = 400,
+    VISIBLE_LEAK = 1000
 };
 
 typedef struct {
@@ -213,8 +214,15 @@ static bool make_plainer(search *s, size_t i)
                     as_kind(call, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, bytes));
 }
 
+static bool seeks_growth(const search *s)
+{
+    return strcmp(s->shrinker->goal.kind, "unbounded-growth") == 0;
+}
+
 static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)
 {
+    if (seeks_growth(s) && size < VISIBLE_LEAK && op_allocates(&s->shrinker->best->items[index]))
+        return false;
     op *calls = start_draft(s), old = calls[index];
     for (size_t i = 0; everywhere && i < length(s); i++)
         if (op_allocates(&old) && op_allocates(&calls[i]) && calls[i].size == old.size)
@@ -312,6 +320,26 @@ static void outgrow_caches(search *s)
     }
 }
 
+/* A leak of a few bytes takes millions of rounds to show. */
+static void magnify_leak(search *s)
+{
+    for (size_t i = 0; seeks_growth(s) && i < length(s) && length(s) <= FEW_CALLS; i++) {
+        op call = s->shrinker->best->items[i];
+        if (op_allocates(&call) && call.size && op_bytes(&call) < VISIBLE_LEAK)
+            try_size(s, i, VISIBLE_LEAK, true);
+    }
+}
+
+/* Whether tens of gigabytes are refused depends on the machine. This much is refused on all. */
+static void make_refusals_certain(search *s)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
+        op call = s->shrinker->best->items[i];
+        if (op_allocates(&call) && call.size > 8 * GIB && call.size < 2 * ADDRESS_SPACE)
+            try_size(s, i, 2 * ADDRESS_SPACE, true);
+    }
+}
+
 void shrink(shrinker *k)
 {
     static void (*const passes[])(search *) = {
@@ -328,6 +356,8 @@ void shrink(shrinker *k)
         if (!s.improved)
             remove_and_swap(&s);
     }
-
+    k->deadline += 1;
+    magnify_leak(&s);
+    make_refusals_certain(&s);
     trace_free(&s.draft);
 }

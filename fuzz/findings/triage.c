@@ -80,7 +80,9 @@ static void search_shorter(runner *r, const bug *b, trace *shorter, double secon
         seconds = SECONDS_FOR_A_SLOW_BUG;
     double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
     trace_copy(shorter, &b->calls);
+    r->settings.shrinks_growth = strcmp(b->finding.kind, "unbounded-growth") == 0;
     shrink(&(shrinker){r, shorter, b->finding, now() + seconds, attempts});
+    r->settings.shrinks_growth = false;
     set_haste(r, false, limit);
 }
 

@@ -6,7 +6,8 @@
 #include <string.h>
 
 enum {
-    USUAL_CALLS = 320
+    USUAL_CALLS = 320,
+    FEW_CALLS = 24
 };
 
 /* The limit is part of the trace, so that an engine's raw crash file replays as it ran. */
@@ -39,14 +40,23 @@ static void make_huge_impossible(op *call)
         call->size = SIZE_MAX - call->size % PAGE;
 }
 
-static void limit_bulk(rng *r, const profile *p, trace *t)
+static size_t pick_allowance(rng *r, const profile *p)
 {
-    size_t allowance = (rng_one_in(r, 1024) ? 256 : rng_one_in(r, 32) ? 16 : 1) * MIB;
+    if (p->wanted == BULKY_TRACE)
+        return (rng_one_in(r, 16) ? 256 : 24) * MIB;
+    if (p->wanted == LIGHT_TRACE || (p->wanted == CONCURRENT_TRACE && !rng_one_in(r, 8)))
+        return 32 * KIB;
+    return (rng_one_in(r, 1024) ? 256 : rng_one_in(r, 32) ? 16 : 1) * MIB;
+}
+
+static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
+{
+    size_t allowance = pick_allowance(r, p);
     size_t largest_granted = p->pool_size  ? p->pool_size
                              : p->max_heap ? p->max_heap
                                            : ADDRESS_SPACE;
     size_t largest_held[64] = {0}; /* by slot, give or take */
-    bool perturbs = false, allows_huge = !p->floods || p->pool_size || rng_one_in(r, 3);
+    bool perturbs = false, allows_huge = !p->wanted || p->wanted == HUGE_TRACE || p->pool_size;
     trace kept = {0};
     VECTOR_RESERVE(&kept, t->count + 2);
     for (size_t i = 0; i < t->count; i++) {
@@ -61,8 +71,9 @@ static void limit_bulk(rng *r, const profile *p, trace *t)
                           ? 0
                           : cost_of(p, &call, op_resizes(&call) ? *held : 0, perturbs);
         /* A size that is cut to 32 bits on the way needs no more memory, so it shows under a
-         * refusal. */
-        bool is_refused = cost > allowance && size > GIB && p->refusals && !op_resizes(&call);
+         * refusal. Among threads that race, the refusal may come too late. */
+        bool is_refused =
+            cost > allowance && size > GIB && p->refusals && !op_resizes(&call) && !races;
         if (is_refused)
             VECTOR_PUSH(&kept, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 8});
         else if (cost <= allowance)
@@ -80,14 +91,16 @@ static void limit_bulk(rng *r, const profile *p, trace *t)
     *t = kept;
 }
 
-size_t pick_longest(rng *r)
+size_t pick_longest(rng *r, const profile *p)
 {
+    if (p->wanted == BULKY_TRACE || p->wanted == HUGE_TRACE)
+        return FEW_CALLS;
     return rng_one_in(r, 32) ? MAX_FUZZED_CALLS : USUAL_CALLS;
 }
 
-void keep_within_budget(rng *r, const profile *p, trace *t, size_t longest)
+void keep_within_budget(rng *r, const profile *p, trace *t, bool races)
 {
-    t->count = min_size(t->count, longest);
-    limit_bulk(r, p, t);
+
+    limit_bulk(r, p, t, races);
     limit_heap(p, t);
 }

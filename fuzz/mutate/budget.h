@@ -6,6 +6,6 @@
 #include "trace/trace.h"
 
 /* The most calls for the next trace. */
-size_t pick_longest(rng *r);
+size_t pick_longest(rng *r, const profile *p);
 /* Takes a trace that may need repair, and leaves it so. */
-void keep_within_budget(rng *r, const profile *p, trace *t, size_t longest);
+void keep_within_budget(rng *r, const profile *p, trace *t, bool races);

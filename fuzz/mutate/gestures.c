@@ -221,6 +221,15 @@ static void ask_too_much(composer *c, size_t room)
         emit_allocation(c, call);
 }
 
+/* Blocks of each scale are resized by code of their own, which needs a bound of its own. */
+static void stretch_too_far(composer *c, size_t room)
+{
+    (void)room;
+    emit_any(c, pick_near(c->rng, (size_t)1 << rng_between(c->rng, 4, 24)));
+    if (c->live.count)
+        resize(c, c->live.count - 1, pick_extreme(c->rng));
+}
+
 /* An aligned block is often a special case in every other call. */
 static void use_aligned(composer *c, size_t room)
 {
@@ -317,22 +326,12 @@ static const struct {
     unsigned weight;
     unsigned in_one_style_of;
 } GESTURES[] = {
-    {allocate_one, 24, 1},
-    {free_one, 20, 1},
-    {resize_one, 14, 2},
-    {allocate_run, 2, 2},
-    {free_run, 3, 2},
-    {fill_and_drain, 3, 2},
-    {merge_neighbours, 4, 2},
-    {ladder, 3, 2},
-    {ask_too_much, 3, 4},
-    {use_aligned, 5, 4},
-    {calloc_recycled, 4, 4},
-    {ask_usable_size, 2, 8},
-    {tune, 3, 3},
-    {refuse, 2, 5},
-    {exhaust_pool, 1, 2},
-    {change_thread, 8, 1},
+    {allocate_one, 24, 1},    {free_one, 20, 1},     {resize_one, 14, 2},
+    {allocate_run, 2, 2},     {free_run, 3, 2},      {fill_and_drain, 3, 2},
+    {merge_neighbours, 4, 2}, {ladder, 3, 2},        {ask_too_much, 3, 4},
+    {stretch_too_far, 1, 8},  {use_aligned, 5, 4},   {calloc_recycled, 4, 4},
+    {ask_usable_size, 2, 8},  {tune, 3, 3},          {refuse, 2, 5},
+    {exhaust_pool, 1, 2},     {change_thread, 8, 1},
 };
 
 void compose(composer *c, size_t count)

@@ -39,7 +39,7 @@ void make_concurrent(rng *r, trace *t)
 
 void make_repeated(rng *r, const profile *p, trace *t)
 {
-    bool is_long = rng_one_in(r, p->floods ? 16 : 48);
+    bool is_long = rng_one_in(r, p->wanted ? 8 : 48);
     size_t first = t->count && t->items[0].kind == OP_HEAP_LIMIT, kept = first;
     size_t most = is_long ? rng_between(r, 1, 4) : rng_between(r, 1, (size_t)4 << rng_below(r, 4));
     for (size_t i = first; i < t->count && kept - first < most; i++) {
@@ -86,6 +86,32 @@ void make_flood(rng *r, const profile *p, trace *t)
     trace_free(t);
     *t = flood;
     trace_repair(t);
+}
+
+static void make_call_huge(rng *r, op *call)
+{
+    size_t edge = (size_t)1 << (rng_one_in(r, 2) ? 32 : rng_between(r, 30, 34));
+    size_t size = rng_one_in(r, 2) ? pick_near(r, edge) : edge + op_bytes(call) % MIB;
+    if (op_has_alignment(call) && rng_one_in(r, 2)) {
+        call->arg = edge;
+    } else if (op_has_count(call)) {
+        call->arg = (size_t)1 << rng_below(r, 32);
+        call->size = size / call->arg + rng_below(r, 2);
+    } else {
+        call->size = size;
+    }
+}
+
+void make_huge(rng *r, trace *t)
+{
+    for (size_t tries = 0, left = rng_between(r, 1, 3); t->count && left && tries < 16; tries++) {
+        op *call = &t->items[rng_below(r, t->count)];
+        /* Most calls are mallocs, and the others deserve as many turns. */
+        if (op_allocates(call) && (call->kind != OP_MALLOC || rng_one_in(r, 4))) {
+            make_call_huge(r, call);
+            left--;
+        }
+    }
 }
 
 void make_misused(rng *r, trace *t)

@@ -11,5 +11,7 @@ void make_concurrent(rng *r, trace *t);
 void make_repeated(rng *r, const profile *p, trace *t);
 /* Begins the trace with enough blocks of one size to fill slabs and pools, and to wrap counters. */
 void make_flood(rng *r, const profile *p, trace *t);
+/* Moves a few sizes and alignments to where 32 bits no longer hold them. */
+void make_huge(rng *r, trace *t);
 /* Ends the trace with a double or invalid free. */
 void make_misused(rng *r, trace *t);

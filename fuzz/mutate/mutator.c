@@ -14,7 +14,7 @@ enum {
     ONE_THREADED_TRACE_IN = 24,
     ONE_CONCURRENT_TRACE_IN = 128,
     ONE_REPEATED_TRACE_IN = 32,
-    ONE_FLOOD_IN = 64,
+
     LONGEST_PARENT = 32 * 1024
 };
 
@@ -222,7 +222,8 @@ static void change_thread(mutator *m)
 
 static void choose_threads(mutator *m, bool likely)
 {
-    bool threaded = m->profile->threads && rng_one_in(&m->rng, likely ? 8 : m->threaded_one_in);
+    bool threaded = m->profile->threads && m->profile->wanted != LIGHT_TRACE &&
+                    rng_one_in(&m->rng, likely ? 8 : m->threaded_one_in);
     m->composer.threads = !threaded                 ? 1
                           : rng_one_in(&m->rng, 16) ? 24
                                                     : 2 + (unsigned)rng_below(&m->rng, 3);
@@ -236,6 +237,11 @@ static bool has_threads(const trace *t)
     return false;
 }
 
+static bool is_turn_of(mutator *m, trace_sort sort, unsigned one_in)
+{
+    return m->profile->wanted ? m->profile->wanted == sort : rng_one_in(&m->rng, one_in);
+}
+
 /* Also drops what the target does not offer, which a corpus made for another may hold. */
 static void finish(mutator *m)
 {
@@ -247,17 +253,19 @@ static void finish(mutator *m)
         if (profile_allows(m->profile, &call))
             m->calls.items[kept++] = call;
     }
-    m->calls.count = kept;
-    keep_within_budget(&m->rng, m->profile, &m->calls, m->longest);
+    m->calls.count = min_size(kept, m->longest);
+    if (m->profile->wanted == HUGE_TRACE)
+        make_huge(&m->rng, &m->calls);
+    keep_within_budget(&m->rng, m->profile, &m->calls, m->races);
     trace_repair(&m->calls);
     const profile *p = m->profile;
     if (p->misuse)
         make_misused(&m->rng, &m->calls);
     else if (m->races)
         make_concurrent(&m->rng, &m->calls);
-    else if (p->repeats && rng_one_in(&m->rng, ONE_REPEATED_TRACE_IN))
+    else if (p->repeats && is_turn_of(m, REPEATED_TRACE, ONE_REPEATED_TRACE_IN))
         make_repeated(&m->rng, p, &m->calls);
-    else if (p->floods && rng_one_in(&m->rng, ONE_FLOOD_IN))
+    else if (p->wanted == FLOOD_TRACE)
         make_flood(&m->rng, p, &m->calls);
 }
 
@@ -266,8 +274,9 @@ static void take_seed(mutator *m, uint64_t seed)
 {
     const profile *p = m->profile;
     m->rng.state = scramble(seed);
-    m->races = p->races && (p->only_races || rng_one_in(&m->rng, ONE_CONCURRENT_TRACE_IN));
-    m->longest = m->races && !rng_one_in(&m->rng, 4) ? MAX_FUZZED_CALLS : pick_longest(&m->rng);
+    m->races =
+        p->races && (p->only_races || is_turn_of(m, CONCURRENT_TRACE, ONE_CONCURRENT_TRACE_IN));
+    m->longest = m->races && !rng_one_in(&m->rng, 4) ? MAX_FUZZED_CALLS : pick_longest(&m->rng, p);
 }
 
 static void start_afresh(mutator *m)
@@ -300,7 +309,8 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
 {
     take_seed(m, seed);
     trace_decode(data, min_size(size, LONGEST_PARENT), false, &m->calls);
-    if (m->calls.count < 4 || m->races || rng_one_in(&m->rng, 5)) {
+    if (m->calls.count < 4 || m->races || m->profile->wanted == BULKY_TRACE ||
+        rng_one_in(&m->rng, 5)) {
         mutator_generate(m, rng_next(&m->rng));
     } else {
         trace_decode(other, min_size(other_size, LONGEST_PARENT), false, &m->other);

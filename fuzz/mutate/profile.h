@@ -20,13 +20,26 @@ typedef enum {
     POLICY_SMALL_POOL
 } policy;
 
+/* Sorts of trace that differ greatly in cost. */
+typedef enum {
+    ANY_SORT, /* by fixed odds */
+    LIGHT_TRACE,
+    ORDINARY_TRACE,
+    BULKY_TRACE, /* a few blocks of megabytes */
+    HUGE_TRACE,  /* of gigabytes, which may be granted */
+    FLOOD_TRACE,
+    REPEATED_TRACE,
+    CONCURRENT_TRACE,
+    TRACE_SORTS,
+} trace_sort;
+
 typedef struct {
     uint32_t offered; /* a bit for each op_kind up to OP_THREAD_EXIT */
     bool threads;
     bool refusals;          /* its requests for system memory can be made to fail */
     bool races, only_races; /* concurrent traces */
     bool repeats, misuse;
-    bool floods; /* now and then, tens of thousands of blocks */
+    trace_sort wanted; /* next, where an engine shares out its time by sort */
     bool only_valid_alignments;
     bool huge_malloc_is_slow, huge_calloc_is_quick;
     policy policy;

@@ -159,7 +159,8 @@ static bool settles(repetition *r)
                              "holds over %zu bytes",
                              r->rounds / 4, r->peak) ||
                    conclude(s);
-        if (is_steady && rises >= RISES_FOR_A_VERDICT && r->rounds >= ROUNDS_FOR_A_VERDICT &&
+        if (is_steady && rises >= RISES_FOR_A_VERDICT &&
+            (r->rounds >= ROUNDS_FOR_A_VERDICT || s->settings.shrinks_growth) &&
             growth(start, next) > growth_allowance(&s->settings, r->peak))
             return VIOLATION(
                        &s->contract, RULE_UNBOUNDED_GROWTH,

@@ -39,6 +39,7 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     dup2(log, STDERR_FILENO);
     close(log);
     r->session->settings.hasty = r->hurried;
+    r->session->settings.shrinks_growth = r->settings.shrinks_growth;
     adopt_tolerances(&r->session->settings, &r->settings);
     /* An engine's handlers would take the allocator's death for the engine's own. */
     for (int number = 1; r->after_trace && number < SIGSYS; number++)
@@ -239,6 +240,11 @@ verdict runner_try(runner *r, const trace *t)
 {
     if (!r->session->subject.resettable && !trace_is_concurrent(t))
         runner_dismiss(r);
+    return runner_try_after_others(r, t);
+}
+
+verdict runner_try_after_others(runner *r, const trace *t)
+{
     return deliver(r, t->items, t->count, false);
 }
 

@@ -33,6 +33,8 @@ verdict runner_replay(runner *r, const trace *t);
 /* The same, but in the last try's process if that ran clean, and the target can be reset or the
  * trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);
+/* In the last try's process if that ran clean, whatever state the allocator has kept. */
+verdict runner_try_after_others(runner *r, const trace *t);
 /* Goes on with the last try's trace, or begins one if its process is gone. */
 verdict runner_continue(runner *r, const op *calls, size_t count);
 /* Tries until one is not clean, and returns its number. 0 if all were. */

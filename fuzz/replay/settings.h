@@ -29,10 +29,11 @@ typedef struct {
     bool against_glibc;
     bool strict;
     bool misuse;
-    bool concurrent;  /* with ThreadSanitizer; fuzzing makes only concurrent traces */
-    bool all_at_once; /* a trace is concurrent from its first call */
-    bool hasty;       /* growth is judged early, for a search whose result is confirmed later */
-    size_t attempts;  /* for a failure that shows only sometimes; 0 chooses by the trace */
+    bool concurrent;     /* with ThreadSanitizer; fuzzing makes only concurrent traces */
+    bool all_at_once;    /* a trace is concurrent from its first call */
+    bool hasty;          /* growth is judged early, for a search whose result is confirmed later */
+    bool shrinks_growth; /* and earlier still, since growth is known to be there */
+    size_t attempts;     /* for a failure that shows only sometimes; 0 chooses by the trace */
     walk_policy walks;
     size_t max_heap;   /* a ceiling over every heap_limit; 0 for none */
     double call_limit; /* seconds */

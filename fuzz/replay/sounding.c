@@ -11,7 +11,8 @@
 #define PROBE_CALL_LIMIT 0.2
 enum {
     MAX_CONSTANTS = 48,
-    MAX_EVEN_STEPS = 3
+    MAX_EVEN_STEPS = 3,
+    MAX_BLOCKS_TO_MEASURE = 4096
 };
 
 static call_result make(session *s, op call, void *source, size_t size)
@@ -96,6 +97,17 @@ static bool is_cheap(session *s, op call)
     return now() - start < SECONDS_FOR_A_CHEAP_CALL;
 }
 
+/* Takes all that it will give, in ever smaller blocks. One that gives a gigabyte has no pool. */
+static void measure_pool(session *s, profile *p)
+{
+    size_t total = 0, calls = 0;
+    for (size_t size = GIB; size >= 64; size /= 2)
+        for (; take(s, size).block; total += size)
+            if (total + size >= GIB || ++calls > MAX_BLOCKS_TO_MEASURE)
+                return;
+    p->pool_size = (size_t)1 << bit_width(total - (total > 0));
+}
+
 static void probe(session *s, FILE *out, void *context)
 {
     profile *p = context;
@@ -111,6 +123,8 @@ static void probe(session *s, FILE *out, void *context)
     p->huge_malloc_is_slow = !is_cheap(s, (op){.kind = OP_MALLOC, .size = 256 * MIB});
     p->huge_calloc_is_quick = s->subject.target->calloc &&
                               is_cheap(s, (op){.kind = OP_CALLOC, .arg = 1, .size = 256 * MIB});
+    if (!p->pool_size && !p->max_heap && !p->huge_malloc_is_slow)
+        measure_pool(s, p);
 }
 
 void sound_out(runner *r, profile *p)

@@ -192,7 +192,7 @@ void subject_profile(const subject *s, const run_settings *settings, profile *p)
     if (s->foreign)
         *p = (profile){.offered = (2U << OP_THREAD_EXIT) - 1,
                        .refusals = s->foreign->asks_the_system,
-                       .floods = true,
+
                        .only_valid_alignments = s->foreign->kind == FOREIGN_HEADER,
                        .max_heap = s->takes_heap_limit ? FUZZING_MAX_HEAP : 0,
                        .pool_size = s->target->pool_size};

@@ -7,6 +7,7 @@
 
 /* A longer gap between looks means that the watcher itself was stopped or busy. */
 #define LONGEST_TICK 0.1
+#define BULKY (16 * MIB)
 
 static double processor_time(pid_t process)
 {
@@ -43,7 +44,11 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
 {
     double time = now(), tick = time - w->last_look, processor = processor_time(w->process);
     vitals v = vitals_of(w->process);
-    bool moved = w->last_look == 0 || status->waits || status->beats != w->beats;
+    /* Clearing or copying a huge block is progress, and the memory limit bounds it. */
+    bool fills = status->bulk_bytes >= BULKY && v.resident > w->peak_resident;
+    bool moved = w->last_look == 0 || status->waits || status->beats != w->beats || fills;
+    w->peak_resident =
+        status->beats != w->beats ? v.resident : max_size(w->peak_resident, v.resident);
     /* Waking now and then to poll is still sleeping. */
     bool sleeps = v.state == 'S' && processor - w->processor_at_look < tick / 2;
     w->asleep = moved ? 0 : w->asleep + (sleeps ? (tick < LONGEST_TICK ? tick : LONGEST_TICK) : 0);

@@ -46,7 +46,9 @@ size_t contract_offset(const contract *c, const void *address)
 
 static pattern pattern_of(const block *b)
 {
-    return (pattern){scramble(b->born) | 1, b->usable, (size_t)b->start};
+    /* By the size, so that the flags stay as they are in a shrunk trace and in a reproducer. */
+    uint64_t flags = __builtin_parityl(b->size) ? PATTERN_CLEARS_FLAGS : 0;
+    return (pattern){scramble(b->born) << 2 | flags | 1, b->usable, (size_t)b->start};
 }
 
 static bool is_held(contract *c, const block *b)

@@ -2,9 +2,11 @@
 
 #include "base/bits.h"
 
-/* Word i of a block is (seed + i * STEP) | ODD_BYTES, so any word can be made on its own. */
-#define STEP 0x9e3779b97f4a7c16U
-#define ODD_BYTES 0x0101010101010101U
+/* Word i of a block is seed + i * STEP with some bits forced, so any word can be made on its own.
+ */
+#define STEP 0x9e3779b97f4a7c18U
+#define FLAG_BITS 0x0000000700000007U
+#define FORCED_BITS (0x1010101010101010U | FLAG_BITS)
 
 enum {
     WORD = 8,
@@ -18,9 +20,14 @@ typedef uint64_t lanes __attribute__((vector_size(STRIDE), aligned(1), may_alias
 
 #define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
 
+static inline uint64_t cleared_bits(uint64_t seed)
+{
+    return seed & PATTERN_CLEARS_FLAGS ? FLAG_BITS : 0;
+}
+
 static inline uint64_t word_at(uint64_t seed, size_t offset)
 {
-    return seed ? (seed + offset / WORD * STEP) | ODD_BYTES : 0;
+    return seed ? ((seed + offset / WORD * STEP) | FORCED_BITS) ^ cleared_bits(seed) : 0;
 }
 
 uint8_t pattern_byte(uint64_t seed, size_t offset)
@@ -34,7 +41,7 @@ WIDEST_VECTORS static void fill(uint64_t seed, char *block, size_t at, size_t to
         block[at] = (char)pattern_byte(seed, at);
     lanes counters = (lanes){0, STEP, 2 * STEP, 3 * STEP} + (seed + at / WORD * STEP);
     for (; at + STRIDE <= to; at += STRIDE, counters += LANES * STEP)
-        *(lanes *)(block + at) = counters | ODD_BYTES;
+        *(lanes *)(block + at) = (counters | FORCED_BITS) ^ cleared_bits(seed);
 #pragma GCC unroll 1
     for (; at + WORD <= to; at += WORD)
         *(volatile word *)(block + at) = word_at(seed, at);
@@ -44,12 +51,12 @@ WIDEST_VECTORS static void fill(uint64_t seed, char *block, size_t at, size_t to
 
 WIDEST_VECTORS static bool differs(uint64_t seed, const char *block, size_t at, size_t to)
 {
-    uint64_t difference = 0, step = seed ? STEP : 0, odd = seed ? ODD_BYTES : 0;
+    uint64_t difference = 0, step = seed ? STEP : 0, forced = seed ? FORCED_BITS : 0;
     for (; at % WORD && at < to; at++)
         difference |= (uint8_t)block[at] ^ pattern_byte(seed, at);
     lanes counters = (lanes){0, step, 2 * step, 3 * step} + (seed + at / WORD * step), seen = {0};
     for (; at + STRIDE <= to; at += STRIDE, counters += LANES * step)
-        seen |= *(const lanes *)(block + at) ^ (counters | odd);
+        seen |= *(const lanes *)(block + at) ^ (counters | forced) ^ cleared_bits(seed);
     for (; at + WORD <= to; at += WORD)
         difference |= *(const volatile word *)(block + at) ^ word_at(seed, at);
     for (; at < to; at++)

@@ -10,6 +10,10 @@
 #include <stdint.h>
 
 #define ALL_MATCH SIZE_MAX
+/* A bit of the seed. The low bits of each 32-bit word, where headers keep their flags, are all set
+ * or all clear, so that a stale header inside a live block reads as free in one case or the other.
+ */
+#define PATTERN_CLEARS_FLAGS 2U
 
 typedef struct {
     size_t whole;
