@@ -31,6 +31,17 @@ static void split_words(const char *text, words *list)
     free(word);
 }
 
+static bool has_flag(const foreign_spec *spec, const char *flag)
+{
+    words flags = {0};
+    bool found = false;
+    split_words(spec->cflags, &flags);
+    for (size_t i = 0; i < flags.count; i++)
+        found |= strcmp(flags.items[i], flag) == 0;
+    path_list_free(&flags);
+    return found;
+}
+
 static bool says(const char *text, const char *pattern)
 {
     regex_t compiled;
@@ -40,26 +51,36 @@ static bool says(const char *text, const char *pattern)
     return found;
 }
 
-/* Courses differ on two types, which a library no longer shows. */
+static bool neighbour_says(const char *path, const char *name, const char *pattern)
+{
+    bytes text = {0};
+    failure ignored;
+    char *beside = new_text("%.*s%s", (int)(base_name(path) - path), path, name);
+    bool found =
+        file_read(beside, LARGEST_FILE, &text, &ignored) && says((char *)text.items, pattern);
+    free(beside);
+    free(text.items);
+    return found;
+}
+
+/* Courses differ on two types and on the width of a word, which a library no longer shows. */
 static bool look_for_lab(foreign_spec *spec, const char *path, failure *why)
 {
-    bytes source = {0}, header = {0};
-    failure ignored;
+    bytes source = {0};
     if (!file_read(path, LARGEST_FILE, &source, why))
         return false;
     const char *text = (char *)source.items, *takes_int = "mem_sbrk *\\( *int[ )]";
     if (strstr(text, "mm_init") && strstr(text, "mem_sbrk")) {
-        char *beside = new_text("%.*smemlib.h", (int)(base_name(path) - path), path);
         spec->is_lab_source = true;
         spec->lab_check_has_result =
             says(text, "^[a-z ]*(bool|_Bool|int)[[:space:]]+mm_check(heap)? *\\(");
         spec->lab_sbrk_takes_int =
-            says(text, takes_int) || (file_read(beside, LARGEST_FILE, &header, &ignored) &&
-                                      says((char *)header.items, takes_int));
-        free(beside);
+            says(text, takes_int) || neighbour_says(path, "memlib.h", takes_int);
+        spec->lab_is_32_bit =
+            has_flag(spec, "-m32") ||
+            (!has_flag(spec, "-m64") && neighbour_says(path, "Makefile", "^[^#]*-m32"));
     }
     free(source.items);
-    free(header.items);
     return true;
 }
 
@@ -85,6 +106,8 @@ void foreign_source_flags(const foreign_spec *spec, words *flags)
         add_word(flags, "%s%.*s", *path == '-' || *path == '@' ? "./" : "",
                  (int)strcspn(path, "\n"), path);
     split_words(spec->cflags, flags);
+    if (spec->lab_is_32_bit)
+        split_words("-m64 -Wno-pointer-to-int-cast -Wno-int-to-pointer-cast", flags);
     add_word(flags, "-lm");
 }
 
@@ -140,6 +163,10 @@ bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *wh
         if (!readable)
             return false;
     }
+    if (spec->lab_is_32_bit)
+        notice("this lab is for -m32: its heap lies below 2 GiB, but pointers still take 8 bytes");
+    else if (has_flag(spec, "-m32"))
+        return fail(why, "only 64-bit code can be fuzzed: leave -m32 out of --cflags");
     /* The sanitizers' runtime in this program is that of the clang which built it. */
     char *compiler = find_on_path(base_name(ALLOCFUZZ_CLANG));
     compiler = compiler ? compiler : find_on_path("clang");

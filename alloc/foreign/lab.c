@@ -2,9 +2,11 @@
 #include "alloc/foreign/internal.h"
 
 #include "alloc/foreign/lab/memlib.h"
+#include "alloc/system/pages.h"
 
 #include <errno.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #define LAB_HEAP (100 * MIB)
@@ -14,6 +16,8 @@ static int (*checker)(int);
 static bool sound_verdict;
 static FILE *overheard_output, *overheard_errors;
 static char said[256]; /* the checker's first line of complaint, or else its last line */
+static char *break_start;
+static page_area low_heap; /* stands in for the break, where addresses must fit in 32 bits */
 
 void *mem_sbrk(intptr_t increment)
 {
@@ -23,6 +27,11 @@ void *mem_sbrk(intptr_t increment)
     void *old = increment >= 0 && (size_t)increment <= LAB_HEAP - mem_heapsize()
                     ? system->sbrk(system, increment)
                     : NULL;
+    if (old && low_heap.start) {
+        size_t offset = (size_t)((char *)old - break_start);
+        pages_grant(&low_heap, offset, (size_t)increment, (size_t)increment);
+        old = low_heap.start + offset;
+    }
     errno = old ? errno : ENOMEM;
     return old ? old : (void *)-1;
 }
@@ -34,7 +43,7 @@ void *mem_heap_lo(void)
 
 size_t mem_heapsize(void)
 {
-    return (size_t)hooked_system()->sbrk(hooked_system(), 0) - (size_t)mem_heap_lo();
+    return (size_t)hooked_system()->sbrk(hooked_system(), 0) - (size_t)break_start;
 }
 
 void *mem_heap_hi(void)
@@ -109,12 +118,36 @@ static bool check(void *handle, allocfuzz_fault *fault)
                            *said ? said : "it no longer says what it said of the empty heap");
 }
 
+static bool is_in_low_heap(allocfuzz_system *system, const void *start, size_t size)
+{
+    size_t offset = (size_t)start - (size_t)system->origin;
+    return offset <= mem_heapsize() && size <= mem_heapsize() - offset;
+}
+
+/* The sandbox's break still decides and counts each request. */
+static void move_heap_low(allocfuzz_system *system)
+{
+    if (!low_heap.start) {
+        char *room = mmap(NULL, LAB_HEAP + 2 * PAGE, PROT_NONE,
+                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_32BIT, -1, 0);
+        if (room == MAP_FAILED)
+            die("no room for the lab's heap below 2 GiB: %s", strerror(errno));
+        low_heap.start = room + PAGE;
+        pages_renew(low_heap.start, LAB_HEAP, true);
+    }
+    system->origin = low_heap.start;
+    system->owns = is_in_low_heap;
+}
+
 /* mm_init returns 0 or true on success, by the course, and -1 or false on failure. */
 static void *create(allocfuzz_system *system)
 {
     static bool has_begun;
     void (*own_memlib)(void) = foreign_symbol(lab, has_begun ? "mem_reset_brk" : "mem_init");
     hooks_use(system);
+    break_start = system->sbrk(system, 0);
+    if (lab->spec.lab_is_32_bit && lab->asks_the_system)
+        move_heap_low(system);
     if (!has_begun) {
         overheard_output = open_overheard(NULL);
         overheard_errors = open_overheard(stderr);

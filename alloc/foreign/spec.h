@@ -27,5 +27,5 @@ typedef struct {
 
     /* Found out by foreign_locate or foreign_compile. */
     char library[PATH_MAX];
-    bool is_lab_source, lab_sbrk_takes_int, lab_check_has_result;
+    bool is_lab_source, lab_sbrk_takes_int, lab_check_has_result, lab_is_32_bit;
 } foreign_spec;

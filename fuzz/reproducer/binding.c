@@ -47,11 +47,12 @@ static void write_word(FILE *out, const char *before, const char *word)
 
 static const char *sanitizer_for(const finding *f)
 {
-    if (f && strcmp(f->kind, "data-race") == 0)
-        return " -fsanitize=thread";
-    bool is_sanitizers =
-        f && (strcmp(f->kind, "undefined-behaviour") == 0 || strncmp(f->kind, "asan-", 5) == 0);
-    return is_sanitizers ? " -fsanitize=address,undefined -fno-sanitize-recover=all" : "";
+    const char *kind = f ? f->kind : "";
+    if (strcmp(kind, "data-race") == 0)
+        return " -g -fsanitize=thread";
+    if (strcmp(kind, "undefined-behaviour") == 0)
+        return " -g -fsanitize=address,undefined";
+    return strncmp(kind, "asan-", 5) == 0 ? " -g -fsanitize=address" : "";
 }
 
 /* The command is run in the reproducer's folder, so the files that it names need full paths. */

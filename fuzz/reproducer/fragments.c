@@ -18,6 +18,7 @@ EMBED(attempts_text, "fuzz/reproducer/runtime/attempts.h");
 EMBED(public_header_text, "alloc/include/allocfuzz.h");
 EMBED(table_text, "fuzz/reproducer/runtime/table.h");
 EMBED(lab_text, "fuzz/reproducer/runtime/lab.h");
+EMBED(undefined_text, "fuzz/reproducer/runtime/undefined.h");
 
 static int starts_with(const char *line, const char *prefix)
 {
@@ -29,7 +30,7 @@ void write_fragments(FILE *out, unsigned wanted)
     const char *const texts[FRAGMENTS] = {
         checks_text,    calloc_text,        realloc_text, aligned_text,    tuning_text,
         placement_text, threads_text,       refusal_text, concurrent_text, growth_text,
-        attempts_text,  public_header_text, table_text,   lab_text};
+        attempts_text,  public_header_text, table_text,   lab_text,        undefined_text};
     for (unsigned i = 0; i < FRAGMENTS; i++) {
         for (const char *line = wanted >> i & 1 ? texts[i] : ""; *line;) {
             size_t length = strcspn(line, "\n") + 1;

@@ -18,6 +18,7 @@ typedef enum {
     FRAGMENT_PUBLIC_HEADER,
     FRAGMENT_TABLE,
     FRAGMENT_LAB,
+    FRAGMENT_UNDEFINED,
     FRAGMENTS,
 } fragment;
 

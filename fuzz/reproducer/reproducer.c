@@ -89,8 +89,10 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
     const foreign_spec *spec = &w->binding.settings->foreign;
     if (w->fragments >> FRAGMENT_LAB & 1)
-        fprintf(w->out, "#define LAB_SBRK_TAKES_INT %d\n#define LAB_CHECK_HAS_RESULT %d\n",
-                spec->lab_sbrk_takes_int, spec->lab_check_has_result);
+        fprintf(w->out,
+                "#define LAB_SBRK_TAKES_INT %d\n#define LAB_CHECK_HAS_RESULT %d\n#define "
+                "LAB_IS_32_BIT %d\n",
+                spec->lab_sbrk_takes_int, spec->lab_check_has_result, spec->lab_is_32_bit);
 }
 
 static void write_names(const writer *w)
@@ -121,8 +123,9 @@ static void write_main(const writer *w, const failure_to_show *shown)
     fprintf(w->out, "    bind_allocator();\n");
     if (w->model)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
-    fprintf(w->out, "    after_call();\n    %s;\n    _exit(0);\n}\n",
-            races ? "repeat_in_this_process(all_calls)" : "all_calls()");
+    fprintf(w->out, "    after_call();\n    %s;\n    _exit(%s);\n}\n",
+            races ? "repeat_in_this_process(all_calls)" : "all_calls()",
+            w->fragments >> FRAGMENT_UNDEFINED & 1 ? "has_been_undefined" : "0");
 }
 
 static script plan_script(const writer *w, const failure_to_show *shown)
@@ -154,6 +157,8 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     script calls = plan_script(&w, shown);
     w.fragments |= (unsigned)(calls.growth_allowance != 0) << FRAGMENT_GROWTH |
                    (unsigned)(shown->attempts > 1 || trace_is_concurrent(t)) << FRAGMENT_ATTEMPTS;
+    if (f && strcmp(f->kind, "undefined-behaviour") == 0)
+        w.fragments |= 1U << FRAGMENT_UNDEFINED;
     write_preamble(&w, t, f);
     write_fragments(out, w.fragments);
     write_binding(out, &w.binding, &w.calls);

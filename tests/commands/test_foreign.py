@@ -71,12 +71,16 @@ def shell(command, **options):
                **options)
 
 
-def reproduce(finding):
+def run_as_commented(finding):
     """Runs the commands in the reproducer's opening comment, in its folder."""
     source = Path("out", finding["reproducer"])
     build, start = re.search(r"^\W+(cc .*)\n[/ *]+(.*\./repro)$", source.read_text(), re.M).groups()
     shell(build, cwd=source.parent)
-    return shell(start, cwd=source.parent, status=None).returncode
+    return shell(start, cwd=source.parent, status=None)
+
+
+def reproduce(finding):
+    return run_as_commented(finding).returncode
 
 
 def assert_reproducer_tells_them_apart(finding, *library_words):
@@ -180,6 +184,11 @@ def test_ubsan_names_the_line():
     finding = find("--target", "buckets.c")
     assert finding["kind"] == "undefined-behaviour"
     assert finding["location"].endswith(line_of("buckets.c", "2 << bucket"))
+    # Other undefined behaviour comes first now, and the reproducer must get past it.
+    with open("buckets.c", "a") as source:
+        source.write("__attribute__((constructor)) static void first(void)\n"
+                     "{ volatile int sum = INT32_MAX; sum += 1; }\n")
+    assert line_of("buckets.c", "2 << bucket") in run_as_commented(finding).stderr
     assert_reproducer_tells_them_apart(finding)
 
 
@@ -236,6 +245,27 @@ def test_mm_checkheap_is_judged_by_what_it_prints(stream):
     assert_reproducer_tells_them_apart(finding)
 
 
+def test_a_lab_for_32_bits_may_keep_addresses_in_four_bytes():
+    narrow = ("mm.c", "    return chunk + 1;", "    return (void *)(unsigned)(chunk + 1);")
+    edit(narrow)
+    assert "outside-heap" in replay("--target", "mm.c", "typical.trace", status=1)
+    replay("--target", "mm.c", "--cflags", "-m32", "typical.trace")
+    write("Makefile", "CFLAGS = -Wall -O2 -m32\n")
+    edit(("mm.c", "mem_sbrk((intptr_t)needed)", "mem_sbrk((intptr_t)needed / 32 * 16)"),
+         ("mm.c", "mm_checkheap", "not_its_checker"))
+    finding = find("--target", "mm.c")
+    assert finding["kind"] == "outside-heap"
+    assert reproduce(finding) == 1
+    restore()
+    edit(narrow)
+    assert reproduce(finding) == 0
+
+
+def test_other_code_for_32_bits_is_refused():
+    said = replay("--target", "my_malloc.c", "--cflags", "-m32", "typical.trace", status=2)
+    assert "leave -m32 out" in said
+
+
 def test_a_lab_allocator_may_come_as_a_library():
     edit(("mm.c", "size < capacity ? size : capacity", "size < capacity ? size : capacity / 2"))
     finding = find(*library("mm.c"))
@@ -264,7 +294,9 @@ def test_a_saved_trace_includes_the_history_that_matters():
 
 
 def test_a_failure_that_shows_only_sometimes_says_how_often():
-    edit(("my_malloc.c", "memset(block, 0, total);", "memset(block, dice < 16, total);"),
+    """One process in 16 is broken. So is any that lives long, or the engine would wait for luck."""
+    edit(("my_malloc.c", "memset(block, 0, total);",
+          "{ static int age; memset(block, dice < 16 || ++age > 3000, total); }"),
          ("my_malloc.c", "void *calloc", "#include <sys/random.h>\nstatic unsigned char dice;\n"
           "__attribute__((constructor)) static void roll(void) { getrandom(&dice, 1, 0); }\n"
           "void *calloc"))

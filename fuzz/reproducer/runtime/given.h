@@ -10,3 +10,4 @@
 #define HANG_SECONDS 10
 #define LAB_SBRK_TAKES_INT 1
 #define LAB_CHECK_HAS_RESULT 1
+#define LAB_IS_32_BIT 1

@@ -3,7 +3,8 @@
 
 /* The malloc lab's memory library, unless the allocator brings its own. */
 #define OVERRIDABLE __attribute__((weak))
-static _Alignas(4096) char lab_heap[100 << 20];
+#define LAB_HEAP_ROOM ((size_t)100 << 20)
+static char *lab_heap;
 static size_t lab_heap_size;
 static int sound_verdict, has_complained;
 static FILE *overheard;
@@ -16,7 +17,7 @@ void mem_init(void) OVERRIDABLE;
 OVERRIDABLE void *mem_sbrk(intptr_t increment)
 {
     size_t size = LAB_SBRK_TAKES_INT ? (size_t)(int)increment : (size_t)increment;
-    if (size > sizeof lab_heap - lab_heap_size || (size && refuses(size)))
+    if (size > LAB_HEAP_ROOM - lab_heap_size || (size && refuses(size)))
         return (void *)-1;
     lab_heap_size += size;
     return account((long)(lab_heap + lab_heap_size - size), size);
@@ -94,6 +95,8 @@ HELPER void start_lab(void)
 {
     overheard = fopencookie(NULL, "w", (cookie_io_functions_t){.write = overhear});
     setvbuf(overheard, NULL, _IOLBF, 0);
+    lab_heap = (char *)syscall(SYS_mmap, NULL, LAB_HEAP_ROOM, PROT_READ | PROT_WRITE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | (LAB_IS_32_BIT * MAP_32BIT), -1, 0);
     if (mem_init)
         mem_init();
     mm_init();
