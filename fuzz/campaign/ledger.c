@@ -8,6 +8,7 @@
 
 #define SHRINK_SECONDS 20.0
 #define LEAST_SHRINK_SECONDS 2.0
+#define SECONDS_FOR_A_SUSPECT 90.0
 enum {
     DUPLICATES_BEFORE_MUTING = 6
 };
@@ -136,6 +137,7 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
 {
     bug b = {.found_after = s->seconds};
     suspect_fate fate = SUSPECT_DISMISSED;
+    l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT;
     if (triage(l, s, &b)) {
         b.trigger = find_bugs_trigger(l->runner, &b, l->goes_on);
         b.is_accepted = is_accepted(l->accepted, &b.finding, &b.calls);

@@ -15,6 +15,7 @@
  */
 #define SUSPECT_CALL_LIMIT 0.4
 #define KNOWN_HANG_LIMIT 0.03
+#define SECONDS_FOR_A_TRACE 8.0
 
 /* A fork costs as much as a hundred light traces, so one process takes several costly ones. */
 enum {
@@ -159,6 +160,7 @@ bool remote_run(remote *r, const trace *t, const trace **history, size_t *last)
     bool is_resettable = r->lasting.session->subject.resettable, misuse = r->job->settings.misuse;
     bool stands_alone = !is_resettable && (misuse || !fits_in_history(t));
     runner *run = stands_alone ? &r->single : &r->lasting;
+    run->deadline = start + SECONDS_FOR_A_TRACE;
     follow_orders(r, run);
     r->shared->is_bloated = false;
     *history = t;

@@ -221,7 +221,9 @@ static bool seeks_growth(const search *s)
 
 static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)
 {
-    if (seeks_growth(s) && size < VISIBLE_LEAK && op_allocates(&s->shrinker->best->items[index]))
+    /* A smaller leak would take longer to show. */
+    const op *call = &s->shrinker->best->items[index];
+    if (seeks_growth(s) && op_allocates(call) && size < call->size)
         return false;
     op *calls = start_draft(s), old = calls[index];
     for (size_t i = 0; everywhere && i < length(s); i++)
@@ -343,8 +345,8 @@ static void make_refusals_certain(search *s)
 void shrink(shrinker *k)
 {
     static void (*const passes[])(search *) = {
-        remove_size_classes, merge_threads,    remove_ranges, simplify_calls,
-        outgrow_caches,      fuse_allocations, simplify_sizes};
+        merge_threads,  remove_size_classes, remove_ranges, simplify_calls,
+        outgrow_caches, fuse_allocations,    simplify_sizes};
     search s = {.shrinker = k};
     start_draft(&s);
     for (try_draft(&s); s.improved && !out_of_time(&s);) {

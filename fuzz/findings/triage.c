@@ -81,7 +81,10 @@ static void search_shorter(runner *r, const bug *b, trace *shorter, double secon
     double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
     trace_copy(shorter, &b->calls);
     r->settings.shrinks_growth = strcmp(b->finding.kind, "unbounded-growth") == 0;
+    double deadline = r->deadline;
+    r->deadline = now() + seconds + 1;
     shrink(&(shrinker){r, shorter, b->finding, now() + seconds, attempts});
+    r->deadline = deadline;
     r->settings.shrinks_growth = false;
     set_haste(r, false, limit);
 }

@@ -204,6 +204,8 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
 {
     bool share_calls = of_a->kinds & of_b->kinds && tier(of_a) == tier(of_b);
     bool share_sizes = of_a->least <= of_b->most && of_b->least <= of_a->most;
+    if (a->location[0] && strcmp(a->location, b->location) == 0)
+        return true;
     bool is_undefined = strcmp(a->kind, "undefined-behaviour") == 0;
     if ((is_undefined && (same_kind(a, b) || !tier(of_a))) || strcmp(a->kind, "data-race") == 0)
         return same_kind(a, b) && strcmp(a->location, b->location) == 0;

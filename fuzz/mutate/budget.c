@@ -24,7 +24,7 @@ static void limit_heap(const profile *p, trace *t)
  * some page faults. `moved` is the size of a realloc's source. */
 static size_t cost_of(const profile *p, const op *call, size_t moved, bool perturbs)
 {
-    size_t size = op_bytes(call), touched = min_size(size / 2, 128 * KIB);
+    size_t size = op_bytes(call), touched = min_size(size / 2, p->pool_size ? PAGE : 128 * KIB);
     bool is_huge = size > GIB && size <= 8 * GIB + 4 * MIB,
          clears = call->kind == OP_CALLOC && !(is_huge && p->huge_calloc_is_quick);
     return perturbs || clears || p->huge_malloc_is_slow ? size

@@ -305,10 +305,13 @@ static void refuse(composer *c, size_t room)
 static void exhaust_pool(composer *c, size_t room)
 {
     (void)room;
-    size_t pool = c->profile->pool_size, least = rng_between(c->rng, 1, 256);
-    for (size_t size = pool >> rng_between(c->rng, 1, 3); pool && size >= least; size /= 2)
-        for (size_t n = size * 16 > pool ? pool / size : 2; n > 0; n--)
-            emit_malloc(c, pick_near(c->rng, size));
+    size_t pool = c->profile->pool_size,
+           least = rng_one_in(c->rng, 2) ? 1 : rng_between(c->rng, 1, 256);
+    bool is_exact = rng_one_in(c->rng, 2), halves = rng_one_in(c->rng, 2);
+    for (size_t size = pool >> (halves ? 1 : rng_between(c->rng, 1, 3)); pool && size >= least;
+         size /= 2)
+        for (size_t n = halves && size > 32 ? 1 : size * 16 > pool ? pool / size : 2; n > 0; n--)
+            emit_malloc(c, is_exact ? size : pick_near(c->rng, size));
 }
 
 static void change_thread(composer *c, size_t room)

@@ -37,6 +37,26 @@ void make_concurrent(rng *r, trace *t)
     insert_directive(t, OP_CONCURRENT, 0);
 }
 
+void make_relay(rng *r, const profile *p, trace *t, size_t length)
+{
+    size_t ceiling = (size_t)64 << 2 * rng_below(r, 5), lag = (size_t)2 << rng_below(r, 7);
+    size_t sizes[] = {pick_size(r, p, ceiling), pick_size(r, p, ceiling)},
+           kinds = rng_between(r, 1, 2);
+    size_t threads = rng_one_in(r, 2) ? 2 : 3, producers = rng_one_in(r, 2) ? 1 : threads;
+    t->count = 0;
+    for (uint32_t slot = 0; t->count < length; slot++) {
+        size_t size = sizes[rng_below(r, kinds)];
+        VECTOR_PUSH(t, (op){OP_MALLOC, (uint16_t)(MAIN_THREAD + slot % producers), slot, NO_SLOT,
+                            .size = size});
+        if (slot < lag)
+            continue;
+        size_t freer = ((slot - lag) % producers + rng_between(r, 1, threads - 1)) % threads;
+        VECTOR_PUSH(t, (op){OP_FREE, (uint16_t)(MAIN_THREAD + freer), NO_SLOT,
+                            (uint32_t)(slot - lag), .size = 0});
+    }
+    insert_directive(t, OP_CONCURRENT, 0);
+}
+
 void make_repeated(rng *r, const profile *p, trace *t)
 {
     bool is_long = rng_one_in(r, p->wanted ? 8 : 48);
@@ -102,12 +122,16 @@ static void make_call_huge(rng *r, op *call)
     }
 }
 
-void make_huge(rng *r, trace *t)
+void make_huge(rng *r, const profile *p, trace *t)
 {
     for (size_t tries = 0, left = rng_between(r, 1, 3); t->count && left && tries < 16; tries++) {
         op *call = &t->items[rng_below(r, t->count)];
-        /* Most calls are mallocs, and the others deserve as many turns. */
-        if (op_allocates(call) && (call->kind != OP_MALLOC || rng_one_in(r, 4))) {
+        op_kind kind = (op_kind)rng_between(r, OP_MALLOC, OP_POSIX_MEMALIGN);
+        if (call->kind == OP_MALLOC && profile_offers(p, kind)) {
+            call->kind = (uint16_t)kind;
+            call->arg = op_has_alignment(call) ? 64 : op_has_count(call);
+        }
+        if (op_allocates(call)) {
             make_call_huge(r, call);
             left--;
         }

@@ -222,8 +222,9 @@ static void change_thread(mutator *m)
 
 static void choose_threads(mutator *m, bool likely)
 {
-    bool threaded = m->profile->threads && m->profile->wanted != LIGHT_TRACE &&
-                    rng_one_in(&m->rng, likely ? 8 : m->threaded_one_in);
+    trace_sort wanted = m->profile->wanted;
+    unsigned one_in = wanted == REPEATED_TRACE ? 3 : likely ? 8 : m->threaded_one_in;
+    bool threaded = m->profile->threads && wanted != LIGHT_TRACE && rng_one_in(&m->rng, one_in);
     m->composer.threads = !threaded                 ? 1
                           : rng_one_in(&m->rng, 16) ? 24
                                                     : 2 + (unsigned)rng_below(&m->rng, 3);
@@ -255,12 +256,14 @@ static void finish(mutator *m)
     }
     m->calls.count = min_size(kept, m->longest);
     if (m->profile->wanted == HUGE_TRACE)
-        make_huge(&m->rng, &m->calls);
+        make_huge(&m->rng, m->profile, &m->calls);
     keep_within_budget(&m->rng, m->profile, &m->calls, m->races);
     trace_repair(&m->calls);
     const profile *p = m->profile;
     if (p->misuse)
         make_misused(&m->rng, &m->calls);
+    else if (m->races && rng_one_in(&m->rng, 3))
+        make_relay(&m->rng, p, &m->calls, m->longest);
     else if (m->races)
         make_concurrent(&m->rng, &m->calls);
     else if (p->repeats && is_turn_of(m, REPEATED_TRACE, ONE_REPEATED_TRACE_IN))

@@ -19,7 +19,8 @@
 
 enum {
     LOG_LIMIT = 256 * 1024,
-    TICK_MILLISECONDS = 10
+    TICK_MILLISECONDS = 10,
+    SECONDS_AFTER_INTERRUPT = 5
 };
 
 bool runner_open(runner *r, const run_settings *settings, failure *why)
@@ -72,8 +73,16 @@ static bool read_log(runner *r, int log)
 typedef enum {
     CHILD_ENDED,
     CHILD_KILLED,
-    CHILD_READY
+    CHILD_READY,
+    CHILD_ABANDONED
 } child_state;
+
+static bool is_overdue(runner *r)
+{
+    if (r->deadline && interrupted() && r->deadline > now() + SECONDS_AFTER_INTERRUPT)
+        r->deadline = now() + SECONDS_AFTER_INTERRUPT;
+    return r->deadline && now() > r->deadline;
+}
 
 /* When the watchdog has to end the child, the finding says why. */
 static child_state watch(runner *r, int *wait_status)
@@ -103,7 +112,9 @@ static child_state watch(runner *r, int *wait_status)
             if (r->on_tick)
                 r->on_tick(r->status, r->hook_context);
         }
-        if (!healthy || (reporting && r->hurried))
+        if (healthy && !reporting && is_overdue(r))
+            return CHILD_ABANDONED;
+        if (!healthy || (reporting && (r->hurried || is_overdue(r))))
             kill(r->child, SIGKILL);
     }
     kill(-r->child, SIGKILL);
@@ -148,6 +159,7 @@ void runner_dismiss(runner *r)
 {
     if (!r->child)
         return;
+    kill(-r->child, SIGKILL);
     kill(r->child, SIGKILL);
     waitpid(r->child, NULL, 0);
     hang_up(r);
@@ -158,7 +170,11 @@ static verdict await_verdict(runner *r)
     run_status *status = r->status;
     int wait_status = 0;
     child_state state = watch(r, &wait_status);
-    if (state == CHILD_READY)
+    if (state == CHILD_ABANDONED) {
+        runner_dismiss(r);
+        status->verdict = RUN_CLEAN;
+    }
+    if (state == CHILD_READY || state == CHILD_ABANDONED)
         return RUN_CLEAN;
     hang_up(r);
     if (status->verdict == RUN_BAD_INPUT && !status->call && r->log.count)

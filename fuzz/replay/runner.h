@@ -17,6 +17,8 @@ typedef struct {
     bytes log;          /* what the last run printed, as a string */
 
     bool hurried; /* only the kind of a finding matters, so do not wait for a full report */
+    double
+        deadline; /* by now(), or 0: a run that lasts beyond it is given up, and counts as clean */
     void (*on_tick)(const run_status *status, void *context);
     void (*after_trace)(session *s, void *context); /* in the child, after a clean try */
     void *hook_context;

@@ -1,5 +1,6 @@
 #pragma once
 #include "fuzz/reproducer/runtime/checks.h"
+#include "fuzz/reproducer/runtime/threads.h"
 
 #include <sys/wait.h>
 #include <time.h>
@@ -14,6 +15,13 @@ HELPER void repeat_in_this_process(void (*all_calls)(void))
     for (time_t start = time(NULL); time(NULL) - start < PATIENCE_SECONDS;) {
         all_calls();
         free_from(0);
+#if THREADS > 2
+        /* The race may need threads that are new, or old ones. */
+        static unsigned attempts;
+        for (int number = attempts++ % 2 ? THREADS : 0; number < THREADS; number++)
+            if (threads[number].started)
+                end_thread(number);
+#endif
     }
 }
 

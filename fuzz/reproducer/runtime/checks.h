@@ -69,7 +69,11 @@ HELPER void prefer(int condition, const char *deviation)
 
 HELPER unsigned char byte_of(const struct block *b, size_t i)
 {
-    return b->seed ? (unsigned char)((b->seed * 58 + i * 6 + (i >> 7) * 2) | 1) : 0;
+    size_t byte = (b->seed * 59 + i * 7 + (i >> 7) * 3) | 0x10;
+    /* Where a header would have its flags, they are all set or all clear. */
+    if (i % 4 == 0)
+        byte = __builtin_parityl(b->size) ? byte & ~(size_t)7 : byte | 7;
+    return b->seed ? (unsigned char)byte : 0;
 }
 
 /* Every byte of a block up to 1 MiB; of a larger one, both ends and spans at round addresses. */
