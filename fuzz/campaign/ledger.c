@@ -1,5 +1,7 @@
 #include "fuzz/campaign/ledger.h"
 
+#include "base/clock.h"
+
 #include "fuzz/findings/triage.h"
 #include "fuzz/replay/tolerance.h"
 
@@ -137,7 +139,7 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
 {
     bug b = {.found_after = s->seconds};
     suspect_fate fate = SUSPECT_DISMISSED;
-    l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT;
+    l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
     if (triage(l, s, &b)) {
         b.trigger = find_bugs_trigger(l->runner, &b, l->goes_on);
         b.is_accepted = is_accepted(l->accepted, &b.finding, &b.calls);
