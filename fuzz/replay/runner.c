@@ -79,9 +79,9 @@ typedef enum {
 
 static bool is_overdue(runner *r)
 {
-    if (r->deadline && interrupted() && r->deadline > now() + SECONDS_AFTER_INTERRUPT)
+    if (interrupted() && r->deadline > now() + SECONDS_AFTER_INTERRUPT)
         r->deadline = now() + SECONDS_AFTER_INTERRUPT;
-    return r->deadline && now() > r->deadline;
+    return r->deadline > 0 && now() > r->deadline;
 }
 
 /* When the watchdog has to end the child, the finding says why. */
