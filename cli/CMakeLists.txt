@@ -1,6 +1,6 @@
 add_library(af_cli STATIC
-  convert.c fuzz.c options.c progress.c replay.c shrink.c target.c
-  report/deviations.c report/json.c report/placement.c report/summary.c)
+  compare.c convert.c fuzz.c options.c progress.c replay.c shrink.c target.c
+  report/comparison.c report/deviations.c report/json.c report/placement.c report/summary.c)
 target_include_directories(af_cli PRIVATE ${JANSSON_INCLUDE})
 target_link_libraries(af_cli PUBLIC af_fuzz ${JANSSON_LIBRARY})
 

@@ -5,3 +5,4 @@ int command_fuzz(int argc, char **argv);
 int command_replay(int argc, char **argv);
 int command_shrink(int argc, char **argv);
 int command_convert(int argc, char **argv);
+int command_compare(int argc, char **argv);

@@ -17,6 +17,7 @@ static const struct {
     {"replay", command_replay, "run traces under every judge"},
     {"shrink", command_shrink, "reduce a failing trace to a handful of calls"},
     {"convert", command_convert, "rewrite a trace as text, as binary or as a C program"},
+    {"compare", command_compare, "measure several allocators on the same traces"},
 };
 
 static void print_help(FILE *out)

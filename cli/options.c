@@ -2,6 +2,7 @@
 
 #include "base/bits.h"
 #include "cli/target.h"
+#include "fuzz/replay/folders.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -62,6 +63,20 @@ error_t parse_one_file(int key, const char *text, struct argp_state *state, cons
     if (*file)
         argp_error(state, "it takes one FILE, and \"%s\" is a second", text);
     *file = text;
+    return 0;
+}
+
+error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files)
+{
+    failure why;
+    if (key == ARGP_KEY_NO_ARGS)
+        argp_error(state, "which FILE or DIR?");
+    if (key != ARGP_KEY_ARG)
+        return ARGP_ERR_UNKNOWN;
+    if (!is_folder(text))
+        VECTOR_PUSH(files, new_text("%s", text));
+    else if (!list_traces(text, files, &why))
+        die("%s", why.text);
     return 0;
 }
 

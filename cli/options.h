@@ -26,5 +26,7 @@ double parse_seconds(struct argp_state *state, const char *flag, const char *tex
 const char *parse_path(struct argp_state *state, const char *flag, const char *text);
 /* Takes the one FILE of a command. Returns ARGP_ERR_UNKNOWN for any other key. */
 error_t parse_one_file(int key, const char *text, struct argp_state *state, const char **file);
+/* The same for any number of FILEs and DIRs. */
+error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files);
 /* Exits with status 2 if writing `output`, which may be NULL, would replace `input`. */
 void refuse_to_overwrite(const char *input, const char *output);

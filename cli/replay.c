@@ -4,7 +4,6 @@
 #include "cli/report/placement.h"
 #include "cli/target.h"
 #include "fuzz/findings/describe.h"
-#include "fuzz/replay/folders.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -26,15 +25,6 @@ typedef struct {
     uint64_t calls;
 } request;
 
-static void add_files(request *r, const char *path)
-{
-    failure why;
-    if (!is_folder(path))
-        VECTOR_PUSH(&r->files, new_text("%s", path));
-    else if (!list_traces(path, &r->files, &why))
-        die("%s", why.text);
-}
-
 static error_t parse(int key, char *text, struct argp_state *state)
 {
     request *r = state->input;
@@ -50,14 +40,8 @@ static error_t parse(int key, char *text, struct argp_state *state)
             argp_error(state, "--check takes every or spaced, not \"%s\"", text);
         r->walks = strcmp(text, "every") == 0 ? WALK_EVERY : WALK_SPACED;
         break;
-    case ARGP_KEY_ARG:
-        add_files(r, text);
-        break;
-    case ARGP_KEY_NO_ARGS:
-        argp_error(state, "which FILE or DIR?");
-        break;
     default:
-        return ARGP_ERR_UNKNOWN;
+        return parse_traces(key, text, state, &r->files);
     }
     return 0;
 }

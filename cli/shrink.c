@@ -4,13 +4,15 @@
 #include "cli/target.h"
 #include "fuzz/findings/describe.h"
 #include "fuzz/findings/triage.h"
+#include "fuzz/replay/playback.h"
 #include "trace/read.h"
 
 #include <string.h>
 
 enum {
     OUTPUT = 'o',
-    TIME = 0x100
+    TIME = 0x100,
+    LONG_TRACE = 500
 };
 
 typedef struct {
@@ -70,11 +72,23 @@ static int write_result(const request *r, output *file, const bug *b, size_t ori
     return EXIT_FINDING;
 }
 
-static int shrink_file(const request *r, runner *run, bug *b)
+/* Between spaced walks a fault shows late, and as whatever it has grown into by then. */
+static void cut_after_first_bad_call(runner *run, playback *p, trace *calls)
+{
+    if (calls->count < LONG_TRACE || playback_run(p, run) != RUN_FOUND)
+        return;
+    uint64_t bad = run->status->finding.call;
+    if (bad <= trace_mode_index(calls->items, calls->count)) {
+        trace_copy(calls, &(trace){calls->items, bad, .capacity = 0});
+    }
+}
+
+static int shrink_file(const request *r, runner *run, playback *p, bug *b)
 {
     failure why;
     output file;
     size_t original = b->calls.count;
+    cut_after_first_bad_call(run, p, &b->calls);
     if (!confirm_bug(run, b)) {
         if (run->status->verdict == RUN_BAD_INPUT)
             die("%s:%u: %s", r->input, run->status->error_line, run->status->error.text);
@@ -101,11 +115,13 @@ int command_shrink(int argc, char **argv)
     runner run;
     failure why;
     bug b = {0};
-    if (!trace_load(r.input, (read_options){.misuse = r.judging.settings.misuse}, &b.calls, &why) ||
-        !runner_open(&run, &r.judging.settings, &why))
+    playback p;
+    if (!playback_open(&p, r.input, &r.judging.settings, &why) ||
+        !playback_load(&p, &b.calls, &why) || !runner_open(&run, &r.judging.settings, &why))
         die("%s", why.text);
     run.on_tick = show_progress;
-    int status = shrink_file(&r, &run, &b);
+    int status = shrink_file(&r, &run, &p, &b);
+    playback_close(&p);
     bug_free(&b);
     runner_close(&run);
     return status;

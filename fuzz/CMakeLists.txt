@@ -2,8 +2,9 @@ add_library(af_fuzz STATIC
   campaign/campaign.c campaign/corpus.c campaign/engines.c campaign/lane.c campaign/ledger.c
   engine/features.c engine/job.c engine/remote.c engine/timetable.c engine/worker.c findings/accepted.c findings/trigger.c
   findings/describe.c findings/shrink.c findings/store.c findings/triage.c
+  measure/bare.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  replay/autopsy.c replay/concurrent.c replay/misuse.c replay/repeat.c replay/crew.c replay/differences.c replay/folders.c replay/sounding.c replay/tolerance.c replay/playback.c replay/probe.c replay/runner.c
+  replay/autopsy.c replay/concurrent.c replay/misuse.c replay/repeat.c replay/crew.c replay/differences.c replay/folders.c replay/sounding.c replay/tolerance.c replay/place.c replay/playback.c replay/probe.c replay/runner.c
   replay/session.c replay/step.c replay/subject.c replay/walks.c replay/watchdog.c
   reproducer/binding.c reproducer/expectations.c reproducer/fragments.c reproducer/reproducer.c reproducer/script.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)

@@ -65,13 +65,39 @@ static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags,
     return size > old_size && is_refused() ? no_memory() : mremap(start, old_size, size, flags, to);
 }
 
+static void count_call(void)
+{
+    if (current)
+        sandbox_count_outside((sandbox *)current);
+}
+
+static int hooked_munmap(void *start, size_t size)
+{
+    count_call();
+    return munmap(start, size);
+}
+
+static int hooked_madvise(void *start, size_t size, int advice)
+{
+    count_call();
+    return madvise(start, size, advice);
+}
+
+static int hooked_mprotect(void *start, size_t size, int protection)
+{
+    count_call();
+    return mprotect(start, size, protection);
+}
+
 void *hook_for(const char *name)
 {
     static const struct {
         const char *name;
         void *hook;
-    } hooks[] = {{"mmap", hooked_mmap}, {"mmap64", hooked_mmap}, {"mremap", hooked_mremap},
-                 {"sbrk", hooked_sbrk}, {"__sbrk", hooked_sbrk}, {"brk", hooked_brk}};
+    } hooks[] = {
+        {"mmap", hooked_mmap},     {"mmap64", hooked_mmap},     {"mremap", hooked_mremap},
+        {"sbrk", hooked_sbrk},     {"__sbrk", hooked_sbrk},     {"brk", hooked_brk},
+        {"munmap", hooked_munmap}, {"madvise", hooked_madvise}, {"mprotect", hooked_mprotect}};
     for (size_t i = 0; i < COUNT_OF(hooks); i++)
         if (strcmp(hooks[i].name, name) == 0)
             return hooks[i].hook;

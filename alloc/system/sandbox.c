@@ -422,6 +422,11 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
     box->stop_reason = NULL;
 }
 
+void sandbox_count_outside(sandbox *box)
+{
+    __atomic_add_fetch(&box->usage.calls, 1, __ATOMIC_RELAXED);
+}
+
 bool sandbox_admits_outside(sandbox *box)
 {
     bool admitted = admit(enter(&box->system), 0);

@@ -16,13 +16,19 @@ json_t *json_text(const char *text)
     return string;
 }
 
+void json_print(json_t *root, FILE *out)
+{
+    json_dumpf(root, out, JSON_INDENT(2) | JSON_REAL_PRECISION(9));
+    fputc('\n', out);
+    json_decref(root);
+}
+
 bool json_save(json_t *root, const char *path, failure *why)
 {
     output file;
     bool ok = output_open(&file, path, why);
     if (ok) {
-        json_dumpf(root, file.stream, JSON_INDENT(2) | JSON_REAL_PRECISION(9));
-        fputc('\n', file.stream);
+        json_print(json_incref(root), file.stream);
         ok = output_commit(&file, REPLACE_EXISTING, why);
     }
     json_decref(root);

@@ -349,7 +349,8 @@ void shrink(shrinker *k)
         outgrow_caches, fuse_allocations,    simplify_sizes};
     search s = {.shrinker = k};
     start_draft(&s);
-    for (try_draft(&s); s.improved && !out_of_time(&s);) {
+    try_draft(&s);
+    for (s.improved = true; s.improved && !out_of_time(&s);) {
         s.improved = false;
         for (size_t i = 0; i < COUNT_OF(passes); i++)
             passes[i](&s);

@@ -36,6 +36,13 @@ bool playback_open(playback *p, const char *path, const run_settings *settings, 
     return ok;
 }
 
+bool playback_load(const playback *p, trace *t, failure *why)
+{
+    for (size_t i = 0; i < p->calls.count; i++)
+        trace_append(t, &p->calls.items[i], trace_names(&p->calls, i));
+    return !p->streamed || trace_load(p->path, p->options, t, why);
+}
+
 void playback_close(playback *p)
 {
     trace_free(&p->calls);
@@ -110,6 +117,8 @@ static void feed(session *s, FILE *out, void *context)
     if (session_begin(s) &&
         (p->streamed ? stream(run) : session_run(s, p->calls.items, p->calls.count)))
         session_end(s);
+    if (p->after_last_call)
+        p->after_last_call(p->observer_context, s);
 }
 
 /* Each pass walks at even steps between the last sound walk and the failure. */

@@ -17,12 +17,15 @@ typedef struct {
     bool streamed;
 
     playback_observer *observer;
+    void (*after_last_call)(void *context, session *s); /* in the child too; or NULL */
     void *observer_context;
 } playback;
 
 /* Reads the whole file once, so that an input error comes before any result. */
 bool playback_open(playback *p, const char *path, const run_settings *settings, failure *why);
 void playback_close(playback *p);
+/* All of its calls, into an empty trace. */
+bool playback_load(const playback *p, trace *t, failure *why);
 
 /* Where walks were spaced, goes back over a failure to find its first bad call. On RUN_BAD_INPUT
  * the status's error names the file and line. */

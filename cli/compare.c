@@ -1,0 +1,187 @@
+#include "base/process.h"
+#include "cli/commands.h"
+#include "cli/options.h"
+#include "cli/progress.h"
+#include "cli/report/comparison.h"
+#include "cli/target.h"
+#include "fuzz/findings/describe.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    OUTPUT = 'o',
+    FORMAT = 0x100,
+    MAX_TARGETS = 16
+};
+
+typedef struct {
+    judging judging;
+    run_settings *settings; /* for each target */
+    path_list files;
+    comparison_writer *write;
+    const char *output;
+    comparison result;
+} request;
+
+static void take_targets(request *r, struct argp_state *state)
+{
+    const path_list *names = &r->judging.targets;
+    if (!names->count || names->count > MAX_TARGETS)
+        argp_error(state, "give --target 1 to %d times", MAX_TARGETS);
+    if (r->judging.settings.foreign.sources[0])
+        argp_error(state, "--source cannot tell whose file it is; build that target as a library");
+    r->settings = new_zeroed(MAX_TARGETS, sizeof *r->settings);
+    for (size_t i = 0; i < names->count; i++) {
+        r->settings[i] = r->judging.settings;
+        name_target(state, &r->settings[i], names->items[i]);
+    }
+}
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    if (key == ARGP_KEY_INIT)
+        state->child_inputs[0] = &r->judging;
+    else if (key == FORMAT && !(r->write = comparison_format(text)))
+        argp_error(state, "--format takes table, csv or json, not \"%s\"", text);
+    else if (key == OUTPUT)
+        r->output = parse_path(state, "-o", text);
+    else if (key == ARGP_KEY_END)
+        take_targets(r, state);
+    else if (key != FORMAT)
+        return parse_traces(key, text, state, &r->files);
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"format", FORMAT, "NAME", 0, "table (the default), csv or json", 0},
+            {"output", OUTPUT, "FILE", 0, "Write here and not to standard output", 0},
+            {0}},
+    .parser = parse,
+    .args_doc = "--target T --target T... FILE|DIR...",
+    .doc = "Run several targets on the same traces: memory, system calls, time, and the first call "
+           "at which they part ways.\v"
+           "Examples:\n"
+           "  allocfuzz compare -t ptmalloc -t dlmalloc -t libjemalloc.so.2 app.trace\n"
+           "  allocfuzz compare -t glibc -t my_malloc.c --format csv corpus/",
+    .children = JUDGING_OPTIONS,
+};
+
+/* It has no name, so nothing is left behind. */
+static FILE *new_diary(void)
+{
+    failure why;
+    char *folder = make_work_folder(&why);
+    if (!folder)
+        die("%s", why.text);
+    char *path = new_text("%s/diary", folder);
+    FILE *diary = fopen(path, "w+e");
+    if (!diary)
+        die("%s: cannot write: %s", path, strerror(errno));
+    remove_tree(folder);
+    free(path);
+    free(folder);
+    return diary;
+}
+
+static void show_progress(const run_status *status, void *context)
+{
+    const compared_run *run = context;
+    progress_show("%s on %s: call %s of %s", run->file, run->target,
+                  abbreviate((double)status->call).text, abbreviate((double)run->calls).text);
+}
+
+/* Returns whether there is a finding that the user has not accepted. */
+static bool run_target(request *r, size_t target, playback *p, FILE *diary)
+{
+    compared_run row = {p->path, r->judging.targets.items[target], p->length, .costs = {0}};
+    runner run;
+    failure why;
+    if (!runner_open(&run, &r->settings[target], &why))
+        die("%s", why.text);
+    run.on_tick = show_progress;
+    run.hook_context = &row;
+    verdict v = measure(p, &run, diary, &row.costs);
+    progress_clear();
+    if (v == RUN_BAD_INPUT)
+        die("%s", run.status->error.text);
+    if (v == RUN_FOUND) {
+        op call;
+        op_text text;
+        row.finding = run.status->finding;
+        describe_finding(stderr, "", &row.finding,
+                         playback_call(p, row.finding.call, &call, &text) ? text.text : NULL,
+                         p->length);
+    }
+    runner_close(&run);
+    VECTOR_PUSH(&r->result.runs, row);
+    return v == RUN_FOUND && !is_accepted(&r->judging.accepted, &row.finding, &p->calls);
+}
+
+static bool compare_on(request *r, const char *path)
+{
+    const path_list *names = &r->judging.targets;
+    FILE *diaries[MAX_TARGETS] = {0};
+    playback p;
+    failure why;
+    bool found = false;
+    if (!playback_open(&p, path, &r->judging.settings, &why))
+        die("%s", why.text);
+    for (size_t i = 0; i < names->count; i++)
+        found |= run_target(r, i, &p, diaries[i] = new_diary());
+    const compared_run *runs = r->result.runs.items + r->result.runs.count - names->count;
+    for (size_t i = 0; i < names->count; fclose(diaries[i++])) {
+        for (size_t j = i + 1; j < names->count; j++) {
+            compared_pair pair = {path,
+                                  {names->items[i], names->items[j]},
+                                  first_parting(diaries[i], diaries[j]),
+                                  {""}};
+            op call;
+            if (playback_call(&p, pair.parting.call, &call, &pair.call) ||
+                !(runs[i].finding.kind[0] || runs[j].finding.kind[0]))
+                VECTOR_PUSH(&r->result.pairs, pair);
+        }
+    }
+    playback_close(&p);
+    return found;
+}
+
+/* Without sanitizers, which would be most of the time that is measured. */
+static void prepare_targets(request *r)
+{
+    size_t room = 0;
+    for (size_t i = 0; i < r->judging.targets.count; i++)
+        room += locate_target(&r->settings[i]);
+    make_room_for_tls(room);
+    for (size_t i = 0; i < r->judging.targets.count; i++)
+        build_target(&r->settings[i]);
+}
+
+int command_compare(int argc, char **argv)
+{
+    request r = {.judging.takes_many_targets = true, .write = comparison_format("table")};
+    parse_options(&PARSER, argc, argv, &r);
+    prepare_targets(&r);
+    bool found = false;
+    for (size_t i = 0; i < r.files.count; i++) {
+        refuse_to_overwrite(r.files.items[i], r.output);
+        found |= compare_on(&r, r.files.items[i]);
+    }
+    output file;
+    failure why;
+    if (!output_open(&file, r.output, &why))
+        die("%s", why.text);
+    r.write(file.stream, &r.result);
+    if (!output_commit(&file, REPLACE_EXISTING, &why))
+        die("%s", why.text);
+    free(r.result.runs.items);
+    free(r.result.pairs.items);
+    free(r.settings);
+    path_list_free(&r.files);
+    return found ? EXIT_FINDING : EXIT_CLEAN;
+}
