@@ -10,10 +10,11 @@ static json_t *describe_bug(const bug *b)
     const finding *f = &b->finding;
     static const char *const judges[] = {"contract", "invariants", "model and reference",
                                          "process"};
-    return json_pack("{ss sI ss+ ss+ ss+ so so so ss sf sI sI}", "kind", f->kind, "ops",
-                     (json_int_t)b->calls.count, "trace", b->folder, "/min.trace", "reproducer",
-                     b->folder, "/repro.c", "input", b->folder, "/input", "culprit",
-                     json_text(f->culprit), "detail", json_text(f->detail), "location",
+    return json_pack("{ss ss sI ss+ ss+ ss+ so so so ss sf sI sI}", "kind", f->kind, "status",
+                     b->is_known ? "known" : "new", "ops", (json_int_t)b->calls.count, "trace",
+                     b->folder, "/min.trace", "reproducer", b->folder, "/repro.c", "input",
+                     b->folder, "/input", "culprit", json_text(f->culprit), "detail",
+                     json_text(f->detail), "location",
                      f->location[0] ? json_text(f->location) : json_null(), "judge",
                      judges[f->judge], "found_after", b->found_after, "sightings",
                      (json_int_t)b->sightings, "attempts", (json_int_t)b->attempts);
@@ -51,6 +52,18 @@ static json_t *list_differences(const difference_log log)
     return list;
 }
 
+static json_t *list_fixed(const path_list *folders)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < folders->count; i++) {
+        char *path = new_text("%s/min.trace", folders->items[i]);
+        json_array_append_new(list,
+                              json_pack("{ss so}", "status", "fixed", "trace", json_text(path)));
+        free(path);
+    }
+    return list;
+}
+
 bool write_summary(const campaign *c, failure *why)
 {
     json_t *findings = json_array(), *accepted = json_array();
@@ -64,6 +77,7 @@ bool write_summary(const campaign *c, failure *why)
         (json_int_t)c->corpus.contents.count, "unconfirmed", (json_int_t)c->ledger.unconfirmed,
         "interrupted", interrupted(), "deviations", describe_deviations(&c->deviations));
     json_object_set_new(root, "accepted", accepted);
+    json_object_set_new(root, "fixed", list_fixed(&c->ledger.fixed));
     json_object_set_new(root, "calls", list_calls(&c->runner.session->subject));
     json_object_set_new(root, "differences", list_differences(c->differences));
     char *path = new_text("%s/summary.json", c->plan.out);

@@ -170,6 +170,7 @@ void ledger_free(ledger *l)
 {
     for (size_t i = 0; i < l->bugs.count; i++)
         bug_free(&l->bugs.items[i]);
+    path_list_free(&l->fixed);
     free(l->bugs.items);
     free(l->triggers.items);
     free(l->muted.items);

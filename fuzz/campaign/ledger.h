@@ -12,6 +12,7 @@ typedef struct {
     bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
     run_settings settings; /* as the user gave them; the runner's come to tolerate more */
     VECTOR(bug) bugs;
+    path_list fixed; /* the folders of saved findings that no longer fail, named as a bug's is */
     VECTOR(trigger) triggers; /* to steer round */
     VECTOR(finding) muted;    /* kinds that cannot be steered round, and are not looked at again */
     size_t unconfirmed;       /* suspects that a fresh process ran clean */

@@ -14,6 +14,7 @@ typedef struct {
     trigger trigger;
     size_t duplicates;
     bool is_accepted;
+    bool is_known; /* it was saved by an earlier campaign, and still fails */
     char kind_in_the_way[sizeof((finding *)0)->kind]; /* a replay must be told to go on past it */
 } bug;
 
