@@ -1,0 +1,120 @@
+#include "cli/commands.h"
+#include "cli/explain/page.h"
+#include "cli/explain/text.h"
+#include "cli/progress.h"
+#include "cli/target.h"
+
+#include <string.h>
+
+enum {
+    AT = 0x100,
+    HTML
+};
+
+typedef struct {
+    judging judging;
+    const char *file, *html;
+    bool has_at;
+    uint64_t at;
+} request;
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    switch (key) {
+    case ARGP_KEY_INIT:
+        state->child_inputs[0] = &r->judging;
+        break;
+    case AT:
+        r->at = parse_count(state, "--at", text, 0, INT64_MAX);
+        r->has_at = true;
+        break;
+    case HTML:
+        r->html = parse_path(state, "--html", text);
+        break;
+    default:
+        return parse_one_file(key, text, state, &r->file);
+    }
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"at", AT, "N", 0, "Show the bins after call N (default: the last)", 0},
+            {"html", HTML, "FILE", 0, "Write a page to step through, in place of the text", 0},
+            {0}},
+    .parser = parse,
+    .args_doc = "FILE",
+    .doc = "Tell the path that each call of a trace takes, and what the bins then hold. An "
+           "allocator that tells neither shows its results and live blocks.\v"
+           "Examples:\n"
+           "  allocfuzz explain calls.trace\n"
+           "  allocfuzz explain --target dlmalloc --at 12 calls.trace\n"
+           "  allocfuzz explain --html heap.html calls.trace",
+    .children = JUDGING_OPTIONS,
+};
+
+static void show_progress(const run_status *status, void *context)
+{
+    const playback *p = context;
+    progress_show("%s: call %s of %s", p->path, abbreviate((double)status->call).text,
+                  abbreviate((double)p->length).text);
+}
+
+static bool explain_as_text(const request *r, story *s, failure *why)
+{
+    bool ok = story_judge(s, why);
+    progress_clear();
+    s->runner.on_tick = NULL;
+    return ok && print_story(s, r->has_at ? r->at : s->playback.length, why);
+}
+
+static bool explain_as_page(const request *r, story *s, failure *why)
+{
+    output page;
+    bool ok = fits_on_a_page(s, why) && story_judge(s, why) && output_open(&page, r->html, why) &&
+              write_page(s, r->has_at ? r->at : story_climax(s), &page, why);
+    progress_clear();
+    if (ok && strcmp(r->html, "-") != 0)
+        notice("wrote %s", r->html);
+    return ok;
+}
+
+static int report_finding(request *r, const story *s)
+{
+    FILE *out = r->html && strcmp(r->html, "-") == 0 ? stderr : stdout;
+    fflush(stdout);
+    if (s->log)
+        fprintf(stderr, "%s\n", s->log);
+    fputs(r->html ? "" : "\n", out);
+    story_describe_finding(s, out);
+    if (!is_accepted(&r->judging.accepted, &s->finding, &s->playback.calls))
+        return EXIT_FINDING;
+    fprintf(out, "  accepted, so it changes no exit status\n");
+    return EXIT_CLEAN;
+}
+
+int command_explain(int argc, char **argv)
+{
+    request r = {0};
+    parse_options(&PARSER, argc, argv, &r);
+    refuse_to_overwrite(r.file, r.html);
+    prepare_target(&r.judging);
+    r.judging.settings.all_at_once = r.judging.settings.concurrent;
+
+    story s;
+    failure why;
+    if (!story_open(&s, &r.judging.settings, r.file, &why))
+        die("%s", why.text);
+    if (r.at > s.playback.length)
+        die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, (size_t)s.playback.length,
+            plural(s.playback.length));
+    s.runner.on_tick = show_progress;
+    s.runner.hook_context = &s.playback;
+    if (!(r.html ? explain_as_page : explain_as_text)(&r, &s, &why))
+        die("%s", why.text);
+    int status = s.found ? report_finding(&r, &s) : EXIT_CLEAN;
+    story_close(&s);
+    return status;
+}

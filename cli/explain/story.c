@@ -1,0 +1,351 @@
+#include "cli/explain/story.h"
+
+#include "base/clock.h"
+#include "fuzz/findings/describe.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#define PATIENCE_WITH_A_KNOWN_HANG 0.5
+
+enum {
+    LONGEST_STEP = 256
+};
+
+/* In shared memory, so that the steps before a crash are still told. */
+typedef struct {
+    const story *story;
+    const listener *to;
+    FILE *out;
+    session *session;
+
+    told_call told;
+    char last_step[LONGEST_STEP];
+    bool is_in_call, is_in_walk, was_made, failed;
+    bool repeats, is_concurrent;
+} narrator;
+
+static narrator *speaking; /* `note` carries no context */
+
+bool story_open(story *s, const run_settings *settings, const char *path, failure *why)
+{
+    *s = (story){0};
+    return playback_open(&s->playback, path, settings, why) &&
+           runner_open(&s->runner, settings, why);
+}
+
+void story_close(story *s)
+{
+    if (s->runner.status)
+        runner_close(&s->runner);
+    playback_close(&s->playback);
+    path_list_free(&s->remarks);
+    free(s->log);
+}
+
+static void start_clock(story *s)
+{
+    s->runner.deadline = s->seconds > 0 ? now() + s->seconds : 0;
+}
+
+static bool ran_out_of_time(const story *s)
+{
+    return s->seconds > 0 && now() > s->runner.deadline;
+}
+
+static void keep_finding(story *s)
+{
+    /* A library's addresses differ from process to process, and the words must fit this run's. */
+    const finding *latest = &s->runner.status->finding;
+    if (!s->found || (latest->judge != BY_PROCESS && latest->call == s->finding.call &&
+                      same_kind(latest, &s->finding)))
+        s->finding = *latest;
+    s->found = true;
+    if (!s->log && s->runner.log.count)
+        s->log = new_text("%s", (char *)s->runner.log.items);
+}
+
+bool story_judge(story *s, failure *why)
+{
+    start_clock(s);
+    verdict v = playback_run(&s->playback, &s->runner);
+    if (v == RUN_FOUND)
+        keep_finding(s);
+    if (v == RUN_CLEAN && ran_out_of_time(s))
+        VECTOR_PUSH(&s->remarks, new_text("The judges were stopped after %g seconds, so there may "
+                                          "be a finding all the same.",
+                                          s->seconds));
+    return v != RUN_BAD_INPUT || fail(why, "%s", s->runner.status->error.text);
+}
+
+uint64_t story_climax(const story *s)
+{
+    return s->found ? min_size(s->finding.call, s->playback.length) : s->playback.length;
+}
+
+void story_describe_finding(const story *s, FILE *out)
+{
+    op call;
+    op_text text;
+    bool known = playback_call(&s->playback, s->finding.call, &call, &text);
+    describe_finding(out, "", &s->finding, known ? text.text : NULL, s->playback.length);
+}
+
+static const char *words_of_step(const allocfuzz_target *target, unsigned step)
+{
+    for (size_t i = 0; target->steps && target->steps[i]; i++)
+        if (i == step)
+            return target->steps[i];
+    return "took a step that has no words";
+}
+
+static bool skip_word(const char **text, const char *word)
+{
+    bool matches = **text == *word && strncmp(*text, word, strlen(word)) == 0;
+    *text += matches ? strlen(word) : 0;
+    return matches;
+}
+
+static void fill_in(char *step, const char *words, size_t chunk, size_t size, size_t number)
+{
+    enum {
+        LONGEST_NUMBER = 24
+    };
+    char *end = step;
+    while (*words && end < step + LONGEST_STEP - LONGEST_NUMBER) {
+        if (skip_word(&words, "{chunk}"))
+            end += snprintf(end, LONGEST_NUMBER, "0x%zx", chunk);
+        else if (skip_word(&words, "{size}"))
+            end += snprintf(end, LONGEST_NUMBER, "%zu", size);
+        else if (skip_word(&words, "{n}"))
+            end += snprintf(end, LONGEST_NUMBER, "%zu", number);
+        else if ((*end++ = *words++) == '\n')
+            end[-1] = ' ';
+    }
+    *end = 0;
+}
+
+static void add_step(told_call *told, const char *step)
+{
+    char *end = stpcpy(stpcpy(told->path + told->path_length, step), "\n");
+    told->path_length = (size_t)(end - told->path);
+}
+
+static void hear_step(allocfuzz_system *system, unsigned step, const void *chunk, size_t size,
+                      size_t number)
+{
+    narrator *n = speaking;
+    (void)system;
+    fill_in(n->last_step, words_of_step(n->session->subject.target, step),
+            chunk ? contract_offset(&n->session->contract, chunk) : 0, size, number);
+    if (n->told.path_length < PATH_ROOM - 4 * LONGEST_STEP)
+        add_step(&n->told, n->last_step);
+    else
+        n->told.steps_left_out++;
+}
+
+__attribute__((format(printf, 2, 3))) static void add_result(told_call *told, const char *format,
+                                                             ...)
+{
+    size_t length = strlen(told->result);
+    va_list args;
+    va_start(args, format);
+    vsnprintf(told->result + length, sizeof told->result - length, format, args);
+    va_end(args);
+}
+
+static void hear_result(void *context, session *s, const op *call, const call_result *result)
+{
+    narrator *n = context;
+    const allocfuzz_target *target = s->subject.target;
+    const char *error = result->code ? strerrorname_np(result->code) : NULL;
+    n->was_made = true;
+    if (result->block)
+        add_result(&n->told, "0x%zx, %zu usable%s", contract_offset(&s->contract, result->block),
+                   result->usable,
+                   target->is_mapped && target->is_mapped(s->heap, result->block) ? ", mapped"
+                                                                                  : "");
+    else if (op_allocates(call))
+        add_result(&n->told, "NULL%s%s", error ? ", " : "", error ? error : "");
+    else if (call->kind == OP_USABLE_SIZE)
+        add_result(&n->told, "%zu", result->usable);
+    else if (call->kind == OP_TRIM || call->kind == OP_MALLOPT)
+        add_result(&n->told, "%d", result->code);
+
+    op adapted = *call;
+    if (target_adapt(target, &adapted) && adapted.kind != call->kind)
+        add_result(&n->told, " (made as %s)", op_kind_name(adapted.kind));
+}
+
+static void add_misuse(told_call *told, const misuse_report *misuse)
+{
+    static const char *const fates[] = {
+        [MISUSE_NONE] = "not made, as there was never a block",
+        [MISUSE_STOPPED] = "the misuse was stopped: ",
+        [MISUSE_CRASHED] = "the misuse crashed it: ",
+        [MISUSE_UNNOTICED] = "the misuse was not stopped",
+        [MISUSE_HIT_LIVE_BLOCK] = "the misuse cannot be seen: another live block starts there"};
+    add_result(told, "%s%s", fates[misuse->fate], misuse->fate ? misuse->reason : "");
+}
+
+static void begin_call(narrator *n, const op *call, op_names names)
+{
+    told_call *told = &n->told;
+    const contract *c = &n->session->contract;
+    const block *source = contract_slot(c, call->source);
+    told->number++;
+    told->call = *call;
+    told->text = op_format(call, names);
+    told->name = slot_name(call->slot, names.slot);
+    told->result[0] = told->path[0] = 0;
+    told->path_length = told->steps_left_out = told->usable = 0;
+    told->source = source->start ? contract_offset(c, source->start) : NO_BLOCK;
+    told->born = NO_BLOCK;
+    told->source_ended = n->was_made = false;
+    n->is_in_call = true;
+}
+
+/* The contract's books are the truth, even after a call that broke it. */
+static void read_books(narrator *n, const block *before)
+{
+    told_call *told = &n->told;
+    const session *s = n->session;
+    const block *source = contract_slot(&s->contract, told->call.source);
+    const block *made = contract_slot(&s->contract, told->call.slot);
+    told->source_ended = before->state == HOLDS_BLOCK &&
+                         (source->state != HOLDS_BLOCK || source->born != before->born);
+    if (made->state == HOLDS_BLOCK && made->born == told->number) {
+        told->born = contract_offset(&s->contract, made->start);
+        told->usable = made->usable;
+    }
+    told->held = s->subject.sandboxed ? sandbox_used(s->memory)->granted : 0;
+}
+
+static void end_call(narrator *n)
+{
+    if (n->told.steps_left_out > 1) {
+        char gap[LONGEST_STEP];
+        snprintf(gap, sizeof gap, "(%zu more steps)", n->told.steps_left_out - 1);
+        add_step(&n->told, gap);
+    }
+    if (n->told.steps_left_out)
+        add_step(&n->told, n->last_step);
+    n->is_in_call = false;
+    n->to->hear_call(n->to->context, n->out, &n->told);
+    fflush(n->out);
+}
+
+static void show_heap(narrator *n)
+{
+    session *s = n->session;
+    s->status->waits = false;
+    s->status->beats++;
+    n->is_in_walk = true;
+    n->to->see_heap(n->to->context, n->out, s, n->failed || s->is_misused);
+    fflush(n->out);
+    n->is_in_walk = false;
+    s->status->waits = true;
+}
+
+static bool tell_call(void *context, const op *call, op_names names)
+{
+    narrator *n = context;
+    session *s = n->session;
+    block before = *contract_slot(&s->contract, call->source);
+    begin_call(n, call, names);
+    n->repeats |= call->kind == OP_REPEAT;
+    n->is_concurrent |= call->kind == OP_CONCURRENT;
+    s->status->waits = false;
+    if (call->kind == OP_REPEAT || call->kind == OP_CONCURRENT)
+        s->calls++;
+    else
+        n->failed = !session_run(s, call, 1);
+    s->status->waits = true;
+
+    read_books(n, &before);
+    if (call->kind == OP_MISUSE_FREE)
+        add_misuse(&n->told, &s->status->misuse);
+    else if (n->failed && n->told.born != NO_BLOCK && !n->was_made)
+        add_result(&n->told, "0x%zx, %zu usable", n->told.born, n->told.usable);
+    else if (!n->failed && !n->was_made && !op_is_directive(call))
+        add_result(&n->told, "not made, as the target lacks it");
+    end_call(n);
+    show_heap(n);
+    return !n->failed && !s->is_misused && !ferror(n->out);
+}
+
+static void narrate(session *s, FILE *results, void *context)
+{
+    narrator *n = speaking = context;
+    const story *tale = n->story;
+    const playback *p = &tale->playback;
+    n->session = s;
+    n->out = n->out == stdout ? results : n->out;
+    s->settings.all_at_once = false;
+    s->observer = hear_result;
+    s->observer_context = n;
+    /* The verdict is in, so the dearer judges need only see the finding again. */
+    s->focus.stride = tale->found && tale->finding.call ? tale->finding.call : UINT64_MAX;
+    if (!session_begin(s))
+        return;
+    s->predicts = tale->found;
+    sandbox_system(s->memory)->note = hear_step;
+
+    show_heap(n);
+    if (p->streamed && !trace_read(p->path, p->options, tell_call, n, &s->status->error))
+        s->status->verdict = RUN_BAD_INPUT;
+    for (size_t i = 0; i < p->calls.count; i++)
+        if (!tell_call(n, &p->calls.items[i], trace_names(&p->calls, i)))
+            break;
+    if (ferror(n->out)) {
+        s->status->verdict = RUN_BAD_INPUT;
+        fail(&s->status->error, "cannot write the results: %s", strerror(errno));
+    }
+}
+
+static void add_remarks(story *s, const narrator *n)
+{
+    size_t told = n->told.number;
+    if (n->repeats)
+        VECTOR_PUSH(&s->remarks, new_text("Only the first round of the repeat is told."));
+    if (n->is_concurrent || s->runner.settings.all_at_once)
+        VECTOR_PUSH(&s->remarks, new_text("The threads ran at once for the judges. Here their "
+                                          "calls are made in the file's order."));
+    if (s->found && s->runner.status->verdict == RUN_CLEAN && told >= s->finding.call)
+        VECTOR_PUSH(&s->remarks, new_text("Told this way, the calls do not show the finding."));
+    if (n->is_in_walk)
+        VECTOR_PUSH(&s->remarks,
+                    new_text("The walk of the heap after call %zu never came back.", told));
+    if (told < s->playback.length)
+        VECTOR_PUSH(&s->remarks,
+                    new_text("The run ends at call %zu of %zu%s.", told, (size_t)s->playback.length,
+                             ran_out_of_time(s) ? ", for lack of time" : ""));
+}
+
+bool story_tell(story *s, const listener *to, FILE *out, failure *why)
+{
+    runner *r = &s->runner;
+    narrator *n = new_shared(sizeof *n);
+    n->story = s;
+    n->to = to;
+    n->out = out;
+    if (s->found && strcmp(s->finding.kind, "hang") == 0 && s->seconds > 0)
+        r->settings.call_limit = PATIENCE_WITH_A_KNOWN_HANG;
+    start_clock(s);
+    fflush(out);
+    verdict v = runner_run(r, narrate, n);
+
+    if (v == RUN_FOUND && (n->failed || !n->is_in_walk))
+        keep_finding(s);
+    if (n->is_in_call) {
+        n->out = out;
+        add_result(&n->told, "%s", n->was_made ? "" : "never returned");
+        end_call(n);
+    }
+    add_remarks(s, n);
+    munmap(n, sizeof *n);
+    /* A block that a realloc took is no input error among threads that ran at once. */
+    return v != RUN_BAD_INPUT || r->status->error_line || fail(why, "%s", r->status->error.text);
+}
