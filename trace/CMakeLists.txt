@@ -2,5 +2,18 @@ add_library(af_trace STATIC
   op.c trace.c detach.c repair.c
   record.c labels.c decode.c encode.c
   input.c lines.c words.c lexer.c expression.c statement.c scope.c text.c
-  detect.c read.c write.c)
+  detect.c read.c write.c
+  import/history.c import/remarks.c import/scan.c import/functions.c import/detect.c
+  import/mtrace.c import/valgrind.c import/rep.c import/recording.c
+  import/ltrace.c import/ltrace_line.c import/ltrace_children.c
+  recorder/collect.c)
 target_link_libraries(af_trace PUBLIC af_base)
+
+add_library(allocfuzz-recorder MODULE
+  recorder/calls.c recorder/exec.c recorder/lanes.c recorder/file.c recorder/settings.c)
+target_compile_options(allocfuzz-recorder PRIVATE
+  -fno-builtin -fno-plt -fvisibility=hidden -ftls-model=initial-exec)
+target_link_libraries(allocfuzz-recorder PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+target_link_options(allocfuzz-recorder PRIVATE LINKER:-z,now)
+set_target_properties(allocfuzz-recorder PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
+install(TARGETS allocfuzz-recorder DESTINATION ${ALLOCFUZZ_OWN_FOLDER})

@@ -1,5 +1,6 @@
 /* The readers that read.c chooses between. An importer is one such function, a test of a file's
- * first bytes, and a row in read.c's table. */
+ * first bytes, and a row in read.c's table; or for a log, a test of a line and a row in
+ * import/detect.c's. */
 #pragma once
 
 #include "trace/input.h"

@@ -3,6 +3,7 @@
 
 #include "base/bits.h"
 #include "trace/formats.h"
+#include "trace/import/import.h"
 #include "trace/names.h"
 #include "trace/record.h"
 
@@ -11,7 +12,7 @@
 
 typedef struct {
     bool (*recognises)(const input *in);
-    bool (*read)(const reading *job);
+    format_reader *read;
 } format;
 
 static bool read_binary(const reading *job)
@@ -25,19 +26,24 @@ static bool read_binary(const reading *job)
     return read_records(job);
 }
 
-/* The first that recognises a file reads it. What none recognises is records without a header. */
+/* The formats that a file's first bytes give away. */
 static const format formats[] = {
     {has_binary_header, read_binary},
-    {looks_like_text, read_text},
+    {has_recording_header, read_recording},
+    {has_rep_header, read_rep},
 };
 
-static const format *format_of(input *in)
+/* NULL for records without a header. */
+static format_reader *reader_of(input *in)
 {
     input_fill(in, DETECTION_SAMPLE);
     for (size_t i = 0; i < COUNT_OF(formats); i++)
         if (formats[i].recognises(in))
-            return &formats[i];
-    return NULL;
+            return formats[i].read;
+    format_reader *log = find_log_reader(in);
+    if (log)
+        return log;
+    return looks_like_text(in) ? read_text : NULL;
 }
 
 /* Engines add no extension, so "crash-1.trace" is a person's file. */
@@ -60,14 +66,14 @@ static bool ignore_call(void *context, const op *call, op_names names)
 
 /* An engine ran its file as records, whatever the bytes happen to look like. A trial run tells
  * whether they are more than that, before the sink has seen a call. */
-static bool passes_trial(const format *candidate, const reading *job)
+static bool passes_trial(format_reader *candidate, const reading *job)
 {
     input_fill(job->in, SIZE_MAX);
     input copy = input_from_memory(job->in->name, job->in->next, input_at_hand(job->in));
     failure why;
     reading trial = {
         &copy, {.misuse = job->options.misuse, .quiet = true}, ignore_call, NULL, &why};
-    if (candidate->read(&trial))
+    if (candidate(&trial))
         return true;
     if (!job->options.quiet)
         notice("%s; reading it as an engine's raw input instead", why.text);
@@ -76,10 +82,10 @@ static bool passes_trial(const format *candidate, const reading *job)
 
 static bool read_input(const reading *job)
 {
-    const format *found = format_of(job->in);
+    format_reader *found = reader_of(job->in);
     if (found && is_engine_file(job->in->name) && !passes_trial(found, job))
         found = NULL;
-    bool ok = found ? found->read(job) : read_records(job);
+    bool ok = found ? found(job) : read_records(job);
     if (job->in->error)
         return fail(job->why, "%s: cannot read: %s", job->in->name, strerror(job->in->error));
     return ok;

@@ -1,0 +1,240 @@
+/* ltrace. A call may be split over lines, and may show the calls that it makes in turn: operator
+ * new calls malloc. Each thread has at most one call open, the outermost. */
+#include "trace/import/import.h"
+#include "trace/import/ltrace_children.h"
+#include "trace/import/scan.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+
+enum {
+    LOWEST_ADDRESS = 1 << 16
+};
+
+typedef struct {
+    history history;
+    process_tree tree;
+    const log_line *text;
+    VECTOR(seen_call) open;
+    map open_index;        /* thread + 1 -> index + 1 */
+    uint64_t split_thread; /* plus 1, of the call whose line was split by output; or 0 */
+    map ending;            /* thread + 1, once it may be inside libc's clean-up */
+    bool has_threads;
+} ltrace_reader;
+
+static void note(ltrace_reader *r, remark kind)
+{
+    remarks_add(&r->history.remarks, kind, r->text->number);
+}
+
+static seen_call *open_call(const ltrace_reader *r, uint64_t thread)
+{
+    uint64_t index = map_get(&r->open_index, thread + 1);
+    return index ? &r->open.items[index - 1] : NULL;
+}
+
+static void close_call(ltrace_reader *r, seen_call *call, call_ending ending, uint64_t result)
+{
+    call->ending = ending;
+    call->result = result;
+    if (kind_allocates(call->kind))
+        history_leave(&r->history, call);
+    uint64_t index = map_take(&r->open_index, call->thread + 1);
+    *call = r->open.items[--r->open.count];
+    if (index <= r->open.count)
+        map_put(&r->open_index, call->thread + 1, index);
+}
+
+static void close_all(ltrace_reader *r)
+{
+    while (r->open.count)
+        close_call(r, &r->open.items[r->open.count - 1], NOT_RETURNED, 0);
+}
+
+/* An inner call's result is the outer one's too, unless the outer one is moving a block. */
+static void take_result(ltrace_reader *r, seen_call *call, op_kind returning, uint64_t result)
+{
+    if (kind_resizes(call->kind) && call->source && !kind_resizes(returning))
+        return;
+    if (returning == OP_POSIX_MEMALIGN)
+        close_call(r, call, (int)result ? RETURNED : RETURNED_HIDDEN, 0);
+    else if (!r->text->ended && !result)
+        close_call(r, call, NOT_RETURNED, 0);
+    else
+        close_call(r, call, RETURNED, result);
+}
+
+static bool is_part_of(const seen_call *outer, const seen_call *inner)
+{
+    if (inner->kind == OP_FREE)
+        return outer->source == inner->source &&
+               (outer->kind == OP_FREE || kind_resizes(outer->kind));
+    return kind_allocates(outer->kind) ? kind_allocates(inner->kind) : outer->kind == inner->kind;
+}
+
+/* ltrace 0.7 swaps these two names on libc's calls to itself. */
+static void mend_name(ltrace_reader *r, seen_call *call)
+{
+    bool is_realloc = call->kind == OP_CALLOC && call->arg >= LOWEST_ADDRESS &&
+                      history_is_live(&r->history, call->arg);
+    bool is_calloc = call->kind == OP_REALLOC && call->source && call->source < LOWEST_ADDRESS;
+    if (!(is_realloc || is_calloc) || !strstr(r->text->text, "libc.so.6->"))
+        return;
+    uint64_t first = call->arg | call->source;
+    call->kind = is_realloc ? OP_REALLOC : OP_CALLOC;
+    call->source = is_realloc ? first : 0;
+    call->arg = is_realloc ? 0 : first;
+    note(r, MISNAMED_CALL);
+}
+
+/* glibc's last words run into the address, and may start with a hexadecimal digit:
+ * "free(0x4052a0free(): double free detected". */
+static void mend_address(const ltrace_reader *r, seen_call *call, const char *after)
+{
+    for (uint64_t address = call->source; address; address >>= 4) {
+        if (history_knows(&r->history, address)) {
+            call->source = address;
+            return;
+        }
+        if (!isalpha((uint8_t) * --after))
+            return;
+    }
+}
+
+/* With -x, an ending thread shows free(NULL), and then a second free of each block in its cache. */
+static void allow_for_cache_flush(ltrace_reader *r, const ltrace_line *line, const seen_call *call)
+{
+    if (!call->thread || call->kind != OP_FREE || line->name[line->name_length] != '@')
+        map_take(&r->ending, call->thread + 1);
+    else if (!call->source)
+        map_put(&r->ending, call->thread + 1, true);
+    else if (map_get(&r->ending, call->thread + 1))
+        r->history.unseen_until = call->line;
+}
+
+static void read_call(ltrace_reader *r, const ltrace_line *line, uint64_t thread)
+{
+    seen_call call = {.thread = thread, .line = r->text->number};
+    const char *at = line->arguments;
+    bool has_arguments = scan_arguments(&at, line->function, &call);
+    bool is_split = !line->has_result && !line->is_unfinished;
+    bool is_last = !r->text->ended && !*at;
+    if (!has_arguments || (is_last && !history_knows(&r->history, call.source)) ||
+        (is_last && call.kind != OP_FREE) || (is_split && *at == ')' && call.kind != OP_FREE)) {
+        note(r, r->text->ended ? DAMAGED_LINE : CUT_LINE);
+        r->history.unseen_until = call.line;
+        return;
+    }
+    if (call.kind == OP_FREE && *at != ')' && *at != ',')
+        mend_address(r, &call, at);
+    seen_call *outer = open_call(r, thread);
+    if (!outer || !is_part_of(outer, &call)) {
+        if (outer)
+            close_call(r, outer, NOT_RETURNED, 0);
+        mend_name(r, &call);
+        allow_for_cache_flush(r, line, &call);
+        history_enter(&r->history, &call);
+        VECTOR_PUSH(&r->open, call);
+        map_put(&r->open_index, thread + 1, r->open.count);
+    }
+    r->split_thread = is_split ? thread + 1 : 0;
+    if (line->has_result)
+        take_result(r, open_call(r, thread), call.kind, line->result);
+}
+
+/* ltrace may not show what a library allocates for its caller, as strdup does. */
+static bool may_hand_out_memory(const ltrace_line *line)
+{
+    static const char *const harmless[] = {
+        "SYS_",    "mem",      "str",     "put",     "fput",     "printf",    "fprintf",
+        "sprintf", "snprintf", "write",   "fwrite",  "fflush",   "sleep",     "usleep",
+        "rand",    "pthread_", "__errno", "__ctype", "__printf", "__fprintf", "ato",
+        "getpid",  "perror",   "mall",    "mtrace",  "fork",     "wait"};
+    if (memmem(line->name, line->name_length, "dup", strlen("dup")))
+        return true;
+    for (size_t i = 0; i < COUNT_OF(harmless); i++)
+        if (strncmp(line->name, harmless[i], strlen(harmless[i])) == 0)
+            return false;
+    return true;
+}
+
+static void read_function(ltrace_reader *r, const ltrace_line *line, uint64_t thread)
+{
+    seen_call *open = open_call(r, thread);
+    if (!line->is_allocator) {
+        note(r, OTHER_FUNCTION);
+        r->split_thread = 0;
+        if (may_hand_out_memory(line))
+            r->history.unseen_until = r->text->number;
+    } else if (line->event == LTRACE_CALL) {
+        read_call(r, line, thread);
+    } else if (open && line->has_result) {
+        take_result(r, open, line->function.kind, line->result);
+    } else if (!open && !r->history.calls) {
+        note(r, STRAY_RESULT);
+    }
+}
+
+static void read_rest(ltrace_reader *r, const ltrace_line *line)
+{
+    seen_call *open = r->split_thread ? open_call(r, r->split_thread - 1) : NULL;
+    r->split_thread = 0;
+    if (!open)
+        note(r, OTHER_LINE);
+    else if (line->has_result)
+        take_result(r, open, open->kind, line->result);
+}
+
+static void end_thread(ltrace_reader *r, uint64_t thread)
+{
+    seen_call *open = open_call(r, thread);
+    if (open)
+        close_call(r, open, NOT_RETURNED, 0);
+    map_take(&r->ending, thread + 1);
+    history_add(&r->history,
+                (seen_call){.kind = OP_THREAD_EXIT, .thread = thread, .line = r->text->number});
+}
+
+static void read_line(ltrace_reader *r)
+{
+    ltrace_line line = parse_ltrace_line(r->text->text);
+    learn_processes(&r->tree, &line);
+    uint64_t thread = line.pid == r->tree.main_pid ? 0 : line.pid;
+    if (line.event == LTRACE_REST) {
+        read_rest(r, &line);
+    } else if (line.event == LTRACE_OUTPUT || (r->tree.main_pid && !line.pid)) {
+        note(r, OTHER_LINE);
+    } else if (map_get(&r->tree.children, line.pid) || thread == UINT64_MAX) {
+        note(r, OTHER_PROCESS);
+    } else if (line.event == LTRACE_CALL || line.event == LTRACE_RESUMED) {
+        r->has_threads |= thread != 0;
+        if (r->has_threads && r->tree.is_unsure)
+            r->history.unseen_until = r->text->number;
+        read_function(r, &line, thread);
+    } else if (line.event == LTRACE_EXIT) {
+        end_thread(r, thread);
+    } else if (line.event == LTRACE_EXEC) {
+        close_all(r);
+        history_restart(&r->history, r->text->number);
+    } else {
+        note(r, OTHER_LINE);
+    }
+}
+
+bool read_ltrace(const reading *job)
+{
+    log_line text;
+    ltrace_reader r = {.history.job = job, .text = &text};
+    survey_processes(&r.tree, job->in);
+    line_source lines;
+    lines_open(&lines, job->in);
+    while (!r.history.is_over && next_log_line(&lines, &text))
+        read_line(&r);
+    lines_close(&lines);
+    close_all(&r);
+    free(r.open.items);
+    map_free(&r.open_index);
+    map_free(&r.ending);
+    map_free(&r.tree.children);
+    return history_close(&r.history);
+}

@@ -1,0 +1,43 @@
+/* A count of all that an importer skipped, added or guessed, so that nothing is done in silence. */
+#pragma once
+
+#include <stdint.h>
+
+typedef enum {
+    OTHER_LINE,
+    OTHER_FUNCTION,
+    OTHER_PROCESS,
+    DAMAGED_LINE,
+    CUT_LINE,
+    UNFINISHED_CALL,
+    STRAY_RESULT,
+    FAILED_CALL,
+    UNKNOWN_FREE,
+    UNKNOWN_USABLE_SIZE,
+    DOUBTFUL_FREE,
+    UNKNOWN_REALLOC,
+    MISNAMED_CALL,
+    GUESSED_BLOCK,
+    MIXED_RESULT,
+    ADDED_FREE,
+    ADDED_NULL_FREE,
+    SHARED_ADDRESS,
+    SHARED_THREAD,
+    REUSED_ID,
+    NEW_HEAP,
+    LAST_CALL,
+    REMARK_KINDS,
+} remark;
+
+typedef struct {
+    struct {
+        uint64_t count;
+        uint32_t first_line, earlier_line;
+    } of[REMARK_KINDS];
+} remarks;
+
+/* A line of 0 is none. */
+void remarks_add(remarks *r, remark kind, uint32_t line);
+void remarks_add_pair(remarks *r, remark kind, uint32_t line, uint32_t earlier_line);
+/* One notice for each kind. */
+void remarks_print(const remarks *r, const char *path);

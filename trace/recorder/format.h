@@ -1,0 +1,100 @@
+/* The recorder's file: a header, then chunks of events. docs/recording.md describes it.
+ *
+ * Each thread writes to a lane of its own, so none waits for another. A lane is a series of chunks,
+ * and stamps put the lanes' events in one order. No event in a chunk, or in any later chunk, is
+ * older than that chunk's stamp, so a reader can merge them without seeking.
+ *
+ * A fresh page of a mapping costs more than all the events that fit in it. So a busy lane keeps one
+ * chunk as its desk, and copies that to its place in the file whenever it is full. A desk stands in
+ * for the later chunk that has its stamp. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* "RUN:PID:PATH": a number for this run, its first process, and that one's file. */
+#define RECORDER_VARIABLE "ALLOCFUZZ_RECORD"
+
+static const uint8_t RECORDING_MAGIC[7] = {0x89, 'A', 'F', 'R', '\r', '\n', 0};
+
+enum {
+    RECORDING_VERSION = 1,
+    LARGEST_CHUNK = 128 * 1024,
+    MOST_OPERANDS = 4, /* with the stamp */
+};
+
+typedef struct {
+    uint8_t magic[sizeof RECORDING_MAGIC];
+    uint8_t version;
+    uint64_t length; /* of the header and all chunks */
+    uint64_t run;    /* this and `pid` are 0 once the file is packed */
+    uint32_t pid;
+    uint16_t error;   /* the errno that stopped the recorder, or 0 */
+    uint16_t in_exec; /* the process went on to a program that has not been heard from */
+} recording_header;
+
+typedef struct {
+    uint32_t size; /* with this header */
+    uint16_t lane; /* 0 is the main thread's */
+    uint16_t is_desk;
+    uint64_t stamp;
+} chunk_header;
+
+_Static_assert(sizeof(recording_header) == 32 && sizeof(chunk_header) == 16, "stored layout");
+
+/* An event is a tag, and then LEB128 numbers: the rise in the stamp, the source, the count
+ * or alignment, and the size, each only if it has one. A tag of 0 ends the chunk. */
+typedef enum {
+    EVENT_MALLOC = 1,
+    EVENT_CALLOC,
+    EVENT_REALLOC,
+    EVENT_REALLOCARRAY,
+    EVENT_MEMALIGN,
+    EVENT_ALIGNED_ALLOC,
+    EVENT_POSIX_MEMALIGN,
+    EVENT_VALLOC,
+    EVENT_PVALLOC,
+    EVENT_FREE,
+    EVENT_FREE_NULL,
+    EVENT_USABLE_SIZE,
+    EVENT_TRIM,
+    EVENT_MALLOPT,
+    EVENT_THREAD_EXIT,
+    EVENT_RESULT, /* one of these two follows each call that allocates, once it has returned */
+    EVENT_NULL_RESULT,
+    EVENT_STAMPED = 0x80,
+} event_kind;
+
+static inline bool event_has_source(event_kind kind)
+{
+    return kind == EVENT_REALLOC || kind == EVENT_REALLOCARRAY || kind == EVENT_FREE ||
+           kind == EVENT_USABLE_SIZE || kind == EVENT_RESULT;
+}
+
+static inline bool event_has_arg(event_kind kind)
+{
+    return kind == EVENT_CALLOC || (kind >= EVENT_REALLOCARRAY && kind <= EVENT_POSIX_MEMALIGN) ||
+           kind == EVENT_MALLOPT;
+}
+
+static inline bool event_has_size(event_kind kind)
+{
+    return kind <= EVENT_PVALLOC || kind == EVENT_TRIM || kind == EVENT_MALLOPT;
+}
+
+/* An address is stored as its distance from the chunk's last one. It is rotated, so that the usual
+ * multiple of 16 is a small number, and complemented if negative, with the sign in bit 0. */
+static inline uint64_t address_step(uint64_t last, uint64_t address)
+{
+    uint64_t distance = address - last;
+    uint64_t sign = (uint64_t)((int64_t)distance >> 63);
+    uint64_t high = (distance ^ sign) >> 4;
+    return distance << 60 | high << 1 | (sign & 1);
+}
+
+static inline uint64_t address_after(uint64_t last, uint64_t step)
+{
+    uint64_t sign = -(step & 1);
+    uint64_t high = (step << 4 >> 5) ^ sign;
+    return last + (high << 4 | step >> 60);
+}

@@ -1,0 +1,122 @@
+/* Where each thread writes its events.
+ *
+ * The order across threads comes from one counter. A thread goes on under its stamp while that is
+ * the newest, and otherwise draws another. So a call that ends before another begins never has the
+ * higher stamp, and a thread that runs alone only reads the counter. */
+#pragma once
+
+#include "trace/recorder/format.h"
+
+#include <stddef.h>
+#include <sys/types.h>
+
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define EXPORT __attribute__((visibility("default")))
+
+enum {
+    LONGEST_EVENT = 1 + MOST_OPERANDS * 10,
+    ROOM_FOR_CALL = 2 * LONGEST_EVENT, /* a call and its result share a chunk */
+};
+
+/* Lanes lie in memory that fork wipes. So a child finds no room in its lane, and starts afresh. */
+typedef struct {
+    uint8_t *next;
+    uint8_t *limit; /* a call may start below it */
+    uint64_t address, stamp;
+    chunk_header *chunk;
+    size_t written;
+    size_t place; /* in the file, for what is on the desk */
+    pid_t owner;
+    uint8_t farewells; /* rounds of its thread's destructors that have run */
+} __attribute__((aligned(64))) lane;
+
+typedef struct {
+    lane *lane;
+    bool is_inside; /* what the allocator, the recorder or a signal handler calls is not recorded */
+} thread_state;
+
+extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
+/* On a cache line of its own. */
+extern struct stamp_counter {
+    uint64_t newest;
+} __attribute__((aligned(64))) stamps __attribute__((visibility("hidden")));
+
+/* Opens this process's file, if that is still to do. */
+void attach(void);
+/* This thread's lane with room for a call, or NULL when nothing is being recorded. */
+lane *make_room(void);
+/* For the free(NULL)s of libc's own, as it tears a thread down. */
+bool is_outside_thread_life(void);
+void announce_exec(bool is_under_way);
+
+ALWAYS_INLINE uint64_t draw_stamp(void)
+{
+    return __atomic_add_fetch(&stamps.newest, 1, __ATOMIC_SEQ_CST);
+}
+
+/* The last two bytes take no branch, since their number cannot be predicted. */
+ALWAYS_INLINE uint8_t *put_number(uint8_t *at, uint64_t value)
+{
+    for (; __builtin_expect(value >= 0x4000, false); value >>= 7)
+        *at++ = (uint8_t)(value | 0x80);
+    uint64_t is_long = value >= 0x80;
+    uint16_t last = (uint16_t)(value + (value & 0x3f80) + (is_long << 7));
+    __builtin_memcpy(at, &last, sizeof last);
+    return at + 1 + is_long;
+}
+
+/* A block is given up before the call and got after it, so those are the moments to stamp. The tag
+ * goes in last, so that a process killed here leaves no half event. */
+ALWAYS_INLINE void put_event(lane *l, event_kind kind, const void *block, size_t arg, size_t size)
+{
+    uint8_t *start = l->next;
+    uint8_t *at = start + 1;
+    uint8_t tag = (uint8_t)kind;
+    bool only_asks = kind <= EVENT_PVALLOC && !event_has_source(kind);
+    if (!only_asks && __atomic_load_n(&stamps.newest, __ATOMIC_ACQUIRE) != l->stamp) {
+        uint64_t stamp = draw_stamp();
+        at = put_number(at, stamp - l->stamp);
+        l->stamp = stamp;
+        tag |= EVENT_STAMPED;
+    }
+    if (event_has_source(kind)) {
+        at = put_number(at, address_step(l->address, (uintptr_t)block));
+        l->address = (uintptr_t)block;
+    }
+    if (event_has_arg(kind))
+        at = put_number(at, arg);
+    if (event_has_size(kind))
+        at = put_number(at, size);
+    l->next = at;
+    __atomic_store_n(start, tag, __ATOMIC_RELEASE);
+}
+
+/* NULL if the call is not to be recorded. Otherwise end_call must follow. */
+ALWAYS_INLINE lane *begin_call(event_kind kind, const void *block, size_t arg, size_t size)
+{
+    if (this_thread.is_inside)
+        return NULL;
+    this_thread.is_inside = true;
+    lane *l = this_thread.lane;
+    if (__builtin_expect(!l || l->next >= l->limit, false) && !(l = make_room()))
+        this_thread.is_inside = false;
+    else
+        put_event(l, kind, block, arg, size);
+    return l;
+}
+
+ALWAYS_INLINE void end_call(const lane *l)
+{
+    if (l)
+        this_thread.is_inside = false;
+}
+
+ALWAYS_INLINE void *end_with_result(lane *l, void *result)
+{
+    if (l && result)
+        put_event(l, EVENT_RESULT, result, 0, 0);
+    else if (l)
+        put_event(l, EVENT_NULL_RESULT, NULL, 0, 0);
+    end_call(l);
+    return result;
+}
