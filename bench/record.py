@@ -49,13 +49,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=int, default=10, help="size of each workload")
     parser.add_argument("--rounds", type=int, default=7, help="runs each way")
-    parser.add_argument("--only", type=re.compile, default="", help="a pattern for the workloads to run")
+    parser.add_argument("--only", default="", help="a pattern for the workloads to run")
     options = parser.parse_args()
     if min(options.scale, options.rounds) < 1:
         parser.error("--scale and --rounds take 1 or more")
     print_table(["workload", "alone", "recorded / alone", "files"],
                 [measure(name, options.scale, options.rounds)
-                 for name in [*PROGRAMS, *LOOPS] if options.only.search(name)])
+                 for name in [*PROGRAMS, *LOOPS] if re.search(options.only, name)])
 
 
 if __name__ == "__main__":

@@ -78,6 +78,18 @@ CASES = {
     "a block from strdup at a freed address": (
         'malloc(8) = 0x50\nfree(0x50) = <void>\nstrdup("malloc(3) = 0x10") = "x"\nfree(0x50) = <void>\n',
         "a = malloc(8); free(a)", "line 4, after the free on line 2"),
+    "a strdup that -e hides, in a run that glibc did not abort": (
+        "p->malloc(8) = 0x50\np->free(0x50) = <void>\np->free(0x50) = <void>\n+++ exited (status 0) +++\n",
+        "a = malloc(8); free(a)", "line 3, after the free on line 2"),
+    "the names that ltrace gets wrong inside libc": (
+        "libc.so.6->calloc(0, 16) = 0x500000\nlibc.so.6->realloc(0x500000, 6) = 0x6\n"
+        "libc.so.6->calloc(5242880, 32) = 0x600000\np->free(0x600000) = <void>\n",
+        "a = realloc(NULL, 16); a = realloc(a, 32); free(a)", "changed 2 calls"),
+    "a program that prints its own frees": (
+        "malloc(8) = 0x50\nfree(0x50)\nfree(0x50) = <void>\n", "a = malloc(8); free(a)", "(line 2): not an"),
+    "a result while another process owes one": (
+        "--7-- free(0x0)\n--8-- malloc(1)--7-- malloc(8) = 0x50\n--7-- malloc(9) = 0x70\n--7-- free(0x50)\n",
+        "free(NULL); a = malloc(8); b = malloc(9); free(a)", ""),
     "the free of a hidden address": (
         "posix_memalign(0x7ff0, 256, 9, 4) = 0\nfree(0x1010) = <void>\nfree(0x1100) = <void>\n",
         "posix_memalign(&a, 256, 9); free(a)", "guessed 1 block (line 3)"),

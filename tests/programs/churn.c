@@ -11,11 +11,13 @@ static long rounds;
 
 static void *churn(void *unused)
 {
-    void *volatile held[HELD] = {0};
+    static __thread void *volatile held[HELD];
     for (long i = 0; i < rounds; i++) {
         free(held[i % HELD]);
         held[i % HELD] = malloc((size_t)(16 + i * 37 % 200));
     }
+    for (int i = 0; i < HELD; i++)
+        free(held[i]);
     return unused;
 }
 

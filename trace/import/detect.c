@@ -4,8 +4,7 @@
 
 enum {
     FIRST_WINDOW = 64 * KIB,
-    WINDOW_IN_BINARY = 1024 * KIB,
-    WINDOW_IN_TEXT = 64 * 1024 * KIB,
+    LARGEST_WINDOW = 64 * 1024 * KIB,
     WINDOW_GROWTH = 4,
 };
 
@@ -63,16 +62,14 @@ static format_reader *search(const input *in, size_t window)
 
 format_reader *find_log_reader(input *in)
 {
-    input_fill(in, FIRST_WINDOW);
-    bool is_text = looks_like_text(in);
-    if (is_text && starts_as_text_trace(in))
+    bool has_more = input_fill(in, FIRST_WINDOW);
+    format_reader *found = search(in, FIRST_WINDOW);
+    if ((!found && !(has_more && looks_like_text(in))) || starts_as_text_trace(in))
         return NULL;
-    size_t limit = is_text ? WINDOW_IN_TEXT : WINDOW_IN_BINARY;
-    for (size_t window = FIRST_WINDOW; window <= limit; window *= WINDOW_GROWTH) {
-        bool has_more = input_fill(in, window);
-        format_reader *found = search(in, window);
-        if (found || !has_more)
-            return found;
+    for (size_t window = FIRST_WINDOW; !found && has_more && window < LARGEST_WINDOW;) {
+        window *= WINDOW_GROWTH;
+        has_more = input_fill(in, window);
+        found = search(in, window);
     }
-    return NULL;
+    return found;
 }

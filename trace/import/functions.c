@@ -71,7 +71,9 @@ static char scan_label(const char **at, char role)
 {
     if (scan_text(at, "size "))
         return 's';
-    return scan_text(at, "al ") || scan_text(at, "alignment ") ? 'a' : role;
+    if (scan_text(at, "al ") || scan_text(at, "alignment "))
+        return 'a';
+    return role;
 }
 
 bool scan_arguments(const char **at, traced_function function, seen_call *call)

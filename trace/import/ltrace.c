@@ -20,6 +20,7 @@ typedef struct {
     uint64_t split_thread; /* plus 1, of the call whose line was split by output; or 0 */
     map ending;            /* thread + 1, once it may be inside libc's clean-up */
     bool has_threads;
+    bool has_shifted_names; /* see mend_name */
 } ltrace_reader;
 
 static void note(ltrace_reader *r, remark kind)
@@ -51,6 +52,13 @@ static void close_all(ltrace_reader *r)
         close_call(r, &r->open.items[r->open.count - 1], NOT_RETURNED, 0);
 }
 
+/* See mend_name. */
+static bool is_string_length(const seen_call *call, uint64_t result)
+{
+    return call->kind == OP_REALLOC && call->source >= LOWEST_ADDRESS && result &&
+           result < LOWEST_ADDRESS && result <= call->size;
+}
+
 /* An inner call's result is the outer one's too, unless the outer one is moving a block. */
 static void take_result(ltrace_reader *r, seen_call *call, op_kind returning, uint64_t result)
 {
@@ -58,7 +66,7 @@ static void take_result(ltrace_reader *r, seen_call *call, op_kind returning, ui
         return;
     if (returning == OP_POSIX_MEMALIGN)
         close_call(r, call, (int)result ? RETURNED : RETURNED_HIDDEN, 0);
-    else if (!r->text->ended && !result)
+    else if ((!r->text->ended && !result) || is_string_length(call, result))
         close_call(r, call, NOT_RETURNED, 0);
     else
         close_call(r, call, RETURNED, result);
@@ -72,18 +80,21 @@ static bool is_part_of(const seen_call *outer, const seen_call *inner)
     return kind_allocates(outer->kind) ? kind_allocates(inner->kind) : outer->kind == inner->kind;
 }
 
-/* ltrace 0.7 swaps these two names on libc's calls to itself. */
+static bool is_inside_libc(const ltrace_reader *r)
+{
+    return strstr(r->text->text, "libc.so.6->");
+}
+
+/* On libc's calls to itself, ltrace 0.7 may show realloc as calloc, and a string function as
+ * realloc. */
 static void mend_name(ltrace_reader *r, seen_call *call)
 {
-    bool is_realloc = call->kind == OP_CALLOC && call->arg >= LOWEST_ADDRESS &&
-                      history_is_live(&r->history, call->arg);
-    bool is_calloc = call->kind == OP_REALLOC && call->source && call->source < LOWEST_ADDRESS;
-    if (!(is_realloc || is_calloc) || !strstr(r->text->text, "libc.so.6->"))
+    bool takes_pointer =
+        !call->arg || call->arg > UINT32_MAX || history_is_live(&r->history, call->arg);
+    if (call->kind != OP_CALLOC || !takes_pointer || !is_inside_libc(r))
         return;
-    uint64_t first = call->arg | call->source;
-    call->kind = is_realloc ? OP_REALLOC : OP_CALLOC;
-    call->source = is_realloc ? first : 0;
-    call->arg = is_realloc ? 0 : first;
+    *call = (seen_call){OP_REALLOC, call->thread, call->line, call->arg, .size = call->size};
+    r->has_shifted_names = true;
     note(r, MISNAMED_CALL);
 }
 
@@ -118,11 +129,26 @@ static void read_call(ltrace_reader *r, const ltrace_line *line, uint64_t thread
     const char *at = line->arguments;
     bool has_arguments = scan_arguments(&at, line->function, &call);
     bool is_split = !line->has_result && !line->is_unfinished;
-    bool is_last = !r->text->ended && !*at;
-    if (!has_arguments || (is_last && !history_knows(&r->history, call.source)) ||
-        (is_last && call.kind != OP_FREE) || (is_split && *at == ')' && call.kind != OP_FREE)) {
-        note(r, r->text->ended ? DAMAGED_LINE : CUT_LINE);
+    bool is_sure_free =
+        has_arguments && call.kind == OP_FREE && (*at || history_knows(&r->history, call.source));
+    if (is_split && !r->text->ended && !is_sure_free) {
+        note(r, CUT_LINE);
+        return;
+    }
+    /* ltrace writes ")" only together with a result, so this is the program's own talk. */
+    if (is_split && r->text->ended && (*at == ')' || !has_arguments)) {
+        note(r, OTHER_LINE);
+        return;
+    }
+    if (!has_arguments) {
+        note(r, DAMAGED_LINE);
         r->history.unseen_until = call.line;
+        return;
+    }
+    if (is_string_length(&call, line->result) ||
+        (r->has_shifted_names && call.kind == OP_REALLOC && is_inside_libc(r))) {
+        r->has_shifted_names = true;
+        note(r, OTHER_FUNCTION);
         return;
     }
     if (call.kind == OP_FREE && *at != ')' && *at != ',')
@@ -200,24 +226,24 @@ static void read_line(ltrace_reader *r)
     ltrace_line line = parse_ltrace_line(r->text->text);
     learn_processes(&r->tree, &line);
     uint64_t thread = line.pid == r->tree.main_pid ? 0 : line.pid;
+    bool is_output = line.event == LTRACE_OUTPUT || (r->tree.main_pid && !line.pid);
     if (line.event == LTRACE_REST) {
         read_rest(r, &line);
-    } else if (line.event == LTRACE_OUTPUT || (r->tree.main_pid && !line.pid)) {
+    } else if (is_output || line.event == LTRACE_SIGNAL || line.event == LTRACE_CHILD_SIGNAL) {
         note(r, OTHER_LINE);
     } else if (map_get(&r->tree.children, line.pid) || thread == UINT64_MAX) {
         note(r, OTHER_PROCESS);
     } else if (line.event == LTRACE_CALL || line.event == LTRACE_RESUMED) {
         r->has_threads |= thread != 0;
-        if (r->has_threads && r->tree.is_unsure)
+        /* Under -e a strdup leaves no line, so its free looks like a second one. */
+        if ((r->has_threads && r->tree.is_unsure) || (line.names_caller && r->tree.runs_to_its_end))
             r->history.unseen_until = r->text->number;
         read_function(r, &line, thread);
-    } else if (line.event == LTRACE_EXIT) {
+    } else if (is_ending(&line)) {
         end_thread(r, thread);
     } else if (line.event == LTRACE_EXEC) {
         close_all(r);
         history_restart(&r->history, r->text->number);
-    } else {
-        note(r, OTHER_LINE);
     }
 }
 

@@ -33,7 +33,7 @@ void learn_processes(process_tree *tree, const ltrace_line *line)
         tree->shows_forks = true;
     } else if (line->event == LTRACE_EXEC) {
         add_child(tree, line->pid);
-    } else if (line->event == LTRACE_EXIT) {
+    } else if (is_ending(line)) {
         tree->last_to_exit = map_get(&tree->children, line->pid) ? 0 : line->pid;
     } else if (line->event == LTRACE_CHILD_SIGNAL) {
         blame_last_exit(tree);
@@ -42,13 +42,15 @@ void learn_processes(process_tree *tree, const ltrace_line *line)
 
 void survey_processes(process_tree *tree, input *in)
 {
-    input_fill(in, LOOK_AHEAD);
+    tree->runs_to_its_end = input_fill(in, LOOK_AHEAD);
     input ahead = input_from_memory("", in->next, min_size(input_at_hand(in), LOOK_AHEAD));
     line_source lines;
     lines_open(&lines, &ahead);
     for (log_line text; next_log_line(&lines, &text);) {
         ltrace_line line = parse_ltrace_line(text.text);
         learn_processes(tree, &line);
+        if (is_ending(&line) && line.pid == tree->main_pid)
+            tree->runs_to_its_end = line.event == LTRACE_EXIT;
     }
     lines_close(&lines);
     tree->last_to_exit = 0;

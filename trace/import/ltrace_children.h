@@ -8,7 +8,8 @@ typedef struct {
     map children;
     uint64_t last_to_exit;
     bool shows_forks;
-    bool is_unsure; /* a child may have been taken for a thread */
+    bool runs_to_its_end; /* as far as the survey saw, glibc did not abort the program */
+    bool is_unsure;       /* a child may have been taken for a thread */
 } process_tree;
 
 /* A log that is filtered down to the allocator gives a child away only when it ends, so this reads

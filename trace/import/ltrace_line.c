@@ -39,6 +39,7 @@ static const char *scan_prefixes(const char *text, uint64_t *pid)
 static void set_name(ltrace_line *line, const char *start, const char *end)
 {
     const char *arrow = memmem(start, (size_t)(end - start), "->", 2);
+    line->names_caller = arrow;
     line->name = arrow ? arrow + 2 : start;
     const char *library = memchr(line->name, '@', (size_t)(end - line->name));
     line->name_length = (size_t)((library ? library : end) - line->name);
@@ -108,14 +109,16 @@ ltrace_line parse_ltrace_line(const char *text)
 {
     ltrace_line line = {.event = LTRACE_OUTPUT};
     const char *at = scan_prefixes(text, &line.pid);
-    const char *resumed = strstr(at, "<... ");
+    const char *resumed = strstr(text, "<... ");
     const char *end = resumed ? strstr(resumed + strlen("<... "), " resumed>") : NULL;
     if (end) {
         line.event = LTRACE_RESUMED;
         set_name(&line, resumed + strlen("<... "), end);
         find_result(&line, end);
-    } else if (scan_text(&at, "+++ exited") || scan_text(&at, "+++ killed")) {
+    } else if (scan_text(&at, "+++ exited")) {
         line.event = LTRACE_EXIT;
+    } else if (scan_text(&at, "+++ killed")) {
+        line.event = LTRACE_KILL;
     } else if (scan_text(&at, "--- Called exec")) {
         line.event = LTRACE_EXEC;
     } else if (scan_text(&at, "--- SIG")) {
@@ -133,9 +136,11 @@ bool is_named(const ltrace_line *line, const char *name)
 
 bool is_ltrace_line(const char *text)
 {
+    if (!strstr(text, " +++") && !strstr(text, "...>") && !strchr(strchrnul(text, ')'), '='))
+        return false;
     ltrace_line line = parse_ltrace_line(text);
-    if (line.event == LTRACE_EXIT)
-        return strstr(text, " +++");
+    if (is_ending(&line))
+        return true;
     if (!line.is_allocator || !(line.has_result || line.is_unfinished))
         return false;
     return line.event == LTRACE_RESUMED ||

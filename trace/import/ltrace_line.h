@@ -9,6 +9,7 @@ typedef enum {
     LTRACE_RESUMED, /* "<... malloc resumed> ) = 0x4052a0" */
     LTRACE_REST,    /* ") = 0x4052a0" or "<unfinished ...>", after output that split a line */
     LTRACE_EXIT,
+    LTRACE_KILL,
     LTRACE_EXEC,
     LTRACE_CHILD_SIGNAL,
     LTRACE_SIGNAL,
@@ -19,6 +20,7 @@ typedef struct {
     uint64_t pid; /* of the thread; 0 if none is shown */
     const char *name;
     size_t name_length;
+    bool names_caller; /* as it does under -e, which hides all other functions */
     bool is_allocator; /* and then `function` is set */
     traced_function function;
     const char *arguments; /* of a call */
@@ -29,3 +31,8 @@ typedef struct {
 
 ltrace_line parse_ltrace_line(const char *text);
 bool is_named(const ltrace_line *line, const char *name);
+
+static inline bool is_ending(const ltrace_line *line)
+{
+    return line->event == LTRACE_EXIT || line->event == LTRACE_KILL;
+}

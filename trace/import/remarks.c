@@ -24,9 +24,9 @@ static const struct {
                        "either a double free, or the address was given out again where the log "
                        "does not show it"},
     [UNKNOWN_REALLOC] = {"changed", "realloc", "the block is unknown, so NULL stands for it"},
-    [MISNAMED_CALL] = {"changed", "call", "ltrace mixed up the names of calloc and realloc"},
+    [MISNAMED_CALL] = {"changed", "call", "a realloc inside libc, which ltrace shows as calloc"},
     [GUESSED_BLOCK] = {"guessed", "block",
-                       "the log hides its address, as ltrace does for posix_memalign, so an "
+                       "the log hides its address, so an "
                        "unknown address that fits was taken for it"},
     [MIXED_RESULT] = {"ignored", "result", "two processes were writing at once"},
     [ADDED_FREE] = {"added", "free", "the address of a live block was given out again"},

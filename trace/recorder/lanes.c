@@ -165,10 +165,8 @@ static lane *prepare_lane(void)
     bool is_new = !l || !l->owner;
     if (is_new)
         l = find_lane(own_thread_id());
-    if (!l || (l->next >= l->limit && !renew_chunk(l))) {
-        stop();
+    if (!l || (l->next >= l->limit && !renew_chunk(l)))
         return NULL;
-    }
     if (!is_new)
         return l;
     /* The last owner may have made calls after its farewell. */
@@ -188,8 +186,8 @@ static lane *open_process(bool wants_lane)
         pthread_mutex_lock(&process->lock);
         if (process->phase == UNSTARTED)
             start();
-        if (process->phase == RECORDING && wants_lane)
-            l = prepare_lane();
+        if (process->phase == RECORDING && wants_lane && !(l = prepare_lane()))
+            stop();
         pthread_mutex_unlock(&process->lock);
     }
     errno = program_errno;
