@@ -2,6 +2,9 @@
 
 #include "base/process.h"
 #include "cli/report/json.h"
+#include "cli/report/junit.h"
+#include "cli/report/markdown.h"
+#include "cli/report/sarif.h"
 
 #include <stdlib.h>
 
@@ -64,7 +67,7 @@ static json_t *list_fixed(const path_list *folders)
     return list;
 }
 
-bool write_summary(const campaign *c, failure *why)
+static void print_json(FILE *out, const campaign *c)
 {
     json_t *findings = json_array(), *accepted = json_array();
     for (const bug *b = c->ledger.bugs.items; b < c->ledger.bugs.items + c->ledger.bugs.count; b++)
@@ -80,8 +83,27 @@ bool write_summary(const campaign *c, failure *why)
     json_object_set_new(root, "fixed", list_fixed(&c->ledger.fixed));
     json_object_set_new(root, "calls", list_calls(&c->runner.session->subject));
     json_object_set_new(root, "differences", list_differences(c->differences));
-    char *path = new_text("%s/summary.json", c->plan.out);
-    bool ok = json_save(root, path, why);
-    free(path);
+    json_print(root, out);
+}
+
+bool write_summary(const campaign *c, failure *why)
+{
+    static const struct {
+        const char *name;
+        void (*print)(FILE *out, const campaign *c);
+    } reports[] = {{"summary.json", print_json},
+                   {"junit.xml", print_junit},
+                   {"results.sarif", print_sarif},
+                   {"summary.md", print_markdown}};
+    bool ok = true;
+    for (size_t i = 0; ok && i < COUNT_OF(reports); i++) {
+        char *path = new_text("%s/%s", c->plan.out, reports[i].name);
+        output file;
+        if ((ok = output_open(&file, path, why))) {
+            reports[i].print(file.stream, c);
+            ok = output_commit(&file, REPLACE_EXISTING, why);
+        }
+        free(path);
+    }
     return ok;
 }

@@ -2,5 +2,5 @@
 
 #include "fuzz/campaign/campaign.h"
 
-/* Writes summary.json in the campaign's output folder. */
+/* Writes summary.json, junit.xml, results.sarif and summary.md in the campaign's output folder. */
 bool write_summary(const campaign *c, failure *why);

@@ -1,0 +1,26 @@
+/* What the reports for CI systems say of a campaign and of each bug. Every text here is valid
+ * UTF-8 with no control character but the line break, so a format need only escape its own marks.
+ */
+#pragma once
+
+#include "fuzz/campaign/campaign.h"
+
+typedef struct {
+    char *headline; /* one line */
+    char *story;    /* the finding, the ways to see it again, its calls and its log */
+    char *trace, *reproducer;
+    char *source;  /* the file to blame, as bytes; NULL when there is none */
+    unsigned line; /* in it, or 0 */
+} dossier;
+
+/* Paths are relative to the working folder where they lie below it, and otherwise absolute. */
+dossier dossier_of(const campaign *c, const bug *b);
+void dossier_free(dossier *d);
+
+/* "new", "known" or "accepted". */
+const char *standing_of(const bug *b);
+/* A campaign that ran no trace and found nothing has shown nothing, and must not look like a pass.
+ */
+bool ran_nothing(const campaign *c);
+/* Such as "81234 traces and 20795904 calls in 30.0 s with libfuzzer, seed 1". A new string. */
+char *effort_of(const campaign *c);

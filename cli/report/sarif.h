@@ -1,0 +1,6 @@
+#pragma once
+
+#include "fuzz/campaign/campaign.h"
+
+/* SARIF 2.1.0: a result for each finding that still fails. */
+void print_sarif(FILE *out, const campaign *c);
