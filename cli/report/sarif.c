@@ -102,8 +102,9 @@ static json_t *result(const campaign *c, const bug *b, json_t *rules)
         attachment(d.reproducer, "A C program that shows it."), "baselineState",
         b->is_known ? "unchanged" : "new", "partialFingerprints", "findingFolder/v1",
         json_text(base_name(b->folder)), "suppressions",
-        b->is_accepted ? json_pack("[{ss ss}]", "kind", "external", "status", "accepted")
-                       : json_array());
+        b->is_accepted
+            ? json_pack("[{ss ss}]", "kind", "external", "justification", "--allow or --known")
+            : json_array());
     dossier_free(&d);
     return r;
 }

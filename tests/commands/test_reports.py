@@ -42,7 +42,8 @@ def check_result(result, rules):
     assert rules[result["ruleIndex"]]["id"] == result["ruleId"]
     assert result["level"] in {"none", "note", "warning", "error"}
     assert result["baselineState"] in {"new", "unchanged", "updated", "absent"}
-    assert all(each["kind"] in {"inSource", "external"} for each in result["suppressions"])
+    assert all(set(each) == {"kind", "justification"} and each["kind"] in {"inSource", "external"}
+               for each in result["suppressions"])
     assert all(isinstance(each, str) for each in result["partialFingerprints"].values())
     text = result["message"]["text"]
     assert text and not re.search(r"[{}]|(?<!\\)\]\(", re.sub(r"{{|}}", "", text))
