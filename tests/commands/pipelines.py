@@ -1,0 +1,39 @@
+"""Running the steps of the CI files as their systems would."""
+import os
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tool import ALLOCFUZZ, ROOT, run, write
+
+ACTION = yaml.safe_load((ROOT / "action.yml").read_text())
+
+builds_from_nothing = pytest.mark.skipif(os.environ.get("ALLOCFUZZ_SLOW_TESTS") != "1",
+                                         reason="builds from nothing: set ALLOCFUZZ_SLOW_TESTS=1")
+
+
+def example(heading, page="ci.md", index=0):
+    """A block of code below a heading of the manual."""
+    section = (ROOT / "docs" / page).read_text().split(f"## {heading}\n")[1]
+    return re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)[index]
+
+
+def expand(text, context):
+    return re.sub(r"\${{ (\S+) }}", lambda match: context[match[1]], text)
+
+
+def run_action(inputs, status, context=None, program=ALLOCFUZZ):
+    """Runs the action's own step. Returns its output folder, its outputs and the job's summary."""
+    context = {"runner.temp": os.environ["TMPDIR"], **(context or {})}
+    assert set(inputs) <= set(ACTION["inputs"])
+    for name, spec in ACTION["inputs"].items():
+        context[f"inputs.{name}"] = expand(inputs[name] if name in inputs else spec["default"], context)
+    [step] = [step for step in ACTION["runs"]["steps"] if "run" in step]
+    variables = {name: expand(value, context) for name, value in step["env"].items()}
+    outputs, page = write("tmp/outputs", ""), write("tmp/page.md", "")
+    run("bash", "-eo", "pipefail", "-c", step["run"], status=status, timeout=1800,
+        env=dict(os.environ, ALLOCFUZZ=str(program), FUZZ_JOBS="1", GITHUB_ACTION_PATH=str(ROOT),
+                 GITHUB_OUTPUT=str(outputs), GITHUB_STEP_SUMMARY=str(page), **variables))
+    return Path(variables["FUZZ_OUT"]), outputs.read_text(), page.read_text()
