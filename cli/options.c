@@ -1,5 +1,6 @@
 #include "cli/options.h"
 
+#include "alloc/glibc_releases.h"
 #include "base/bits.h"
 #include "cli/target.h"
 #include "fuzz/replay/folders.h"
@@ -15,6 +16,7 @@
 enum {
     AGAINST = 0x200,
     GLIBC,
+    GLIBC_RELEASE,
     STRICT,
     MISUSE,
     CONCURRENT,
@@ -141,6 +143,13 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
     case GLIBC:
         find_glibc(state, parse_path(state, "--glibc", text), s->glibc);
         break;
+    case GLIBC_RELEASE:
+        s->glibc_release = release_named(text);
+        s->release_was_asked = true;
+        if (!is_known_release(s->glibc_release))
+            argp_error(state, "--glibc-release takes a release from %s, not \"%s\"", KNOWN_RELEASES,
+                       text);
+        break;
     case STRICT:
         s->strict = true;
         break;
@@ -178,6 +187,8 @@ static const struct argp JUDGING_PARSER = {
             {"known", KNOWN, "FILE", 0, "Accept the findings listed in it, one a line", 0},
             {"glibc", GLIBC, "DIR", 0, "Take glibc from this folder, such as an unpacked package",
              0},
+            {"glibc-release", GLIBC_RELEASE, "X.Y", 0,
+             "Follow this release's rules, " KNOWN_RELEASES " (default: the reference's own)", 0},
             {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
             {"misuse", MISUSE, NULL, 0,
              "Allow a double or invalid free, and tell whether the allocator stops it", 0},

@@ -4,7 +4,6 @@
 enum {
     ARENAS_PER_PROCESSOR = 8,
     MAX_ARENAS = UINT16_MAX,
-    RECORDS_ALLOWANCE = FIRST_HEAP_RECORD + WORD, /* what glibc adds for them, with its padding */
 };
 
 static arena *take_idle_arena(ptmalloc *pt)
@@ -27,14 +26,16 @@ static bool may_add_arena(ptmalloc *pt)
 
 static arena *make_arena(ptmalloc *pt, size_t request)
 {
-    heap *h = pt_open_heap(pt, request + RECORDS_ALLOWANCE);
-    if (!h && !(h = pt_open_heap(pt, RECORDS_ALLOWANCE)))
+    size_t records = pt->rules.heap_record + ARENA_RECORD;
+    size_t allowance = records + WORD; /* what glibc adds for them, with its padding */
+    heap *h = pt_open_heap(pt, request + allowance);
+    if (!h && !(h = pt_open_heap(pt, allowance)))
         return NULL;
     arena *a = h->arena = (arena *)(h + 1);
     pt_init_arena(a, pt->arena_count++);
     a->system_bytes = h->size;
-    a->top = first_in_heap(h);
-    set_head(a->top, (h->size - FIRST_HEAP_RECORD) | BELOW_IN_USE);
+    a->top = first_in_heap(pt, h);
+    set_head(a->top, (h->size - records) | BELOW_IN_USE);
     a->next = pt->main.next;
     pt->main.next = a;
     note(pt, STEP_NEW_ARENA, NULL, 0, a->number);

@@ -19,14 +19,24 @@ static void link_after(const ptmalloc *pt, chunk *place, chunk *c)
     place->next = next->previous = c;
 }
 
-/* Also writes both of the chunk's tags. */
+static void write_tags(chunk *c, size_t size)
+{
+    set_head(c, size | BELOW_IN_USE);
+    chunk_at(c, size)->below_size = size;
+}
+
 void pt_put_unsorted(ptmalloc *pt, arena *a, chunk *c, size_t size)
 {
     link_after(pt, bin_head(a, UNSORTED_BIN), c);
     if (size >= MIN_LARGE)
         c->smaller = c->larger = NULL;
-    set_head(c, size | BELOW_IN_USE);
-    chunk_at(c, size)->below_size = size;
+    write_tags(c, size);
+}
+
+void pt_put_small(ptmalloc *pt, arena *a, chunk *c, size_t size)
+{
+    write_tags(c, size);
+    pt_put_sorted(pt, a, c);
 }
 
 static void join_size_ring(const ptmalloc *pt, chunk *c, chunk *smaller)

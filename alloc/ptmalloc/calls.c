@@ -80,13 +80,28 @@ static void ensure_tcache(pt_thread *t)
         make_tcache(t);
 }
 
+static bool has_cached(const pt_thread *t, size_t index)
+{
+    return index < TCACHE_BINS && t->cache && t->cache->counts[index];
+}
+
+/* Old releases start up in a hook that calloc shares with malloc, and that runs once. */
+static bool spend_start_up_hook(ptmalloc *pt)
+{
+    if (__builtin_expect(!PEEK(pt->next_calloc_is_malloc), true))
+        return false;
+    POKE(pt->next_calloc_is_malloc, false);
+    return true;
+}
+
 void *pt_malloc(pt_thread *t, size_t request)
 {
     size_t size = chunk_size_for(request), index = class_of(size);
+    spend_start_up_hook(t->pt);
     if (!size)
         return no_memory();
     ensure_tcache(t);
-    if (index < TCACHE_BINS && t->cache && t->cache->counts[index])
+    if (has_cached(t, index))
         return block_of(tcache_pop(t->pt, t->cache, index));
     return serve(t, &(order){.request = request});
 }
@@ -97,6 +112,9 @@ void *pt_calloc(pt_thread *t, size_t count, size_t size)
     if (__builtin_mul_overflow(count, size, &o.request) || !chunk_size_for(o.request))
         return no_memory();
     ensure_tcache(t);
+    size_t index = class_of(chunk_size_for(o.request));
+    if ((spend_start_up_hook(t->pt) || t->pt->rules.calloc_uses_tcache) && has_cached(t, index))
+        return memset(block_of(tcache_pop(t->pt, t->cache, index)), 0, size_of_class(index) - WORD);
     void *block = serve(t, &o);
     return block ? memset(block, 0, o.dirty) : NULL;
 }
@@ -170,8 +188,15 @@ static void *realloc_in_arena(pt_thread *t, chunk *c, size_t request)
     return moved;
 }
 
+static bool frees_only_slack(const chunk *c, size_t request)
+{
+    size_t usable = pt_usable_size(block_of(c));
+    return request <= usable && usable - request <= (head_of(c) & MAPPED ? PAGE : ALIGNMENT - 1);
+}
+
 void *pt_realloc(pt_thread *t, void *block, size_t request)
 {
+    spend_start_up_hook(t->pt);
     if (!block)
         return pt_malloc(t, request);
     if (!request) {
@@ -181,6 +206,10 @@ void *pt_realloc(pt_thread *t, void *block, size_t request)
     chunk *c = chunk_of(block);
     insist(t->pt, is_aligned(c) && (uintptr_t)c <= -size_of(c),
            "realloc of a pointer that is no block");
+    if (t->pt->rules.realloc_skips_slack && frees_only_slack(c, request)) {
+        note(t->pt, STEP_KEEP, c, size_of(c), 0);
+        return block;
+    }
     if (!(head_of(c) & MAPPED))
         ensure_tcache(t);
     if (!chunk_size_for(request))
@@ -188,16 +217,50 @@ void *pt_realloc(pt_thread *t, void *block, size_t request)
     return head_of(c) & MAPPED ? realloc_mapped(t, c, request) : realloc_in_arena(t, c, request);
 }
 
+/* The newest cached block that happens to be aligned, from anywhere in its bin. */
+static void *take_cached_aligned(pt_thread *t, size_t index, size_t alignment)
+{
+    chunk *before = NULL;
+    void *block = has_cached(t, index) ? t->cache->blocks[index] : NULL;
+    for (; block && (uintptr_t)block % alignment; block = hidden_next(before))
+        before = chunk_of(block);
+    if (!block)
+        return NULL;
+    if (before) { /* to the front, from where it can be popped */
+        set_hidden_next(before, hidden_next(chunk_of(block)));
+        set_hidden_next(chunk_of(block), t->cache->blocks[index]);
+        t->cache->blocks[index] = block;
+    }
+    return block_of(tcache_pop(t->pt, t->cache, index));
+}
+
+static void *bad_alignment(void)
+{
+    errno = EINVAL;
+    return NULL;
+}
+
 /* An alignment that is no power of two is rounded up. */
 void *pt_memalign(pt_thread *t, size_t alignment, size_t request)
 {
     if (alignment <= ALIGNMENT)
         return pt_malloc(t, request);
-    if (alignment > SIZE_MAX / 2 + 1) {
-        errno = EINVAL;
-        return NULL;
-    }
-    return serve(t, &(order){request, (size_t)1 << bit_width(alignment - 1), 0});
+    if (alignment > SIZE_MAX / 2 + 1)
+        return bad_alignment();
+    order o = {.request = request, .alignment = (size_t)1 << bit_width(alignment - 1)};
+    if (!t->pt->rules.memalign_uses_tcache)
+        return serve(t, &o);
+    if (!chunk_size_for(request))
+        return no_memory();
+    void *block = take_cached_aligned(t, class_of(chunk_size_for(request)), o.alignment);
+    return block ? block : serve(t, &o);
+}
+
+void *pt_aligned_alloc(pt_thread *t, size_t alignment, size_t request)
+{
+    if (t->pt->rules.aligned_alloc_is_strict && !is_power_of_two(alignment))
+        return bad_alignment();
+    return pt_memalign(t, alignment, request);
 }
 
 void pt_thread_exit(pt_thread *t)

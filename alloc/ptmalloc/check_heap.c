@@ -94,7 +94,7 @@ static bool check_secondary_arena(checker *k, const arena *a)
         if (!can_read(k, h, PAGE) || h->arena != a || h->size > h->committed)
             return BROKE(k, "heap-record", "the heap at %#zx is not a sound one of arena %u",
                          offset_of(k, h), a->number);
-        if (!check_segment(k, a, (segment){first_in_heap(h), chunk_at(h, h->size)}, !total))
+        if (!check_segment(k, a, (segment){first_in_heap(k->pt, h), chunk_at(h, h->size)}, !total))
             return false;
         total += h->size;
     }

@@ -2,7 +2,6 @@
  * Sums with the top pad may wrap, as in glibc, because mallopt lets it be negative. */
 #include "alloc/ptmalloc/internal.h"
 
-#define FIRST_MAPPED_SEGMENT_UNIT MIB
 #define MIN_HEAP (32 * KIB)
 
 /* The top always keeps room for a chunk, which becomes the fence if it is ever left behind. */
@@ -85,8 +84,8 @@ static void grow_main_arena(pt_thread *t, arena *a, size_t size)
     if (!start) {
         note(pt, STEP_REFUSED, NULL, length, 0);
         if (!pt->scattered)
-            length = round_up(length + kept, FIRST_MAPPED_SEGMENT_UNIT);
-        length = max_size(length, PAGE);
+            length = round_up(length + kept, pt->rules.first_segment_unit);
+        length = max_size(length, pt->rules.least_segment);
         if (length <= size || !(start = system->map(system, length)))
             return;
         pt->scattered = true;
@@ -130,13 +129,14 @@ static bool extend_heap(ptmalloc *pt, arena *a, size_t size)
 
 static bool add_heap(pt_thread *t, arena *a, size_t size)
 {
-    heap *h = pt_open_heap(t->pt, size + MIN_CHUNK + HEAP_RECORD);
+    size_t record = t->pt->rules.heap_record;
+    heap *h = pt_open_heap(t->pt, size + MIN_CHUNK + record);
     if (!h)
         return false;
     h->arena = a;
     h->older = heap_of(a->top);
     a->system_bytes += h->size;
-    move_top(t, a, first_in_heap(h), h->size - HEAP_RECORD);
+    move_top(t, a, first_in_heap(t->pt, h), h->size - record);
     return true;
 }
 

@@ -8,7 +8,9 @@
 
 /* bins.c */
 void pt_init_arena(arena *a, size_t number);
+/* These two also write both of the chunk's tags. */
 void pt_put_unsorted(ptmalloc *pt, arena *a, chunk *c, size_t size);
+void pt_put_small(ptmalloc *pt, arena *a, chunk *c, size_t size);
 void pt_put_sorted(ptmalloc *pt, arena *a, chunk *c);
 void pt_unlink(ptmalloc *pt, chunk *c);
 /* The first bin from `bin` on that holds a chunk, or 0. */
@@ -20,6 +22,7 @@ chunk *pt_allocate(pt_thread *t, arena *a, size_t size);
 /* release.c */
 void pt_release(pt_thread *t, arena *a, chunk *c);
 void pt_release_uncached(pt_thread *t, arena *a, chunk *c);
+void pt_release_merged(pt_thread *t, arena *a, chunk *c);
 void pt_consolidate(ptmalloc *pt, arena *a);
 void pt_reject_if_cached(pt_thread *t, const chunk *c, size_t index);
 

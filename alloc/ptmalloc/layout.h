@@ -4,13 +4,12 @@
 #include "alloc/ptmalloc/ptmalloc.h"
 
 enum {
-    HEAP_RECORD = 48,         /* before the first chunk of a later heap */
-    FIRST_HEAP_RECORD = 2256, /* of an arena's first heap, which holds the arena too */
-    END_POST = 16,            /* a header of size 0 that ends a stretch with no top */
+    ARENA_RECORD = 2208, /* follows the heap's own in an arena's first heap */
+    END_POST = 16,       /* a header of size 0 that ends a stretch with no top */
 };
 
-_Static_assert(sizeof(heap) % ALIGNMENT == 0 && sizeof(heap) <= HEAP_RECORD, "the heap fits");
-_Static_assert(sizeof(heap) + sizeof(arena) <= FIRST_HEAP_RECORD, "the arena fits");
+_Static_assert(sizeof(heap) == 32, "the heap fits the least record of any release");
+_Static_assert(sizeof(arena) <= ARENA_RECORD, "the arena fits");
 
 /* Numbers both the tcache's bins and the fast bins. */
 static inline size_t class_of(size_t size)
@@ -56,9 +55,9 @@ static inline heap *heap_of(const void *address)
     return (heap *)round_down((uintptr_t)address, ALLOCFUZZ_RESERVATION);
 }
 
-static inline chunk *first_in_heap(const heap *h)
+static inline chunk *first_in_heap(const ptmalloc *pt, const heap *h)
 {
-    return chunk_at(h, h->older ? HEAP_RECORD : FIRST_HEAP_RECORD);
+    return chunk_at(h, pt->rules.heap_record + (h->older ? 0 : ARENA_RECORD));
 }
 
 /* The flag that the arena's chunks carry while in use. */

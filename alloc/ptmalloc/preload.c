@@ -2,7 +2,9 @@
 #include "alloc/preload/preload.h"
 #include "alloc/ptmalloc/ptmalloc.h"
 
+#include <stdlib.h>
 #include <sys/single_threaded.h>
+#include <unistd.h>
 
 static ptmalloc the_allocator;
 static pthread_key_t exit_key;
@@ -13,13 +15,28 @@ static void on_thread_exit(void *thread)
     pt_thread_exit(thread);
 }
 
+/* It runs inside the first malloc, so it cannot use stdio. */
+static unsigned release_from_environment(void)
+{
+    static const char complaint[] =
+        "allocfuzz: ALLOCFUZZ_GLIBC_RELEASE takes a release from " KNOWN_RELEASES "\n";
+    const char *text = getenv("ALLOCFUZZ_GLIBC_RELEASE");
+    if (!text || !*text)
+        return DEFAULT_RELEASE;
+    if (is_known_release(release_named(text)))
+        return release_named(text);
+    (void)!write(STDERR_FILENO, complaint, sizeof complaint - 1);
+    _exit(2);
+}
+
 /* The first call comes before there is a second thread, since making one allocates. */
 static __attribute__((noinline)) void meet_thread(void)
 {
     /* libc may call us once more after the exit hook, so no list may hold this record. */
     this_thread = (pt_thread){.pt = &the_allocator, .unlisted = true};
     if (!the_allocator.system) {
-        pt_init(&the_allocator, kernel_system(), &this_thread, &__libc_single_threaded);
+        pt_init(&the_allocator, kernel_system(), release_from_environment(), &this_thread,
+                &__libc_single_threaded);
         pthread_key_create(&exit_key, on_thread_exit);
     }
     pthread_setspecific(exit_key, &this_thread);

@@ -5,6 +5,7 @@
  * that order, then the top of the heap, then the system. */
 #pragma once
 
+#include "alloc/glibc_releases.h"
 #include "alloc/ptmalloc/chunk.h"
 #include "alloc/roll.h"
 
@@ -80,6 +81,8 @@ struct ptmalloc {
     allocfuzz_system *system;
     const char *single_threaded; /* while it is true, no lock is taken */
     uintptr_t tcache_key;
+    release_rules rules;
+    bool next_calloc_is_malloc;
     tuning tuning;
     long mappings;
     size_t mapped_bytes;
@@ -100,7 +103,7 @@ struct ptmalloc {
 };
 
 /* `pt` and `first_thread` are zeroed memory. */
-void pt_init(ptmalloc *pt, allocfuzz_system *system, pt_thread *first_thread,
+void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread *first_thread,
              const char *single_threaded);
 void pt_destroy(ptmalloc *pt);
 
@@ -109,6 +112,7 @@ void pt_free(pt_thread *t, void *block);
 void *pt_calloc(pt_thread *t, size_t count, size_t size);
 void *pt_realloc(pt_thread *t, void *block, size_t request);
 void *pt_memalign(pt_thread *t, size_t alignment, size_t request);
+void *pt_aligned_alloc(pt_thread *t, size_t alignment, size_t request);
 size_t pt_usable_size(const void *block);
 int pt_trim(pt_thread *t, size_t pad);
 int pt_mallopt(pt_thread *t, int parameter, int value);

@@ -43,7 +43,7 @@ static void put_fast(ptmalloc *pt, arena *a, chunk *c)
 }
 
 /* Joins the chunk with its free neighbours and files the whole, whose size it returns. */
-static size_t merge(ptmalloc *pt, arena *a, chunk *c)
+static size_t merge(ptmalloc *pt, arena *a, chunk *c, bool sorts_small)
 {
     size_t size = size_of(c);
     chunk *next = above(c);
@@ -68,8 +68,12 @@ static size_t merge(ptmalloc *pt, arena *a, chunk *c)
         size += size_of(next);
         pt_unlink(pt, next);
     }
-    note(pt, STEP_PUT_UNSORTED, c, size, 0);
-    pt_put_unsorted(pt, a, c, size);
+    if (sorts_small && size < MIN_LARGE) {
+        pt_put_small(pt, a, c, size);
+    } else {
+        note(pt, STEP_PUT_UNSORTED, c, size, 0);
+        pt_put_unsorted(pt, a, c, size);
+    }
     return size;
 }
 
@@ -83,7 +87,7 @@ void pt_consolidate(ptmalloc *pt, arena *a)
         for (chunk *c; (c = a->fast[index]);) {
             insist(pt, is_aligned(c) && class_of(size_of(c)) == index, "a fast bin is corrupt");
             a->fast[index] = hidden_next(c);
-            merge(pt, a, c);
+            merge(pt, a, c, false);
         }
     }
 }
@@ -97,19 +101,24 @@ static void vet_before_merging(const ptmalloc *pt, const arena *a, const chunk *
     vet_size_above(pt, a, c);
 }
 
-void pt_release_uncached(pt_thread *t, arena *a, chunk *c)
+void pt_release_merged(pt_thread *t, arena *a, chunk *c)
 {
     ptmalloc *pt = t->pt;
-    if (size_of(c) <= PEEK(pt->tuning.max_fast)) {
-        put_fast(pt, a, c);
-        return;
-    }
     vet_before_merging(pt, a, c);
     scrub(pt, c);
-    if (merge(pt, a, c) >= BIG_FREE) {
+    if (merge(pt, a, c, pt->rules.frees_into_small_bins) >= BIG_FREE) {
         pt_consolidate(pt, a);
         pt_trim_after_free(pt, a);
     }
+}
+
+void pt_release_uncached(pt_thread *t, arena *a, chunk *c)
+{
+    ptmalloc *pt = t->pt;
+    if (size_of(c) <= PEEK(pt->tuning.max_fast))
+        put_fast(pt, a, c);
+    else
+        pt_release_merged(t, a, c);
 }
 
 void pt_release(pt_thread *t, arena *a, chunk *c)

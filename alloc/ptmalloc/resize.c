@@ -10,11 +10,11 @@ static chunk *cut_in_two(const arena *a, chunk *c, size_t size)
     return upper;
 }
 
-static void free_tail(pt_thread *t, arena *a, chunk *c, size_t size)
+static chunk *cut_tail(const ptmalloc *pt, const arena *a, chunk *c, size_t size)
 {
     chunk *tail = cut_in_two(a, c, size);
-    note(t->pt, STEP_CUT_TAIL, tail, size_of(tail), 0);
-    pt_release(t, a, tail);
+    note(pt, STEP_CUT_TAIL, tail, size_of(tail), 0);
+    return tail;
 }
 
 static bool grow_into_top(const ptmalloc *pt, arena *a, chunk *c, size_t size)
@@ -64,7 +64,7 @@ chunk *pt_resize(pt_thread *t, arena *a, chunk *c, size_t size)
         set_size(c, size_of(c) + size_of(moved));
     }
     if (size_of(c) - size >= MIN_CHUNK)
-        free_tail(t, a, c, size);
+        pt_release(t, a, cut_tail(pt, a, c, size));
     return c;
 }
 
@@ -77,6 +77,12 @@ static chunk *skip_in_mapping(chunk *c, size_t lead)
     return aligned;
 }
 
+static void free_scrap(pt_thread *t, arena *a, chunk *scrap)
+{
+    (t->pt->rules.memalign_merges_scraps ? pt_release_merged : pt_release)(t, a, scrap);
+}
+
+/* The padding leaves a tail of at least MIN_CHUNK, wherever the aligned block falls. */
 chunk *pt_allocate_aligned(pt_thread *t, arena *a, size_t alignment, size_t size)
 {
     size_t padded;
@@ -94,9 +100,9 @@ chunk *pt_allocate_aligned(pt_thread *t, arena *a, size_t alignment, size_t size
         chunk *front = c;
         note(t->pt, STEP_CUT_LEAD, front, lead, alignment);
         c = cut_in_two(a, front, lead);
-        pt_release(t, a, front);
+        free_scrap(t, a, front);
     }
-    if (size_of(c) > size + MIN_CHUNK)
-        free_tail(t, a, c, size);
+    if (size_of(c) > size + MIN_CHUNK || t->pt->rules.memalign_merges_scraps)
+        free_scrap(t, a, cut_tail(t->pt, a, c, size));
     return c;
 }

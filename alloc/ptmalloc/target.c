@@ -15,6 +15,13 @@ typedef struct {
 /* The interface names no thread, so each of the later ones keeps its own record. */
 static _Thread_local pt_thread later_thread;
 
+static unsigned followed_release; /* `create` has no other way to learn it */
+
+void ptmalloc_follow(unsigned release)
+{
+    followed_release = release;
+}
+
 static pt_thread *caller(instance *self)
 {
     bool is_first = self->single_threaded || pthread_equal(self->first_id, pthread_self());
@@ -26,7 +33,7 @@ static void *create(allocfuzz_system *system)
     instance *self = system->state;
     self->single_threaded = true;
     self->first_id = pthread_self();
-    pt_init(&self->pt, system, &self->first_thread, &self->single_threaded);
+    pt_init(&self->pt, system, followed_release, &self->first_thread, &self->single_threaded);
     return self;
 }
 
@@ -58,6 +65,11 @@ static void *call_realloc(void *self, void *block, size_t size)
 static void *call_memalign(void *self, size_t alignment, size_t size)
 {
     return pt_memalign(caller(self), alignment, size);
+}
+
+static void *call_aligned_alloc(void *self, size_t alignment, size_t size)
+{
+    return pt_aligned_alloc(caller(self), alignment, size);
 }
 
 DERIVE_FAMILY
@@ -121,7 +133,7 @@ static bool is_mapped(void *self, void *block)
 const allocfuzz_target ptmalloc_target = {
     FAMILY_ENTRIES,
     .posix_memalign = call_posix_memalign,
-    .aligned_alloc = call_memalign,
+    .aligned_alloc = call_aligned_alloc,
     .name = "ptmalloc",
     .state_size = sizeof(instance),
     .min_alignment = ALIGNMENT,

@@ -34,7 +34,7 @@ static bool trim_break(ptmalloc *pt, size_t pad)
 static bool drop_empty_heap(ptmalloc *pt, arena *a)
 {
     heap *h = heap_of(a->top), *older = h->older;
-    if (!older || a->top != first_in_heap(h))
+    if (!older || a->top != first_in_heap(pt, h))
         return false;
     chunk *fence = below(chunk_at(older, older->size - END_POST));
     chunk *top = head_of(fence) & BELOW_IN_USE ? fence : below(fence);

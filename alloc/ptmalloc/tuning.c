@@ -14,12 +14,14 @@ static const tuning DEFAULTS = {
     .arena_test = 8,
 };
 
-void pt_init(ptmalloc *pt, allocfuzz_system *system, pt_thread *first_thread,
+void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread *first_thread,
              const char *single_threaded)
 {
     pt->system = system;
     pt->single_threaded = single_threaded;
     pt->tcache_key = 0xb1a5c0ded15ea5e8U;
+    pt->rules = *rules_of_release(release);
+    pt->next_calloc_is_malloc = pt->rules.first_calloc_is_malloc;
     pt->tuning = DEFAULTS;
     pthread_mutex_init(&pt->lists_lock, NULL);
     pt_init_arena(&pt->main, 0);
@@ -36,7 +38,7 @@ void pt_destroy(ptmalloc *pt)
     roll_free(&pt->roll);
 }
 
-static bool apply(tuning *tune, int parameter, int value)
+static bool apply(tuning *tune, const release_rules *rules, int parameter, int value)
 {
     size_t wide = (size_t)value;
     switch (parameter) {
@@ -60,6 +62,8 @@ static bool apply(tuning *tune, int parameter, int value)
         POKE(tune->trim_threshold, wide);
         break;
     case M_MMAP_THRESHOLD:
+        if (wide > rules->max_map_threshold)
+            return false;
         POKE(tune->map_threshold, wide);
         break;
     case M_MMAP_MAX:
@@ -78,7 +82,7 @@ int pt_mallopt(pt_thread *t, int parameter, int value)
     ptmalloc *pt = t->pt;
     lock(pt, &pt->main);
     pt_consolidate(pt, &pt->main);
-    bool accepted = apply(&pt->tuning, parameter, value);
+    bool accepted = apply(&pt->tuning, &pt->rules, parameter, value);
     unlock(pt, &pt->main);
     return accepted;
 }

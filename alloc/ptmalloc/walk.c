@@ -89,8 +89,8 @@ void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
         walk_segment(&w, &pt->main, (segment){pt->first, above(pt->main.top)});
     for (const arena *a = arena_after(&pt->main); a; a = arena_after(a)) {
         for (const heap *h = heap_of(a->top); h; h = h->older) {
-            tell(&w, h, (uintptr_t)first_in_heap(h) - (uintptr_t)h, ALLOCFUZZ_OVERHEAD);
-            walk_segment(&w, a, (segment){first_in_heap(h), chunk_at(h, h->size)});
+            tell(&w, h, (uintptr_t)first_in_heap(pt, h) - (uintptr_t)h, ALLOCFUZZ_OVERHEAD);
+            walk_segment(&w, a, (segment){first_in_heap(pt, h), chunk_at(h, h->size)});
         }
     }
 }

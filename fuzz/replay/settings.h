@@ -23,9 +23,11 @@ typedef enum {
 
 typedef struct {
     char target[PATH_MAX];
-    foreign_spec foreign; /* its library is empty for a built-in target */
-    char glibc[PATH_MAX]; /* a libc.so.6, or empty for the machine's */
-    bool glibc_unmatched; /* the probe found that it does not place as the model does */
+    foreign_spec foreign;   /* its library is empty for a built-in target */
+    char glibc[PATH_MAX];   /* a libc.so.6, or empty for the machine's */
+    bool glibc_unmatched;   /* the probe found that it does not place as the model does */
+    unsigned glibc_release; /* whose rules hold, as in alloc/glibc_releases.h */
+    bool release_was_asked; /* by flag, so the probe may not choose another */
     bool against_glibc;
     bool strict;
     bool misuse;

@@ -32,8 +32,9 @@ static bool add_predictor(subject *s, predictor *p)
 
 static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why)
 {
+    ptmalloc_follow(settings->glibc_release);
     s->target = &ptmalloc_target;
-    add_predictor(s, model_new());
+    add_predictor(s, model_of_release(settings->glibc_release));
     if (settings->concurrent)
         return true;
     if (!settings->glibc_unmatched)
@@ -48,7 +49,7 @@ static bool open_glibc(subject *s, const run_settings *settings, failure *why)
     s->terms.poisons = false;
     s->target = glibc_open_target(glibc_path(settings), why);
     if (s->target && !settings->glibc_unmatched)
-        add_predictor(s, model_new());
+        add_predictor(s, model_of_release(settings->glibc_release));
     return s->target;
 }
 
@@ -102,6 +103,8 @@ bool follows_glibc(const char *target)
 
 predictor *model_for(const run_settings *settings)
 {
+    if (follows_glibc(settings->target))
+        return model_of_release(settings->glibc_release);
     return is_built_in(settings->target) ? model_of_policy(built_in_named(settings->target)->policy)
                                          : NULL;
 }

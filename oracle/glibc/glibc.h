@@ -14,5 +14,8 @@ const allocfuzz_target *glibc_open_target(const char *path, failure *why);
  * only misuse can tell. */
 predictor *glibc_open_reference(const char *path, bool exact_contents, failure *why);
 
+/* Which release it is, as in alloc/glibc_releases.h, or 0. Its allocator is not run. */
+unsigned glibc_release_at(const char *path);
+
 /* Of the copy opened last, such as "2.36". */
 const char *glibc_version(void);

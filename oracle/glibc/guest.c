@@ -1,6 +1,7 @@
 /* Loading a private glibc, bringing it to the state of a new process, and back there again. */
 #include "oracle/glibc/guest.h"
 
+#include "alloc/glibc_releases.h"
 #include "base/bits.h"
 #include "base/memory.h"
 #include "base/raw.h"
@@ -28,6 +29,25 @@ static const char *own_libc_path(void)
 {
     Dl_info info;
     return dladdr(gnu_get_libc_version(), &info) ? info.dli_fname : "libc.so.6";
+}
+
+static const char *version_of(const image *libc)
+{
+    const char *(*version)(void) = image_symbol(libc, "gnu_get_libc_version");
+    return version();
+}
+
+unsigned glibc_release_at(const char *path)
+{
+    image libc;
+    failure why;
+    if (!path)
+        return release_named(gnu_get_libc_version());
+    if (!image_load(&libc, path, guest_tls[AS_REFERENCE], guest_import, &why))
+        return 0;
+    unsigned release = release_named(version_of(&libc));
+    image_unload(&libc);
+    return release;
 }
 
 static bool find_functions(guest *g)
@@ -93,8 +113,7 @@ static void initialise(guest *g)
     g->fresh_data = new_zeroed(g->libc.data_size, 1);
     memcpy(g->fresh_data, g->libc.data, g->libc.data_size);
     memcpy(g->main_tls, guest_tls[g->role], IMAGE_TLS_SIZE);
-    const char *(*version)(void) = image_symbol(&g->libc, "gnu_get_libc_version");
-    snprintf(g->version, sizeof g->version, "%s", version());
+    snprintf(g->version, sizeof g->version, "%s", version_of(&g->libc));
     memcpy(last_version, g->version, sizeof last_version);
 }
 

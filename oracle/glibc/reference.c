@@ -65,7 +65,7 @@ static op shield(reference *r, op call)
     size_t padded, alignment = (size_t)1 << (bit_width(call.arg - 1) % 64);
     if (op_has_alignment(&call) && call.size <= PTRDIFF_MAX && alignment > PTRDIFF_MAX / 2 &&
         __builtin_add_overflow(call.size + 64, alignment, &padded))
-        call.size += 64;
+        call.size -= 64;
     if (call.kind == OP_MALLOPT && (int)call.arg == M_TOP_PAD)
         r->negative_top_pad = (int)call.size < 0;
     r->guest->refuses_to_shrink =

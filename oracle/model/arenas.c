@@ -2,7 +2,7 @@
 #include "oracle/model/state.h"
 
 enum {
-    ARENA_RECORDS = 48 + 2200, /* the heap's and the arena's, at the front of the first heap */
+    ARENA_RECORD = 2200, /* after the heap's own, at the front of the first heap */
     ARENAS_PER_PROCESSOR = 8,
 };
 
@@ -24,7 +24,8 @@ arena *spec_blank_arena(model *m)
 static arena *new_arena(model *m, size_t request)
 {
     arena *a = spec_blank_arena(m);
-    size_t least = ARENA_RECORDS + ALIGNMENT, reserved = round_up(ARENA_RECORDS, ALIGNMENT);
+    size_t records = m->rules.heap_record + ARENA_RECORD;
+    size_t least = records + ALIGNMENT, reserved = round_up(records, ALIGNMENT);
     if (!spec_open_heap(m, a, request + least, reserved) && !spec_open_heap(m, a, least, reserved))
         return NULL;
     m->arena_count++;

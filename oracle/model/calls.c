@@ -37,22 +37,25 @@ static void ensure_tcache(model *m)
         m->caller->tcache = allocate_anywhere(m, 0, TCACHE_RECORD);
 }
 
-/* calloc never looks in the tcache. */
+static chunk do_malloc(model *m, size_t request)
+{
+    m->has_malloced = true;
+    if (request > PTRDIFF_MAX)
+        return NO_CHUNK;
+    ensure_tcache(m);
+    chunk c = spec_take_cached(m, chunk_size_for(request), ALIGNMENT);
+    return c.size ? c : allocate(m, 0, request);
+}
+
+/* It differs from malloc only where it does not look in the tcache. */
 static chunk do_calloc(model *m, size_t request)
 {
     if (request > PTRDIFF_MAX)
         return NO_CHUNK;
+    if (m->rules.calloc_uses_tcache || (m->rules.first_calloc_is_malloc && !m->has_malloced))
+        return do_malloc(m, request);
     ensure_tcache(m);
     return allocate(m, 0, request);
-}
-
-static chunk do_malloc(model *m, size_t request)
-{
-    if (request > PTRDIFF_MAX)
-        return NO_CHUNK;
-    ensure_tcache(m);
-    chunk c = spec_take_cached(m, chunk_size_for(request));
-    return c.size ? c : allocate(m, 0, request);
 }
 
 /* Freeing a mapped chunk raises the threshold to its size.  */
@@ -83,12 +86,17 @@ static size_t usable_size(chunk c)
 
 static chunk do_realloc(model *m, chunk old, size_t request)
 {
+    m->has_malloced = true;
     if (!old.size)
         return do_malloc(m, request);
     if (request == 0) {
         do_free(m, old);
         return NO_CHUNK;
     }
+    size_t slack = usable_size(old) - request;
+    if (m->rules.realloc_skips_slack && request <= usable_size(old) &&
+        (old.owner ? slack < ALIGNMENT : slack <= PAGE))
+        return old;
     if (old.owner)
         ensure_tcache(m);
     size_t size = chunk_size_for(request);
@@ -105,7 +113,7 @@ static chunk do_realloc(model *m, chunk old, size_t request)
     return c;
 }
 
-/* It neither makes a tcache nor looks in one, unless malloc's own alignment is enough. */
+/* It makes no tcache, unless malloc's own alignment is enough. */
 static chunk do_memalign(model *m, size_t alignment, size_t request, int *code)
 {
     if (alignment <= ALIGNMENT)
@@ -114,7 +122,21 @@ static chunk do_memalign(model *m, size_t alignment, size_t request, int *code)
         *code = EINVAL;
         return NO_CHUNK;
     }
-    return allocate(m, (size_t)1 << bit_width(alignment - 1), request);
+    alignment = (size_t)1 << bit_width(alignment - 1);
+    if (!m->rules.memalign_uses_tcache)
+        return allocate(m, alignment, request);
+    if (request > PTRDIFF_MAX)
+        return NO_CHUNK;
+    chunk c = spec_take_cached(m, chunk_size_for(request), alignment);
+    return c.size ? c : allocate(m, alignment, request);
+}
+
+static bool refuses_alignment(const model *m, const op *call)
+{
+    if (call->kind == OP_POSIX_MEMALIGN)
+        return !is_power_of_two(call->arg) || call->arg < WORD;
+    return call->kind == OP_ALIGNED_ALLOC && m->rules.aligned_alloc_is_strict &&
+           !is_power_of_two(call->arg);
 }
 
 static chunk do_allocation(model *m, const op *call, chunk source, int *code)
@@ -141,7 +163,7 @@ static chunk do_allocation(model *m, const op *call, chunk source, int *code)
             return NO_CHUNK;
         return do_memalign(m, PAGE, round_up(call->size, PAGE), code);
     default:
-        if (call->kind == OP_POSIX_MEMALIGN && (!is_power_of_two(call->arg) || call->arg < WORD)) {
+        if (refuses_alignment(m, call)) {
             *code = EINVAL;
             return NO_CHUNK;
         }
@@ -195,6 +217,8 @@ static bool do_mallopt(model *m, int parameter, int value)
         t->top_pad = wide;
         break;
     case M_MMAP_THRESHOLD:
+        if (wide > m->rules.max_map_threshold)
+            return false;
         t->map_threshold = wide;
         break;
     case M_MMAP_MAX:

@@ -3,9 +3,7 @@
 #include "oracle/model/state.h"
 
 enum {
-    FIRST_SEGMENT_UNIT = 1 << 20, /* of the first mapping that stands in for the break */
     MIN_HEAP = 32 << 10,
-    HEAP_RECORD = 48,
     FENCE = 16,
 };
 
@@ -65,8 +63,9 @@ static void grow_main_arena(model *m, arena *a, size_t size)
     void *start = (long)length > 0 ? m->system->sbrk(m->system, (long)length) : NULL;
     bool extends_top = start && (size_t)start == end_of(old_top);
     if (!start) {
-        length =
-            max_size(a->scattered ? length : round_up(length + reused, FIRST_SEGMENT_UNIT), PAGE);
+        if (!a->scattered)
+            length = round_up(length + reused, m->rules.first_segment_unit);
+        length = max_size(length, m->rules.least_segment);
         if (length <= size || !(start = m->system->map(m->system, length)))
             return;
         a->scattered = true;
@@ -126,7 +125,7 @@ static bool grow_secondary_arena(model *m, arena *a, size_t size)
     chunk old_top = a->top;
     if (extend_heap(m, a, size))
         return true;
-    if (!spec_open_heap(m, a, size + MIN_CHUNK + HEAP_RECORD, HEAP_RECORD))
+    if (!spec_open_heap(m, a, size + MIN_CHUNK + m->rules.heap_record, m->rules.heap_record))
         return false;
     newest_heap(a)[-1].fence = old_top.at + usable_part(old_top).size;
     free_old_top(m, old_top);
@@ -173,7 +172,7 @@ bool spec_trim_break(model *m, arena *a, size_t pad)
 static bool drop_empty_heap(model *m, arena *a)
 {
     heap *h = newest_heap(a), *previous = h - 1;
-    if (a->top.at != h->start + HEAP_RECORD)
+    if (a->top.at != h->start + m->rules.heap_record)
         return false;
     entry *below = lists_ending_at(&m->free, previous->fence);
     size_t top = below ? below->chunk.at : previous->fence;

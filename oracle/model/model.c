@@ -41,7 +41,7 @@ static void reset(predictor *self)
     m->tuning = DEFAULT_TUNING;
     m->mappings = 0;
     m->mapped_bytes = m->arena_count = m->arena_limit = m->next_shared = m->idle_arenas.count = 0;
-    m->threaded = false;
+    m->threaded = m->has_malloced = false;
     arena *main_arena = spec_blank_arena(m);
     m->arena_count = main_arena->threads = 1;
     thread_numbered(m, MAIN_THREAD)->arena = main_arena;
@@ -135,7 +135,7 @@ static void close_model(predictor *self)
     free(m);
 }
 
-predictor *model_new(void)
+predictor *model_of_release(unsigned release)
 {
     model *m = new_zeroed(1, sizeof *m);
     m->predictor = (predictor){
@@ -147,7 +147,13 @@ predictor *model_new(void)
         .walk_bins = walk_bins,
         .close = close_model,
     };
+    m->rules = *rules_of_release(release);
     m->system = sandbox_system(m->predictor.memory);
     reset(&m->predictor);
     return &m->predictor;
+}
+
+predictor *model_new(void)
+{
+    return model_of_release(DEFAULT_RELEASE);
 }

@@ -5,10 +5,13 @@
  *   policy.c    which chunk serves a request, and where a freed chunk goes
  *   heap.c      how heaps grow and shrink
  *   arenas.c    which arena a thread uses
-
+ *
+ * The rules that vary by release are in alloc/glibc_releases.h.
  */
 #pragma once
 
 #include "oracle/predictor.h"
 
+predictor *model_of_release(unsigned release);
+/* Of the default release. */
 predictor *model_new(void);

@@ -1,6 +1,8 @@
 /* Which chunk serves a request, and where a freed chunk goes. */
 #include "oracle/model/state.h"
 
+#include <string.h>
+
 enum {
     MAX_SORTED_AT_ONCE = 10000,
     BIG_FREE = 65536, /* a free that leaves this much in one piece tidies the arena */
@@ -29,20 +31,28 @@ static void cache(thread *t, chunk c)
     t->cached[size_class(c.size)][t->count[size_class(c.size)]++] = c;
 }
 
-chunk spec_take_cached(model *m, size_t size)
+/* The newest of this size whose block is so aligned. */
+chunk spec_take_cached(model *m, size_t size, size_t alignment)
 {
-    size_t i = size_class(size);
+    size_t bin = size_class(size);
     thread *t = m->caller;
-    return i < TCACHE_BINS && t->count[i] ? t->cached[i][--t->count[i]] : NO_CHUNK;
+    for (size_t i = bin < TCACHE_BINS ? t->count[bin] : 0; i-- > 0;) {
+        chunk *place = &t->cached[bin][i], c = *place;
+        if (((c.at + HEADER) & (alignment - 1)) == 0) {
+            memmove(place, place + 1, (--t->count[bin] - i) * sizeof c);
+            return c;
+        }
+    }
+    return NO_CHUNK;
 }
 
-static void add_unsorted(model *m, chunk c)
+static entry *add_unsorted(model *m, chunk c)
 {
-    lists_add_unsorted(&m->free, &((arena *)c.owner)->lists, c);
+    return lists_add_unsorted(&m->free, &((arena *)c.owner)->lists, c);
 }
 
 /* Joins `c` with its free neighbours and files the whole, whose size it returns. */
-static size_t merge(model *m, chunk c)
+static size_t merge(model *m, chunk c, bool shelves_small)
 {
     arena *a = c.owner;
     entry *below = lists_ending_at(&m->free, c.at), *above = lists_starting_at(&m->free, end_of(c));
@@ -57,7 +67,9 @@ static size_t merge(model *m, chunk c)
     }
     if (above)
         c.size += lists_remove(&m->free, above).size;
-    add_unsorted(m, c);
+    entry *e = add_unsorted(m, c);
+    if (shelves_small && c.size < MIN_LARGE)
+        lists_shelve(e, false);
     return c.size;
 }
 
@@ -66,7 +78,15 @@ void spec_consolidate(model *m, arena *a)
     a->has_fast = false;
     for (size_t i = 0; i < FAST_BINS; i++)
         while (a->fast[i].count)
-            merge(m, a->fast[i].items[--a->fast[i].count]);
+            merge(m, a->fast[i].items[--a->fast[i].count], false);
+}
+
+static void release_by_merging(model *m, chunk c)
+{
+    if (merge(m, c, m->rules.frees_into_small_bins) >= BIG_FREE) {
+        spec_consolidate(m, c.owner);
+        spec_trim_after_free(m, c.owner);
+    }
 }
 
 void spec_release(model *m, chunk c)
@@ -77,9 +97,8 @@ void spec_release(model *m, chunk c)
     } else if (c.size <= m->tuning.max_fast) {
         VECTOR_PUSH(&a->fast[size_class(c.size)], c);
         a->has_fast = true;
-    } else if (merge(m, c) >= BIG_FREE) {
-        spec_consolidate(m, a);
-        spec_trim_after_free(m, a);
+    } else {
+        release_by_merging(m, c);
     }
 }
 
@@ -146,7 +165,7 @@ static chunk take_unsorted(model *m, arena *a, size_t size)
             return lists_remove(&m->free, e);
         }
     }
-    return cached_one ? spec_take_cached(m, size) : NO_CHUNK;
+    return cached_one ? spec_take_cached(m, size, ALIGNMENT) : NO_CHUNK;
 }
 
 /* The smallest size that fits: from the request's own bin its second chunk, from another its
@@ -200,12 +219,13 @@ chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request
         c.lead = lead;
         return c;
     }
+    bool merges = m->rules.memalign_merges_scraps;
     if (lead)
-        spec_release(m, before);
-    if (c.size <= size + MIN_CHUNK)
+        (merges ? release_by_merging : spec_release)(m, before);
+    if (!merges && c.size <= size + MIN_CHUNK)
         return c;
     chunk kept = cut(&c, size);
-    spec_release(m, c);
+    (merges ? release_by_merging : spec_release)(m, c);
     return kept;
 }
 

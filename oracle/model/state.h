@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "alloc/glibc_releases.h"
 #include "oracle/lists.h"
 #include "oracle/predictor.h"
 
@@ -57,6 +58,8 @@ typedef struct {
 typedef struct {
     predictor predictor;
     allocfuzz_system *system;
+    release_rules rules;
+    bool has_malloced; /* or calloced, or realloced */
     tuning tuning;
     long mappings;
     size_t mapped_bytes;
@@ -86,7 +89,7 @@ static inline size_t size_class(size_t size)
 
 /* policy.c */
 unsigned spec_bin_of(size_t size);
-chunk spec_take_cached(model *m, size_t size);
+chunk spec_take_cached(model *m, size_t size, size_t alignment);
 chunk spec_allocate(model *m, arena *a, size_t request);
 chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request);
 chunk spec_resize(model *m, chunk c, size_t size);
