@@ -26,6 +26,8 @@ typedef struct {
      * least size of any. */
     size_t first_segment_unit, least_segment;
 
+    bool heap_asks_twice;        /* a secondary arena tries to grow again if a mapping failed too */
+    bool refusal_sets_errno;     /* even inside a free */
     bool first_calloc_is_malloc; /* unless a malloc or a realloc came before it */
     bool realloc_skips_slack;    /* a shrink by under 16 bytes, or a page if mapped, does nothing */
     bool aligned_alloc_is_strict; /* it refuses an alignment that is no power of two */
@@ -35,18 +37,32 @@ typedef struct {
     bool frees_into_small_bins; /* past the unsorted bin */
 } release_rules;
 
-/* clang-format off */
+#define OLD_HEAPS .heap_record = 32, .max_map_threshold = 32 * MIB, .heap_asks_twice = true
+#define NEW_HEAPS .heap_record = 48, .max_map_threshold = SIZE_MAX
+#define SEGMENTS_OF_A_MIB_AT_LEAST .first_segment_unit = PAGE, .least_segment = MIB
+#define FIRST_SEGMENT_IN_WHOLE_MIB .first_segment_unit = MIB, .least_segment = PAGE
+#define NEW_MEMALIGN \
+    .aligned_alloc_is_strict = true, .memalign_uses_tcache = true, .memalign_merges_scraps = true
+
 static const release_rules RELEASE_RULES[] = {
-    /*   heap    map        first    least    first   realloc aligned memalign      calloc small
-     *   record  threshold  unit     segment  calloc  slack   _alloc  tcache scraps tcache bins */
-    {31, 32,     32 * MIB,  PAGE,    MIB,     true,   false,  false,  false, false, false, false},
-    {34, 32,     32 * MIB,  PAGE,    MIB,     false,  false,  false,  false, false, false, false},
-    {35, 48,     SIZE_MAX,  MIB,     PAGE,    false,  false,  false,  false, false, false, false},
-    {37, 48,     SIZE_MAX,  MIB,     PAGE,    false,  true,   false,  false, false, false, false},
-    {38, 48,     SIZE_MAX,  PAGE,    MIB,     false,  true,   true,   true,  true,  false, false},
-    {41, 48,     SIZE_MAX,  PAGE,    MIB,     false,  true,   true,   true,  true,  true,  true},
+    {.since = 31,
+     OLD_HEAPS,
+     SEGMENTS_OF_A_MIB_AT_LEAST,
+     .first_calloc_is_malloc = true,
+     .refusal_sets_errno = true},
+    {.since = 33, OLD_HEAPS, SEGMENTS_OF_A_MIB_AT_LEAST, .first_calloc_is_malloc = true},
+    {.since = 34, OLD_HEAPS, SEGMENTS_OF_A_MIB_AT_LEAST},
+    {.since = 35, NEW_HEAPS, FIRST_SEGMENT_IN_WHOLE_MIB},
+    {.since = 37, NEW_HEAPS, FIRST_SEGMENT_IN_WHOLE_MIB, .realloc_skips_slack = true},
+    {.since = 38, NEW_HEAPS, SEGMENTS_OF_A_MIB_AT_LEAST, NEW_MEMALIGN, .realloc_skips_slack = true},
+    {.since = 41,
+     NEW_HEAPS,
+     SEGMENTS_OF_A_MIB_AT_LEAST,
+     NEW_MEMALIGN,
+     .realloc_skips_slack = true,
+     .calloc_uses_tcache = true,
+     .frees_into_small_bins = true},
 };
-/* clang-format on */
 
 static inline bool is_known_release(unsigned release)
 {

@@ -82,12 +82,15 @@ static void grow_main_arena(pt_thread *t, arena *a, size_t size)
         return;
     }
     if (!start) {
-        note(pt, STEP_REFUSED, NULL, length, 0);
+        if ((intptr_t)length > 0)
+            note_refusal(pt, length);
         if (!pt->scattered)
             length = round_up(length + kept, pt->rules.first_segment_unit);
         length = max_size(length, pt->rules.least_segment);
-        if (length <= size || !(start = system->map(system, length)))
+        if (length <= size || !(start = system->map(system, length))) {
+            note_refusal(pt, length);
             return;
+        }
         pt->scattered = true;
     }
     begin_segment(t, start, length);
@@ -105,9 +108,12 @@ heap *pt_open_heap(ptmalloc *pt, size_t size)
         system->release(system, h);
         h = NULL;
     }
-    note(pt, h ? STEP_NEW_HEAP : STEP_REFUSED, h, length, 0);
-    if (h)
-        h->size = h->committed = length;
+    if (!h) {
+        note_refusal(pt, length);
+        return NULL;
+    }
+    note(pt, STEP_NEW_HEAP, h, length, 0);
+    h->size = h->committed = length;
     return h;
 }
 
@@ -118,8 +124,10 @@ static bool extend_heap(ptmalloc *pt, arena *a, size_t size)
     if (grown > ALLOCFUZZ_RESERVATION)
         return false;
     if (grown > h->committed) {
-        if (!pt->system->commit(pt->system, chunk_at(h, h->committed), grown - h->committed))
+        if (!pt->system->commit(pt->system, chunk_at(h, h->committed), grown - h->committed)) {
+            note_refusal(pt, grown - h->committed);
             return false;
+        }
         h->committed = grown;
     }
     h->size = grown;
@@ -140,6 +148,11 @@ static bool add_heap(pt_thread *t, arena *a, size_t size)
     return true;
 }
 
+static bool grow_secondary_arena(pt_thread *t, arena *a, size_t size)
+{
+    return extend_heap(t->pt, a, size) || add_heap(t, a, size);
+}
+
 chunk *pt_take_from_system(pt_thread *t, arena *a, size_t size)
 {
     ptmalloc *pt = t->pt;
@@ -148,9 +161,12 @@ chunk *pt_take_from_system(pt_thread *t, arena *a, size_t size)
     chunk *c = maps_first ? pt_map(pt, size) : NULL;
     if (c)
         return c;
-    if (a == &pt->main)
+    if (a == &pt->main) {
         grow_main_arena(t, a, size);
-    else if (!extend_heap(pt, a, size) && !add_heap(t, a, size) && !maps_first)
-        return pt_map(pt, size);
+    } else if (!grow_secondary_arena(t, a, size) && !maps_first) {
+        if ((c = pt_map(pt, size)) || !pt->rules.heap_asks_twice)
+            return c;
+        grow_secondary_arena(t, a, size);
+    }
     return pt_take_top(pt, a, size);
 }

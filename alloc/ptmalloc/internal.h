@@ -4,6 +4,7 @@
 #include "alloc/ptmalloc/layout.h"
 #include "alloc/ptmalloc/steps.h"
 
+#include <errno.h>
 #include <string.h>
 
 /* bins.c */
@@ -53,6 +54,13 @@ static inline void note(const ptmalloc *pt, step what, const void *c, size_t siz
 {
     if (__builtin_expect(pt->system->note != NULL, false))
         pt->system->note(pt->system, what, c, size, number);
+}
+
+static inline void note_refusal(const ptmalloc *pt, size_t length)
+{
+    note(pt, STEP_REFUSED, NULL, length, 0);
+    if (pt->rules.refusal_sets_errno)
+        errno = ENOMEM;
 }
 
 /* A test that only misuse or corruption can fail. */

@@ -7,9 +7,11 @@ chunk *pt_map(ptmalloc *pt, size_t size)
 {
     size_t length = round_up(size + WORD, PAGE);
     chunk *c = pt->system->map(pt->system, length);
-    note(pt, c ? STEP_MAP : STEP_REFUSED, c, length, 0);
-    if (!c)
+    if (!c) {
+        note_refusal(pt, length);
         return NULL;
+    }
+    note(pt, STEP_MAP, c, length, 0);
     set_head(c, length | MAPPED);
     BUMP(pt->mappings, 1);
     BUMP(pt->mapped_bytes, length);
@@ -31,9 +33,11 @@ chunk *pt_remap(ptmalloc *pt, chunk *c, size_t size)
     if (wanted == length)
         return c;
     void *start = pt->system->remap(pt->system, below(c), length, wanted);
-    note(pt, start ? STEP_REMAP : STEP_REFUSED, start, wanted, 0);
-    if (!start)
+    if (!start) {
+        note_refusal(pt, wanted);
         return NULL;
+    }
+    note(pt, STEP_REMAP, start, wanted, 0);
     c = chunk_at(start, lead);
     set_head(c, (wanted - lead) | MAPPED);
     BUMP(pt->mapped_bytes, wanted - length);

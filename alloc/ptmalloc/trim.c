@@ -23,9 +23,12 @@ static bool trim_break(ptmalloc *pt, size_t pad)
     allocfuzz_system *system = pt->system;
     size_t excess = excess_of_top(a, pad);
     bool cuts_blocks = excess >= size_of(a->top) && (intptr_t)-excess < 0;
-    if (!excess || cuts_blocks || system->sbrk(system, 0) != above(a->top) ||
-        !system->sbrk(system, (intptr_t)-excess))
+    if (!excess || cuts_blocks || system->sbrk(system, 0) != above(a->top))
         return false;
+    if (!system->sbrk(system, (intptr_t)-excess)) {
+        note_refusal(pt, -excess);
+        return false;
+    }
     shorten_top(pt, a, excess);
     return true;
 }

@@ -91,16 +91,22 @@ static void run_early_init(void (*early_init)(bool), bool primary)
         early_init(primary);
 }
 
-/* From 2.32, only a libc that is told that it is the process's first will move the break. The call
- * that tells it goes on to size thread stacks, from data that only the dynamic linker has, so it is
- * cut short at its getrlimit. */
+static int in_no_namespace(void)
+{
+    return 0;
+}
+
+/* Only a libc that believes that it is the process's first will move the break. Up to 2.33 it asks
+ * the dynamic linker where it was loaded. Later ones are told, by a call that goes on to size
+ * thread stacks from data that only the dynamic linker has, so it is cut short at its getrlimit. */
 static void declare_primary(guest *g)
 {
     void (*early_init)(bool) = image_symbol(&g->libc, "__libc_early_init");
+    image_redirect(&g->libc, "_dl_addr", in_no_namespace);
     if (!early_init || !image_redirect(&g->libc, "getrlimit", end_early_init))
         return;
     run_early_init(early_init, true);
-    g->single_threaded[0] = image_symbol(&g->libc, "__libc_single_threaded");
+    g->single_threaded = image_symbol(&g->libc, "__libc_single_threaded");
 }
 
 /* Any call sets the allocator up, and this one changes nothing else. */
@@ -155,7 +161,6 @@ void guest_start_thread(guest *g)
 {
     raw_copy(guest_tls[g->role], g->libc.initial_tls, IMAGE_TLS_SIZE);
     g->threaded = true;
-    for (size_t i = 0; i < COUNT_OF(g->single_threaded); i++)
-        if (g->single_threaded[i])
-            *g->single_threaded[i] = 0;
+    if (g->single_threaded)
+        *g->single_threaded = 0;
 }

@@ -19,7 +19,7 @@ typedef struct {
     char *fresh_data;              /* the image's data before its first allocation */
     char main_tls[IMAGE_TLS_SIZE]; /* and the main thread's storage */
     size_t errno_offset;           /* in that storage */
-    char *single_threaded[2];      /* flags that say so, where the release has them */
+    char *single_threaded;         /* the flag that says so, where the release has it */
     char version[16];
 
     allocfuzz_system *system;

@@ -98,9 +98,11 @@ static void relocate(void *context, const Elf64_Rela *relocation)
         *place = l->tls_offset + symbol->st_value + addend;
         break;
     case R_X86_64_64:
-    case R_X86_64_GLOB_DAT:
-    case R_X86_64_JUMP_SLOT:
         *place = (own ? base + symbol->st_value : bound(l, symbol)) + addend;
+        break;
+    case R_X86_64_GLOB_DAT:
+    case R_X86_64_JUMP_SLOT: /* an addend here only marks its entry in the PLT */
+        *place = own ? base + symbol->st_value : bound(l, symbol);
         break;
     default:
         break;

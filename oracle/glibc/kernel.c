@@ -22,7 +22,7 @@ static void *guest_sbrk(intptr_t increment)
     if (increment < 0) {
         size_t heap = (size_t)system->sbrk(system, 0) - (size_t)system->origin;
         if (running_guest->refuses_to_shrink || -(size_t)increment > heap)
-            return or_no_memory(NULL);
+            return MAP_FAILED; /* the shield's doing, so errno stays */
     }
     return or_no_memory(system->sbrk(system, increment));
 }

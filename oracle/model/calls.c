@@ -152,9 +152,12 @@ static chunk do_allocation(model *m, const op *call, chunk source, int *code)
         size_t request;
         if (__builtin_mul_overflow(op_has_count(call) ? call->arg : 1, call->size, &request))
             return NO_CHUNK;
-        if (source.size && !request)
+        size_t refusals = sandbox_used(m->predictor.memory)->refusals;
+        chunk c = do_realloc(m, source, request);
+        bool was_refused = sandbox_used(m->predictor.memory)->refusals != refusals;
+        if (source.size && !request && !(was_refused && m->rules.refusal_sets_errno))
             *code = 0;
-        return do_realloc(m, source, request);
+        return c;
     }
     case OP_VALLOC:
         return do_memalign(m, PAGE, call->size, code);

@@ -139,10 +139,13 @@ chunk spec_take_from_system(model *m, arena *a, size_t size)
     chunk c = prefer_mapping ? take_mapping(m, size) : NO_CHUNK;
     if (c.size || !a)
         return c;
-    if (a->number == 0)
+    if (a->number == 0) {
         grow_main_arena(m, a, size);
-    else if (!grow_secondary_arena(m, a, size) && !prefer_mapping)
-        return take_mapping(m, size);
+    } else if (!grow_secondary_arena(m, a, size) && !prefer_mapping) {
+        if ((c = take_mapping(m, size)).size || !m->rules.heap_asks_twice)
+            return c;
+        grow_secondary_arena(m, a, size);
+    }
     return spec_take_top(a, size);
 }
 
