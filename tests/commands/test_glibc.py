@@ -1,32 +1,118 @@
-"""Other glibcs than the machine's."""
+"""Other glibcs than the machine's, and the rules of each release."""
+import os
+import platform
 import struct
 from pathlib import Path
 
-from tool import DATA, allocfuzz, on_glibc_2_36, run, summary
+import pytest
+
+from tool import DATA, ROOT, allocfuzz, run, summary
+
+MACHINES = platform.libc_ver()[1]
+RUN_RELEASES = ["2.31", "2.36", "2.41"]
+CHANGES = DATA / "releases"
+# The release that brought each change. That of errno-in-free does not show in placement.
+SINCE = {"first-calloc": 34, "heap-record": 35, "map-threshold": 35, "heap-asks-twice": 35,
+         "segment-size": 35, "realloc-slack": 37, "aligned-alloc": 38, "memalign-tcache": 38,
+         "memalign-scraps": 38, "calloc-tcache": 41, "small-bins": 41}
+# Held to the contract alone, a glibc without the fix for memalign's overflow crashes.
+OWN_DEFECTS = [] if MACHINES == "2.36" else ["--allow", "crash"]
+
+on_a_matched_glibc = pytest.mark.skipif(MACHINES not in RUN_RELEASES, reason="needs a glibc that we match")
 
 
-def glibc_with_another_top_pad():
-    """A copy of the machine's libc, with one of its allocator's defaults changed."""
+@pytest.fixture(params=["2.31", "2.41"])
+def package(request):
+    """A release, and the folder of its unpacked package."""
+    variable = "ALLOCFUZZ_TEST_GLIBC_" + request.param.replace(".", "_")
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} names no folder")
+    return request.param, os.environ[variable]
+
+
+def patched_glibc(old, new):
+    """A copy of the machine's libc with some bytes changed."""
     image = Path(run("cc", "-print-file-name=libc.so.6").stdout.strip()).read_bytes()
-    defaults = struct.pack("3Q", 128 << 10, 128 << 10, 128 << 10)
-    assert image.count(defaults) == 1
+    assert old in image
     Path("other/lib").mkdir(parents=True)
-    Path("other/lib/libc.so.6").write_bytes(
-        image.replace(defaults, struct.pack("3Q", 128 << 10, 64 << 10, 128 << 10)))
+    Path("other/lib/libc.so.6").write_bytes(image.replace(old, new))
     return "other"
 
 
-@on_glibc_2_36
+def glibc_with_another_top_pad():
+    return patched_glibc(struct.pack("3Q", 128 << 10, 128 << 10, 128 << 10),
+                         struct.pack("3Q", 128 << 10, 64 << 10, 128 << 10))
+
+
+def placement(*words):
+    return allocfuzz("replay", "--no-sanitizers", "--placement", *words).stdout
+
+
+def real_placement(release):
+    return "".join(trace.with_suffix(f".{release}.placement").read_text()
+                   for trace in sorted(CHANGES.glob("*.trace")))
+
+
+def placement_of_changes(*flags):
+    return placement(*flags, *sorted(CHANGES.glob("*.trace")))
+
+
+@on_a_matched_glibc
 def test_a_matched_glibc_gives_no_notice():
     assert allocfuzz("replay", DATA / "inputs/typed.trace").stderr == ""
 
 
-@on_glibc_2_36
+@on_a_matched_glibc
 def test_an_unmatched_glibc_is_said_once_and_is_no_finding():
-    result = allocfuzz("fuzz", "--glibc", glibc_with_another_top_pad(), "--time", 2, "--out", "out")
+    result = allocfuzz("fuzz", "--glibc", glibc_with_another_top_pad(), "--time", 2, "--out", "out", *OWN_DEFECTS)
     assert result.stderr.count("held to the contract alone") == 1
-    assert summary()["findings"] == [] and summary()["ops"] > 0
+    assert summary()["ops"] > 0 and (OWN_DEFECTS or summary()["findings"] == [])
 
 
 def test_a_folder_without_a_libc_is_refused():
     assert "libc.so.6" in allocfuzz("replay", "--glibc", ".", DATA / "inputs/typed.trace", status=2).stderr
+
+
+@pytest.mark.parametrize("text", ["2.30", "2.42", "41", "2.41x", ""])
+def test_a_release_outside_the_table_is_refused(text):
+    assert "2.31 to 2.41" in allocfuzz("replay", "--glibc-release", text, CHANGES, status=2).stderr
+
+
+@pytest.mark.parametrize("release", RUN_RELEASES)
+def test_each_change_is_placed_as_the_real_release_placed_it(release):
+    assert placement_of_changes("--glibc-release", release) == real_placement(release)
+
+
+@pytest.mark.parametrize("change", SINCE)
+def test_each_trace_tells_its_release_from_the_one_before(change):
+    before, after = (placement("--glibc-release", f"2.{release}", CHANGES / f"{change}.trace")
+                     for release in (SINCE[change] - 1, SINCE[change]))
+    assert before != after
+
+
+@on_a_matched_glibc
+@pytest.mark.parametrize("version", ["2.17", "2.39", "2.99"])
+def test_the_probe_finds_the_rules_whatever_the_version_says(version):
+    folder = patched_glibc(MACHINES.encode() + b"\0", version.encode() + b"\0")
+    assert f"glibc {version} places blocks as 2." in allocfuzz("replay", "--glibc", folder, CHANGES).stderr
+    assert placement_of_changes("--glibc", folder) == real_placement(MACHINES)
+
+
+@pytest.mark.parametrize("release", [release for release in ["2.31", "2.41"] if release != MACHINES])
+def test_ptmalloc_and_the_model_agree_on_a_release_that_is_not_at_hand(release):
+    result = allocfuzz("fuzz", "--glibc-release", release, "--seed", 1, "--time", 2, "--out", "out", *OWN_DEFECTS)
+    assert result.stderr.count(f"as the model of {release} does") == 1
+    assert summary()["ops"] > 0 and (OWN_DEFECTS or summary()["findings"] == [])
+
+
+def test_a_package_places_as_was_stored(package):
+    release, folder = package
+    assert placement_of_changes("--target", "glibc", "--glibc", folder) == real_placement(release)
+
+
+def test_a_package_is_matched(package):
+    _, folder = package
+    assert "blocks as" not in allocfuzz("replay", "--glibc", folder, CHANGES, ROOT / "corpus").stderr
+    result = allocfuzz("fuzz", "--glibc", folder, "--seed", 1, "--time", 3, "--out", "out")
+    assert "contract alone" not in result.stderr
+    assert summary()["findings"] == [] and summary()["ops"] > 0

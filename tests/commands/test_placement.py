@@ -5,15 +5,14 @@ from pathlib import Path
 
 import pytest
 
-from tool import BUILD, DATA, ROOT, allocfuzz, on_glibc_2_36, run, write
+from tool import BUILD, DATA, ROOT, allocfuzz, run, write
 
 KINDS = ["malloc", "calloc", "realloc", "memalign", "free", "malloc_trim", "mallopt"]
 
 
-@on_glibc_2_36
 @pytest.mark.parametrize("trace", sorted(DATA.glob("placement/*/*.trace")), ids=lambda t: t.stem)
 def test_stored_placement_is_reproduced(trace):
-    result = allocfuzz("replay", "--target", trace.parent.name, "--placement", trace)
+    result = allocfuzz("replay", "--target", trace.parent.name, "--glibc-release", "2.36", "--placement", trace)
     assert result.stdout == trace.with_suffix(".placement").read_text()
 
 
