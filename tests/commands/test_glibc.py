@@ -1,11 +1,11 @@
 """Other glibcs than the machine's, and the rules of each release."""
-import os
 import platform
 import struct
 from pathlib import Path
 
 import pytest
 
+from glibc_packages import package_of
 from tool import DATA, ROOT, allocfuzz, run, summary
 
 MACHINES = platform.libc_ver()[1]
@@ -19,15 +19,6 @@ SINCE = {"first-calloc": 34, "heap-record": 35, "map-threshold": 35, "heap-asks-
 OWN_DEFECTS = [] if MACHINES == "2.36" else ["--allow", "crash"]
 
 on_a_matched_glibc = pytest.mark.skipif(MACHINES not in RUN_RELEASES, reason="needs a glibc that we match")
-
-
-@pytest.fixture(params=["2.31", "2.41"])
-def package(request):
-    """A release, and the folder of its unpacked package."""
-    variable = "ALLOCFUZZ_TEST_GLIBC_" + request.param.replace(".", "_")
-    if not os.environ.get(variable):
-        pytest.skip(f"{variable} names no folder")
-    return request.param, os.environ[variable]
 
 
 def patched_glibc(old, new):
@@ -105,13 +96,15 @@ def test_ptmalloc_and_the_model_agree_on_a_release_that_is_not_at_hand(release):
     assert summary()["ops"] > 0 and (OWN_DEFECTS or summary()["findings"] == [])
 
 
-def test_a_package_places_as_was_stored(package):
-    release, folder = package
+@pytest.mark.parametrize("release", ["2.31", "2.41"])
+def test_a_package_places_as_was_stored(release):
+    folder = package_of(release)
     assert placement_of_changes("--target", "glibc", "--glibc", folder) == real_placement(release)
 
 
-def test_a_package_is_matched(package):
-    _, folder = package
+@pytest.mark.parametrize("release", ["2.31", "2.41"])
+def test_a_package_is_matched(release):
+    folder = package_of(release)
     assert "blocks as" not in allocfuzz("replay", "--glibc", folder, CHANGES, ROOT / "corpus").stderr
     result = allocfuzz("fuzz", "--glibc", folder, "--seed", 1, "--time", 3, "--out", "out")
     assert "contract alone" not in result.stderr

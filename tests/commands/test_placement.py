@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from glibc_packages import package_of
 from tool import BUILD, DATA, ROOT, allocfuzz, run, write
 
 KINDS = ["malloc", "calloc", "realloc", "memalign", "free", "malloc_trim", "mallopt"]
@@ -44,20 +45,53 @@ def as_text(kind, slot, arg, size):
     return f"{result}{kind}({arguments})\n"
 
 
-@pytest.mark.parametrize("seed, count, slots",
-                         [(seed, 1500, 8 << seed) for seed in range(6)] + [(9, 40000, 3000)])
-def test_placement_equals_a_plain_programs(seed, count, slots):
-    calls = list(random_calls(seed, count, slots))
+def write_calls(calls):
+    calls = list(calls)
     write("calls.trace", "".join(as_text(*call) for call in calls))
     Path("calls.bin").write_bytes(
         b"".join(struct.pack("4q", KINDS.index(kind), *rest) for kind, *rest in calls))
+
+
+def plain_placement(program=BUILD / "tests" / "plain-glibc", **options):
+    with open("calls.bin") as calls_file:
+        return run(program, stdin=calls_file, **options).stdout
+
+
+@pytest.mark.parametrize("seed, count, slots",
+                         [(seed, 1500, 8 << seed) for seed in range(6)] + [(9, 40000, 3000)])
+def test_placement_equals_a_plain_programs(seed, count, slots):
+    write_calls(random_calls(seed, count, slots))
     ours = allocfuzz("replay", "--placement", "calls.trace")
     if "contract alone" in ours.stderr:
         pytest.skip("the machine's glibc is not one that we match")
-    with open("calls.bin") as calls_file:
-        assert ours.stdout == run(BUILD / "tests" / "plain-glibc", stdin=calls_file).stdout
+    assert ours.stdout == plain_placement()
+
+
+@pytest.mark.parametrize("release", ["2.31", "2.41"])
+def test_placement_equals_a_plain_programs_on_another_glibc(release):
+    """That program runs on the package's own dynamic linker."""
+    folder = package_of(release)
+    libc = next(Path(folder).rglob("libc.so.6"))
+    linker = libc.with_name("ld-linux-x86-64.so.2")
+    run("cc", "-O1", "-fno-builtin", "-nodefaultlibs", ROOT / "tests/programs/plain_glibc.c", libc, linker,
+        f"-Wl,--dynamic-linker={linker},-rpath={libc.parent}", "-o", "plain")
+    write_calls(random_calls(9, 40000, 3000))
+    assert allocfuzz("replay", "--glibc", folder, "--placement", "calls.trace").stdout == plain_placement("./plain")
 
 
 @pytest.mark.parametrize("target", ["ptmalloc", "dlmalloc", "mtpool", "glibc"])
 def test_the_corpus_replays_clean(target):
     assert ": 0 findings" in allocfuzz("replay", "--target", target, ROOT / "corpus").stdout
+
+
+@pytest.mark.parametrize("release", ["", "2.31", "2.41"])
+def test_the_preloaded_library_follows_the_release_in_its_variable(release):
+    write_calls(random_calls(1, 1500, 64))
+    environment = {"LD_PRELOAD": str(BUILD / "liballocfuzz-ptmalloc.so"), "ALLOCFUZZ_GLIBC_RELEASE": release}
+    ours = allocfuzz("replay", "--glibc-release", release or "2.36", "--placement", "calls.trace")
+    assert ours.stdout == plain_placement(env=environment)
+
+
+def test_the_preloaded_library_refuses_an_unknown_release():
+    environment = {"LD_PRELOAD": str(BUILD / "liballocfuzz-ptmalloc.so"), "ALLOCFUZZ_GLIBC_RELEASE": "2.99"}
+    assert "2.31 to 2.41" in run("/bin/ls", status=2, env=environment).stderr
