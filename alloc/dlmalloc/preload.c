@@ -56,6 +56,11 @@ void *preloaded_memalign(size_t alignment, size_t size)
     return LOCKED(dl_memalign(enter(), alignment, size));
 }
 
+void *preloaded_aligned_alloc(size_t alignment, size_t size)
+{
+    return preloaded_memalign(alignment, size);
+}
+
 size_t preloaded_usable_size(void *block)
 {
     enter();

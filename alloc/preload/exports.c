@@ -142,7 +142,8 @@ EXPORTED void *memalign(size_t alignment, size_t size)
 
 EXPORTED void *aligned_alloc(size_t alignment, size_t size)
 {
-    return call_memalign(NULL, alignment, size);
+    maybe_check();
+    return preloaded_aligned_alloc(alignment, size);
 }
 
 EXPORTED int posix_memalign(void **block, size_t alignment, size_t size)

@@ -13,6 +13,7 @@ void preloaded_free(void *block);
 void *preloaded_calloc(size_t count, size_t size);
 void *preloaded_realloc(void *block, size_t size);
 void *preloaded_memalign(size_t alignment, size_t size);
+void *preloaded_aligned_alloc(size_t alignment, size_t size);
 size_t preloaded_usable_size(void *block);
 int preloaded_trim(size_t pad);
 int preloaded_mallopt(int parameter, int value);

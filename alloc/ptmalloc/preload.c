@@ -74,6 +74,11 @@ void *preloaded_memalign(size_t alignment, size_t size)
     return pt_memalign(caller(), alignment, size);
 }
 
+void *preloaded_aligned_alloc(size_t alignment, size_t size)
+{
+    return pt_aligned_alloc(caller(), alignment, size);
+}
+
 size_t preloaded_usable_size(void *block)
 {
     return pt_usable_size(block);

@@ -46,6 +46,8 @@ char *flags_for(const run_settings *settings)
     FILE *line = open_memstream(&flags, &size);
     add_flag(line, "--target", strcmp(settings->target, "ptmalloc") == 0 ? "" : settings->target);
     add_flag(line, "--glibc", settings->glibc);
+    if (settings->release_was_asked)
+        fprintf(line, " --glibc-release 2.%u", settings->glibc_release);
     add_foreign_flags(line, &settings->foreign);
     fprintf(line, "%s%s%s", settings->concurrent ? " --concurrent" : "",
             settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");

@@ -18,14 +18,16 @@ enum {
     LONGEST_PARENT = 32 * 1024
 };
 
-predictor *model_of_policy(policy known)
+predictor *model_of_policy(policy known, unsigned glibc_release)
 {
-    return known == POLICY_GLIBC ? model_new() : known == POLICY_DLMALLOC ? dlmodel_new() : NULL;
+    return known == POLICY_GLIBC      ? model_of_release(glibc_release)
+           : known == POLICY_DLMALLOC ? dlmodel_new()
+                                      : NULL;
 }
 
 void mutator_init(mutator *m, const profile *p)
 {
-    *m = (mutator){.profile = p, .scout = model_of_policy(p->policy)};
+    *m = (mutator){.profile = p, .scout = model_of_policy(p->policy, p->glibc_release)};
     m->threaded_one_in = ONE_THREADED_TRACE_IN;
     m->composer = (composer){.rng = &m->rng, .profile = p};
 }

@@ -43,8 +43,9 @@ typedef struct {
     bool only_valid_alignments;
     bool huge_malloc_is_slow, huge_calloc_is_quick;
     policy policy;
-    size_t max_heap;  /* 0 when its memory is not ours to limit */
-    size_t pool_size; /* 0 when it has no fixed pool */
+    unsigned glibc_release; /* for POLICY_GLIBC; 0 for the default */
+    size_t max_heap;        /* 0 when its memory is not ours to limit */
+    size_t pool_size;       /* 0 when it has no fixed pool */
     size_t boundary_count;
     size_t boundaries[MAX_BOUNDARIES]; /* the largest request of a class, or the like */
 } profile;

@@ -40,6 +40,7 @@ static _Noreturn void compare_with_model(predictor *glibc, unsigned release)
     profile p;
     mutator m;
     glibc_profile(&p);
+    p.glibc_release = release;
     mutator_init(&m, &p);
     m.threaded_one_in = 4;
     predictor *model = model_of_release(release);

@@ -103,10 +103,9 @@ bool follows_glibc(const char *target)
 
 predictor *model_for(const run_settings *settings)
 {
-    if (follows_glibc(settings->target))
-        return model_of_release(settings->glibc_release);
-    return is_built_in(settings->target) ? model_of_policy(built_in_named(settings->target)->policy)
-                                         : NULL;
+    return is_built_in(settings->target)
+               ? model_of_policy(built_in_named(settings->target)->policy, settings->glibc_release)
+               : NULL;
 }
 
 bool has_source_code(const run_settings *settings)
@@ -202,6 +201,7 @@ void subject_profile(const subject *s, const run_settings *settings, profile *p)
     else
         describe_built_in(built_in_named(settings->target), p);
     p->threads = p->races = s->target->thread_safe;
+    p->glibc_release = settings->glibc_release;
     p->repeats = true;
     p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;

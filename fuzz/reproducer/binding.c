@@ -1,5 +1,6 @@
 #include "fuzz/reproducer/binding.h"
 
+#include "alloc/glibc_releases.h"
 #include "fuzz/findings/describe.h"
 #include "fuzz/reproducer/fragments.h"
 
@@ -108,6 +109,9 @@ void write_usage(FILE *out, const binding *b, const finding *f)
     fprintf(out, "  cc -O2 -pthread repro.c");
     fprintf(out, "%s -o repro\n ",
             b->foreign && b->foreign->kind == FOREIGN_LAB ? " -rdynamic" : "");
+    if (strcmp(settings->target, "ptmalloc") == 0 &&
+        rules_of_release(settings->glibc_release) != rules_of_release(DEFAULT_RELEASE))
+        fprintf(out, " ALLOCFUZZ_GLIBC_RELEASE=2.%u", settings->glibc_release);
     if (b->foreign)
         write_word(out, " LD_PRELOAD=", settings->foreign.library);
     else if (strcmp(settings->target, "glibc") != 0)

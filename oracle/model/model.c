@@ -152,8 +152,3 @@ predictor *model_of_release(unsigned release)
     reset(&m->predictor);
     return &m->predictor;
 }
-
-predictor *model_new(void)
-{
-    return model_of_release(DEFAULT_RELEASE);
-}

@@ -13,5 +13,3 @@
 #include "oracle/predictor.h"
 
 predictor *model_of_release(unsigned release);
-/* Of the default release. */
-predictor *model_new(void);

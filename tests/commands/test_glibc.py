@@ -1,12 +1,14 @@
 """Other glibcs than the machine's, and the rules of each release."""
 import platform
+import shutil
 import struct
 from pathlib import Path
 
 import pytest
 
 from glibc_packages import package_of
-from tool import DATA, ROOT, allocfuzz, run, summary
+from planted.plant import Defect, build_with
+from tool import BUILD, DATA, ROOT, allocfuzz, run, run_reproducer, summary
 
 MACHINES = platform.libc_ver()[1]
 RUN_RELEASES = ["2.31", "2.36", "2.41"]
@@ -109,3 +111,20 @@ def test_a_package_is_matched(release):
     result = allocfuzz("fuzz", "--glibc", folder, "--seed", 1, "--time", 3, "--out", "out")
     assert "contract alone" not in result.stderr
     assert summary()["findings"] == [] and summary()["ops"] > 0
+
+
+@pytest.mark.parametrize("rule, old", [("calloc-tcache", "t->pt->rules.calloc_uses_tcache"),
+                                       ("aligned-alloc", "t->pt->rules.aligned_alloc_is_strict")])
+def test_a_finding_and_its_reproducer_keep_the_release(rule, old, tmp_path, monkeypatch):
+    program = build_with(Defect(rule, "ptmalloc/calls.c", old, "false", ""), BUILD, tmp_path)
+    Path("seeds").mkdir()
+    shutil.copy(CHANGES / f"{rule}.trace", "seeds")
+    said = run(program, "fuzz", "--glibc-release", "2.41", "--corpus", "seeds", "--out", "out", "--seed", 1,
+               "--time", 60, "--max-findings", 1, *OWN_DEFECTS, status=1).stdout
+    assert "allocfuzz replay --glibc-release 2.41 " in said
+    reproducer = Path("out", summary()["findings"][0]["reproducer"])
+    library = BUILD / "liballocfuzz-ptmalloc.so"
+    assert "ALLOCFUZZ_GLIBC_RELEASE=2.41 LD_PRELOAD" in reproducer.read_text()
+    assert run_reproducer(reproducer, library) != 0  # 2.36 does as the defect does
+    monkeypatch.setenv("ALLOCFUZZ_GLIBC_RELEASE", "2.41")
+    assert run_reproducer(reproducer, library) == 0
