@@ -21,7 +21,7 @@ static bool alone;
 static job *job_of_ones_own(void)
 {
     job *j = new_shared(sizeof *j);
-    const char *target = getenv("ALLOCFUZZ_TARGET");
+    const char *target = STANDALONE_TARGET ? STANDALONE_TARGET : getenv("ALLOCFUZZ_TARGET");
     j->settings = (run_settings)DEFAULT_SETTINGS;
     if (target)
         snprintf(j->settings.target, sizeof j->settings.target, "%s", target);
@@ -78,6 +78,9 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
     count_trace(j);
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
         describe_finding_in(stderr, "", &j->status.finding, calls);
+        /* Every finding aborts from this one stack. ClusterFuzz tells them apart by such a line. */
+        if (alone)
+            fprintf(stderr, "ASSERTION FAILED: %s\n", j->status.finding.kind);
         abort();
     }
     j->running = false;

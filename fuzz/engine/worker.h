@@ -3,6 +3,9 @@
 
 #include "fuzz/engine/job.h"
 
+/* The allocator of a stand-alone fuzzer. Other programs lack it, and read $ALLOCFUZZ_TARGET. */
+extern const char STANDALONE_TARGET[] __attribute__((weak));
+
 /* Joins the campaign that started this process, or else stands alone. `features` is a map of
  * FEATURES bytes that the engine counts as coverage. */
 job *worker_open(uint8_t *features);

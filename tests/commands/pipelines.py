@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tool import ALLOCFUZZ, ROOT, run, write
+from tool import ALLOCFUZZ, ROOT, run, summary, write
 
 ACTION = yaml.safe_load((ROOT / "action.yml").read_text())
 
@@ -18,6 +18,15 @@ def example(heading, page="ci.md", index=0):
     """A block of code below a heading of the manual."""
     section = (ROOT / "docs" / page).read_text().split(f"## {heading}\n")[1]
     return re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)[index]
+
+
+def briefly(campaign, out="out"):
+    """Calls campaign(seconds), for longer if a busy machine left the engine no time to start."""
+    for seconds in [1, 3, 9, 27]:
+        result = campaign(seconds)
+        if summary(out)["traces"]:
+            return result
+    pytest.fail("no trace was run")
 
 
 def expand(text, context):

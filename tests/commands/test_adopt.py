@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import yaml
 
-from pipelines import builds_from_nothing, example, run_action
+from pipelines import briefly, builds_from_nothing, example, run_action
 from tool import ALLOCFUZZ, ROOT, run, run_reproducer, summary, write
 
 SOUND = '#include "heap.h"\n' + (ROOT / "examples/my_malloc.c").read_text()
@@ -34,7 +34,7 @@ def alerts(out):
 
 def test_a_project_turns_red_with_a_reproducer_and_green_once_fixed():
     assert len(WORKFLOW.splitlines()) <= 10
-    out, outputs, page = push(SOUND, 0, 1)
+    out, outputs, page = briefly(lambda seconds: push(SOUND, 0, seconds), "allocfuzz-out/allocator")
     assert outputs == "result=clean\n" and "no findings" in page
 
     out, outputs, page = push(BROKEN, 1, 120, "--max-findings 1")
@@ -47,7 +47,7 @@ def test_a_project_turns_red_with_a_reproducer_and_green_once_fixed():
     assert run_reproducer(reproducer, Path("libheap.so").resolve()) != 0
     run("bash", "-c", f'"$0" {replay}', ALLOCFUZZ, status=1)
 
-    out, outputs, page = push(SOUND, 0, 1)
+    out, outputs, page = briefly(lambda seconds: push(SOUND, 0, seconds), "allocfuzz-out/allocator")
     assert outputs == "result=clean\n" and alerts(out) == [] and not any(failures(out).values())
     assert run_reproducer(reproducer, Path("libheap.so").resolve()) == 0
     run("bash", "-c", f'"$0" {replay}', ALLOCFUZZ)

@@ -6,6 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote_to_bytes
 from xml.etree import ElementTree
 
+from pipelines import briefly
 from tool import ROOT, allocfuzz, summary, write
 
 SOUND = (ROOT / "examples/my_malloc.c").read_text()
@@ -74,7 +75,7 @@ def markdown():
 
 
 def test_a_clean_campaign_passes_in_every_report():
-    fuzz("mtpool", "--time", 1, status=0)
+    briefly(lambda seconds: fuzz("mtpool", "--time", seconds, status=0))
     assert list(junit()) == ["campaign"] and junit()["campaign"].find("error") is None
     assert sarif() == []
     assert "no findings in `mtpool`" in markdown() and f"{summary()['traces']} traces" in markdown()
@@ -98,7 +99,8 @@ def test_an_accepted_finding_fails_no_report(monkeypatch):
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
     write("corpus/a.trace", "a = malloc(16)")
-    fuzz(source, "--corpus", "corpus", "--time", 1, "--allow", "crash", "--allow", "misaligned", status=None)
+    briefly(lambda seconds: fuzz(source, "--corpus", "corpus", "--time", seconds, "--allow", "crash",
+                                 "--allow", "misaligned", status=None))
     accepted = {Path(each["trace"]).parent.name for each in summary()["accepted"]}
     assert accepted and accepted == {name for name, case in junit().items() if case.find("skipped") is not None}
     suppressed = [result for result in sarif() if result["suppressions"]]
