@@ -1,5 +1,10 @@
 cmake_minimum_required(VERSION 3.20)
 
+if(NOT CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+  include(${CMAKE_CURRENT_LIST_DIR}/cmake/Subproject.cmake)
+  return()
+endif()
+
 # libFuzzer comes with clang, so clang is the default where the user names no compiler.
 find_program(ALLOCFUZZ_CLANG NAMES clang clang-20 clang-19 clang-18 clang-17 clang-16 clang-15 clang-14)
 if(ALLOCFUZZ_CLANG AND NOT DEFINED CMAKE_C_COMPILER AND NOT DEFINED ENV{CC})
@@ -60,6 +65,7 @@ include(cmake/Standalone.cmake)
 if(ALLOCFUZZ_ENGINES)
   include(cmake/Instrumented.cmake)
 endif()
+add_subdirectory(packaging)
 
 if(ALLOCFUZZ_TESTS)
   enable_testing()
