@@ -1,14 +1,20 @@
 add_library(af_cli STATIC
-  compare.c convert.c fuzz.c options.c progress.c replay.c shrink.c target.c
-  report/comparison.c report/deviations.c report/json.c report/placement.c report/summary.c)
+  compare.c convert.c explain.c fuzz.c options.c progress.c record.c replay.c shrink.c target.c
+  explain/chronicle.c explain/page.c explain/scratch.c explain/story.c explain/survey.c explain/text.c
+  report/comparison.c report/deviations.c report/dossier.c report/json.c report/junit.c
+  report/markdown.c report/placement.c report/sarif.c report/summary.c)
+file(GLOB page_files CONFIGURE_DEPENDS page/*.html page/*.css page/*.js)
+set_source_files_properties(explain/page.c PROPERTIES
+  OBJECT_DEPENDS "${page_files}" COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
+set_source_files_properties(main.c report/sarif.c PROPERTIES
+  COMPILE_DEFINITIONS ALLOCFUZZ_VERSION="${PROJECT_VERSION}")
 target_include_directories(af_cli PRIVATE ${JANSSON_INCLUDE})
 target_link_libraries(af_cli PUBLIC af_fuzz ${JANSSON_LIBRARY})
 
 add_library(af_main OBJECT main.c)
-target_compile_definitions(af_main PRIVATE ALLOCFUZZ_VERSION="${PROJECT_VERSION}")
-
 add_executable(allocfuzz $<TARGET_OBJECTS:af_main>)
 target_link_libraries(allocfuzz PRIVATE af_cli)
 target_link_options(allocfuzz PRIVATE LINKER:--wrap=main)
 set_target_properties(allocfuzz PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_dependencies(allocfuzz allocfuzz-recorder)
 install(TARGETS allocfuzz)

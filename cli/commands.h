@@ -6,3 +6,5 @@ int command_replay(int argc, char **argv);
 int command_shrink(int argc, char **argv);
 int command_convert(int argc, char **argv);
 int command_compare(int argc, char **argv);
+int command_explain(int argc, char **argv);
+int command_record(int argc, char **argv);

@@ -1,4 +1,5 @@
 #include "cli/commands.h"
+#include "cli/explain/page.h"
 #include "cli/progress.h"
 #include "cli/report/deviations.h"
 #include "cli/report/summary.h"
@@ -6,6 +7,7 @@
 
 #include <stdlib.h>
 #include <sys/random.h>
+#include <unistd.h>
 
 enum {
     JOBS = 'j',
@@ -100,6 +102,19 @@ static void show_progress(const campaign *c)
                   c->corpus.contents.count, c->ledger.bugs.count);
 }
 
+/* The finding stands without its page, so a failure here is only a notice. */
+static void draw_page(const campaign *c, const bug *b)
+{
+    char *calls = new_text("%s/%s/min.trace", c->plan.out, b->folder);
+    char *page = new_text("%s/%s/explain.html", c->plan.out, b->folder);
+    failure why;
+    if (access(page, F_OK) != 0 &&
+        !write_finding_page(&c->plan.settings, calls, &b->finding, page, &why))
+        notice("no page for this finding: %s", why.text);
+    free(calls);
+    free(page);
+}
+
 /* The summary is brought up to date at once, in case the campaign is killed. */
 static void show_bug(const campaign *c, const bug *b)
 {
@@ -108,6 +123,7 @@ static void show_bug(const campaign *c, const bug *b)
     print_bug(stdout, c->plan.out, b, &c->plan.settings);
     fflush(stdout);
     write_summary(c, &ignored);
+    draw_page(c, b);
 }
 
 static void print_totals(const campaign *c)

@@ -16,6 +16,8 @@ static const struct {
     {"fuzz", command_fuzz, "search an allocator for bugs, and shrink what is found"},
     {"replay", command_replay, "run traces under every judge"},
     {"shrink", command_shrink, "reduce a failing trace to a handful of calls"},
+    {"explain", command_explain, "tell the path of each call, as text or as a page"},
+    {"record", command_record, "run a program and record its allocator calls"},
     {"convert", command_convert, "rewrite a trace as text, as binary or as a C program"},
     {"compare", command_compare, "measure several allocators on the same traces"},
 };
