@@ -17,13 +17,31 @@ const char *base_name(const char *path)
     return slash ? slash + 1 : path;
 }
 
-/* The draft is hidden, so that a corpus reader never meets half a file. */
+static int folder_length(const output *out)
+{
+    return (int)(base_name(out->path) - out->path);
+}
+
+/* A draft is hidden, so that a corpus reader never meets it. */
+static void name_draft(output *out, unsigned attempt)
+{
+    free(out->draft);
+    out->draft = new_text("%.*s.draft-%d-%u", folder_length(out), out->path, getpid(), attempt);
+}
+
+/* A file with no name leaves nothing behind when the process is killed. Not every file system has
+ * such files. */
 static FILE *open_draft(output *out)
 {
-    int folder_length = (int)(base_name(out->path) - out->path);
+    char *folder = new_text("%.*s.", folder_length(out), out->path);
+    int file = access("/proc/self/fd", F_OK) == 0
+                   ? open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666)
+                   : -1;
+    free(folder);
+    if ((out->is_nameless = file >= 0))
+        return fdopen(file, "w");
     for (unsigned attempt = 0;; attempt++) {
-        free(out->draft);
-        out->draft = new_text("%.*s.draft-%d-%u", folder_length, out->path, getpid(), attempt);
+        name_draft(out, attempt);
         FILE *stream = fopen(out->draft, "wxe");
         if (stream || errno != EEXIST)
             return stream;
@@ -59,8 +77,27 @@ void output_discard(output *out)
     *out = (output){0};
 }
 
-static bool publish(const output *out, overwrite_rule rule)
+static bool give_name(const output *out, const char *name)
 {
+    char file[64];
+    snprintf(file, sizeof file, "/proc/self/fd/%d", fileno(out->stream));
+    return linkat(AT_FDCWD, file, AT_FDCWD, name, AT_SYMLINK_FOLLOW) == 0;
+}
+
+static bool publish(output *out, overwrite_rule rule)
+{
+    if (out->is_nameless && give_name(out, out->path))
+        return true;
+    /* Only a rename replaces a file in one step. */
+    for (unsigned attempt = 0; out->is_nameless; attempt++) {
+        if (errno != EEXIST || rule == KEEP_EXISTING) {
+            free(out->draft);
+            out->draft = NULL;
+            return false;
+        }
+        name_draft(out, attempt);
+        out->is_nameless = !give_name(out, out->draft);
+    }
     if (rule == REPLACE_EXISTING)
         return rename(out->draft, out->path) == 0;
     if (renameat2(AT_FDCWD, out->draft, AT_FDCWD, out->path, RENAME_NOREPLACE) == 0)
@@ -72,7 +109,7 @@ static bool publish(const output *out, overwrite_rule rule)
 bool output_commit(output *out, overwrite_rule rule, failure *why)
 {
     bool whole = fflush(out->stream) == 0 && !ferror(out->stream);
-    if (whole && out->draft)
+    if (whole && (out->draft || out->is_nameless))
         whole = publish(out, rule);
     if (!whole)
         fail(why, "%s: cannot write: %s", out->path, strerror(errno));

@@ -19,7 +19,9 @@ typedef enum {
 typedef struct {
     FILE *stream;
     char *path;
-    char *draft; /* NULL when writing straight to a pipe, a device or standard output */
+    /* A pipe, a device or standard output is written straight to, and has neither of these. */
+    bool is_nameless;
+    char *draft;
 } output;
 
 /* A path of NULL or "-" means standard output. */

@@ -46,6 +46,17 @@ pid_t start_child(int signal_on_orphan)
     return 0;
 }
 
+static _Noreturn void become(words *arguments)
+{
+    /* Outside the terminal's foreground group, a write to it may otherwise stop the program. */
+    signal(SIGTTOU, SIG_IGN);
+    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
+    VECTOR_PUSH(arguments, NULL);
+    execvp(arguments->items[0], arguments->items);
+    notice("cannot run %s: %s", arguments->items[0], strerror(errno));
+    _exit(EXIT_BAD_INPUT);
+}
+
 pid_t start_program(words *arguments, const words *environment, int output, int signal_on_orphan)
 {
     pid_t child = start_child(signal_on_orphan);
@@ -53,23 +64,30 @@ pid_t start_program(words *arguments, const words *environment, int output, int 
         return child;
     for (size_t i = 0; environment && i < environment->count; i++)
         putenv(environment->items[i]);
-    /* Outside the terminal's foreground group, a write to it may otherwise stop the program. */
-    signal(SIGTTOU, SIG_IGN);
-    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
     dup2(output, STDOUT_FILENO);
     dup2(output, STDERR_FILENO);
-    VECTOR_PUSH(arguments, NULL);
-    execvp(arguments->items[0], arguments->items);
-    die("cannot run %s: %s", arguments->items[0], strerror(errno));
+    become(arguments);
+}
+
+static bool ends_well(pid_t child)
+{
+    int status = 0;
+    while (waitpid(child, &status, 0) < 0 && errno == EINTR)
+        continue;
+    return status == 0;
 }
 
 bool run_program(words *arguments)
 {
-    int status = 0;
-    pid_t child = start_program(arguments, NULL, STDERR_FILENO, SIGKILL);
-    while (waitpid(child, &status, 0) < 0 && errno == EINTR)
-        continue;
-    return status == 0;
+    return ends_well(start_program(arguments, NULL, STDERR_FILENO, SIGKILL));
+}
+
+bool run_program_for_output(words *arguments)
+{
+    pid_t child = start_child(SIGKILL);
+    if (child == 0)
+        become(arguments);
+    return ends_well(child);
 }
 
 char *find_on_path(const char *program)
@@ -106,17 +124,6 @@ char *find_own_file(const char *name)
         if (real)
             return real;
     }
-    return NULL;
-}
-
-char *make_work_folder(failure *why)
-{
-    const char *parent = getenv("TMPDIR");
-    char *folder = new_text("%s/allocfuzz-XXXXXX", parent && *parent ? parent : "/tmp");
-    if (mkdtemp(folder))
-        return folder;
-    fail(why, "%s: cannot make the folder: %s", folder, strerror(errno));
-    free(folder);
     return NULL;
 }
 

@@ -17,15 +17,14 @@ pid_t start_child(int signal_on_orphan);
 pid_t start_program(words *arguments, const words *environment, int output, int signal_on_orphan);
 /* Runs one to its end, with its output on our standard error. True when it exits with 0. */
 bool run_program(words *arguments);
+/* The same, but its standard output is ours. */
+bool run_program_for_output(words *arguments);
 
 /* These return a new string, or NULL when there is no such file. */
 char *find_on_path(const char *program);
 /* A file of allocfuzz's own, in a build folder or an installation. */
 char *find_own_file(const char *name);
 const char *own_program(void);
-
-/* A private folder under $TMPDIR. */
-char *make_work_folder(failure *why);
 
 /* From now on SIGINT, SIGTERM and SIGHUP only make `interrupted` true. */
 void catch_interrupts(void);

@@ -8,3 +8,6 @@ int command_convert(int argc, char **argv);
 int command_compare(int argc, char **argv);
 int command_explain(int argc, char **argv);
 int command_record(int argc, char **argv);
+int command_merge(int argc, char **argv);
+int command_minimise(int argc, char **argv);
+int command_coverage(int argc, char **argv);

@@ -1,4 +1,5 @@
 #include "base/process.h"
+#include "base/workspace.h"
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/progress.h"

@@ -43,7 +43,7 @@ static void write_binary(FILE *out, trace *t, const run_settings *settings)
 
 static void write_c(FILE *out, trace *t, const run_settings *settings)
 {
-    write_reproducer(out, t, &(failure_to_show){0}, settings);
+    write_reproducer(out, t, &(failure_to_show){.attempts = settings->attempts}, settings);
 }
 
 static form_writer *form_named(struct argp_state *state, const char *name)

@@ -129,6 +129,13 @@ static void show_bug(const campaign *c, const bug *b)
 static void print_totals(const campaign *c)
 {
     size_t found = ledger_open_bugs(&c->ledger);
+    for (size_t i = 0; i < c->ledger.fixed.count; i++)
+        printf("fixed: %s/%s no longer fails\n", c->plan.out, c->ledger.fixed.items[i]);
+    if (c->ledger.unsaved.finding.kind[0]) {
+        printf("This finding could not be saved, and stands only here:\n");
+        write_bug_trace(stdout, &c->ledger.unsaved);
+        found++;
+    }
     print_deviations(stdout, &c->deviations);
     print_differences(stdout, c->differences);
     if (c->ledger.unconfirmed)
@@ -152,7 +159,7 @@ static int run(const campaign_plan *plan)
         progress_clear();
         if (!write_summary(&c, &summary_why) && ok)
             ok = fail(&why, "%s", summary_why.text);
-        if (ok || c.traces)
+        if (ok || c.traces || c.ledger.unsaved.calls.count)
             print_totals(&c);
     }
     if (!ok)

@@ -1,5 +1,6 @@
 #include "base/bits.h"
 #include "base/process.h"
+#include "base/workspace.h"
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "trace/recorder/collect.h"

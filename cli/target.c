@@ -27,6 +27,7 @@ enum {
 };
 
 #define ASK_ONLY 0xffffffffUL /* for personality */
+#define COVERAGE_PROGRAM "allocfuzz-coverage"
 #define TLS_TUNABLE "glibc.rtld.optional_static_tls="
 
 static words command_line; /* as it was before argp reordered it */
@@ -223,17 +224,18 @@ size_t locate_target(run_settings *settings)
     return 0;
 }
 
-void build_target(run_settings *settings)
+static void build_with(run_settings *settings, sanitizer_choice sanitizer)
 {
     failure why;
-    if (settings->foreign.sources[0] && !foreign_compile(&settings->foreign,
-                                                         __tsan_init   ? WITH_TSAN
-                                                         : __asan_init ? WITH_ASAN
-                                                                       : WITH_NO_SANITIZER,
-                                                         &why))
+    if (settings->foreign.sources[0] && !foreign_compile(&settings->foreign, sanitizer, &why))
         die("%s", why.text);
     if (!settings->concurrent)
         probe_glibc(settings);
+}
+
+void build_target(run_settings *settings)
+{
+    build_with(settings, __tsan_init ? WITH_TSAN : __asan_init ? WITH_ASAN : WITH_NO_SANITIZER);
 }
 
 void prepare_target(judging *j)
@@ -242,6 +244,17 @@ void prepare_target(judging *j)
     if (!j->no_sanitizers && has_source_code(&j->settings))
         relaunch_with_sanitizers(&j->settings);
     build_target(&j->settings);
+}
+
+void prepare_target_for_coverage(judging *j)
+{
+    make_room_for_tls(locate_target(&j->settings));
+    if (has_source_code(&j->settings) && strcmp(base_name(own_program()), COVERAGE_PROGRAM) != 0) {
+        relaunch_if_built(COVERAGE_PROGRAM);
+        die("this allocfuzz was built without coverage: install clang and libclang-rt-dev, and "
+            "build it again");
+    }
+    build_with(&j->settings, WITH_COVERAGE);
 }
 
 void introduce_target(const run_settings *settings)

@@ -11,6 +11,8 @@ void name_target(struct argp_state *state, run_settings *settings, const char *n
 void add_source(struct argp_state *state, run_settings *settings, const char *path);
 /* Finds or compiles the target. May start the command again, in a process that suits it. */
 void prepare_target(judging *j);
+/* The same, with a counter on every branch of the source in place of the sanitizers. */
+void prepare_target_for_coverage(judging *j);
 /* The parts of that, for a command with several targets. The first returns the room that the
  * process needs for thread-local storage. */
 size_t locate_target(run_settings *settings);

@@ -79,6 +79,17 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
     COMPILE -fsanitize=thread
     LINK -fsanitize=thread,fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer af_sanitizer_options)
+  # Unoptimised, so that each branch of the source has a counter of both sorts.
+  allocfuzz_instrumented(allocfuzz-coverage
+    COMPILER ${ALLOCFUZZ_CLANG}
+    COMPILE -O0 -fprofile-instr-generate=/dev/null -fcoverage-mapping -fprofile-update=atomic
+      -mllvm -runtime-counter-relocation -fsanitize-coverage=inline-8bit-counters,no-prune
+    LINK -fprofile-instr-generate -fsanitize=fuzzer -Wl,--wrap=main
+    ENTRIES af_main af_libfuzzer)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/alloc ${ALLOCFUZZ_OWN_FILES}/alloc SYMBOLIC)
+  get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
+  list(TRANSFORM allocators PREPEND ${PROJECT_SOURCE_DIR}/alloc/)
+  install(DIRECTORY ${allocators} DESTINATION ${ALLOCFUZZ_OWN_FOLDER}/alloc FILES_MATCHING PATTERN *.[ch])
 else()
   message(WARNING "Building without libFuzzer and the sanitizers: install clang and libclang-rt-dev")
 endif()

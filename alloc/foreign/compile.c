@@ -2,6 +2,7 @@
 #include "alloc/foreign/internal.h"
 
 #include "base/process.h"
+#include "base/workspace.h"
 
 #include <errno.h>
 #include <regex.h>
@@ -131,7 +132,11 @@ static bool run_compiler(foreign_spec *spec, const char *compiler, sanitizer_cho
     static const char *const sanitizing[] = {
         [WITH_NO_SANITIZER] = "",
         [WITH_ASAN] = "-fsanitize=address,undefined -fsanitize-coverage=inline-8bit-counters",
-        [WITH_TSAN] = "-fsanitize=thread"};
+        [WITH_TSAN] = "-fsanitize=thread",
+        [WITH_COVERAGE] =
+            ("-O0 -fprofile-instr-generate=/dev/null -fcoverage-mapping -fprofile-update=atomic "
+             "-mllvm -runtime-counter-relocation "
+             "-fsanitize-coverage=inline-8bit-counters,no-prune")};
     char *folder = make_work_folder(why);
     if (!folder)
         return false;

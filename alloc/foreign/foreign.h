@@ -28,7 +28,8 @@ typedef struct {
 typedef enum {
     WITH_NO_SANITIZER,
     WITH_ASAN,
-    WITH_TSAN
+    WITH_TSAN,
+    WITH_COVERAGE
 } sanitizer_choice;
 
 /* These set `spec->library`. The compiler's messages go to standard error as they are. */

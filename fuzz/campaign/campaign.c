@@ -1,6 +1,8 @@
 #include "fuzz/campaign/campaign.h"
 
 #include "base/clock.h"
+#include "base/workspace.h"
+#include "fuzz/campaign/regressions.h"
 #include "fuzz/replay/sounding.h"
 #include "trace/binary.h"
 
@@ -128,6 +130,15 @@ static bool harvest(campaign *c, failure *why)
     return true;
 }
 
+/* The first lane passes them on to the rest, as it does its own. */
+static void take_in_others_traces(campaign *c)
+{
+    const char *inbox = c->lanes.items[0].command.inbox;
+    if (inbox)
+        corpus_take_in(&c->corpus, inbox,
+                       (read_options){.misuse = c->plan.settings.misuse, .quiet = true});
+}
+
 /* Adds to `idle` the time in which no engine got anywhere, because its bug was being shrunk. */
 static bool examine_suspects(campaign *c, double *idle, failure *why)
 {
@@ -155,6 +166,7 @@ static bool fuzz(campaign *c, failure *why)
         if (now() > next_harvest) {
             if (!harvest(c, why))
                 return false;
+            take_in_others_traces(c);
             next_harvest = now() + HARVEST_SECONDS;
         }
         /* Where there are bugs, workers die often and should not wait long. */
@@ -177,9 +189,19 @@ static void stop_engines(campaign *c)
         pause_for(0.001);
 }
 
+static void recall_saved_findings(campaign *c)
+{
+    replay_saved_findings(&c->ledger);
+    for (size_t i = 0; i < c->lanes.count; i++)
+        brief(c, c->lanes.items[i].job);
+    for (size_t i = 0; c->plan.on_bug && i < c->ledger.bugs.count; i++)
+        c->plan.on_bug(c, &c->ledger.bugs.items[i]);
+}
+
 bool campaign_run(campaign *c, failure *why)
 {
     prctl(PR_SET_CHILD_SUBREAPER, 1);
+    recall_saved_findings(c);
     c->started = now();
     bool ok = fuzz(c, why);
     stop_engines(c);

@@ -1,9 +1,9 @@
 /* A campaign: engines fuzz in processes of their own, and this one turns their deaths into bugs. */
 #pragma once
 
-#include "fuzz/campaign/corpus.h"
 #include "fuzz/campaign/lane.h"
 #include "fuzz/campaign/ledger.h"
+#include "fuzz/corpus/corpus.h"
 
 typedef struct campaign campaign;
 

@@ -39,11 +39,12 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
                       "clang and libclang-rt-dev", why))
         return false;
     command->new_inputs = new_text("%s", place->inputs);
+    command->inbox = new_text("%s", place->inputs);
     add_word(arguments, LIBFUZZER_COMMAND);
     add_word(arguments, "-seed=%u", (unsigned)scramble(place->seed) >> 1 | 1);
     add_word(arguments, "-max_len=%d", MAX_FUZZED_BYTES);
     add_word(arguments, "-timeout=%d", ENGINE_TIMEOUT_SECONDS);
-    add_word(arguments, "-reload=%d", place->jobs > 1);
+    add_word(arguments, "-reload=%d", place->jobs > 1 ? 1 : 5);
     add_word(arguments, "-exact_artifact_path=%s/crash-%u", place->work, place->index);
     static const char *const fixed[] = {"-len_control=0",  "-rss_limit_mb=0", "-malloc_limit_mb=0",
                                         "-detect_leaks=0", "-verbosity=0",    "-print_funcs=0",
@@ -76,6 +77,7 @@ static bool prepare_afl(const engine_place *place, engine_command *command, fail
         return fail(why, "afl-fuzz is not on the PATH: install the package afl++");
     VECTOR_PUSH(arguments, program);
     command->new_inputs = new_text("%s/afl/job%u/queue", place->work, place->index);
+    command->inbox = new_text("%s/afl/others/queue", place->work);
     add_word(arguments, "-i%s", place->inputs);
     add_word(arguments, "-o%s/afl", place->work);
     add_word(arguments, "-Sjob%u", place->index);
@@ -110,5 +112,6 @@ void engine_command_free(engine_command *command)
     path_list_free(&command->arguments);
     path_list_free(&command->environment);
     free(command->new_inputs);
-    command->new_inputs = NULL;
+    free(command->inbox);
+    command->new_inputs = command->inbox = NULL;
 }

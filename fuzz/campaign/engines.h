@@ -18,6 +18,7 @@ typedef struct {
 typedef struct {
     words arguments, environment;
     char *new_inputs; /* the folder where it keeps what it finds worth keeping */
+    char *inbox;      /* and one in which it looks for traces from elsewhere */
 } engine_command;
 
 typedef struct {

@@ -1,6 +1,7 @@
 #include "fuzz/campaign/ledger.h"
 
 #include "base/clock.h"
+#include "base/process.h"
 
 #include "fuzz/findings/triage.h"
 #include "fuzz/replay/tolerance.h"
@@ -153,9 +154,55 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
     }
     if (fate == SUSPECT_NEW)
         VECTOR_PUSH(&l->bugs, b);
+    else if (fate == SUSPECT_UNSAVED)
+        l->unsaved = b;
     else
         bug_free(&b);
     return fate;
+}
+
+/* A run that goes on past a kind of finding cannot tell that one of that kind is fixed. */
+static bool is_passed_over(const ledger *l, const finding *saved, const trace *calls)
+{
+    for (size_t i = 0; i < l->bugs.count; i++)
+        if (strcmp(l->bugs.items[i].finding.kind, saved->kind) == 0)
+            return true;
+    return is_accepted(l->accepted, saved, calls);
+}
+
+static bool still_fails(ledger *l, bug *b, bool goes_past_others)
+{
+    runner *r = l->runner;
+    run_settings learnt = r->settings;
+    if (!goes_past_others)
+        adopt_tolerances(&r->settings, &(run_settings){.strict = false});
+    r->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
+    bool fails = revisit_bug(r, b);
+    r->settings = learnt;
+    return fails;
+}
+
+bool ledger_recall(ledger *l, bug *b, bool goes_past_others)
+{
+    finding saved = b->finding;
+    if (!still_fails(l, b, goes_past_others)) {
+        if (l->runner->status->verdict == RUN_CLEAN && !interrupted() &&
+            !(goes_past_others && is_passed_over(l, &saved, &b->calls)))
+            VECTOR_PUSH(&l->fixed, new_text("%s", b->folder));
+        bug_free(b);
+        return true;
+    }
+    if (!goes_past_others && saved.kind[0] && strcmp(saved.kind, b->finding.kind) != 0) {
+        b->finding = saved;
+        return false;
+    }
+    trace_detach(&b->calls);
+    b->trigger = find_bugs_trigger(l->runner, b, true);
+    b->is_accepted = is_accepted(l->accepted, &b->finding, &b->calls);
+    note_bug_in_the_way(l, b);
+    get_past(l, b, same_bug_as(l, b), &(finding){0});
+    VECTOR_PUSH(&l->bugs, *b);
+    return true;
 }
 
 size_t ledger_open_bugs(const ledger *l)
@@ -171,6 +218,7 @@ void ledger_free(ledger *l)
     for (size_t i = 0; i < l->bugs.count; i++)
         bug_free(&l->bugs.items[i]);
     path_list_free(&l->fixed);
+    bug_free(&l->unsaved);
     free(l->bugs.items);
     free(l->triggers.items);
     free(l->muted.items);

@@ -12,6 +12,7 @@ typedef struct {
     bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
     run_settings settings; /* as the user gave them; the runner's come to tolerate more */
     VECTOR(bug) bugs;
+    bug unsaved;     /* one that could not be written, which ends the campaign */
     path_list fixed; /* the folders of saved findings that no longer fail, named as a bug's is */
     VECTOR(trigger) triggers; /* to steer round */
     VECTOR(finding) muted;    /* kinds that cannot be steered round, and are not looked at again */
@@ -33,6 +34,9 @@ typedef enum {
 } suspect_fate;
 
 suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why);
+/* Takes over a saved finding, as known or as fixed. False, and it stays the caller's, if it fails
+ * with another kind than it was saved with: it may then be tried again, past the other bugs. */
+bool ledger_recall(ledger *l, bug *b, bool goes_past_others);
 /* Those that the user has not accepted. */
 size_t ledger_open_bugs(const ledger *l);
 void ledger_free(ledger *l);

@@ -1,5 +1,7 @@
 #include "fuzz/findings/store.h"
 
+#include "base/workspace.h"
+
 #include "fuzz/findings/describe.h"
 #include "fuzz/reproducer/reproducer.h"
 
@@ -8,6 +10,8 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#define DRAFT_PREFIX ".draft-"
 
 static void add_flag(FILE *line, const char *flag, const char *value)
 {
@@ -72,6 +76,8 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
         fprintf(stream, " --attempts %zu", attempts_to_be_sure(b));
     add_flag(stream, "--allow", b->kind_in_the_way);
     fprintf(stream, " %s\n", word);
+    if (b->is_known)
+        fprintf(stream, "  known:   an earlier campaign saved it, and it still fails\n");
     if (b->is_accepted)
         fprintf(stream, "  accepted, so it changes no exit status\n");
     free(path);
@@ -185,12 +191,45 @@ static bool publish(const char *out, const char *draft, bug *b, failure *why)
 bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,
                failure *why)
 {
-    char *draft = new_text("%s/findings/.draft-%d", out, getpid());
-    bool ok =
-        write_files(draft, &(evidence){b, input, settings}, why) && publish(out, draft, b, why);
-    remove_tree(draft);
-    free(draft);
+    char *findings = new_text("%s/findings", out), *work = NULL;
+    int lock;
+    bool ok = make_folders(findings, why) &&
+              (work = make_private_folder(findings, DRAFT_PREFIX, &lock, why));
+    if (ok) {
+        char *draft = new_text("%s/finding", work);
+        ok =
+            write_files(draft, &(evidence){b, input, settings}, why) && publish(out, draft, b, why);
+        remove_tree(work);
+        close(lock);
+        free(draft);
+    }
+    free(findings);
+    free(work);
     return ok;
+}
+
+void sweep_drafts(const char *out)
+{
+    char *findings = new_text("%s/findings", out);
+    sweep_private_folders(findings, DRAFT_PREFIX);
+    free(findings);
+}
+
+void read_bug_heading(const char *path, finding *f)
+{
+    char line[512] = "";
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return;
+    for (size_t i = 0; i < 2 && (i || fgets(line, sizeof line, file)); i++) {
+        const char *verb = i ? " failed with " : " broke ", *place = strstr(line, verb);
+        if (place && strncmp(line, "// ", 3) == 0 && place >= line + 3) {
+            const char *kind = place + strlen(verb);
+            snprintf(f->culprit, sizeof f->culprit, "%.*s", (int)(place - line - 3), line + 3);
+            snprintf(f->kind, sizeof f->kind, "%.*s", (int)strcspn(kind, " \r\n"), kind);
+        }
+    }
+    fclose(file);
 }
 
 void bug_free(bug *b)

@@ -28,6 +28,10 @@ bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *
                failure *why);
 /* The calls as text, under a comment that tells the finding. */
 void write_bug_trace(FILE *stream, const bug *b);
+/* Takes the culprit and the kind from that comment, if the file has one. */
+void read_bug_heading(const char *path, finding *f);
+/* Removes what a killed campaign had begun to store. */
+void sweep_drafts(const char *out);
 /* The finding, then how to see it again. */
 void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings);
 /* The flags that make another command judge as these settings do. Returns a new string. */

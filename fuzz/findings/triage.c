@@ -64,9 +64,11 @@ static void count_sightings(runner *r, bug *b)
 {
     finding first = b->finding;
     double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
-    while (now() < deadline && b->sightings < (bug_is_rare(b) ? ENOUGH_SIGHTINGS : SURE_AFTER) &&
-           sight(r, b, MAX_ATTEMPTS, deadline))
-        continue;
+    while (now() < deadline && b->sightings < (bug_is_rare(b) ? ENOUGH_SIGHTINGS : SURE_AFTER))
+        if (!sight(r, b, MAX_ATTEMPTS, deadline)) {
+            b->attempts++;
+            break;
+        }
     set_haste(r, false, limit);
     b->finding = first;
 }
@@ -107,6 +109,16 @@ static bool shrink_once(runner *r, bug *b, double seconds)
     return holds;
 }
 
+/* Of the run that has just confirmed it. */
+static void take_full_report(runner *r, bug *b)
+{
+    free(b->log);
+    b->log = new_text("%s", (char *)r->log.items);
+    b->repeated_calls = r->status->repeated_calls;
+    if (r->session->subject.foreign || trace_is_concurrent(&b->calls))
+        count_sightings(r, b);
+}
+
 bool shrink_bug(runner *r, bug *b, double seconds)
 {
     finding hasty = b->finding;
@@ -116,11 +128,15 @@ bool shrink_bug(runner *r, bug *b, double seconds)
         if (!same_kind(&hasty, &b->finding) && !shrink_once(r, b, seconds) && !confirm_bug(r, b))
             return false;
     }
-    free(b->log);
-    b->log = new_text("%s", (char *)r->log.items);
-    b->repeated_calls = r->status->repeated_calls;
-    if (r->session->subject.foreign || trace_is_concurrent(&b->calls))
-        count_sightings(r, b);
+    take_full_report(r, b);
+    return true;
+}
+
+bool revisit_bug(runner *r, bug *b)
+{
+    if (!confirm_bug(r, b))
+        return false;
+    take_full_report(r, b);
     return true;
 }
 

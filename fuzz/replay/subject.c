@@ -96,6 +96,11 @@ bool is_built_in(const char *target)
     return built_in_named(target);
 }
 
+const char *built_in_name(size_t index)
+{
+    return index < COUNT_OF(BUILT_INS) ? BUILT_INS[index].name : NULL;
+}
+
 bool follows_glibc(const char *target)
 {
     return is_built_in(target) && built_in_named(target)->policy == POLICY_GLIBC;

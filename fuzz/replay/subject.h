@@ -29,6 +29,8 @@ bool subject_open(subject *s, const run_settings *settings, failure *why);
 void subject_close(subject *s);
 
 bool is_built_in(const char *target);
+/* NULL after the last. */
+const char *built_in_name(size_t index);
 /* And so can be built with sanitizers. */
 bool has_source_code(const run_settings *settings);
 /* Whether the target is held to the ptmalloc model, and so needs to know if glibc matches that. */

@@ -27,7 +27,7 @@ const char *glibc_version(void)
 
 static const char *own_libc_path(void)
 {
-    if (getenv("SIM")) return getenv("SIM");
+
     Dl_info info;
     return dladdr(gnu_get_libc_version(), &info) ? info.dli_fname : "libc.so.6";
 }
@@ -42,7 +42,7 @@ unsigned glibc_release_at(const char *path)
 {
     image libc;
     failure why;
-    if (!path) path = getenv("SIM");
+
     if (!path)
         return release_named(gnu_get_libc_version());
     if (!image_load(&libc, path, guest_tls[AS_REFERENCE], guest_import, &why))

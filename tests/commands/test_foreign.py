@@ -294,9 +294,9 @@ def test_a_saved_trace_includes_the_history_that_matters():
 
 
 def test_a_failure_that_shows_only_sometimes_says_how_often():
-    """One process in 16 is broken. So is any that lives long, or the engine would wait for luck."""
-    edit(("my_malloc.c", "memset(block, 0, total);",
-          "{ static int age; memset(block, dice < 16 || ++age > 3000, total); }"),
+    """One process in 16 is broken. The trace is given, or the engine would wait for luck."""
+    write("out/findings/mine/min.trace", "a = calloc(1, 8)\n")
+    edit(("my_malloc.c", "memset(block, 0, total);", "memset(block, dice < 16, total);"),
          ("my_malloc.c", "void *calloc", "#include <sys/random.h>\nstatic unsigned char dice;\n"
           "__attribute__((constructor)) static void roll(void) { getrandom(&dice, 1, 0); }\n"
           "void *calloc"))
@@ -304,6 +304,8 @@ def test_a_failure_that_shows_only_sometimes_says_how_often():
     assert finding["sightings"] < finding["attempts"]
     assert f"in {finding['sightings']} of {finding['attempts']} attempts" in said
     shell(re.search("replay: +(.*--attempts.*)", said)[1], status=1)
+    allocfuzz("convert", "--to", "c", *library("my_malloc.c"), "--attempts", 1000, "out/" + finding["trace"],
+              "-o", "out/" + finding["reproducer"])
     assert_reproducer_tells_them_apart(finding, "my_malloc.c")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pipelines import briefly, builds_from_nothing, example
-from tool import ALLOCFUZZ, BUILD, OWN_FILES, ROOT, allocfuzz, calls_in, run, summary, write
+from tool import ALLOCFUZZ, BUILD, OWN_FILES, ROOT, allocfuzz, run, summary, write
 
 AS_NOBODY = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"] if os.geteuid() == 0 else []
 COMMANDS = re.findall(r"^  ([a-z-]+)  +", allocfuzz("--help").stdout, re.MULTILINE)
@@ -59,11 +59,10 @@ def test_it_fuzzes_for_a_user_who_is_not_root(prefix, home):
 
 def record_a_program(prefix):
     installed(prefix, "record", "-o", "ls.trace", "--", "ls", "/")
-    assert any("malloc(" in call for call in calls_in("ls.trace"))
+    assert "malloc(" in installed(prefix, "convert", "--to", "trace", "ls.trace").stdout
     installed(prefix, "replay", "ls.trace")
 
 
-@pytest.mark.skipif("record" not in COMMANDS, reason="needs the record command")
 def test_it_records_for_a_user_who_is_not_root(prefix, home):
     record_a_program(prefix)
 

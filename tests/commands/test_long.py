@@ -8,8 +8,8 @@ from planted.plant import Defect, build_with
 from tool import BUILD, allocfuzz, calls_in, run, write
 
 # Only a walk sees it, and only one size sets it off.
-STALE_TAG = Defect("stale-tag", "ptmalloc/release.c", "pt_put_unsorted(pt, a, c, size); return size;",
-                   "pt_put_unsorted(pt, a, c, size); above(c)->below_size += size_of(c) == 77792; return size;", "")
+STALE_TAG = Defect("stale-tag", "ptmalloc/release.c", "pt_put_unsorted(pt, a, c, size);",
+                   "pt_put_unsorted(pt, a, c, size); above(c)->below_size += size_of(c) == 77792;", "")
 
 
 def churn(calls, live):

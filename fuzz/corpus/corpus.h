@@ -9,13 +9,21 @@
 typedef struct {
     const char *folder;
     map contents; /* the hashes of the binary forms that it holds */
-    map visited;  /* the engines' files that have been looked at */
+    map visited;  /* the files that have been looked at */
+    size_t taken_in;
 } corpus;
 
+/* Reads a trace as the engines get it: a long one is cut to the length that they handle. */
+bool corpus_load(const char *path, read_options options, trace *calls, failure *why);
+/* Adds a binary trace to a folder, unless it is there. */
+bool corpus_write(const char *folder, const bytes *input, failure *why);
+
 /* Writes the binary form of every trace below `from` into `to`. With `is_own`, `from` is the
- * corpus itself. A long trace is cut to the length that the engines handle. */
+ * corpus itself. */
 bool corpus_stage(corpus *c, const char *from, bool is_own, const char *to, read_options options,
                   failure *why);
 /* Adds what an engine has written below `from` since the last time. */
 bool corpus_harvest(corpus *c, const char *from, failure *why);
+/* Hands an engine what others, such as a second campaign, have added since the last time. */
+void corpus_take_in(corpus *c, const char *inbox, read_options options);
 void corpus_free(corpus *c);

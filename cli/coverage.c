@@ -1,0 +1,160 @@
+#include "fuzz/measure/coverage.h"
+
+#include "base/workspace.h"
+#include "cli/commands.h"
+#include "cli/progress.h"
+#include "cli/target.h"
+#include "fuzz/findings/describe.h"
+#include "fuzz/replay/playback.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Carries the work folder over to the instrumented program. */
+#define FOLDER_VARIABLE "ALLOCFUZZ_PROFILES"
+
+enum {
+    HTML = 0x100,
+    FORMAT,
+    PROFILE
+};
+
+static const struct format {
+    const char *name;
+    const char *flags[4];
+} FORMATS[] = {
+    {"table", {"report", "--show-region-summary=false"}},
+    {"lines", {"show", "--show-branches=count"}},
+    {"lcov", {"export", "--format=lcov"}},
+    {"json", {"export"}},
+};
+
+typedef struct {
+    judging judging;
+    path_list files;
+    const char *html, *profile;
+    const struct format *format;
+} request;
+
+static const struct format *format_named(struct argp_state *state, const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(FORMATS); i++)
+        if (strcmp(FORMATS[i].name, name) == 0)
+            return &FORMATS[i];
+    argp_error(state, "--format takes table, lines, lcov or json, not \"%s\"", name);
+    return NULL;
+}
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    if (key == ARGP_KEY_INIT)
+        state->child_inputs[0] = &r->judging;
+    else if (key == HTML)
+        r->html = parse_path(state, "--html", text);
+    else if (key == PROFILE)
+        r->profile = parse_path(state, "--profile", text);
+    else if (key == FORMAT)
+        r->format = format_named(state, text);
+    else
+        return parse_traces(key, text, state, &r->files);
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"html", HTML, "DIR", 0, "Also write pages there, from index.html on", 0},
+            {"format", FORMAT, "NAME", 0, "table (the default), lines, lcov or json", 0},
+            {"profile", PROFILE, "FILE", 0, "Add the counts to this file, and report its sum", 0},
+            {0}},
+    .parser = parse,
+    .args_doc = "FILE|DIR...",
+    .doc = "Tell which lines and branches of an allocator the traces reach, through llvm-cov.\v"
+           "Examples:\n"
+           "  allocfuzz coverage allocfuzz-out/corpus\n"
+           "  allocfuzz coverage --target my_malloc.c --html coverage corpus",
+    .children = JUDGING_OPTIONS,
+};
+
+/* Standard output is the report's, so findings go with the notices. */
+static int replay_file(const request *r, runner *run, const char *path)
+{
+    playback p;
+    const run_status *status = run->status;
+    verdict v = playback_open(&p, path, &run->settings, &run->status->error) ? playback_run(&p, run)
+                                                                             : RUN_BAD_INPUT;
+    bool is_open = v == RUN_FOUND && !is_accepted(&r->judging.accepted, &status->finding, &p.calls);
+    if (v != RUN_CLEAN)
+        progress_clear();
+    if (v == RUN_BAD_INPUT)
+        notice("%s", status->error.text);
+    if (is_open)
+        notice("%s: fails with %s, and counts up to there", path, status->finding.kind);
+    playback_close(&p);
+    return v == RUN_BAD_INPUT ? EXIT_BAD_INPUT : is_open ? EXIT_FINDING : EXIT_CLEAN;
+}
+
+static int replay_all(const request *r)
+{
+    runner run;
+    failure why;
+    int worst = EXIT_CLEAN;
+    if (!runner_open(&run, &r->judging.settings, &why))
+        die("%s", why.text);
+    for (size_t i = 0; i < r->files.count && !interrupted(); i++) {
+        progress_show("trace %zu of %zu", i + 1, r->files.count);
+        int status = replay_file(r, &run, r->files.items[i]);
+        worst = status > worst ? status : worst;
+    }
+    progress_clear();
+    runner_close(&run);
+    return worst;
+}
+
+static bool write_reports(const request *r, const char *folder, failure *why)
+{
+    const run_settings *settings = &r->judging.settings;
+    char *pages = new_text("--output-dir=%s", r->html ? r->html : "");
+    coverage c = {folder, settings->foreign.library[0] ? settings->foreign.library : NULL,
+                  settings->target};
+    const char *html[] = {"show", "--format=html", "--show-branches=count", pages, NULL};
+    bool ok = coverage_gather(&c, r->profile, why) && coverage_report(&c, r->format->flags, why) &&
+              (!r->html || coverage_report(&c, html, why));
+
+    free(pages);
+    return ok;
+}
+
+static const char *work_folder;
+
+static void remove_work_folder(void)
+{
+    remove_tree(work_folder);
+}
+
+int command_coverage(int argc, char **argv)
+{
+    request r = {.format = FORMATS};
+    failure why;
+    parse_options(&PARSER, argc, argv, &r);
+    if (!has_source_code(&r.judging.settings))
+        die("%s: coverage needs the source: name the C files after --target",
+            r.judging.settings.target);
+    if (!r.files.count)
+        die("there is no trace in what was named");
+    if (!(work_folder = getenv(FOLDER_VARIABLE)) && !(work_folder = make_lasting_work_folder(&why)))
+        die("%s", why.text);
+    setenv(FOLDER_VARIABLE, work_folder, 0);
+    atexit(remove_work_folder);
+    coverage_direct_to(work_folder);
+    prepare_target_for_coverage(&r.judging);
+    catch_interrupts();
+    int status = replay_all(&r);
+    if (interrupted())
+        die("interrupted, so there is no report");
+    if (!write_reports(&r, work_folder, &why))
+        die("%s", why.text);
+    path_list_free(&r.files);
+    return status;
+}

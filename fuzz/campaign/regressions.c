@@ -1,0 +1,79 @@
+#include "fuzz/campaign/regressions.h"
+
+#include "base/process.h"
+#include "trace/read.h"
+
+#include <dirent.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool was_found_in_another(const ledger *l, const finding *saved)
+{
+    const run_status *status = l->runner->status;
+    for (size_t i = 0; i < ACTORS; i++)
+        if (strcmp(status->actor_names[i], saved->culprit) == 0)
+            return false;
+    /* A user's library may have a new name with each version. */
+    return is_built_in(l->settings.target) || is_built_in(saved->culprit);
+}
+
+static bool is_deviation(const char *kind)
+{
+    for (size_t id = FIRST_DEVIATION; id < RULES; id++)
+        if (strcmp(CONTRACT_RULES[id].name, kind) == 0)
+            return true;
+    return false;
+}
+
+/* Without its judge a finding would look fixed. */
+static const char *reason_to_leave(const ledger *l, const finding *saved)
+{
+    if (saved->culprit[0] && was_found_in_another(l, saved))
+        return "it was found in another allocator";
+    if (is_deviation(saved->kind) && !l->settings.strict)
+        return "it needs --strict";
+    if (strcmp(saved->kind, "data-race") == 0 && !l->settings.concurrent)
+        return "it needs --concurrent";
+    return NULL;
+}
+
+static bool load(const ledger *l, bug *b)
+{
+    char *path = new_text("%s/%s/min.trace", l->out, b->folder);
+    failure why;
+    bool loaded = trace_load(path, (read_options){.misuse = l->settings.misuse}, &b->calls, &why);
+    read_bug_heading(path, &b->finding);
+    const char *reason = loaded ? reason_to_leave(l, &b->finding) : why.text;
+    if (reason)
+        notice("%s/%s is not replayed: %s", l->out, b->folder, reason);
+    free(path);
+    return !reason;
+}
+
+static int is_finding(const struct dirent *entry)
+{
+    return entry->d_name[0] != '.' && entry->d_type != DT_REG;
+}
+
+void replay_saved_findings(ledger *l)
+{
+    char *folder = new_text("%s/findings", l->out);
+    struct dirent **entries = NULL;
+    int count = scandir(folder, &entries, is_finding, alphasort);
+    VECTOR(bug) hidden = {0};
+    sweep_drafts(l->out);
+    for (int i = 0; i < count; i++) {
+        bug b = {.folder = new_text("findings/%s", entries[i]->d_name), .is_known = true};
+        if (interrupted() || !load(l, &b))
+            bug_free(&b);
+        else if (!ledger_recall(l, &b, false))
+            VECTOR_PUSH(&hidden, b);
+        free(entries[i]);
+    }
+    /* By now the runner goes on past the bugs that stood in their way. */
+    for (size_t i = 0; i < hidden.count; i++)
+        ledger_recall(l, &hidden.items[i], true);
+    free(hidden.items);
+    free(entries);
+    free(folder);
+}

@@ -1,0 +1,36 @@
+/* Choosing the few traces that reach what many do. */
+#pragma once
+
+#include "fuzz/replay/runner.h"
+
+typedef enum {
+    KEEP_STATES,   /* the branches, and the heap states that guide the engines */
+    KEEP_BRANCHES, /* only the allocator's branches */
+} distil_goal;
+
+typedef struct {
+    bytes binary;
+    VECTOR(uint32_t) reaches;
+    bool fails;     /* such a trace is always chosen */
+    bool is_chosen; /* the result */
+} candidate;
+
+typedef struct {
+    runner runner;
+    distil_goal goal;
+    const trace *running;
+    uint8_t *signs; /* shared with the runner's child: one byte for each state and branch */
+    uint8_t *is_reached;
+    size_t reached;
+    VECTOR(candidate) candidates;
+} distillery;
+
+bool distillery_open(distillery *d, const run_settings *settings, distil_goal goal, failure *why);
+void distillery_close(distillery *d);
+
+/* Replays the trace, and adds it to `candidates`. A finding is left in the runner's status. */
+verdict distillery_add(distillery *d, const trace *t);
+/* Chooses all that were added so far. */
+void distillery_keep_all(distillery *d);
+/* Chooses more, until what any of them reaches is reached. */
+void distillery_choose(distillery *d);
