@@ -53,6 +53,7 @@ static inline uint64_t hash_bytes(const void *data, size_t size)
 {
     uint64_t hash = size;
     for (size_t i = 0; i < size; i++)
+        /* NOLINTNEXTLINE(clang-analyzer-core.*): it takes the bytes of a set word for unset */
         hash = scramble(hash + ((const uint8_t *)data)[i]);
     return hash;
 }

@@ -63,7 +63,8 @@ static bool is_atomic(const elf_file *file, const uint8_t *code, size_t address)
 {
     const uint8_t *locked = skip_rex(code + 1);
     if (*code == 0xf0)
-        return locked[0] == 0x0f && memchr("\xb0\xb1\xc0\xc1\xab\xba", locked[1], 6);
+        return locked[0] == 0x0f && locked[1] &&
+               strchr("\xb0\xb1\xc0\xc1\xab\xba", (char)locked[1]);
     if ((*code & 0xfe) == 0x86 && (code[1] & 0xc7) == 0x05)
         return is_writable(file, address + 6 + (size_t)int32_at(code + 2));
     bool sets_one = (*code & 0xf8) == 0xb8 && int32_at(code + 1) == 1;

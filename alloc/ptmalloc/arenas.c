@@ -110,8 +110,10 @@ void pt_lock_all(ptmalloc *pt)
 
 void pt_unlock_all(ptmalloc *pt)
 {
-    for (arena *a = &pt->main; a; a = arena_after(a))
+    arena *a = &pt->main;
+    do
         pthread_mutex_unlock(&a->lock);
+    while ((a = arena_after(a)));
     pthread_mutex_unlock(&pt->lists_lock);
 }
 

@@ -74,7 +74,7 @@ static void append_to_history(remote *r, const trace *t)
     VECTOR(bool) is_held = {0};
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
-        if (call.source != NO_SLOT && (call.kind == OP_FREE || op_resizes(&call)))
+        if (call.source < is_held.count && (call.kind == OP_FREE || op_resizes(&call)))
             is_held.items[call.source] = false;
         if (call.slot != NO_SLOT) {
             VECTOR_RESERVE(&is_held, (size_t)call.slot + 1);

@@ -251,7 +251,8 @@ static bool make_smaller(search *s, size_t index, bool everywhere)
             return true;
     if (size > 1 && try_size(s, index, size / 2, everywhere))
         return true;
-    for (unsigned low_bits = bit_width(size) - 1; bits_set(size) > 1 && low_bits > 0; low_bits--) {
+    for (unsigned low_bits = bit_width(size | 1) - 1; bits_set(size) > 1 && low_bits > 0;
+         low_bits--) {
         uint64_t rounder = round_down(size, (size_t)1 << low_bits);
         if (rounder != size && (size >> low_bits & 1) && try_size(s, index, rounder, everywhere))
             return true;

@@ -11,6 +11,6 @@ typedef struct {
     size_t attempts; /* for each trace, where the failure shows only sometimes */
 } shrinker;
 
-void shrink(shrinker *s);
+void shrink(shrinker *k);
 /* A race may end in any kind of failure. */
 bool fails_alike(const finding *a, const finding *b, const trace *t);

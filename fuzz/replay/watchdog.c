@@ -65,8 +65,8 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
                       "it holds %zu MiB for a trace that never held more than %zu bytes",
                       v.resident / MIB, held);
     /* A call may have to clear or copy a huge block, on pages never touched before. */
-    double limit =
-        w->call_limit * (1 + (double)(min_size(status->bulk_bytes, v.resident) / (256 * MIB)));
+    double limit = w->call_limit *
+                   (1 + (double)min_size(status->bulk_bytes, v.resident) / (double)(256 * MIB));
     if (processor - w->processor_at_beat > limit)
         return report(f, BY_PROCESS, "hang", "the call was still computing after %g seconds",
                       limit);

@@ -57,7 +57,7 @@ def test_a_saved_finding_is_new_then_known_then_fixed():
 
 
 def test_a_finding_is_not_called_fixed_when_its_judge_is_off():
-    write("out/findings/errno-0000/min.trace", "// libmine.so broke errno-not-set at call 1 of 1\na = malloc(SIZE_MAX)\n")
+    write("out/findings/errno-0000/min.trace", "// libmine.so broke errno-not-set at call 1\na = malloc(SIZE_MAX)\n")
     assert "needs --strict" in fuzz(*library(SOUND), "--time", 0.1).stderr and summary()["fixed"] == []
 
 

@@ -64,7 +64,7 @@ static void free_beside_unsorted(void)
     chunk *spacer = above(unsorted), *head = bin_head(&pt->main, bin_of(size_of(spacer)));
     head->next = head->previous = spacer;
     spacer->next = spacer->previous = head;
-    pt->main.binmap[0] |= 1U << bin_of(size_of(spacer));
+    pt->main.binmap[0] |= (uint64_t)1 << bin_of(size_of(spacer)) % 64;
     above(spacer)->below_size = size_of(spacer);
     above(spacer)->head &= ~(size_t)BELOW_IN_USE;
 }
