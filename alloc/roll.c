@@ -1,17 +1,26 @@
 #include "alloc/roll.h"
 
+#include "base/bits.h"
 #include "base/raw.h"
 
 enum {
-    FIRST_CAPACITY = 512
+    FIRST_CAPACITY = 512,
+    LEAST_NEAR_WORDS = 4096,
+    MOST_NEAR_WORDS = 1 << 16
 };
 #define ONE_EPOCH ((uint64_t)1 << ROLL_EPOCH_SHIFT)
 
-static void make_empty(roll *r, size_t capacity)
+static void *new_blank(const roll *r, size_t size)
 {
-    r->entries = r->system->scratch(r->system, NULL, 0, capacity * sizeof *r->entries);
-    r->mask = capacity - 1;
-    raw_fill(r->entries, 0, capacity * sizeof *r->entries);
+    void *memory = r->system->scratch(r->system, NULL, 0, size);
+    raw_fill(memory, 0, size);
+    return memory;
+}
+
+static void give_back(const roll *r, void *memory, size_t size)
+{
+    if (memory)
+        r->system->scratch(r->system, memory, size, 0);
 }
 
 static const void *address_in(uint64_t entry)
@@ -19,37 +28,79 @@ static const void *address_in(uint64_t entry)
     return (void *)((entry & ~(uint64_t)ROLL_MARKS) % ONE_EPOCH);
 }
 
-void roll_begin(roll *r, allocfuzz_system *system)
+/* The address's entry, or else the vacant one where it belongs. */
+static uint64_t *place_of(const roll *r, const void *address)
 {
-    if (r->epoch + ONE_EPOCH == 0)
+    uint64_t key = (uint64_t)address | r->epoch;
+    for (size_t i = (uint64_t)address * 0x9e3779b97f4a7c15U >> 36;; i++) {
+        uint64_t *entry = &r->entries[i & r->mask];
+        if (*entry < r->epoch || (*entry & ~(uint64_t)ROLL_MARKS) == key)
+            return entry;
+    }
+}
+
+/* A check that passed has ticked off every mark, so only one that failed leaves any. */
+void roll_begin(roll *r, allocfuzz_system *system, const void *near, size_t size)
+{
+    if (r->count || r->epoch + ONE_EPOCH == 0)
         roll_free(r);
     r->system = system;
     r->epoch += ONE_EPOCH;
-    r->count = 0;
-    if (!r->entries)
-        make_empty(r, FIRST_CAPACITY);
+    r->hashed = 0;
+    r->near = round_down((uintptr_t)near, ROLL_WORD);
+    size_t words = min_size(size / ROLL_WORD, MOST_NEAR_WORDS);
+    if (words <= r->near_words)
+        return;
+    give_back(r, r->near_marks, r->near_words);
+    r->near_words = min_size(max_size(4 * words, LEAST_NEAR_WORDS), MOST_NEAR_WORDS);
+    r->near_marks = new_blank(r, r->near_words);
 }
 
-void roll_grow(roll *r)
+static void grow(roll *r)
 {
     roll old = *r;
-    make_empty(r, 4 * (old.mask + 1));
-    for (size_t i = 0; i <= old.mask; i++)
+    r->mask = old.entries ? 4 * old.mask + 3 : FIRST_CAPACITY - 1;
+    r->entries = new_blank(r, (r->mask + 1) * sizeof *r->entries);
+    for (size_t i = 0; old.entries && i <= old.mask; i++)
         if (old.entries[i] >= r->epoch)
-            *roll_place(r, address_in(old.entries[i])) = old.entries[i];
-    roll_free(&old);
+            *place_of(r, address_in(old.entries[i])) = old.entries[i];
+    give_back(r, old.entries, (old.mask + 1) * sizeof *old.entries);
+}
+
+bool roll_add_hashed(roll *r, const void *address, unsigned mark)
+{
+    if (++r->hashed > r->mask / 4)
+        grow(r);
+    uint64_t *entry = place_of(r, address);
+    if (*entry >= r->epoch)
+        return false;
+    *entry = (uint64_t)address | r->epoch | mark;
+    return true;
+}
+
+unsigned roll_take_hashed(const roll *r, const void *address)
+{
+    uint64_t *entry = r->hashed ? place_of(r, address) : NULL;
+    if (!entry || *entry < r->epoch)
+        return ROLL_ABSENT;
+    unsigned mark = *entry & ROLL_MARKS;
+    *entry -= mark;
+    return mark;
 }
 
 void roll_free(roll *r)
 {
-    if (r->entries)
-        r->system->scratch(r->system, r->entries, (r->mask + 1) * sizeof *r->entries, 0);
+    give_back(r, r->entries, (r->mask + 1) * sizeof *r->entries);
+    give_back(r, r->near_marks, r->near_words);
     *r = (roll){0};
 }
 
 const void *roll_first_unticked(const roll *r)
 {
-    for (size_t i = 0; r->count && i <= r->mask; i++)
+    for (size_t word = 0; word < r->near_words; word++)
+        if (r->near_marks[word])
+            return (void *)(r->near + word * ROLL_WORD);
+    for (size_t i = 0; r->hashed && i <= r->mask; i++)
         if (r->entries[i] >= r->epoch && r->entries[i] & ROLL_MARKS)
             return address_in(r->entries[i]);
     return NULL;

@@ -1,10 +1,11 @@
 /* Linear probing, at most half full. Removal shifts entries back, so there are no tombstones. */
 #include "base/map.h"
 
+#include "base/raw.h"
+
 #include "base/memory.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     FIRST_CAPACITY = 256
@@ -73,7 +74,7 @@ uint64_t map_take(map *m, uint64_t key)
 void map_clear(map *m)
 {
     if (m->count)
-        memset(m->entries, 0, m->capacity * sizeof *m->entries);
+        raw_fill(m->entries, 0, m->capacity * sizeof *m->entries);
     m->count = 0;
 }
 

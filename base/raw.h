@@ -3,13 +3,26 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
+
+/* glibc's own routines, by their fortified names. Ours keep the compiler from folding them back. */
+void *libc_fill(void *start, int byte, size_t size, size_t room) __asm__("__memset_chk");
+void *libc_move(void *to, const void *from, size_t size, size_t room) __asm__("__memmove_chk");
+
+static inline size_t unknown_room(void)
+{
+    size_t room = SIZE_MAX;
+    __asm__("" : "+r"(room));
+    return room;
+}
 
 static inline void raw_fill(void *start, unsigned char byte, size_t size)
 {
-    __asm__ volatile("rep stosb" : "+D"(start), "+c"(size) : "a"(byte) : "memory");
+    libc_fill(start, byte, size, unknown_room());
 }
 
+/* The ranges may overlap. */
 static inline void raw_copy(void *to, const void *from, size_t size)
 {
-    __asm__ volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
+    libc_move(to, from, size, unknown_room());
 }

@@ -1,7 +1,8 @@
 #include "oracle/lists.h"
 
+#include "base/raw.h"
+
 #include <stdlib.h>
-#include <string.h>
 
 static void insert_after(list *l, entry *before, entry *e)
 {
@@ -54,7 +55,7 @@ void lists_shelve(entry *e, bool second)
     VECTOR_RESERVE(&lists->shelves, lists->shelves.count + 1);
     shelf *s = &lists->shelves.items[i];
     if (i == lists->shelves.count || s->size != size) {
-        memmove(s + 1, s, (lists->shelves.count++ - i) * sizeof *s);
+        raw_copy(s + 1, s, (lists->shelves.count++ - i) * sizeof *s);
         *s = (shelf){.size = size};
     }
     take_out(&lists->unsorted, e);
@@ -70,7 +71,7 @@ chunk lists_remove(free_index *index, entry *e)
         shelf *s = &lists->shelves.items[i];
         take_out(&s->chunks, e);
         if (!s->chunks.first)
-            memmove(s, s + 1, (--lists->shelves.count - i) * sizeof *s);
+            raw_copy(s, s + 1, (--lists->shelves.count - i) * sizeof *s);
     } else {
         take_out(&lists->unsorted, e);
     }

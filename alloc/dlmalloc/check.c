@@ -184,7 +184,7 @@ static bool check_segments(checker *k)
 bool dl_check(dl_space *space, allocfuzz_fault *fault)
 {
     checker k = {space, fault, false};
-    roll_begin(&space->roll, space->system);
+    roll_begin(&space->roll, space->system, space->segment.base, space->segment.size);
     if ((space->top && !check_extent(&k, &space->segment)) || !check_bins(&k) ||
         !check_segments(&k))
         return false;

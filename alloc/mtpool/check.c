@@ -93,7 +93,7 @@ static bool check_members(const mtpool *pool, allocfuzz_fault *fault)
 
 bool mt_check(mtpool *pool, allocfuzz_fault *fault)
 {
-    roll_begin(&pool->roll, pool->system);
+    roll_begin(&pool->roll, pool->system, pool->system->origin, pool->chunk_count * MT_CHUNK);
     if (!check_chunks(pool, fault))
         return false;
     for (size_t id = 0; id < pool->id_count; id++) {

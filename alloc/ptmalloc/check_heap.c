@@ -22,11 +22,27 @@ static bool explain_chunk(checker *k, const arena *a, const chunk *c, unsigned m
                  head_of(c) & FLAGS);
 }
 
+/* A chunk's state in six bits, so that one bit of a word can say whether it is a sound one. */
+static unsigned state_of(size_t flags, bool is_used, unsigned mark)
+{
+    return (unsigned)flags + 8U * is_used + 16 * mark;
+}
+
+static uint64_t sound_states(const arena *a)
+{
+    uint64_t states = (uint64_t)1 << state_of(BELOW_IN_USE, false, ON_ROLL_BINNED);
+    for (size_t below = 0; below <= BELOW_IN_USE; below++)
+        states |= (uint64_t)1 << state_of(arena_flag(a) | below, true, ROLL_ABSENT) |
+                  (uint64_t)1 << state_of(arena_flag(a) | below, true, ON_ROLL_CACHED);
+    return states;
+}
+
 /* From `first` up to `last`, which is the top or a post. Only a fence is below the minimum size. */
 static bool check_stretch(checker *k, const arena *a, const chunk *first, const chunk *last)
 {
-    roll *met = &k->pt->roll;
-    size_t used_flags = arena_flag(a), head = first->head;
+    const roll met = k->pt->roll; /* a copy stays in registers */
+    const uint64_t sound = sound_states(a);
+    size_t head = first->head, ticked = 0;
     if (!(head & BELOW_IN_USE))
         return BROKE(k, "chunk-flags", "the first chunk, %#zx, claims a free one below it",
                      offset_of(k, first));
@@ -37,16 +53,14 @@ static bool check_stretch(checker *k, const arena *a, const chunk *first, const 
             return BROKE(k, "chunk-size", "%#zx claims %zu bytes, with %zu left below the top",
                          offset_of(k, c), size, room);
         next = chunk_at(c, size);
-        unsigned mark = roll_tick(met, c);
-        size_t flags = head & FLAGS;
+        unsigned mark = roll_take(&met, c);
+        ticked += mark != ROLL_ABSENT;
+        unsigned state = state_of(head & FLAGS, next->head & BELOW_IN_USE, mark);
         head = next->head;
-        bool sound =
-            head & BELOW_IN_USE
-                ? mark != ON_ROLL_BINNED && (flags & ~(size_t)BELOW_IN_USE) == used_flags
-                : mark == ON_ROLL_BINNED && flags == BELOW_IN_USE && next->below_size == size;
-        if (!sound)
+        if (!(sound >> state & 1) || (mark == ON_ROLL_BINNED && next->below_size != size))
             return explain_chunk(k, a, c, mark);
     }
+    k->pt->roll.count -= ticked;
     return (head & FLAGS) == BELOW_IN_USE ||
            BROKE(k, "unmerged", "a free chunk lies below the top, %#zx", offset_of(k, last));
 }
@@ -145,8 +159,10 @@ static bool check_tcaches(checker *k, const pt_thread *only)
 bool pt_check(ptmalloc *pt, const pt_thread *only, allocfuzz_fault *fault)
 {
     checker k = {.pt = pt, .fault = fault};
-    roll_begin(&pt->roll, pt->system);
-    if (!check_arena_lists(&k) || !check_tops(&k) || !check_tcaches(&k, only))
+    if (!check_arena_lists(&k) || !check_tops(&k))
+        return false;
+    roll_begin(&pt->roll, pt->system, (void *)k.near, k.near_size);
+    if (!check_tcaches(&k, only))
         return false;
     for (const arena *a = &pt->main; a; a = arena_after(a))
         if (!pt_check_bins(&k, a) || !(a->number ? check_secondary_arena : check_main_arena)(&k, a))

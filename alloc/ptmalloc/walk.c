@@ -79,7 +79,7 @@ static void walk_segment(const walker *w, const arena *a, segment s)
 void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
 {
     walker w = {pt, visit, context};
-    roll_begin(&pt->roll, pt->system);
+    roll_begin(&pt->roll, pt->system, NULL, 0);
     pt_walk_bins(pt, enrol_state, &pt->roll);
     for (const pt_thread *t = pt->threads; t; t = t->next)
         roll_add(&pt->roll, chunk_of(t->cache), 2);

@@ -1,6 +1,6 @@
 #include "alloc/system/ranges.h"
 
-#include <string.h>
+#include "base/raw.h"
 
 void ranges_reset(free_ranges *gaps, size_t size)
 {
@@ -24,7 +24,7 @@ static size_t first_ending_after(const free_ranges *gaps, size_t address)
 static void remove_gap(free_ranges *gaps, size_t i)
 {
     gaps->count--;
-    memmove(&gaps->items[i], &gaps->items[i + 1], (gaps->count - i) * sizeof(range));
+    raw_copy(&gaps->items[i], &gaps->items[i + 1], (gaps->count - i) * sizeof(range));
 }
 
 static bool take_front(free_ranges *gaps, size_t i, size_t size)
@@ -67,7 +67,7 @@ void ranges_give(free_ranges *gaps, size_t start, size_t size)
         return;
     }
     VECTOR_RESERVE(gaps, gaps->count + 1);
-    memmove(&gaps->items[i + 1], &gaps->items[i], (gaps->count++ - i) * sizeof(range));
+    raw_copy(&gaps->items[i + 1], &gaps->items[i], (gaps->count++ - i) * sizeof(range));
     gaps->items[i] = given;
 }
 

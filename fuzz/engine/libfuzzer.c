@@ -1,7 +1,7 @@
 /* libFuzzer's entry points. */
 #include "fuzz/engine/worker.h"
 
-#include <string.h>
+#include "base/raw.h"
 
 __attribute__((used, section("__libfuzzer_extra_counters"),
                aligned(64))) static uint8_t features[FEATURES];
@@ -25,7 +25,7 @@ size_t LLVMFuzzerCustomCrossOver(const uint8_t *data, size_t size, const uint8_t
                                  size_t other_size, uint8_t *out, size_t max_size, unsigned seed)
 {
     mutator_mutate(&the_mutator, seed, data, size, other, other_size, max_size);
-    memcpy(out, the_mutator.encoded.items, the_mutator.encoded.count);
+    raw_copy(out, the_mutator.encoded.items, the_mutator.encoded.count);
     return the_mutator.encoded.count;
 }
 

@@ -1,9 +1,10 @@
 #include "fuzz/mutate/budget.h"
 
+#include "base/raw.h"
+
 #include "fuzz/mutate/mutator.h"
 
 #include <malloc.h>
-#include <string.h>
 
 enum {
     USUAL_CALLS = 320,
@@ -16,7 +17,7 @@ static void limit_heap(const profile *p, trace *t)
     if (!p->max_heap || (t->count && t->items[0].kind == OP_HEAP_LIMIT))
         return;
     VECTOR_RESERVE(t, t->count + 1);
-    memmove(t->items + 1, t->items, t->count++ * sizeof(op));
+    raw_copy(t->items + 1, t->items, t->count++ * sizeof(op));
     t->items[0] = (op){OP_HEAP_LIMIT, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = p->max_heap};
 }
 
@@ -57,7 +58,9 @@ static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
                                            : ADDRESS_SPACE;
     size_t largest_held[64] = {0}; /* by slot, give or take */
     bool perturbs = false, allows_huge = !p->wanted || p->wanted == HUGE_TRACE || p->pool_size;
-    trace kept = {0};
+    static _Thread_local trace spare; /* reused, since this runs for every trace */
+    trace kept = spare;
+    kept.count = 0;
     VECTOR_RESERVE(&kept, t->count + 2);
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
@@ -87,7 +90,7 @@ static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
         if (is_refused)
             VECTOR_PUSH(&kept, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0});
     }
-    trace_free(t);
+    spare = *t;
     *t = kept;
 }
 

@@ -1,5 +1,7 @@
 #include "fuzz/mutate/composer.h"
 
+#include "base/raw.h"
+
 #include <stdlib.h>
 
 /* Anything larger probably failed, and is not worth building on. */
@@ -12,12 +14,7 @@ static void forget(composer *c, uint32_t slot)
         i--;
     if (i == 0)
         return;
-    live_block carried = {0};
-    for (size_t j = c->live.count--; j-- > i - 1;) {
-        live_block displaced = c->live.items[j];
-        c->live.items[j] = carried;
-        carried = displaced;
-    }
+    raw_copy(&c->live.items[i - 1], &c->live.items[i], (c->live.count-- - i) * sizeof(live_block));
 }
 
 static void follow(composer *c, const op *call)

@@ -1,15 +1,16 @@
 #include "fuzz/mutate/modes.h"
 
+#include "base/raw.h"
+
 #include "fuzz/mutate/sizes.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 static void insert_directive(trace *t, op_kind kind, size_t size)
 {
     size_t at = t->count && t->items[0].kind == OP_HEAP_LIMIT;
     VECTOR_RESERVE(t, t->count + 1);
-    memmove(t->items + at + 1, t->items + at, (t->count++ - at) * sizeof(op));
+    raw_copy(t->items + at + 1, t->items + at, (t->count++ - at) * sizeof(op));
     t->items[at] = (op){(uint16_t)kind, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = size};
 }
 
@@ -60,6 +61,8 @@ void make_relay(rng *r, const profile *p, trace *t, size_t length)
 void make_repeated(rng *r, const profile *p, trace *t)
 {
     bool is_long = rng_one_in(r, p->wanted ? 8 : 48);
+    /* Memory that one thread takes and another frees must find its way back. */
+    bool hands_over = p->threads && !is_long && rng_one_in(r, p->wanted ? 4 : 32);
     size_t first = t->count && t->items[0].kind == OP_HEAP_LIMIT, kept = first;
     size_t most = is_long ? rng_between(r, 1, 4) : rng_between(r, 1, (size_t)4 << rng_below(r, 4));
     for (size_t i = first; i < t->count && kept - first < most; i++) {
@@ -67,8 +70,8 @@ void make_repeated(rng *r, const profile *p, trace *t)
         bool is_costly =
             op_allocates(&call) && (op_bytes(&call) > (is_long ? PAGE : 8 * MIB) ||
                                     (op_has_alignment(&call) && call.arg > (is_long ? PAGE : MIB)));
-        if (is_long)
-            call.thread = MAIN_THREAD;
+        if (is_long || (hands_over && call.kind != OP_THREAD_EXIT))
+            call.thread = MAIN_THREAD + (hands_over && op_allocates(&call));
         if (!op_is_directive(&call) && call.kind != OP_MALLOPT && !is_costly)
             t->items[kept++] = call;
     }

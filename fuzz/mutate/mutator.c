@@ -1,5 +1,7 @@
 #include "fuzz/mutate/mutator.h"
 
+#include "base/raw.h"
+
 #include "fuzz/mutate/budget.h"
 #include "fuzz/mutate/modes.h"
 #include "oracle/dlmodel/dlmodel.h"
@@ -7,7 +9,6 @@
 #include "trace/binary.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Handing over to another thread costs as much as a hundred calls. */
 enum {
@@ -47,7 +48,7 @@ static void append(trace *to, const op *calls, size_t count)
 {
     VECTOR_RESERVE(to, to->count + count + 1);
     if (count)
-        memcpy(to->items + to->count, calls, count * sizeof(op));
+        raw_copy(to->items + to->count, calls, count * sizeof(op));
     to->count += count;
 }
 

@@ -1,7 +1,8 @@
 #include "oracle/contract/extents.h"
 
+#include "base/raw.h"
+
 #include <stdlib.h>
-#include <string.h>
 
 static size_t branch_of(const extents *set, size_t address)
 {
@@ -40,10 +41,10 @@ static void split(extents *set, size_t branch)
 {
     extent_leaf *full = set->row.items[branch].leaf, *upper = new_zeroed(1, sizeof *upper);
     full->count = upper->count = LEAF_CAPACITY / 2;
-    memcpy(upper->items, full->items + full->count, upper->count * sizeof(extent));
+    raw_copy(upper->items, full->items + full->count, upper->count * sizeof(extent));
     VECTOR_RESERVE(&set->row, set->row.count + 1);
     extent_branch *place = &set->row.items[branch + 1];
-    memmove(place + 1, place, (set->row.count++ - branch - 1) * sizeof *place);
+    raw_copy(place + 1, place, (set->row.count++ - branch - 1) * sizeof *place);
     *place = (extent_branch){upper->items[0].start, upper};
 }
 
@@ -59,11 +60,10 @@ const extent *extents_add(extents *set, extent range)
         return below;
     if (above && above->start < range.end)
         return above;
-    for (size_t i = index; i <= leaf->count; i++) {
-        extent displaced = leaf->items[i];
-        leaf->items[i] = range;
-        range = displaced;
-    }
+    if (index < leaf->count)
+        raw_copy(&leaf->items[index + 1], &leaf->items[index],
+                 (leaf->count - index) * sizeof range);
+    leaf->items[index] = range;
     set->count++;
     if (++leaf->count == LEAF_CAPACITY)
         split(set, branch);
@@ -75,18 +75,14 @@ void extents_remove(extents *set, size_t start)
     size_t branch = branch_of(set, start);
     extent_leaf *leaf = set->row.items[branch].leaf;
     size_t index = starts_below(leaf, start);
-    extent carried = {0};
-    for (size_t i = leaf->count; i-- > index;) {
-        extent displaced = leaf->items[i];
-        leaf->items[i] = carried;
-        carried = displaced;
-    }
+    raw_copy(&leaf->items[index], &leaf->items[index + 1],
+             (leaf->count - index - 1) * sizeof(extent));
     set->count--;
     if (--leaf->count || set->row.count == 1)
         return;
     free(leaf);
     extent_branch *place = &set->row.items[branch];
-    memmove(place, place + 1, (--set->row.count - branch) * sizeof *place);
+    raw_copy(place, place + 1, (--set->row.count - branch) * sizeof *place);
     set->row.items[0].lowest = 0;
 }
 

@@ -1,10 +1,11 @@
 /* The model as a predictor: its starting state, and its lists told as glibc's bins. */
 #include "oracle/model/model.h"
 
+#include "base/raw.h"
+
 #include "oracle/model/state.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 static const tuning DEFAULT_TUNING = {
     .max_fast = 128,
@@ -30,7 +31,7 @@ static void forget_heap(model *m)
         lists_clear(&m->free, &m->arenas.items[i]->lists);
     for (size_t i = 0; i < m->threads.count; i++)
         if (m->threads.items[i])
-            memset(m->threads.items[i], 0, offsetof(thread, cached));
+            raw_fill(m->threads.items[i], 0, offsetof(thread, cached));
 }
 
 static void reset(predictor *self)
