@@ -57,3 +57,15 @@ static inline uint64_t hash_bytes(const void *data, size_t size)
         hash = scramble(hash + ((const uint8_t *)data)[i]);
     return hash;
 }
+
+static inline uint64_t hash_words(const uint64_t *words, size_t count)
+{
+    uint64_t hash = count;
+    for (size_t i = 0; i < count; i++)
+        hash = scramble(hash + words[i]);
+    return hash;
+}
+
+#define HASH_OF(...)                            \
+    hash_words((const uint64_t[]){__VA_ARGS__}, \
+               sizeof((const uint64_t[]){__VA_ARGS__}) / sizeof(uint64_t))

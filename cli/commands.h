@@ -11,3 +11,4 @@ int command_record(int argc, char **argv);
 int command_merge(int argc, char **argv);
 int command_minimise(int argc, char **argv);
 int command_coverage(int argc, char **argv);
+int command_explore(int argc, char **argv);

@@ -20,6 +20,7 @@ static const struct {
     {"record", command_record, "run a program and record its allocator calls"},
     {"convert", command_convert, "rewrite a trace as text, as binary or as a C program"},
     {"compare", command_compare, "measure several allocators on the same traces"},
+    {"explore", command_explore, "run every sequence of calls up to a depth"},
     {"merge", command_merge, "add to a corpus the traces that reach something new"},
     {"minimise", command_minimise, "write a small corpus that reaches what a large one does"},
     {"coverage", command_coverage, "tell which lines and branches of an allocator traces reach"},

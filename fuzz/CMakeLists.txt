@@ -2,6 +2,7 @@ add_library(af_fuzz STATIC
   campaign/campaign.c campaign/engines.c campaign/lane.c campaign/ledger.c campaign/regressions.c
   corpus/corpus.c corpus/distil.c
   engine/features.c engine/job.c engine/remote.c engine/timetable.c engine/worker.c
+  explore/explorer.c explore/moves.c explore/state.c
   findings/accepted.c findings/describe.c findings/shrink.c findings/store.c findings/triage.c
   findings/trigger.c
   measure/bare.c measure/coverage.c measure/measure.c

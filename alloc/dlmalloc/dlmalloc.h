@@ -70,5 +70,6 @@ int dl_mallopt(dl_space *space, int parameter, int value);
 bool dl_check(dl_space *space, allocfuzz_fault *fault);
 void dl_walk(const dl_space *space, allocfuzz_visitor *visit, void *context);
 void dl_walk_bins(const dl_space *space, uintptr_t owner, allocfuzz_visitor *visit, void *context);
+uint64_t dl_fingerprint(const dl_space *s);
 /* `usmblks` is the greatest footprint so far. */
 struct mallinfo2 dl_mallinfo(const dl_space *space);

@@ -163,6 +163,15 @@ static size_t footprint(void *handle)
     return total;
 }
 
+static uint64_t fingerprint(void *handle)
+{
+    const instance *self = handle;
+    uint64_t hash = (uintptr_t)self->current;
+    for (size_t i = 0; i < DL_SPACES; i++)
+        hash = HASH_OF(hash, self->spaces[i] ? dl_fingerprint(self->spaces[i]) : 0);
+    return hash;
+}
+
 static bool is_mapped(void *self, void *block)
 {
     (void)self;
@@ -187,4 +196,5 @@ const allocfuzz_target dlmalloc_target = {
     .footprint = footprint,
     .is_mapped = is_mapped,
     .steps = dl_steps,
+    .fingerprint = fingerprint,
 };

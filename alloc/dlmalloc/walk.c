@@ -78,3 +78,9 @@ struct mallinfo2 dl_mallinfo(const dl_space *s)
     info.uordblks = info.arena - info.fordblks;
     return info;
 }
+
+uint64_t dl_fingerprint(const dl_space *s)
+{
+    return HASH_OF((uintptr_t)s->victim, s->footprint_limit, s->granularity, s->trim_threshold,
+                   s->map_threshold, s->trim_above, s->frees_until_sweep, s->avoids_break);
+}

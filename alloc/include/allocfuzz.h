@@ -145,6 +145,9 @@ typedef struct {
     /* The words for each step passed to `note`, ending with NULL. In them {chunk}, {size} and {n}
      * stand for its arguments: "took the {size}-byte chunk at {chunk} from fast bin {n}". */
     const char *const *steps;
+    /* A hash of whatever decides later calls and does not show in the walks, such as a roving
+     * pointer. With it and `walk`, `allocfuzz explore` visits equal states once. */
+    uint64_t (*fingerprint)(void *heap);
 } allocfuzz_target;
 
 #ifdef __cplusplus

@@ -132,3 +132,13 @@ void mt_walk(mtpool *pool, allocfuzz_visitor *visit, void *context)
         }
     }
 }
+
+uint64_t mt_fingerprint(void *handle)
+{
+    const mtpool *pool = handle;
+    uint64_t hash = pool->vacant;
+    for (size_t id = 0; id < pool->id_count; id++)
+        for (size_t bin = 0; bin < MT_BINS; bin++)
+            hash = HASH_OF(hash, pool->members[id]->stacks[bin].used);
+    return hash;
+}

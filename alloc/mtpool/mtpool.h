@@ -70,6 +70,7 @@ mt_member *mt_join(mtpool *pool, size_t *id);
 void mt_thread_exit(mtpool *pool, size_t *id);
 
 bool mt_check(mtpool *pool, allocfuzz_fault *fault);
+uint64_t mt_fingerprint(void *handle);
 void mt_walk(mtpool *pool, allocfuzz_visitor *visit, void *context);
 void mt_walk_bins(const mtpool *pool, allocfuzz_visitor *visit, void *context);
 

@@ -86,4 +86,5 @@ const allocfuzz_target mtpool_target = {
     .footprint = footprint,
     .is_mapped = is_mapped,
     .steps = mt_steps,
+    .fingerprint = mt_fingerprint,
 };

@@ -129,3 +129,4 @@ void pt_forget_other_threads(pt_thread *survivor);
 bool pt_check(ptmalloc *pt, const pt_thread *only, allocfuzz_fault *fault);
 void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context);
 void pt_walk_bins(ptmalloc *pt, allocfuzz_visitor *visit, void *context);
+uint64_t pt_fingerprint(void *handle);

@@ -148,4 +148,5 @@ const allocfuzz_target ptmalloc_target = {
     .footprint = footprint,
     .is_mapped = is_mapped,
     .steps = pt_steps,
+    .fingerprint = pt_fingerprint,
 };

@@ -31,6 +31,16 @@ bool runner_open(runner *r, const run_settings *settings, failure *why)
     return r->session;
 }
 
+void runner_leave_parent(runner *r)
+{
+    run_status *own = new_shared(sizeof *own);
+    *own = *r->status;
+    if (mremap(own, sizeof *own, sizeof *own, MREMAP_MAYMOVE | MREMAP_FIXED, r->status) ==
+        MAP_FAILED)
+        die("out of memory");
+    r->child = 0;
+}
+
 static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
 {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});

@@ -29,6 +29,8 @@ typedef struct {
 
 bool runner_open(runner *r, const run_settings *settings, failure *why);
 void runner_close(runner *r);
+/* After a fork: the copy gets a status of its own, and keeps every address. */
+void runner_leave_parent(runner *r);
 
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);

@@ -103,7 +103,7 @@ TEST(a_discarded_file_leaves_nothing)
     output out;
     assert_true(output_open(&out, "f", &why));
     fputs("half", out.stream);
-    assert_int_equal(entries_here(), 1);
+    assert_int_equal(entries_here(), !out.is_nameless);
     output_discard(&out);
     assert_int_equal(entries_here(), 0);
 }

@@ -1,0 +1,244 @@
+#include "alloc/call.h"
+#include "base/clock.h"
+#include "base/process.h"
+#include "cli/commands.h"
+#include "cli/progress.h"
+#include "cli/target.h"
+#include "fuzz/explore/explorer.h"
+#include "fuzz/explore/state.h"
+#include "fuzz/findings/describe.h"
+#include "trace/read.h"
+#include "trace/write.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    DEPTH = 'd',
+    JOBS = 'j',
+    OUTPUT = 'o',
+    SIZES = 0x100,
+    CALLS,
+    FROM
+};
+enum {
+    DEFAULT_SIZES = 6,
+    LONGEST_START = 2000
+};
+
+typedef struct {
+    judging judging;
+    explorer explorer;
+    size_t depth;
+    const char *from, *output;
+} request;
+
+static void parse_sizes(struct argp_state *state, alphabet *a, const char *text)
+{
+    char *list = new_text("%s", text);
+    a->size_count = 0;
+    for (char *rest = list, *word; (word = strsep(&rest, ","));) {
+        size_t size = parse_count(state, "--sizes", word + strspn(word, " "), 0, SIZE_MAX),
+               known = 0;
+        while (known < a->size_count && a->sizes[known] != size)
+            known++;
+        if (known == MAX_EXPLORED_SIZES)
+            argp_error(state, "--sizes takes at most %d sizes", MAX_EXPLORED_SIZES);
+        if (known == a->size_count)
+            a->sizes[a->size_count++] = size;
+    }
+    free(list);
+}
+
+static void parse_calls(struct argp_state *state, alphabet *a, const char *text)
+{
+    char *list = new_text("%s", text);
+    a->kinds = 0;
+    for (char *rest = list, *word; (word = strsep(&rest, ","));) {
+        op_kind kind = OP_MALLOC;
+        while (kind <= OP_TRIM && strcmp(op_kind_name(kind), word + strspn(word, " ")) != 0)
+            kind++;
+        if (kind > OP_TRIM || kind == OP_REALLOCARRAY || kind == OP_USABLE_SIZE)
+            argp_error(state, "--calls takes such names as malloc,free,realloc, not \"%s\"", word);
+        a->kinds |= 1U << kind;
+    }
+    free(list);
+}
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    if (key == ARGP_KEY_INIT)
+        state->child_inputs[0] = &r->judging;
+    else if (key == DEPTH)
+        r->depth = parse_count(state, "--depth", text, 1, MAX_DEPTH);
+    else if (key == JOBS)
+        r->explorer.jobs = (unsigned)parse_count(state, "--jobs", text, 1, 256);
+    else if (key == SIZES)
+        parse_sizes(state, &r->explorer.alphabet, text);
+    else if (key == CALLS)
+        parse_calls(state, &r->explorer.alphabet, text);
+    else if (key == FROM)
+        r->from = parse_path(state, "--from", text);
+    else if (key == OUTPUT)
+        r->output = parse_path(state, "-o", text);
+    else if (key == ARGP_KEY_END && !r->depth)
+        argp_error(state, "how deep? Give --depth N");
+    else
+        return ARGP_ERR_UNKNOWN;
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){
+            {"depth", DEPTH, "N", 0, "The most calls in a sequence", 0},
+            {"sizes", SIZES, "LIST", 0, "Such as 24,1032 (default: six at the target's boundaries)",
+             0},
+            {"calls", CALLS, "LIST", 0,
+             "Default malloc,free; also realloc, calloc, malloc_trim and the aligned forms", 0},
+            {"from", FROM, "FILE", 0, "Start from the heap that this trace leaves", 0},
+            {"jobs", JOBS, "N", 0, "Processes side by side (default: one for each core)", 0},
+            {"output", OUTPUT, "FILE", 0, "Also write a counterexample here", 0},
+            {0}},
+    .parser = parse,
+    .doc = "Run every sequence of calls up to a depth under every judge, and give a shortest one "
+           "that fails.\v"
+           "Examples:\n"
+           "  allocfuzz explore --depth 6\n"
+           "  allocfuzz explore --target dlmalloc --depth 5 --calls malloc,free,realloc\n"
+           "  allocfuzz explore --from full-tcache.trace --sizes 24,136,1033 --depth 7",
+    .children = JUDGING_OPTIONS,
+};
+
+static void choose_sizes(alphabet *a, const char *target)
+{
+    static const struct {
+        const char *target;
+        size_t sizes[DEFAULT_SIZES];
+    } defaults[] = {
+        {"ptmalloc", {24, 1032, 1033, 2088, 65528, 135168}},
+        {"glibc", {24, 1032, 1033, 2088, 65528, 135168}},
+        {"dlmalloc", {24, 232, 233, 376, 4008, 262136}},
+        {"mtpool", {8, 9, 32, 64, 128, 129}},
+        {NULL, {1, 16, 17, 256, 4096, 65537}},
+    };
+    size_t row = 0;
+    while (defaults[row].target && strcmp(defaults[row].target, target) != 0)
+        row++;
+    memcpy(a->sizes, defaults[row].sizes, sizeof defaults[row].sizes);
+    a->size_count = DEFAULT_SIZES;
+}
+
+static bool take_call(void *context, const op *call, op_names names)
+{
+    trace *start = context;
+    (void)names;
+    VECTOR_PUSH(start, *call);
+    return start->count <= LONGEST_START;
+}
+
+static void load_start(trace *start, const char *path)
+{
+    failure why;
+    if (!trace_read(path, (read_options){0}, take_call, start, &why))
+        die("%s", why.text);
+    if (start->count > LONGEST_START)
+        die("%s: a start may have at most %d calls, as it is run for every sequence", path,
+            LONGEST_START);
+    size_t mode = trace_mode_index(start->items, start->count);
+    if (mode < start->count)
+        die("%s:%u: a start may not be repeated or concurrent", path, start->items[mode].line);
+    trace_detach(start);
+    trace_repair(start);
+}
+
+static void introduce(const explorer *e)
+{
+    const subject *s = &e->runner.session->subject;
+    for (op_kind kind = OP_MALLOC; kind <= OP_TRIM; kind++)
+        if (e->alphabet.kinds >> kind & 1 && !target_offers(s->target, kind))
+            die("%s has no %s", s->name, op_kind_name(kind));
+    fprintf(stderr, "allocfuzz: exploring %s over the sizes", s->name);
+    for (size_t i = 0; i < e->alphabet.size_count; i++)
+        fprintf(stderr, " %zu", e->alphabet.sizes[i]);
+    fprintf(stderr, "\n");
+    if (!has_comparable_states(s->target))
+        notice("its states cannot be compared, so each sequence counts as a state");
+}
+
+static void show_progress(const explorer *e, double share)
+{
+    progress_show("depth %zu: %.0f %%  %s states", e->depth + 1, 100 * (share < 1 ? share : 1),
+                  abbreviate((double)e->states).text);
+}
+
+static int show_counterexample(const request *r)
+{
+    const bug *b = &r->explorer.counterexample;
+    output file;
+    failure why;
+    if (*b->log)
+        fprintf(stderr, "%s\n", b->log);
+    describe_finding_in(stdout, "", &b->finding, &b->calls);
+    printf("  no shorter sequence fails:\n");
+    trace_write_text(&b->calls, stdout);
+    if (r->output && output_open(&file, r->output, &why)) {
+        write_bug_trace(file.stream, b);
+        if (!output_commit(&file, REPLACE_EXISTING, &why))
+            die("%s", why.text);
+    } else if (r->output) {
+        die("%s", why.text);
+    }
+    return is_accepted(&r->judging.accepted, &b->finding, &b->calls) ? EXIT_CLEAN : EXIT_FINDING;
+}
+
+static int explore(request *r)
+{
+    explorer *e = &r->explorer;
+    failure why;
+    double start = now();
+    exploration result = explore_start(e, &why);
+    printf("depth %16s %12s %12s %9s\n", "sequences", "states", "runs", "seconds");
+    while (result == EXPLORED && e->depth < r->depth) {
+        fflush(stdout);
+        result = explore_deeper(e, &why);
+        progress_clear();
+        if (result == EXPLORED)
+            printf("%5zu %16.0f %12zu %12zu %9.1f\n", e->depth, explored_sequences(e),
+                   (size_t)e->states, (size_t)e->runs, now() - start);
+    }
+    if (result == EXPLORE_FOUND)
+        return show_counterexample(r);
+    if (result == EXPLORE_STOPPED)
+        notice("depth %zu is not complete: %s", e->depth + 1, why.text);
+    printf("%s: 0 findings in all %.0f sequences up to depth %zu\n", e->runner.settings.target,
+           explored_sequences(e), e->depth);
+    return result == EXPLORE_STOPPED && !interrupted() ? EXIT_BAD_INPUT : EXIT_CLEAN;
+}
+
+int command_explore(int argc, char **argv)
+{
+    request r = {.explorer = {.alphabet.kinds = 1U << OP_MALLOC | 1U << OP_FREE,
+                              .on_progress = show_progress}};
+    explorer *e = &r.explorer;
+    failure why;
+    parse_options(&PARSER, argc, argv, &r);
+    if (r.judging.settings.concurrent || r.judging.settings.misuse)
+        die("explore makes legal calls on one thread, so --concurrent and --misuse do not apply");
+    if (r.from) {
+        refuse_to_overwrite(r.from, r.output);
+        load_start(&e->start, r.from);
+    }
+    prepare_target(&r.judging);
+    if (!e->alphabet.size_count)
+        choose_sizes(&e->alphabet, r.judging.settings.target);
+    if (!runner_open(&e->runner, &r.judging.settings, &why))
+        die("%s", why.text);
+    e->jobs = e->jobs ? e->jobs : sandbox_system(e->runner.session->memory)->processors;
+    introduce(e);
+    catch_interrupts();
+    int status = explore(&r);
+    explorer_close(e);
+    return status;
+}
