@@ -27,6 +27,10 @@ foreach(file ${command_tests})
   set_tests_properties(${name} PROPERTIES ENVIRONMENT ALLOCFUZZ_BUILD=${PROJECT_BINARY_DIR})
 endforeach()
 
+# The longest start first.
+set_tests_properties(commands-planted commands-specimens PROPERTIES COST 200)
+set_tests_properties(commands-foreign commands-modes commands-install commands-lasting PROPERTIES COST 50)
+
 add_subdirectory(trace)
 add_subdirectory(ptmalloc)
 add_subdirectory(unit)

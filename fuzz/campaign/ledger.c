@@ -124,6 +124,8 @@ static bool triage(ledger *l, const suspect *s, bug *b)
         mute(l, &b->finding, &s->claimed);
         return false;
     }
+    /* With other bugs known, the short trace could be one of theirs, and this one would be lost. */
+    b->may_change_kind = !l->bugs.count && l->runner->session->subject.foreign;
     bool is_familiar = false;
     for (size_t i = 0; i < l->bugs.count; i++)
         is_familiar |= same_kind(&l->bugs.items[i].finding, &b->finding);

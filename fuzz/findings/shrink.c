@@ -4,19 +4,22 @@
 
 #include "base/clock.h"
 #include "base/process.h"
+#include "base/random.h"
 
 #include <string.h>
 
 enum {
     FEW_CALLS = 24,
     MOST_CALLS_TO_EDIT = 400,
-    VISIBLE_LEAK = 1000
+    VISIBLE_LEAK = 1000,
+    EXCERPTS = 400
 };
 
 typedef struct {
     shrinker *shrinker;
     trace draft;
     bool improved;
+    bool takes_any_kind;
 } search;
 
 static bool out_of_time(const search *s)
@@ -46,7 +49,11 @@ static bool try_draft(search *s)
     trace_repair(&s->draft);
 
     if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
-        k->runner->status->verdict != RUN_FOUND || !fails_alike(f, &k->goal, &s->draft))
+        k->runner->status->verdict != RUN_FOUND)
+        return false;
+    if (s->takes_any_kind && strcmp(f->kind, "hang") != 0)
+        k->goal = *f;
+    if (!fails_alike(f, &k->goal, &s->draft))
         return false;
     if (f->call < s->draft.count && trace_mode_index(s->draft.items, s->draft.count) >= f->call)
         s->draft.count = f->call;
@@ -300,27 +307,36 @@ static void simplify_sizes(search *s)
     }
 }
 
-/* Caches for small blocks take many calls to fill. Large blocks may pass them by, and need few. */
+/* Caches and slabs of small blocks take many calls to fill. Larger blocks need few. */
+static void try_larger_blocks(search *s, size_t factor)
+{
+    shrinker *k = s->shrinker;
+    trace original = {0};
+    bool improved = s->improved;
+    trace_copy(&original, k->best);
+    op *calls = start_draft(s);
+    for (size_t i = 0; i < length(s); i++)
+        if (op_allocates(&calls[i]) && calls[i].size < 2 * KIB)
+            calls[i].size = max_size(calls[i].size, 32) * factor;
+    if (try_draft(s) && length(s) <= 4 * FEW_CALLS)
+        remove_ranges(s);
+    if (length(s) >= original.count) {
+        trace_copy(k->best, &original);
+        s->improved = improved;
+    }
+    trace_free(&original);
+}
+
 static void outgrow_caches(search *s)
 {
-    static const size_t factors[] = {8, 64};
-    for (size_t f = 0; f < COUNT_OF(factors) && length(s) > 8 && length(s) <= 4 * FEW_CALLS; f++) {
-        shrinker *k = s->shrinker;
-        trace original = {0};
-        bool improved = s->improved;
-        trace_copy(&original, k->best);
-        op *calls = start_draft(s);
-        for (size_t i = 0; i < length(s); i++)
-            if (op_allocates(&calls[i]) && calls[i].size < 2 * KIB)
-                calls[i].size = max_size(calls[i].size, 32) * factors[f];
-        if (try_draft(s))
-            remove_ranges(s);
-        if (length(s) >= original.count) {
-            trace_copy(k->best, &original);
-            s->improved = improved;
-        }
-        trace_free(&original);
-    }
+    for (size_t factor = 8; factor <= 64 && length(s) > 8; factor *= 8)
+        try_larger_blocks(s, factor);
+}
+
+static void outgrow_slabs(search *s)
+{
+    for (size_t factor = 256; factor > 1 && length(s) > 4 * FEW_CALLS; factor /= 4)
+        try_larger_blocks(s, factor);
 }
 
 /* A leak of a few bytes takes millions of rounds to show. */
@@ -343,23 +359,80 @@ static void make_refusals_certain(search *s)
     }
 }
 
-void shrink(shrinker *k)
+/* The places of a few calls of each kind and scale, so that a rare call is as likely as any. */
+static size_t pick_landmarks(const trace *t, size_t *places, size_t capacity)
+{
+    uint8_t seen[OP_KINDS][65] = {0};
+    size_t count = 0;
+    for (size_t i = t->count; i-- > 0 && count < capacity;) {
+        uint8_t *like_it = &seen[t->items[i].kind][bit_width(t->items[i].size)];
+        if (op_allocates(&t->items[i]) && *like_it < 2) {
+            ++*like_it;
+            places[count++] = i;
+        }
+    }
+    return count;
+}
+
+/* A few calls of `from`, made twice over. What fails after a long history often breaks a rule of
+ * the contract in an empty heap at once. */
+static bool find_failing_excerpt(search *s, const trace *from)
+{
+    size_t landmarks[EXCERPTS], count = pick_landmarks(from, landmarks, EXCERPTS);
+    rng r = {from->count};
+    for (size_t tries = 0; count && tries < 4 * count && !out_of_time(s); tries++) {
+        size_t landmark = landmarks[tries % count],
+               first = landmark - rng_below(&r, min_size(landmark, 3) + 1);
+        size_t span = min_size(from->count - first, landmark - first + rng_between(&r, 1, 8));
+        s->draft.count = 0;
+        for (size_t i = 0; i < 2 * span; i++)
+            VECTOR_PUSH(&s->draft, from->items[first + i % span]);
+        if (try_draft(s))
+            return true;
+    }
+    return false;
+}
+
+static void run_passes(search *s)
 {
     static void (*const passes[])(search *) = {
-        merge_threads,  remove_size_classes, remove_ranges, simplify_calls,
-        outgrow_caches, fuse_allocations,    simplify_sizes};
+        merge_threads,  remove_size_classes, outgrow_slabs,    remove_ranges,
+        simplify_calls, outgrow_caches,      fuse_allocations, simplify_sizes};
+    for (s->improved = true; s->improved && !out_of_time(s);) {
+        s->improved = false;
+        for (size_t i = 0; i < COUNT_OF(passes); i++)
+            passes[i](s);
+        if (!s->improved)
+            remove_pairs(s);
+        if (!s->improved)
+            remove_and_swap(s);
+    }
+}
+
+static void look_for_shorter_symptom(search *s, const trace *original)
+{
+    s->shrinker->deadline = now() + 1.5;
+    s->shrinker->runner->deadline = now() + 4;
+    s->takes_any_kind = true;
+    bool found = find_failing_excerpt(s, original);
+    s->takes_any_kind = false;
+    s->shrinker->deadline += 1;
+    if (found)
+        run_passes(s);
+}
+
+void shrink(shrinker *k)
+{
     search s = {.shrinker = k};
+    trace original = {0};
     start_draft(&s);
     try_draft(&s);
-    for (s.improved = true; s.improved && !out_of_time(&s);) {
-        s.improved = false;
-        for (size_t i = 0; i < COUNT_OF(passes); i++)
-            passes[i](&s);
-        if (!s.improved)
-            remove_pairs(&s);
-        if (!s.improved)
-            remove_and_swap(&s);
-    }
+    trace_copy(&original, k->best);
+    run_passes(&s);
+    if (k->may_change_kind && length(&s) > FEW_CALLS && original.count > FEW_CALLS &&
+        !trace_is_concurrent(k->best))
+        look_for_shorter_symptom(&s, &original);
+    trace_free(&original);
     k->deadline += 1;
     magnify_leak(&s);
     make_refusals_certain(&s);

@@ -5,10 +5,11 @@
 
 typedef struct {
     runner *runner;
-    trace *best;     /* detached; replaced by ever simpler traces */
-    finding goal;    /* only its kind and culprit count */
-    double deadline; /* by now(); an interrupt also ends the search */
-    size_t attempts; /* for each trace, where the failure shows only sometimes */
+    trace *best;          /* detached; replaced by ever simpler traces */
+    finding goal;         /* only its kind and culprit count */
+    double deadline;      /* by now(); an interrupt also ends the search */
+    size_t attempts;      /* for each trace, where the failure shows only sometimes */
+    bool may_change_kind; /* and with it the goal, if the trace would otherwise stay long */
 } shrinker;
 
 void shrink(shrinker *k);

@@ -13,6 +13,7 @@ typedef struct {
     uint64_t repeated_calls;
     trigger trigger;
     size_t duplicates;
+    bool may_change_kind; /* while it is shrunk */
     bool is_accepted;
     bool is_known; /* it was saved by an earlier campaign, and still fails */
     char kind_in_the_way[sizeof((finding *)0)->kind]; /* a replay must be told to go on past it */

@@ -73,7 +73,8 @@ static void count_sightings(runner *r, bug *b)
     b->finding = first;
 }
 
-static void search_shorter(runner *r, const bug *b, trace *shorter, double seconds)
+/* Returns the finding that the shorter trace is meant to show. */
+static finding search_shorter(runner *r, const bug *b, trace *shorter, double seconds)
 {
     size_t attempts = bug_is_rare(b) ? 3 * b->attempts / b->sightings : 1;
     bool is_slow = attempts > 1 || b->calls.count > 20000 ||
@@ -85,10 +86,12 @@ static void search_shorter(runner *r, const bug *b, trace *shorter, double secon
     r->settings.shrinks_growth = strcmp(b->finding.kind, "unbounded-growth") == 0;
     double deadline = r->deadline;
     r->deadline = now() + seconds + 1;
-    shrink(&(shrinker){r, shorter, b->finding, now() + seconds, attempts});
+    shrinker k = {r, shorter, b->finding, now() + seconds, attempts, b->may_change_kind};
+    shrink(&k);
     r->deadline = deadline;
     r->settings.shrinks_growth = false;
     set_haste(r, false, limit);
+    return k.goal;
 }
 
 /* The search is hasty about hangs and growth, so its result may not hold. */
@@ -96,9 +99,8 @@ static bool shrink_once(runner *r, bug *b, double seconds)
 {
     bug shorter = {0};
     count_sightings(r, b);
-    search_shorter(r, b, &shorter.calls, seconds);
-    bool holds =
-        confirm_bug(r, &shorter) && fails_alike(&shorter.finding, &b->finding, &shorter.calls);
+    finding goal = search_shorter(r, b, &shorter.calls, seconds);
+    bool holds = confirm_bug(r, &shorter) && fails_alike(&shorter.finding, &goal, &shorter.calls);
     if (holds) {
         trace_copy(&b->calls, &shorter.calls);
         b->finding = shorter.finding;

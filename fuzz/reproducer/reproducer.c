@@ -66,6 +66,14 @@ static void write_comment(FILE *out, const char *text)
     }
 }
 
+static size_t bytes_asked(const trace *t)
+{
+    size_t asked = 0;
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        asked += op_allocates(call) && op_bytes(call) < GIB ? op_bytes(call) : 0;
+    return asked;
+}
+
 static void write_preamble(const writer *w, const trace *t, const finding *f)
 {
     char *text = NULL;
@@ -87,6 +95,9 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         "#define CALLS %zu\n#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
         f ? f->kind : "", w->slots, w->threads + 1, w->calls.count + 1, w->binding.min_alignment,
         f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
+    if (f && strcmp(f->kind, "memory-hog") == 0)
+        fprintf(w->out, "#define MOST_RESIDENT_KIB %zu\n",
+                (w->binding.settings->memory_limit + bytes_asked(t)) / KIB);
     const foreign_spec *spec = &w->binding.settings->foreign;
     if (w->fragments >> FRAGMENT_LAB & 1)
         fprintf(w->out,
@@ -132,14 +143,12 @@ static script plan_script(const writer *w, const failure_to_show *shown)
 {
     const trace *t = &w->calls;
     script s = {w->out, t, w->model, 0, 0};
-    size_t mode = trace_mode_index(t->items, t->count), asked = 0;
+    size_t mode = trace_mode_index(t->items, t->count);
     if (!shown->finding || mode + 1 >= t->count || t->items[mode].kind != OP_REPEAT)
         return s;
     s.growth_rounds = 2 * shown->repeated_calls / (t->count - mode - 1) + 2 * t->items[mode].size;
-    for (const op *call = t->items; call < t->items + t->count; call++)
-        asked += op_allocates(call) && op_bytes(call) < GIB ? op_bytes(call) : 0;
     if (strcmp(shown->finding->kind, "unbounded-growth") == 0)
-        s.growth_allowance = growth_allowance(w->binding.settings, asked);
+        s.growth_allowance = growth_allowance(w->binding.settings, bytes_asked(t));
     return s;
 }
 

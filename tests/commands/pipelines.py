@@ -10,9 +10,6 @@ from tool import ALLOCFUZZ, ROOT, run, summary, write
 
 ACTION = yaml.safe_load((ROOT / "action.yml").read_text())
 
-builds_from_nothing = pytest.mark.skipif(os.environ.get("ALLOCFUZZ_SLOW_TESTS") != "1",
-                                         reason="builds from nothing: set ALLOCFUZZ_SLOW_TESTS=1")
-
 
 def example(heading, page="ci.md", index=0):
     """A block of code below a heading of the manual."""

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import yaml
 
-from pipelines import briefly, builds_from_nothing, example, run_action
-from tool import ALLOCFUZZ, ROOT, run, run_reproducer, summary, write
+from pipelines import briefly, example, run_action
+from tool import ALLOCFUZZ, ROOT, run, run_reproducer, slow, summary, write
 
 SOUND = '#include "heap.h"\n' + (ROOT / "examples/my_malloc.c").read_text()
 BROKEN = SOUND.replace("total <= LARGEST_SMALL", "total < LARGEST_SMALL / 2")
@@ -53,7 +53,7 @@ def test_a_project_turns_red_with_a_reproducer_and_green_once_fixed():
     run("bash", "-c", f'"$0" {replay}', ALLOCFUZZ)
 
 
-@builds_from_nothing
+@slow
 def test_the_action_builds_the_tool_whatever_compiler_the_job_has_chosen(monkeypatch):
     monkeypatch.setenv("CFLAGS", "-fsanitize=thread -std=c89")
     assert "calloc-not-zero" in push(BROKEN, 1, 120, "--max-findings 1", program="")[2]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from pipelines import briefly, builds_from_nothing, example
-from tool import ALLOCFUZZ, BUILD, OWN_FILES, ROOT, allocfuzz, run, summary, write
+from pipelines import briefly, example
+from tool import ALLOCFUZZ, BUILD, OWN_FILES, ROOT, allocfuzz, run, slow, summary, write
 
 AS_NOBODY = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"] if os.geteuid() == 0 else []
 COMMANDS = re.findall(r"^  ([a-z-]+)  +", allocfuzz("--help").stdout, re.MULTILINE)
@@ -190,7 +190,7 @@ def test_as_a_subproject_it_leaves_its_parent_alone():
     assert not Path("nothing").exists() and "fuzz-heap" in run("ctest", "--test-dir", "build", "-N").stdout
 
 
-@builds_from_nothing
+@slow
 def test_fetched_from_git_it_tests_a_project_and_installs_to_outlive_its_sources(public, home):
     remote = copy_of_the_checkout("remote")
     run("bash", "-ec", "git init -qb main; git add .; git -c user.name=test -c user.email= commit -qm test", cwd=remote)

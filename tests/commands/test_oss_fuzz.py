@@ -9,10 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from pipelines import builds_from_nothing
 from planted.dlmalloc import DEFECTS
 from planted.plant import build_with
-from tool import BUILD, ROOT, allocfuzz, calls_in, run
+from tool import BUILD, ROOT, allocfuzz, calls_in, run, slow
 
 ALLOCATORS = ["dlmalloc", "mtpool", "ptmalloc"]
 CHECKS = "bool,array-bounds,integer-divide-by-zero,shift,signed-integer-overflow,vla-bound"
@@ -96,7 +95,7 @@ def test_a_finding_aborts_and_its_crash_file_replays_and_shrinks(tmp_path):
     allocfuzz("replay", "--target", "dlmalloc", crash, "min.trace")
 
 
-@builds_from_nothing
+@slow
 @pytest.mark.parametrize("sanitizer, parts", [("address", ""), ("undefined", BUILD), ("coverage", BUILD)])
 def test_each_kind_of_build_runs(tmp_path, sanitizer, parts):
     fuzzers = build(tmp_path, sanitizer, parts)

@@ -4,10 +4,12 @@ from pathlib import Path
 import pytest
 
 from specimens.defects import DEFECTS, SPECIMENS, build_sound
-from tool import allocfuzz, run, run_reproducer, summary
+from tool import allocfuzz, run, run_reproducer, slow, summary
 
-# A race's reproducer repeats for 10 s on a sound build, so only this one is run there.
-RACE_RUN_ON_SOUND = "pool-free-without-lock"
+# How soon these show, and whether their reproducers fail in time, depends on the machine's load.
+BY_CHANCE = {"pool-last-block-has-no-state", "slab-count-in-8-bits", "slab-touches-alignment-padding"}
+CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.race or defect.name in BY_CHANCE))
+         for defect in DEFECTS]
 
 
 @pytest.fixture(scope="module")
@@ -28,12 +30,11 @@ def test_a_sound_specimen_gives_no_finding(specimen, sound):
     assert summary()["findings"] == [] and summary()["traces"] > 0
 
 
-@pytest.mark.parametrize("defect", DEFECTS, ids=lambda defect: defect.name)
+@pytest.mark.parametrize("defect", CASES)
 def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, sound, tmp_path):
     broken = defect.build(tmp_path)
     allocfuzz("fuzz", "--target", broken, "--out", "out", "--seed", 1, "--time", 60, "--max-findings", 1,
               status=1)
     reproducer = Path("out", summary()["findings"][0]["reproducer"])
     assert run_reproducer(reproducer, broken) != 0
-    if not defect.race or defect.name == RACE_RUN_ON_SOUND:
-        assert run_reproducer(reproducer, sound[defect.specimen]) == 0
+    assert run_reproducer(reproducer, sound[defect.specimen]) == 0

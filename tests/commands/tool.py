@@ -14,6 +14,7 @@ ALLOCFUZZ = BUILD / "allocfuzz"
 OWN_FILES = BUILD / "lib" / "allocfuzz"
 
 on_glibc_2_36 = pytest.mark.skipif(platform.libc_ver()[1] != "2.36", reason="needs glibc 2.36")
+slow = pytest.mark.skipif(os.environ.get("ALLOCFUZZ_SLOW_TESTS") != "1", reason="slow: set ALLOCFUZZ_SLOW_TESTS=1")
 
 
 def run(*words, status=0, **options):

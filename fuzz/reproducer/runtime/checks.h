@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #define HELPER static __attribute__((unused))
@@ -118,6 +119,11 @@ HELPER void after_call(void)
         api.check_heap();
     if (calls++ % 64 == 0)
         alarm(HANG_SECONDS);
+#ifdef MOST_RESIDENT_KIB
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    require(usage.ru_maxrss <= MOST_RESIDENT_KIB, "it holds far more memory than the blocks need");
+#endif
     errno = 0;
 }
 
