@@ -40,7 +40,7 @@ build_in() {
     mkdir -p "$folder"
     if ! { cmake -S "$root" -B "$folder" "$@" && cmake --build "$folder" -j "$(nproc)"; } \
         >"$folder/build.log" 2>&1; then
-        tail -n 60 "$folder/build.log" >&2
+        grep -v '^\[ *[0-9]*%\]' "$folder/build.log" | tail -n 60 >&2
         return 2
     fi
 }

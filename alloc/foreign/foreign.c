@@ -102,7 +102,8 @@ static bool adopt_table(foreign *f, failure *why)
         return fail(why, "%s: a pool may have up to 16 GiB, and needs a create function", name);
     if (t->min_alignment && !is_power_of_two(t->min_alignment))
         return fail(why, "%s: min_alignment must be a power of two", name);
-    f->is_resettable = users_create = t->create;
+    users_create = t->create;
+    f->is_resettable = t->create != NULL;
     t->create = create_from_table;
     f->asks_the_system = !t->pool_size;
     for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)

@@ -71,7 +71,7 @@ void make_repeated(rng *r, const profile *p, trace *t)
             op_allocates(&call) && (op_bytes(&call) > (is_long ? PAGE : 8 * MIB) ||
                                     (op_has_alignment(&call) && call.arg > (is_long ? PAGE : MIB)));
         if (is_long || (hands_over && call.kind != OP_THREAD_EXIT))
-            call.thread = MAIN_THREAD + (hands_over && op_allocates(&call));
+            call.thread = hands_over && op_allocates(&call) ? MAIN_THREAD + 1 : MAIN_THREAD;
         if (!op_is_directive(&call) && call.kind != OP_MALLOPT && !is_costly)
             t->items[kept++] = call;
     }

@@ -75,7 +75,8 @@ static bool read_log(runner *r, int log)
     }
     ssize_t got = read(log, r->log.items + r->log.count, LOG_LIMIT - r->log.count);
     for (ssize_t i = 0; i < got; i++, r->log.count++)
-        r->log.items[r->log.count] += !r->log.items[r->log.count] * ' ';
+        if (!r->log.items[r->log.count])
+            r->log.items[r->log.count] = ' ';
     r->log.items[r->log.count] = 0;
     return got > 0;
 }
