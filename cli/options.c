@@ -15,6 +15,7 @@
 
 enum {
     AGAINST = 0x200,
+    JUDGES,
     GLIBC,
     GLIBC_RELEASE,
     STRICT,
@@ -104,6 +105,26 @@ static void find_glibc(struct argp_state *state, const char *path, char *found)
     argp_error(state, "%s: no libc.so.6 in it, or in its lib folders", path);
 }
 
+static unsigned parse_judges(struct argp_state *state, const char *text)
+{
+    unsigned chosen = JUDGE_CONTRACT;
+    if (strcmp(text, "none") == 0 && strcmp(state->name, "allocfuzz replay") == 0)
+        return 0;
+    char *list = new_text("%s", text);
+    for (char *rest = list, *word; (word = strsep(&rest, ","));) {
+        size_t i = 0;
+        while (i < COUNT_OF(JUDGE_NAMES) && strcmp(JUDGE_NAMES[i], word) != 0)
+            i++;
+        if (i == COUNT_OF(JUDGE_NAMES))
+            argp_error(state,
+                       "--judges takes some of contract,invariants,model,reference, not \"%s\"",
+                       word);
+        chosen |= 1U << i;
+    }
+    free(list);
+    return chosen;
+}
+
 static void read_accepted(judging *j)
 {
     failure why;
@@ -150,6 +171,9 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
             argp_error(state, "--glibc-release takes a release from %s, not \"%s\"", KNOWN_RELEASES,
                        text);
         break;
+    case JUDGES:
+        s->absent_judges = ALL_JUDGES & ~parse_judges(state, text);
+        break;
     case STRICT:
         s->strict = true;
         break;
@@ -189,6 +213,10 @@ static const struct argp JUDGING_PARSER = {
              0},
             {"glibc-release", GLIBC_RELEASE, "X.Y", 0,
              "Follow this release's rules, " KNOWN_RELEASES " (default: the reference's own)", 0},
+            {"judges", JUDGES, "LIST", 0,
+             "Of contract, invariants, model and reference (default: all). The contract is always "
+             "one, unless replay is given `none`",
+             0},
             {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
             {"misuse", MISUSE, NULL, 0,
              "Allow a double or invalid free, and tell whether the allocator stops it", 0},

@@ -10,7 +10,8 @@
 
 enum {
     PLACEMENT = 0x100,
-    CHECK
+    CHECK,
+    MAX_FINDINGS
 };
 
 typedef struct {
@@ -21,7 +22,7 @@ typedef struct {
 
     FILE *report; /* standard output, unless the placement has that to itself */
     const playback *playing;
-    size_t replayed, findings, errors;
+    size_t replayed, findings, errors, max_findings;
     uint64_t calls;
 } request;
 
@@ -35,6 +36,13 @@ static error_t parse(int key, char *text, struct argp_state *state)
     case PLACEMENT:
         r->placement = true;
         break;
+    case MAX_FINDINGS:
+        r->max_findings = parse_count(state, "--max-findings", text, 1, SIZE_MAX);
+        break;
+    case ARGP_KEY_END:
+        if (r->placement && !has_judge(&r->judging.settings, JUDGE_CONTRACT))
+            argp_error(state, "--placement needs the contract among the judges");
+        break;
     case CHECK:
         if (strcmp(text, "every") != 0 && strcmp(text, "spaced") != 0)
             argp_error(state, "--check takes every or spaced, not \"%s\"", text);
@@ -47,13 +55,15 @@ static error_t parse(int key, char *text, struct argp_state *state)
 }
 
 static const struct argp PARSER = {
-    .options = (const struct argp_option[]){{"placement", PLACEMENT, NULL, 0,
-                                             "Print where each block lands, and nothing else", 0},
-                                            {"check", CHECK, "WHEN", 0,
-                                             "Walk the whole heap after `every` call, or `spaced` "
-                                             "out once it is large (the default)",
-                                             0},
-                                            {0}},
+    .options =
+        (const struct argp_option[]){
+            {"placement", PLACEMENT, NULL, 0, "Print where each block lands, and nothing else", 0},
+            {"check", CHECK, "WHEN", 0,
+             "Walk the whole heap after `every` call, or `spaced` "
+             "out once it is large (the default)",
+             0},
+            {"max-findings", MAX_FINDINGS, "N", 0, "Stop early after this many", 0},
+            {0}},
     .parser = parse,
     .args_doc = "FILE|DIR...",
     .doc =
@@ -136,7 +146,7 @@ static void replay_file(request *r, runner *run, const char *path)
 
 int command_replay(int argc, char **argv)
 {
-    request r = {0};
+    request r = {.max_findings = SIZE_MAX};
     parse_options(&PARSER, argc, argv, &r);
     prepare_target(&r.judging);
     r.judging.settings.walks = r.walks;
@@ -149,7 +159,7 @@ int command_replay(int argc, char **argv)
         die("%s", why.text);
     run.on_tick = show_progress;
     run.hook_context = &r;
-    for (size_t i = 0; i < r.files.count; i++)
+    for (size_t i = 0; i < r.files.count && r.findings < r.max_findings; i++)
         replay_file(&r, &run, r.files.items[i]);
     print_deviations(r.report, &run.status->deviations);
     print_differences(r.report, run.status->differences);

@@ -10,7 +10,7 @@ add_library(af_fuzz STATIC
   replay/autopsy.c replay/concurrent.c replay/crew.c replay/differences.c replay/folders.c
   replay/misuse.c replay/place.c replay/playback.c replay/probe.c replay/repeat.c replay/runner.c
   replay/session.c replay/sounding.c replay/step.c replay/subject.c replay/tolerance.c
-  replay/walks.c replay/watchdog.c
+  replay/unjudged.c replay/walks.c replay/watchdog.c
   reproducer/binding.c reproducer/expectations.c reproducer/fragments.c reproducer/reproducer.c
   reproducer/script.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)

@@ -30,6 +30,8 @@ static const char *reason_to_leave(const ledger *l, const finding *saved)
 {
     if (saved->culprit[0] && was_found_in_another(l, saved))
         return "it was found in another allocator";
+    if (l->settings.absent_judges)
+        return "it may need a judge that was left out";
     if (is_deviation(saved->kind) && !l->settings.strict)
         return "it needs --strict";
     if (strcmp(saved->kind, "data-race") == 0 && !l->settings.concurrent)

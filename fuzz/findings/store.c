@@ -52,6 +52,9 @@ char *flags_for(const run_settings *settings)
     add_flag(line, "--glibc", settings->glibc);
     if (settings->release_was_asked)
         fprintf(line, " --glibc-release 2.%u", settings->glibc_release);
+    for (size_t i = 0; settings->absent_judges && i < COUNT_OF(JUDGE_NAMES); i++)
+        if (has_judge(settings, 1U << i))
+            fprintf(line, "%s%s", i ? "," : " --judges ", JUDGE_NAMES[i]);
     add_foreign_flags(line, &settings->foreign);
     fprintf(line, "%s%s%s", settings->concurrent ? " --concurrent" : "",
             settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");

@@ -9,6 +9,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -124,7 +125,9 @@ void probe_glibc(run_settings *settings)
     const char *path = settings->glibc[0] ? settings->glibc : NULL;
     if (!settings->release_was_asked)
         settings->glibc_release = nearest_known(glibc_release_at(path));
-    if (settings->concurrent)
+    /* glibc as the target is held to the model, so that needs the probe too. */
+    if (settings->concurrent ||
+        !has_judge(settings, strcmp(settings->target, "glibc") ? JUDGE_REFERENCE : JUDGE_MODEL))
         return;
     failure why;
     predictor *glibc = glibc_open_reference(path, false, &why);

@@ -253,6 +253,7 @@ void session_close(session *s)
     contract_free(&s->contract);
     subject_close(&s->subject);
     sandbox_free(s->memory);
+    free(s->unjudged.items);
     free(s->thread_is_running.items);
     free(s);
 }

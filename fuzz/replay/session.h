@@ -4,6 +4,7 @@
 #include "fuzz/replay/crew.h"
 #include "fuzz/replay/status.h"
 #include "fuzz/replay/subject.h"
+#include "fuzz/replay/unjudged.h"
 #include "trace/trace.h"
 
 typedef struct session session;
@@ -35,6 +36,7 @@ struct session {
         uint64_t from, stride;
     } focus;
 
+    held_blocks unjudged; /* in place of the contract's, when that is left out */
     crew crew;
     VECTOR(bool) thread_is_running;
 

@@ -21,6 +21,17 @@ typedef enum {
     WALK_FUZZING, /* the checker after each call, and the rest at the end */
 } walk_policy;
 
+/* The contract can be left out only with all the rest, which leaves the bare calls. */
+enum {
+    JUDGE_CONTRACT = 1,
+    JUDGE_INVARIANTS = 2,
+    JUDGE_MODEL = 4,
+    JUDGE_REFERENCE = 8,
+    ALL_JUDGES = 15
+};
+
+static const char *const JUDGE_NAMES[] = {"contract", "invariants", "model", "reference"};
+
 typedef struct {
     char target[PATH_MAX];
     foreign_spec foreign;   /* its library is empty for a built-in target */
@@ -28,6 +39,7 @@ typedef struct {
     bool glibc_unmatched;   /* the probe found that it does not place as the model does */
     unsigned glibc_release; /* whose rules hold, as in alloc/glibc_releases.h */
     bool release_was_asked; /* by flag, so the probe may not choose another */
+    unsigned absent_judges;
     bool against_glibc;
     bool strict;
     bool misuse;
@@ -46,6 +58,11 @@ typedef struct {
     uint64_t tolerated_sites[32];
     size_t tolerated_site_count;
 } run_settings;
+
+static inline bool has_judge(const run_settings *settings, unsigned which)
+{
+    return !(settings->absent_judges & which);
+}
 
 /* True if that changed anything. */
 static inline bool adopt_tolerances(run_settings *to, const run_settings *from)

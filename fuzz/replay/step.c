@@ -95,6 +95,11 @@ bool judge_call(session *s, const op *call)
     }
     if (call->kind == OP_MISUSE_FREE)
         return judge_misuse(s, call);
+    if (!has_judge(&s->settings, JUDGE_CONTRACT)) {
+        status->live_bytes = SIZE_MAX; /* nobody counts, so the watchdog must allow for any */
+        make_unjudged_call(s->subject.target, s->heap, *call, &s->unjudged);
+        return true;
+    }
     op adapted = *call;
     if (!target_adapt(s->subject.target, &adapted))
         return true;

@@ -30,12 +30,22 @@ static bool add_predictor(subject *s, predictor *p)
     return p;
 }
 
+static bool add_model(subject *s, const run_settings *settings)
+{
+    return !has_judge(settings, JUDGE_MODEL) || add_predictor(s, model_for(settings));
+}
+
+static bool wants_reference(const run_settings *settings)
+{
+    return has_judge(settings, JUDGE_REFERENCE) && !settings->concurrent;
+}
+
 static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why)
 {
     ptmalloc_follow(settings->glibc_release);
     s->target = &ptmalloc_target;
-    add_predictor(s, model_of_release(settings->glibc_release));
-    if (settings->concurrent)
+    add_model(s, settings);
+    if (!wants_reference(settings))
         return true;
     if (!settings->glibc_unmatched)
         return add_predictor(s, glibc_open_reference(glibc_path(settings), settings->misuse, why));
@@ -49,22 +59,22 @@ static bool open_glibc(subject *s, const run_settings *settings, failure *why)
     s->terms.poisons = false;
     s->target = glibc_open_target(glibc_path(settings), why);
     if (s->target && !settings->glibc_unmatched)
-        add_predictor(s, model_of_release(settings->glibc_release));
+        add_model(s, settings);
     return s->target;
 }
 
 static bool open_dlmalloc(subject *s, const run_settings *settings, failure *why)
 {
-    (void)settings, (void)why;
+    (void)why;
     s->target = &dlmalloc_target;
-    return add_predictor(s, dlmodel_new());
+    return add_model(s, settings);
 }
 
 static bool open_mtpool(subject *s, const run_settings *settings, failure *why)
 {
     (void)why;
     s->target = &mtpool_target;
-    return settings->concurrent || add_predictor(s, libstdcxx_open_reference());
+    return !wants_reference(settings) || add_predictor(s, libstdcxx_open_reference());
 }
 
 static const size_t DLMALLOC_BOUNDARIES[] = {

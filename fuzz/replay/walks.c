@@ -29,7 +29,8 @@ static bool invariants_hold(session *s)
     allocfuzz_fault fault;
     fault.rule = NULL;
     fault.detail[0] = 0;
-    if (!target->check || target->check(s->heap, &fault))
+    if (!target->check || !has_judge(&s->settings, JUDGE_INVARIANTS) ||
+        target->check(s->heap, &fault))
         return true;
     return report(&s->status->finding, BY_INVARIANTS, fault.rule, "%.*s", (int)sizeof fault.detail,
                   fault.detail[0] ? fault.detail : "its own check failed");

@@ -39,3 +39,12 @@ def test_a_raw_crash_file_replays_and_shrinks(tmp_path):
     run(program, "replay", crash, status=1)
     run(program, "shrink", crash, "-o", "min.trace", status=1)
     assert len(calls_in("min.trace")) <= 10
+
+
+@pytest.mark.parametrize("name, seen_by", [("first-fit", "model reference"), ("no-merge-above", "invariants model")])
+def test_judges_can_be_left_out(name, seen_by, tmp_path):
+    defect = defect_named(name)
+    program = build_with(defect, BUILD, tmp_path)
+    trace = Path("out", campaign(program, defect)["trace"])
+    for judges in ["none", "contract", *seen_by.split()]:
+        run(program, "replay", "--judges", judges, trace, status=int(judges in seen_by))

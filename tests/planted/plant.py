@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Optional
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -33,10 +34,13 @@ class Defect:
         return text
 
 
-def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocfuzz-asan") -> Path:
-    """Makes the program `name` below `folder`, with `text` in place of alloc/`file`."""
+def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocfuzz-asan",
+            entry: Optional[Path] = None) -> Path:
+    """Makes the program `name` below `folder`, with `text` in place of alloc/`file`, and perhaps another
+    object in place of libFuzzer's entry points."""
     compile_words, link_words = (part.strip().split("\n") for part in
                                  (build / "instrumented" / f"{name}.recipe").read_text().split("\n\n"))
+    link_words = [str(entry) if entry and word.endswith("/libfuzzer.c.o") else word for word in link_words]
     copy = folder / "alloc" / file
     shutil.copytree((ROOT / "alloc" / file).parent, copy.parent, dirs_exist_ok=True)
     copy.write_text(text)
@@ -57,5 +61,6 @@ def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocf
     return own_files / name
 
 
-def build_with(defect: Defect, build: Path, folder: Path, name: str = "allocfuzz-asan") -> Path:
-    return rebuild(defect.file, defect.source(), build, folder, name)
+def build_with(defect: Defect, build: Path, folder: Path, name: str = "allocfuzz-asan",
+               entry: Optional[Path] = None) -> Path:
+    return rebuild(defect.file, defect.source(), build, folder, name, entry)
