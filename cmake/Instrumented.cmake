@@ -10,7 +10,8 @@ list(APPEND harness af_system af_trace af_base)
 
 set(core_flags -std=gnu11 -O2 -g -fPIC -fno-strict-aliasing -fno-omit-frame-pointer -D_GNU_SOURCE
   -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/alloc/include)
-set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+# fuzz/replay/tolerance.c decides whether a run goes on after undefined behaviour.
+set(sanitizers -fsanitize=address,undefined)
 
 # Sets RESULT to whether COMPILER has the runtime libraries for FLAGS. A miss is tried again at the
 # next configuration, since a package may have been installed by then.

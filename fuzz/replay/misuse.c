@@ -2,6 +2,7 @@
  * trace's last call. The only finding is to let pass what the reference stops. */
 #include "base/raw.h"
 #include "fuzz/replay/step.h"
+#include "fuzz/replay/tolerance.h"
 
 #include <signal.h>
 #include <string.h>
@@ -38,9 +39,11 @@ static misuse_fate make_the_call(const attempt *a, char *reason, size_t size)
     }
     int signal_number = sigsetjmp(on_crash, true);
     if (signal_number) {
-        snprintf(reason, size, "%s", strsignal(signal_number));
-        return signal_number == SIGSEGV || signal_number == SIGBUS ? MISUSE_CRASHED
-                                                                   : MISUSE_STOPPED;
+        bool is_stray = signal_number == SIGABRT && sanitizer_is_spent();
+        snprintf(reason, size, "%s",
+                 is_stray ? "ASan saw a stray access" : strsignal(signal_number));
+        return is_stray || signal_number == SIGSEGV || signal_number == SIGBUS ? MISUSE_CRASHED
+                                                                               : MISUSE_STOPPED;
     }
     if (a->reference)
         a->reference->predict(a->reference, a->call, &(outcome){0});
@@ -56,7 +59,9 @@ static misuse_report try_misuse(attempt a)
     misuse_report result = {.call = a.session->calls};
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         sigaction(signals[i], &(struct sigaction){.sa_handler = land}, &before[i]);
+    excuse_sanitizer_reports(true);
     result.fate = make_the_call(&a, result.reason, sizeof result.reason);
+    excuse_sanitizer_reports(false);
     sandbox_catch_stop(a.session->memory, NULL);
     crash_landing = NULL;
     for (size_t i = 0; i < COUNT_OF(signals); i++)

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/process.h"
 #include "fuzz/replay/autopsy.h"
+#include "fuzz/replay/tolerance.h"
 #include "fuzz/replay/watchdog.h"
 
 #include <errno.h>
@@ -245,7 +246,7 @@ static void feed_until_failure(session *s, FILE *out, void *context)
             break;
         if (r->after_trace && !s->is_misused)
             r->after_trace(s, r->hook_context);
-        if (write(r->line, "", 1) != 1)
+        if (sanitizer_is_spent() || write(r->line, "", 1) != 1)
             break;
     }
     trace_free(&t);

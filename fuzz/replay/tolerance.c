@@ -11,6 +11,9 @@ void __ubsan_get_current_report_data(const char **kind, const char **message, co
     __attribute__((weak));
 void __ubsan_on_report(void);
 
+void __asan_on_error(void);
+
+static bool is_excused, is_spent;
 static const run_settings *in_force; /* UBSan's hook carries no context */
 
 static uint64_t key_of_site(const char *location)
@@ -43,9 +46,26 @@ void apply_to_sanitizer(const run_settings *settings)
     in_force = settings;
 }
 
-/* A user's source is built to go on after a report, so that this can decide. */
+void excuse_sanitizer_reports(bool excused)
+{
+    is_excused = excused;
+}
+
+bool sanitizer_is_spent(void)
+{
+    return is_spent;
+}
+
+void __asan_on_error(void)
+{
+    is_spent = true;
+}
+
+/* Allocators are built to go on after a report, so that this can decide. */
 void __ubsan_on_report(void)
 {
+    if (is_excused)
+        return;
     const char *kind, *message, *file;
     unsigned line, column;
     char *address, location[sizeof((finding *)0)->location];

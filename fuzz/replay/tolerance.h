@@ -8,3 +8,8 @@
 bool tolerate(run_settings *settings, const finding *f, uint32_t kinds);
 /* Makes UBSan's reports in this process follow the settings, which must outlive it. */
 void apply_to_sanitizer(const run_settings *settings);
+
+/* During a misuse, undefined behaviour is the caller's fault, and the allocator is let go on. */
+void excuse_sanitizer_reports(bool excused);
+/* ASan has begun a report. If the process was saved from that, it cannot make another. */
+bool sanitizer_is_spent(void);

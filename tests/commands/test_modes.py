@@ -86,3 +86,10 @@ def test_a_mode_converts_to_a_program_that_passes(mode):
     allocfuzz("replay", "mode.trace")
     allocfuzz("convert", "--to", "c", "mode.trace", "-o", "mode.c")
     assert run_reproducer("mode.c") == 0
+
+
+@pytest.mark.parametrize("target", ["ptmalloc", "dlmalloc", "mtpool"])
+def test_undefined_behaviour_in_a_misuse_is_not_the_allocators_fault(target):
+    trace = write("stray.trace", "a = malloc(8)\nfree(a + 1)\n")
+    assert "Aborted" not in allocfuzz("replay", "-t", target, "--misuse", "--attempts", 3, trace).stdout
+    allocfuzz("fuzz", "-t", target, "--misuse", "--time", 1, "--seed", 1)
