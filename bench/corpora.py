@@ -8,6 +8,8 @@ FLAGS = {"legal": [], "misuse": ["--misuse"], "2.31": ["--glibc-release", "2.31"
 
 
 def corpora_of(allocator: str) -> list[tuple[Path, list[str]]]:
+    """A release's own folder holds only what the legal one does not reach under its rules."""
     folder = ROOT / "corpus" / allocator
-    return [(folder / name, ["--target", allocator, *flags])
-            for name, flags in FLAGS.items() if (folder / name).exists()]
+    return [(folder / part, ["--target", allocator, *flags])
+            for name, flags in FLAGS.items() if (folder / name).exists()
+            for part in (["legal", name] if name[0].isdigit() else [name])]

@@ -41,7 +41,7 @@ def main() -> None:
         report = report_on(allocator)
         for file in report["files"] if lists else []:
             print_what_is_left(file)
-        rows.append([allocator, sum(len(list(corpus.iterdir())) for corpus, _ in corpora_of(allocator)),
+        rows.append([allocator, len({trace for corpus, _ in corpora_of(allocator) for trace in corpus.iterdir()}),
                      *("{covered} of {count}, {percent:.1f} %".format(**report["totals"][what])
                        for what in ["lines", "branches"])])
     print_table(["allocator", "traces", "lines", "branches"], rows)

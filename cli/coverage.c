@@ -4,6 +4,9 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
 #include "cli/target.h"
+#include "fuzz/engine/features.h"
+#include "fuzz/engine/job.h"
+#include "fuzz/explore/state.h"
 #include "fuzz/findings/describe.h"
 #include "fuzz/replay/playback.h"
 
@@ -77,13 +80,28 @@ static const struct argp PARSER = {
     .children = JUDGING_OPTIONS,
 };
 
+/* The hooks that run between traces are the allocator's code too. */
+static void finish_as_an_engine_would(void *context, session *s)
+{
+    (void)context;
+    if (s->status->verdict != RUN_CLEAN || s->is_misused || !s->subject.resettable)
+        return;
+    if (has_comparable_states(s->subject.target))
+        heap_state(s, 0);
+    if (s->subject.target->destroy)
+        s->subject.target->destroy(s->heap);
+}
+
 /* Standard output is the report's, so findings go with the notices. */
 static int replay_file(const request *r, runner *run, const char *path)
 {
     playback p;
     const run_status *status = run->status;
-    verdict v = playback_open(&p, path, &run->settings, &run->status->error) ? playback_run(&p, run)
-                                                                             : RUN_BAD_INPUT;
+    verdict v = RUN_BAD_INPUT;
+    if (playback_open(&p, path, &run->settings, &run->status->error)) {
+        p.after_last_call = finish_as_an_engine_would;
+        v = playback_run(&p, run);
+    }
     bool is_open = v == RUN_FOUND && !is_accepted(&r->judging.accepted, &status->finding, &p.calls);
     if (v != RUN_CLEAN)
         progress_clear();
@@ -102,6 +120,8 @@ static int replay_all(const request *r)
     int worst = EXIT_CLEAN;
     if (!runner_open(&run, &r->judging.settings, &why))
         die("%s", why.text);
+    static uint8_t features[FEATURES];
+    features_listen(run.session, features);
     for (size_t i = 0; i < r->files.count && !interrupted(); i++) {
         progress_show("trace %zu of %zu", i + 1, r->files.count);
         int status = replay_file(r, &run, r->files.items[i]);

@@ -64,3 +64,11 @@ def test_coverage_is_of_the_named_allocator_alone_and_adds_up():
 
 def test_coverage_of_a_library_is_refused():
     assert "needs the source" in allocfuzz("coverage", "-t", "glibc", SEEDS, status=2).stderr
+
+
+@pytest.mark.parametrize("target", ["ptmalloc", "dlmalloc", "mtpool"])
+def test_the_checked_in_corpus_replays_clean_and_reaches_nearly_all_of_its_allocator(target):
+    corpus = ROOT / "corpus" / target
+    allocfuzz("replay", "-t", target, corpus / "legal")
+    report = allocfuzz("coverage", "-t", target, "--misuse", "--format", "json", corpus).stdout
+    assert json.loads(report)["data"][0]["totals"]["lines"]["percent"] > 90
