@@ -61,13 +61,6 @@ static void free_without_merging(chunk *c)
     bin_as_small(c);
 }
 
-#define FIRES(rule, damage)                                   \
-    do {                                                      \
-        build();                                              \
-        damage;                                               \
-        assert_string_equal(verdict_on(&under_test), (rule)); \
-    } while (0)
-
 static void a_sound_heap_passes(void **state)
 {
     (void)state;

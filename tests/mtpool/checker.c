@@ -35,13 +35,6 @@ static void push_a_forgery(void)
     smallest->count++;
 }
 
-#define FIRES(rule, damage)                                   \
-    do {                                                      \
-        build();                                              \
-        damage;                                               \
-        assert_string_equal(verdict_on(&under_test), (rule)); \
-    } while (0)
-
 static void a_sound_pool_passes(void **state)
 {
     (void)state;

@@ -77,13 +77,6 @@ static void cache_a_forgery(void)
     set_hidden_next(fast, forged);
 }
 
-#define FIRES(rule, damage)                                   \
-    do {                                                      \
-        build();                                              \
-        damage;                                               \
-        assert_string_equal(verdict_on(&under_test), (rule)); \
-    } while (0)
-
 static void a_sound_heap_passes(void **state)
 {
     (void)state;

@@ -1,0 +1,43 @@
+/* What the shrinker's passes share. Each makes drafts of the best trace, and tries them. */
+#pragma once
+
+#include "fuzz/findings/shrink.h"
+
+enum {
+    FEW_CALLS = 24,
+    MOST_CALLS_TO_EDIT = 400
+};
+
+typedef struct {
+    shrinker *shrinker;
+    trace draft;
+    bool improved;
+    bool takes_any_kind;
+} search;
+
+static inline size_t length(const search *s)
+{
+    return s->shrinker->best->count;
+}
+
+/* shrink.c */
+bool out_of_time(const search *s);
+op *start_draft(search *s);
+bool try_draft(search *s);
+
+/* shorten.c */
+void remove_ranges(search *s);
+void remove_size_classes(search *s);
+void remove_pairs(search *s);
+void remove_and_swap(search *s);
+void fuse_allocations(search *s);
+void outgrow_caches(search *s);
+void outgrow_slabs(search *s);
+bool find_failing_excerpt(search *s, const trace *from);
+
+/* simplify.c */
+void merge_threads(search *s);
+void simplify_calls(search *s);
+void simplify_sizes(search *s);
+void magnify_leak(search *s);
+void make_refusals_certain(search *s);

@@ -1,0 +1,157 @@
+/* The passes that leave fewer calls. */
+#include "base/random.h"
+#include "fuzz/findings/search.h"
+
+enum {
+    EXCERPTS = 400
+};
+
+static void drop(trace *t, size_t from, size_t to)
+{
+    while (to < t->count)
+        t->items[from++] = t->items[to++];
+    t->count = from;
+}
+
+void remove_ranges(search *s)
+{
+    for (size_t width = (length(s) + 1) / 2; width > 0; width = width > 1 ? (width + 1) / 2 : 0) {
+        for (size_t end = length(s); end > 0 && !out_of_time(s); end = min_size(end, length(s))) {
+            size_t from = end - min_size(end, width);
+            start_draft(s);
+            drop(&s->draft, from, end);
+            try_draft(s);
+            end = from;
+        }
+    }
+}
+
+/* Blocks of one size tend to matter together or not at all, however far apart they are. */
+void remove_size_classes(search *s)
+{
+    for (unsigned width = 0; width <= 64 && length(s) > FEW_CALLS; width++) {
+        op *calls = start_draft(s);
+        size_t kept = 0;
+        for (size_t i = 0; i < length(s); i++)
+            if (!op_allocates(&calls[i]) || bit_width(op_bytes(&calls[i])) != width)
+                calls[kept++] = calls[i];
+        s->draft.count = kept;
+        if (kept < length(s))
+            try_draft(s);
+    }
+}
+
+void remove_pairs(search *s)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
+        for (size_t j = i + 2; j < length(s); j++) {
+            start_draft(s);
+            drop(&s->draft, j, j + 1);
+            drop(&s->draft, i, i + 1);
+            try_draft(s);
+        }
+    }
+}
+
+/* A call may only be needed because of the order of two others. */
+void remove_and_swap(search *s)
+{
+    for (size_t gone = 0; gone < length(s) && length(s) <= FEW_CALLS; gone++) {
+        for (size_t i = 0; i + 2 < length(s) && gone < length(s); i++) {
+            op *calls = start_draft(s);
+            drop(&s->draft, gone, gone + 1);
+            op first = calls[i];
+            calls[i] = calls[i + 1];
+            calls[i + 1] = first;
+            try_draft(s);
+        }
+    }
+}
+
+static size_t span_of(const op *call)
+{
+    return max_size(32, round_up(op_bytes(call) + sizeof(size_t), 16));
+}
+
+/* Blocks that only take up room can be one block.  */
+void fuse_allocations(search *s)
+{
+    for (size_t j = length(s); j-- > 1 && length(s) <= MOST_CALLS_TO_EDIT;) {
+        bool fused = j >= length(s);
+        for (size_t i = j, tried = 0; !fused && i-- > 0 && tried < 3;) {
+            op *calls = start_draft(s);
+            if (calls[i].kind != OP_MALLOC || calls[j].kind != OP_MALLOC)
+                continue;
+            calls[i].size = span_of(&calls[i]) + span_of(&calls[j]) - sizeof(size_t);
+            drop(&s->draft, j, j + 1);
+            fused = try_draft(s);
+            tried++;
+        }
+    }
+}
+
+/* Caches and slabs of small blocks take many calls to fill. Larger blocks need few. */
+static void try_larger_blocks(search *s, size_t factor)
+{
+    shrinker *k = s->shrinker;
+    trace original = {0};
+    bool improved = s->improved;
+    trace_copy(&original, k->best);
+    op *calls = start_draft(s);
+    for (size_t i = 0; i < length(s); i++)
+        if (op_allocates(&calls[i]) && calls[i].size < 2 * KIB)
+            calls[i].size = max_size(calls[i].size, 32) * factor;
+    if (try_draft(s) && length(s) <= 4 * FEW_CALLS)
+        remove_ranges(s);
+    if (length(s) >= original.count) {
+        trace_copy(k->best, &original);
+        s->improved = improved;
+    }
+    trace_free(&original);
+}
+
+void outgrow_caches(search *s)
+{
+    for (size_t factor = 8; factor <= 64 && length(s) > 8; factor *= 8)
+        try_larger_blocks(s, factor);
+}
+
+void outgrow_slabs(search *s)
+{
+    for (size_t factor = 256; factor > 1 && length(s) > 4 * FEW_CALLS; factor /= 4)
+        try_larger_blocks(s, factor);
+}
+
+/* The places of a few calls of each kind and scale, so that a rare call is as likely as any. */
+static size_t pick_landmarks(const trace *t, size_t *places, size_t capacity)
+{
+    uint8_t seen[OP_KINDS][65] = {0};
+    size_t count = 0;
+    for (size_t i = t->count; i-- > 0 && count < capacity;) {
+        uint8_t *like_it = &seen[t->items[i].kind][bit_width(t->items[i].size)];
+        if (op_allocates(&t->items[i]) && *like_it < 2) {
+            ++*like_it;
+            places[count++] = i;
+        }
+    }
+    return count;
+}
+
+/* A few calls of `from`, made twice over. What fails after a long history often breaks a rule of
+ * the contract in an empty heap at once. */
+bool find_failing_excerpt(search *s, const trace *from)
+{
+    size_t landmarks[EXCERPTS], count = pick_landmarks(from, landmarks, EXCERPTS);
+    rng r = {from->count};
+    for (size_t tries = 0; count && tries < 4 * count && !out_of_time(s); tries++) {
+        size_t landmark = landmarks[tries % count],
+               first = landmark - rng_below(&r, min_size(landmark, 3) + 1);
+        size_t span = min_size(from->count - first, landmark - first + rng_between(&r, 1, 8));
+        s->draft.count = 0;
+        for (size_t i = 0; i < 2 * span; i++)
+            VECTOR_PUSH(&s->draft, from->items[first + i % span]);
+        if (try_draft(s))
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,185 @@
+/* The passes that leave plainer calls: fewer threads, commoner functions, rounder sizes. */
+#include "fuzz/findings/search.h"
+
+#include <string.h>
+
+enum {
+    VISIBLE_LEAK = 1000
+};
+
+/* Moves a whole thread's calls to a lower thread. */
+void merge_threads(search *s)
+{
+    for (unsigned from = MAIN_THREAD + 1, seen = 0; from <= MAX_THREAD && seen < 64; from++) {
+        bool present = false;
+        for (size_t i = 0; i < length(s) && !present; i++)
+            present = s->shrinker->best->items[i].thread == from;
+        seen += present;
+        for (unsigned to = MAIN_THREAD; present && to < from && to <= 4; to++) {
+            op *calls = start_draft(s);
+            size_t kept = 0;
+            for (size_t i = 0; i < length(s); i++) {
+                calls[i].thread = calls[i].thread == from ? (uint16_t)to : calls[i].thread;
+                if (calls[i].kind != OP_THREAD_EXIT || calls[i].thread != MAIN_THREAD)
+                    calls[kept++] = calls[i];
+            }
+            s->draft.count = kept;
+            present = !try_draft(s);
+        }
+    }
+}
+
+static bool try_call(search *s, size_t index, op call)
+{
+    if (call.kind != s->shrinker->best->items[index].kind &&
+        !target_offers(s->shrinker->runner->session->subject.target, call.kind))
+        return false;
+    start_draft(s)[index] = call;
+    return try_draft(s);
+}
+
+static op as_kind(op call, op_kind kind, uint64_t arg, uint64_t size)
+{
+    call.kind = (uint16_t)kind;
+    call.arg = arg;
+    call.size = size;
+    return call;
+}
+
+static bool make_plainer(search *s, size_t i)
+{
+    op call = s->shrinker->best->items[i];
+    size_t bytes = op_bytes(&call);
+    if (call.thread != MAIN_THREAD && call.kind != OP_THREAD_EXIT) {
+        op on_main = call;
+        on_main.thread = MAIN_THREAD;
+        if (try_call(s, i, on_main))
+            return true;
+    }
+    if (!op_allocates(&call) || call.kind == OP_MALLOC)
+        return false;
+    if (call.source == NO_SLOT && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes)))
+        return true;
+    if (op_has_alignment(&call) && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes + call.arg)))
+        return true;
+    if (call.source != NO_SLOT) {
+        op just_free = as_kind(call, OP_FREE, 0, 0),
+           just_malloc = as_kind(call, OP_MALLOC, 0, bytes);
+        just_free.slot = just_malloc.source = NO_SLOT;
+        if (try_call(s, i, just_free) || try_call(s, i, just_malloc))
+            return true;
+    }
+    if (call.kind == OP_REALLOCARRAY && try_call(s, i, as_kind(call, OP_REALLOC, 0, bytes)))
+        return true;
+    if (op_has_count(&call))
+        return call.arg != 1 && try_call(s, i, as_kind(call, call.kind, 1, bytes));
+    return call.kind > OP_MEMALIGN &&
+           try_call(s, i,
+                    as_kind(call, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, bytes));
+}
+
+static bool seeks_growth(const search *s)
+{
+    return strcmp(s->shrinker->goal.kind, "unbounded-growth") == 0;
+}
+
+static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)
+{
+    /* A smaller leak would take longer to show. */
+    const op *call = &s->shrinker->best->items[index];
+    if (seeks_growth(s) && op_allocates(call) && size < call->size)
+        return false;
+    op *calls = start_draft(s), old = calls[index];
+    for (size_t i = 0; everywhere && i < length(s); i++)
+        if (op_allocates(&old) && op_allocates(&calls[i]) && calls[i].size == old.size)
+            calls[i].size = size;
+    calls[index].size = size;
+    return try_draft(s);
+}
+
+static unsigned bits_set(uint64_t value)
+{
+    return (unsigned)__builtin_popcountll(value);
+}
+
+/* A smaller power of two, or failing that the same size with fewer bits set. */
+static bool make_smaller(search *s, size_t index, bool everywhere)
+{
+    static const uint64_t favourites[] = {1, 16, 64, 256, 2048, 8192, 65536, 262144, 4 * MIB};
+    op call = s->shrinker->best->items[index];
+    uint64_t size = call.size;
+    if (size > PTRDIFF_MAX)
+        return size != SIZE_MAX && try_size(s, index, SIZE_MAX, everywhere);
+    for (size_t i = 0; i < COUNT_OF(favourites) && favourites[i] < size; i++)
+        if (try_size(s, index, favourites[i], everywhere))
+            return true;
+    if (size > 1 && try_size(s, index, size / 2, everywhere))
+        return true;
+    for (unsigned low_bits = bit_width(size | 1) - 1; bits_set(size) > 1 && low_bits > 0;
+         low_bits--) {
+        uint64_t rounder = round_down(size, (size_t)1 << low_bits);
+        if (rounder != size && (size >> low_bits & 1) && try_size(s, index, rounder, everywhere))
+            return true;
+    }
+    return false;
+}
+
+static bool lower_alignment(search *s, size_t index)
+{
+    op call = s->shrinker->best->items[index];
+    for (uint64_t lower = 32; op_has_alignment(&call) && lower && lower < call.arg; lower *= 2)
+        if (try_call(s, index, as_kind(call, call.kind, lower, call.size)))
+            return true;
+    return false;
+}
+
+static size_t calls_of_size(const trace *t, size_t from, size_t to, uint64_t size)
+{
+    size_t count = 0;
+    for (size_t i = from; i < to; i++)
+        count += op_allocates(&t->items[i]) && t->items[i].size == size;
+    return count;
+}
+
+void simplify_calls(search *s)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= MOST_CALLS_TO_EDIT; i++)
+        while (i < length(s) && make_plainer(s, i))
+            continue;
+}
+
+void simplify_sizes(search *s)
+{
+    const trace *t = s->shrinker->best;
+    for (size_t i = 0; i < t->count && t->count <= MOST_CALLS_TO_EDIT; i++) {
+        uint64_t size = t->items[i].size;
+        bool first_of_its_size = !op_allocates(&t->items[i]) || !calls_of_size(t, 0, i, size);
+        while (first_of_its_size && i < t->count && make_smaller(s, i, true))
+            continue;
+        while (i < t->count && t->count <= FEW_CALLS &&
+               calls_of_size(t, 0, t->count, t->items[i].size) > 1 && make_smaller(s, i, false))
+            continue;
+        while (i < t->count && lower_alignment(s, i))
+            continue;
+    }
+}
+
+/* A leak of a few bytes takes millions of rounds to show. */
+void magnify_leak(search *s)
+{
+    for (size_t i = 0; seeks_growth(s) && i < length(s) && length(s) <= FEW_CALLS; i++) {
+        op call = s->shrinker->best->items[i];
+        if (op_allocates(&call) && call.size && op_bytes(&call) < VISIBLE_LEAK)
+            try_size(s, i, VISIBLE_LEAK, true);
+    }
+}
+
+/* Whether tens of gigabytes are refused depends on the machine. This much is refused on all. */
+void make_refusals_certain(search *s)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
+        op call = s->shrinker->best->items[i];
+        if (op_allocates(&call) && call.size > 8 * GIB && call.size < 2 * ADDRESS_SPACE)
+            try_size(s, i, 2 * ADDRESS_SPACE, true);
+    }
+}
