@@ -4,7 +4,8 @@ from pathlib import Path
 from common import ROOT
 
 ALLOCATORS = ["ptmalloc", "dlmalloc", "mtpool"]
-FLAGS = {"legal": [], "misuse": ["--misuse"], "2.31": ["--glibc-release", "2.31"], "2.41": ["--glibc-release", "2.41"]}
+FLAGS: dict[str, list[str]] = {
+    "legal": [], "misuse": ["--misuse"], "2.31": ["--glibc-release", "2.31"], "2.41": ["--glibc-release", "2.41"]}
 
 
 def corpora_of(allocator: str) -> list[tuple[Path, list[str]]]:

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean, median
+from typing import Optional
 
 from common import BUILD, print_table
 from planted.defects import DEFECTS
@@ -16,7 +17,8 @@ from planted.plant import Defect, build_with
 
 # The object that stands in for our entry points, and libFuzzer's flags.
 OURS = ["-max_len=65536", "-len_control=0", "-entropic=0", "-use_cmp=0", "-use_memmem=0"]
-DRIVERS = {"allocfuzz": (None, OURS), "uniform calls": ("uniform-calls", OURS), "byte mutations": ("plain-bytes", [])}
+DRIVERS: dict[str, tuple[Optional[str], list[str]]] = {
+    "allocfuzz": (None, OURS), "uniform calls": ("uniform-calls", OURS), "byte mutations": ("plain-bytes", [])}
 STARTED, FOUND = b"INITED", (b"ERROR: ", b"runtime error", b"ASSERTION FAILED")
 
 

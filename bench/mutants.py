@@ -19,7 +19,8 @@ from mutations import Mutant, shuffled
 from planted.plant import rebuild
 
 SURVIVORS = ROOT / "bench" / "survivors.txt"
-CAMPAIGNS = [("allocfuzz-asan", [], 6), ("allocfuzz-asan", ["--misuse"], 2), ("allocfuzz-tsan", ["--concurrent"], 2)]
+CAMPAIGNS: list[tuple[str, list[str], int]] = [
+    ("allocfuzz-asan", [], 6), ("allocfuzz-asan", ["--misuse"], 2), ("allocfuzz-tsan", ["--concurrent"], 2)]
 JUDGES = ["contract", "invariants", "model", "reference"]
 
 
@@ -102,24 +103,26 @@ def fates_of(options: argparse.Namespace) -> list[Fate]:
 
 
 def verdicts() -> dict[str, str]:
-    """For each survivor that was examined: "same" or "differs"."""
+    """For each survivor that was examined: "same", "beyond" or "missed"."""
     blocks = [block.splitlines() for block in SURVIVORS.read_text().split("\n\n")[1:]]
     return {name: block[-1].split()[0].rstrip(":") for block in blocks for name in block[:-1]}
 
 
 def summary_row(label: str, fates: list[Fate], examined: dict[str, str]) -> list[object]:
     killed = [fate for fate in fates if fate.stage != "survived"]
-    same = sum(fate.stage == "survived" and examined.get(fate.name) == "same" for fate in fates)
-    return [label, len(fates), *(sum(fate.stage == stage for fate in fates) for stage in ["corpus", "fuzzing"]), same,
-            len(fates) - len(killed) - same, f"{100 * len(killed) / max(len(fates) - same, 1):.1f} %",
+    same, beyond = (sum(fate.stage == "survived" and examined.get(fate.name) == verdict for fate in fates)
+                    for verdict in ["same", "beyond"])
+    return [label, len(fates), *(sum(fate.stage == stage for fate in fates) for stage in ["corpus", "fuzzing"]),
+            same, beyond, len(fates) - len(killed) - same - beyond,
+            *(f"{100 * len(killed) / max(len(fates) - left_out, 1):.1f} %" for left_out in [same, same + beyond]),
             f"{median([fate.seconds for fate in killed] or [0]):.2f}"]
 
 
 def report(fates: list[Fate]) -> None:
     examined = verdicts()
     groups = {name: [fate for fate in fates if fate.name.startswith(name)] for name in ALLOCATORS} | {"all": fates}
-    print_table(["allocator", "mutants", "killed by the corpus", "by fuzzing", "behave the same", "missed",
-                 "killed of those that differ", "median s to kill"],
+    print_table(["allocator", "mutants", "killed by the corpus", "by fuzzing", "same", "beyond a trace", "missed",
+                 "killed of those that differ", "of those that a trace can show", "median s to kill"],
                 [summary_row(label, group, examined) for label, group in groups.items()])
     print()
     kinds = sorted({tuple(fate.seen_by) for fate in fates if fate.stage != "survived"},

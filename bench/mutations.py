@@ -13,7 +13,7 @@ CONSTANT = re.compile(r"(?<![\w.])(?:0x[0-9a-f]+|\d+)\b")
 STATEMENT = re.compile(r"^ +(?!return|else|break|continue|goto|do\b|(?:for|if|while|switch) )"
                        r"((?:[*(]*[\w.>\[\]()-]+ [-+|&^*/]?= |[\w.>\[\]-]+(?:\(|\+\+|--))[^;{}]*;)$", re.MULTILINE)
 # Comments, strings, directives, and the calls that only tell `explain` about a step.
-NOT_BEHAVIOUR = re.compile(r'/\*.*?\*/|"(?:\\.|[^"\\])*"|^#[^\n]*|^ +(?:note|_Static_assert)\([^;]*;',
+NOT_BEHAVIOUR = re.compile(r'/\*.*?\*/|"(?:\\.|[^"\\])*"|^#[^\n]*|^ *(?:note|_Static_assert)\([^;]*;',
                            re.DOTALL | re.MULTILINE)
 
 
@@ -63,8 +63,12 @@ def files_under_test(allocator: str) -> list[str]:
     return [f"{allocator}/{name}" for name in listing[1].split()]
 
 
+def digest(text: str) -> bytes:
+    return hashlib.sha1(text.encode()).digest()
+
+
 def shuffled(seed: int) -> list[Mutant]:
     """All mutants, in an order that depends on the seed and on each one's name alone."""
     mutants = {mutant.name: mutant for allocator in ALLOCATORS for file in files_under_test(allocator)
                for mutant in mutants_of(file)}
-    return [mutants[name] for name in sorted(mutants, key=lambda name: hashlib.sha1(f"{seed} {name}".encode()).digest())]
+    return [mutants[name] for name in sorted(mutants, key=lambda name: digest(f"{seed} {name}"))]

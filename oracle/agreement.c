@@ -88,6 +88,21 @@ bool agree_on_footprint(finding *f, const parties *who, const size_t *footprints
     return report_phrases(f, "footprint", who, says);
 }
 
+bool agree_on_statistics(finding *f, const struct mallinfo2 *actual,
+                         const struct mallinfo2 *expected, const char *reference)
+{
+    static const char *const names[] = {"arena",   "ordblks", "smblks",   "hblks",    "hblkhd",
+                                        "usmblks", "fsmblks", "uordblks", "fordblks", "keepcost"};
+    _Static_assert(sizeof *actual == COUNT_OF(names) * sizeof(size_t), "every field has a name");
+    const size_t *has = (const size_t *)actual, *should = (const size_t *)expected;
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (has[i] != should[i])
+            return report(f, BY_PREDICTORS, "statistics",
+                          "its mallinfo2 has %s = %zu where %s has %zu", names[i], has[i],
+                          reference, should[i]);
+    return true;
+}
+
 /* A chunk's place among the bins, with addresses as offsets. */
 typedef struct {
     size_t owner;

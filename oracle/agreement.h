@@ -27,3 +27,5 @@ bool agree_on_footprint(finding *f, const parties *who, const size_t *footprints
 /* Every bin has the same chunks in the same order. */
 bool agree_on_bins(finding *f, const allocfuzz_target *target, void *heap, const void *origin,
                    predictor *model);
+bool agree_on_statistics(finding *f, const struct mallinfo2 *actual,
+                         const struct mallinfo2 *expected, const char *reference);

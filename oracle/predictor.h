@@ -6,6 +6,8 @@
 #include "oracle/outcome.h"
 #include "trace/op.h"
 
+#include <malloc.h>
+
 typedef struct predictor predictor;
 struct predictor {
     const char *name;
@@ -16,7 +18,8 @@ struct predictor {
     void (*reset)(predictor *self);
     /* Keeps its own blocks by slot. */
     void (*predict)(predictor *self, const op *call, outcome *expected);
-    /* The counterparts of the target's hooks. Either may be NULL. */
+    /* The counterparts of the target's hooks. Any may be NULL. */
+    struct mallinfo2 (*statistics)(predictor *self);
     size_t (*footprint)(predictor *self);
     void (*walk_bins)(predictor *self, allocfuzz_visitor *visit, void *context);
     void (*close)(predictor *self);

@@ -147,7 +147,7 @@ static bool check_extent(checker *k, const dl_segment *segment)
 {
     const dl_space *s = k->space;
     const chunk *last = segment == &s->segment ? s->top : chunk_of(segment);
-    if (segment->size < PAGE || segment->size % PAGE || segment->base < s->lowest ||
+    if (segment->size < PAGE || segment->size % PAGE || !s->lowest || segment->base < s->lowest ||
         !is_held(k, segment->base, segment->size) || (uintptr_t)last % ALIGNMENT ||
         (uintptr_t)last - (uintptr_t)segment->base > segment->size - SEGMENT_FOOT)
         return BROKE(k, "segment", "it counts on %zu bytes at %#zx, with their last chunk at %#zx",
@@ -157,8 +157,10 @@ static bool check_extent(checker *k, const dl_segment *segment)
         return BROKE(k, "top",
                      "the top, %zu bytes at %#zx, must end its segment and follow a chunk in use",
                      s->top_size, at(k, last));
-    return last == s->top || last->head & USED ||
-           BROKE(k, "segment", "the record at %#zx is not marked as in use", at(k, last));
+    return last == s->top ||
+           (last->head & USED && (char *)above(last) == end_of_segment(segment)) ||
+           BROKE(k, "segment", "the record at %#zx must be in use, and end its segment",
+                 at(k, last));
 }
 
 static bool check_segments(checker *k)

@@ -118,6 +118,11 @@ static void walk_bins(void *self, allocfuzz_visitor *visit, void *context)
     pt_walk_bins(self, visit, context);
 }
 
+struct mallinfo2 ptmalloc_statistics(void *self)
+{
+    return pt_mallinfo(self);
+}
+
 static size_t footprint(void *self)
 {
     struct mallinfo2 info = pt_mallinfo(self);

@@ -51,6 +51,7 @@ struct sandbox {
     sandbox_usage usage;
     size_t granted_since_look; /* at how much of the process is resident */
     const char *stop_reason;
+    bool objected;
 };
 
 static _Thread_local jmp_buf *stop_landing;
@@ -88,8 +89,10 @@ static _Noreturn void stop(allocfuzz_system *system, const char *reason)
 
 static void require(sandbox *box, bool condition, const char *reason)
 {
-    if (!condition)
-        stop(leave(box, box), reason);
+    if (condition)
+        return;
+    box->objected = true;
+    stop(leave(box, box), reason);
 }
 
 /* Counts one request for `size` more bytes, and decides it. */
@@ -420,6 +423,7 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
     box->limit = 0;
     box->usage = (sandbox_usage){0};
     box->stop_reason = NULL;
+    box->objected = false;
 }
 
 void sandbox_count_outside(sandbox *box)
@@ -465,4 +469,9 @@ void sandbox_catch_stop(sandbox *box, jmp_buf *landing)
 const char *sandbox_stop_reason(const sandbox *box)
 {
     return box->stop_reason;
+}
+
+bool sandbox_objected(const sandbox *box)
+{
+    return box->objected;
 }

@@ -55,3 +55,5 @@ const sandbox_usage *sandbox_used(const sandbox *box);
  * it does not hold. Without a landing place it prints the reason and aborts. */
 void sandbox_catch_stop(sandbox *box, jmp_buf *landing);
 const char *sandbox_stop_reason(const sandbox *box);
+/* The stop was the sandbox's own, at a request that a kernel would refuse or obey in silence. */
+bool sandbox_objected(const sandbox *box);

@@ -295,10 +295,13 @@ static void refuse(composer *c, size_t room)
     }
     size_t size =
         rng_one_in(c->rng, 2) ? compose_size(c) : pick_size(c->rng, c->profile, 300 * KIB);
-    if (c->live.count && rng_one_in(c->rng, 2))
-        resize(c, pick_live(c), size);
-    else
+    if (!c->live.count || rng_one_in(c->rng, 2)) {
         emit_any(c, size);
+        return;
+    }
+    /* A block in a mapping of its own may just fit, or just need one more page. */
+    size_t index = pick_live(c), pages = round_up(c->live.items[index].size, PAGE);
+    resize(c, index, rng_one_in(c->rng, 3) ? pick_near(c->rng, pages) : size);
 }
 
 /* Uses up a fixed pool with ever smaller blocks, down to its last bytes. */

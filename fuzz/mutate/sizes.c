@@ -162,6 +162,7 @@ void pick_tuning(rng *r, const profile *p, op *call)
         static const size_t rare[] = {SIZE_MAX, PTRDIFF_MAX, (size_t)1 << 32};
         call->size = rng_one_in(r, 2)   ? 0
                      : rng_one_in(r, 8) ? RNG_PICK(r, rare)
+                     : rng_one_in(r, 8) ? pick_extreme(r)
                                         : pick_size(r, p, 140 * KIB);
         return;
     }

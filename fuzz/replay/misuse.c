@@ -35,7 +35,7 @@ static misuse_fate make_the_call(const attempt *a, char *reason, size_t size)
     sandbox_catch_stop(memory, &on_stop);
     if (setjmp(on_stop)) {
         snprintf(reason, size, "%s", sandbox_stop_reason(memory));
-        return MISUSE_STOPPED;
+        return sandbox_objected(memory) ? MISUSE_UNNOTICED : MISUSE_STOPPED;
     }
     int signal_number = sigsetjmp(on_crash, true);
     if (signal_number) {

@@ -44,6 +44,7 @@ static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why
 {
     ptmalloc_follow(settings->glibc_release);
     s->target = &ptmalloc_target;
+    s->statistics = ptmalloc_statistics;
     add_model(s, settings);
     if (!wants_reference(settings))
         return true;

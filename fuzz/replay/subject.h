@@ -16,8 +16,9 @@ typedef struct {
     bool resettable;             /* `create` gives an empty heap, whatever came before */
     bool zeroes_for_calloc_only; /* no other call relies on fresh memory being zero throughout */
     bool takes_heap_limit;
-    const foreign *foreign; /* NULL for a built-in one */
-    predictor *yardstick;   /* a glibc to list differences from, or NULL */
+    const foreign *foreign;                     /* NULL for a built-in one */
+    predictor *yardstick;                       /* a glibc to list differences from, or NULL */
+    struct mallinfo2 (*statistics)(void *heap); /* or NULL */
     contract_terms terms;
     predictor *predictors[MAX_PREDICTORS];
     size_t predictor_count;

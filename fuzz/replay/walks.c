@@ -55,6 +55,20 @@ static bool books_agree(session *s)
     return agree_on_footprint(&s->status->finding, &who, footprints);
 }
 
+static bool statistics_agree(session *s)
+{
+    for (size_t i = 0; s->subject.statistics && s->predicts && i < s->subject.predictor_count;
+         i++) {
+        predictor *p = s->subject.predictors[i];
+        if (!p->statistics)
+            continue;
+        struct mallinfo2 actual = s->subject.statistics(s->heap), expected = p->statistics(p);
+        if (!agree_on_statistics(&s->status->finding, &actual, &expected, p->name))
+            return false;
+    }
+    return true;
+}
+
 static bool bins_agree(session *s)
 {
     const allocfuzz_target *target = s->subject.target;
@@ -70,7 +84,7 @@ static bool bins_agree(session *s)
 static bool walk_all(session *s)
 {
     if (!invariants_hold(s) || !contract_check_all(&s->contract) || !bins_agree(s) ||
-        !books_agree(s))
+        !books_agree(s) || !statistics_agree(s))
         return false;
     s->status->last_sound_walk = s->calls;
     return true;

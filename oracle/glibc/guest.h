@@ -61,6 +61,7 @@ bool guest_redirect_system_calls(guest *g);
 
 /* target.c: its calls take a guest as their handle */
 extern const allocfuzz_target guest_calls;
+struct mallinfo2 guest_statistics(guest *g);
 
 static inline int *guest_errno(const guest *g)
 {

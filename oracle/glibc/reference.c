@@ -101,6 +101,11 @@ static size_t footprint(predictor *self)
     return guest_calls.footprint(((reference *)self)->guest);
 }
 
+static struct mallinfo2 statistics(predictor *self)
+{
+    return guest_statistics(((reference *)self)->guest);
+}
+
 static void close_reference(predictor *self)
 {
     reference *r = (reference *)self;
@@ -126,6 +131,7 @@ predictor *glibc_open_reference(const char *path, bool exact_contents, failure *
         .reset = reset,
         .predict = predict,
         .footprint = g->mallinfo2 ? footprint : NULL,
+        .statistics = g->mallinfo2 ? statistics : NULL,
         .close = close_reference,
     };
     reset(&r->predictor);

@@ -94,9 +94,14 @@ static void thread_exit(void *heap)
     guest_leave(heap);
 }
 
+struct mallinfo2 guest_statistics(guest *g)
+{
+    return IN_GUEST(g, mallinfo2());
+}
+
 static size_t footprint(void *heap)
 {
-    struct mallinfo2 info = IN_GUEST(heap, mallinfo2());
+    struct mallinfo2 info = guest_statistics(heap);
     return info.arena + info.hblkhd;
 }
 

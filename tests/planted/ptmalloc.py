@@ -11,6 +11,7 @@ DEFECTS = [
     Defect("no-last-remainder", "ptmalloc/allocate.c", "a->last_remainder = rest;", ";", POLICY, 16),
     Defect("fast-limit-off-by-one", "ptmalloc/release.c", "size_of(c) <= PEEK(pt->tuning.max_fast)",
            "size_of(c) < PEEK(pt->tuning.max_fast)", POLICY, 16),
+    Defect("mappings-not-counted", "ptmalloc/tuning.c", "info.hblks = (size_t)PEEK(pt->mappings);", ";", "statistics"),
     Defect("threshold-never-moves", "ptmalloc/mapped.c", "POKE(tune->map_threshold, size);", ";",
            POLICY),
     Defect("never-trims", "ptmalloc/release.c", "pt_trim_after_free(pt, a);", ";", POLICY),
