@@ -5,7 +5,7 @@
 #include "cli/progress.h"
 #include "cli/report/comparison.h"
 #include "cli/target.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -7,8 +7,8 @@
 #include "fuzz/engine/features.h"
 #include "fuzz/engine/job.h"
 #include "fuzz/explore/state.h"
-#include "fuzz/findings/describe.h"
 #include "fuzz/replay/playback.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -6,7 +6,7 @@
 #include "cli/target.h"
 #include "fuzz/explore/explorer.h"
 #include "fuzz/explore/state.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 #include "trace/read.h"
 #include "trace/write.h"
 

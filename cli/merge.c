@@ -5,8 +5,8 @@
 #include "cli/target.h"
 #include "fuzz/corpus/corpus.h"
 #include "fuzz/corpus/distil.h"
-#include "fuzz/findings/describe.h"
 #include "fuzz/replay/folders.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

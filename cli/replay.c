@@ -3,7 +3,7 @@
 #include "cli/report/deviations.h"
 #include "cli/report/placement.h"
 #include "cli/target.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,9 +2,9 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
 #include "cli/target.h"
-#include "fuzz/findings/describe.h"
 #include "fuzz/findings/triage.h"
 #include "fuzz/replay/playback.h"
+#include "oracle/describe.h"
 #include "trace/read.h"
 
 #include <string.h>

@@ -1,5 +1,5 @@
 add_library(af_oracle STATIC
-  agreement.c finding.c lists.c
+  agreement.c describe.c finding.c lists.c
   dlmodel/dlmodel.c dlmodel/policy.c dlmodel/system.c libstdcxx/reference.c libstdcxx/shim.cc
   contract/contract.c contract/extents.c contract/pattern.c contract/results.c contract/rules.c
   glibc/guest.c glibc/image.c glibc/kernel.c glibc/reference.c glibc/target.c

@@ -3,7 +3,7 @@
 #include "base/map.h"
 #include "cli/explain/scratch.h"
 #include "cli/explain/survey.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <jansson.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "cli/explain/story.h"
 
 #include "base/clock.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <errno.h>
 #include <stdlib.h>

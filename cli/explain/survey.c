@@ -1,7 +1,7 @@
 #include "cli/explain/survey.h"
 
 #include "base/map.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <setjmp.h>
 #include <signal.h>

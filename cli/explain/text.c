@@ -2,7 +2,7 @@
 
 #include "cli/explain/scratch.h"
 #include "cli/explain/survey.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "cli/report/comparison.h"
 
 #include "cli/report/json.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "cli/report/dossier.h"
 
 #include "base/process.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 #include "trace/write.h"
 
 #include <stdlib.h>

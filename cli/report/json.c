@@ -1,7 +1,7 @@
 #include "cli/report/json.h"
 
 #include "base/file.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 #include "cli/report/junit.h"
 
 #include "cli/report/dossier.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 
 #include "cli/progress.h"
 #include "cli/report/dossier.h"
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

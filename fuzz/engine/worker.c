@@ -3,8 +3,8 @@
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
 #include "fuzz/engine/remote.h"
-#include "fuzz/findings/describe.h"
 #include "fuzz/replay/probe.h"
+#include "oracle/describe.h"
 #include "trace/binary.h"
 
 #include <signal.h>

@@ -2,8 +2,8 @@
 
 #include "base/workspace.h"
 
-#include "fuzz/findings/describe.h"
 #include "fuzz/reproducer/reproducer.h"
+#include "oracle/describe.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "fuzz/reproducer/binding.h"
 
 #include "alloc/glibc_releases.h"
-#include "fuzz/findings/describe.h"
 #include "fuzz/reproducer/fragments.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,11 +1,11 @@
 #include "fuzz/reproducer/reproducer.h"
 
-#include "fuzz/findings/describe.h"
 #include "fuzz/replay/subject.h"
 #include "fuzz/reproducer/binding.h"
 #include "fuzz/reproducer/expectations.h"
 #include "fuzz/reproducer/fragments.h"
 #include "fuzz/reproducer/script.h"
+#include "oracle/describe.h"
 
 #include <stdlib.h>
 #include <string.h>

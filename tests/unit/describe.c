@@ -1,4 +1,4 @@
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 #include "base/random.h"
 
 #include "tests/unit/support.h"

@@ -1,4 +1,4 @@
-#include "fuzz/findings/describe.h"
+#include "oracle/describe.h"
 
 #include "oracle/contract/rules.h"
 
