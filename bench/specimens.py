@@ -1,3 +1,4 @@
+#!/usr/bin/env python3
 """How soon each defect of tests/specimens is found in a black box, and whether its reproducer is right."""
 import argparse
 import json

@@ -10,14 +10,17 @@ def main() -> None:
     parser.add_argument("--time", type=float, default=30, help="seconds for each campaign")
     seconds = parser.parse_args().time
     baseline = float(output_of(BUILD / "bench" / "fork-baseline", min(seconds, 5)))
-    rows: list[list[object]] = [["a fork per 256 calls, no checks", f"{baseline:,.0f}", "1.0", ""]]
+    rows: list[list[object]] = [["a fork per 256 calls, no checks", f"{baseline:,.0f}", "1.00", "", "", ""]]
+    one_job = 0.0
     for engine, jobs in [("libfuzzer", 1), ("afl", 1), ("libfuzzer", 2)]:
         result = campaign("--engine", engine, "--jobs", jobs, "--time", seconds, "--seed", 1)
         # Repeated calls are cheap and are walked less often, so only their time is counted.
         rate = (result["ops"] - result["repeated_ops"]) / result["seconds"]
-        rows.append([f"--engine {engine} --jobs {jobs}", f"{rate:,.0f}", f"{rate / baseline:.1f}",
-                     result["peak_mib"]])
-    print_table(["run", "calls/s", "ratio", "peak MiB of a job"], rows)
+        one_job = one_job or rate
+        rows.append([f"`--engine {engine} --jobs {jobs}`", f"{rate:,.0f}", f"{rate / baseline:.2f}",
+                     f"{rate / one_job:.2f}", f"{result['ops'] / result['seconds']:,.0f}", result["peak_mib"]])
+    print_table(["run", "calls/s", "over the fork", "over one libFuzzer job", "calls/s with repeated ones",
+                 "peak MiB of a job"], rows)
 
 
 if __name__ == "__main__":

@@ -177,6 +177,9 @@ static bool check_segments(checker *k)
             return false;
         total += g->size;
     }
+    if (!s->mappings != !s->mapped_bytes)
+        return BROKE(k, "footprint-sum", "it counts %zu mappings of %zu bytes", s->mappings,
+                     s->mapped_bytes);
     return (total == s->footprint && s->footprint <= s->max_footprint) ||
            BROKE(k, "footprint-sum",
                  "it holds %zu bytes, counts %zu, and says that it never had over %zu", total,

@@ -283,6 +283,7 @@ static void discard(allocfuzz_system *system, void *start, size_t size)
     sandbox *box = enter(system);
     require(box, holds(box, start, size), "it discarded pages that it did not hold");
     box->usage.calls++;
+    box->usage.discarded += size;
     if (box->backing == SANDBOX_ZEROED ||
         (box->backing == SANDBOX_RECYCLED && reservation_at(box, start)))
         pages_zero(start, size);

@@ -27,6 +27,7 @@ typedef struct {
     size_t peak;
     size_t calls; /* that would be system calls */
     size_t refusals;
+    size_t discarded; /* bytes, in all */
 } sandbox_usage;
 
 typedef struct sandbox sandbox;

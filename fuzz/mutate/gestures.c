@@ -278,6 +278,11 @@ static void tune(composer *c, size_t room)
     if (call.kind == OP_MALLOC)
         return;
     pick_tuning(c->rng, c->profile, &call);
+    /* A pad that leaves whole pages of the top to the byte. */
+    if (call.kind == OP_TRIM && c->aims.count && rng_one_in(c->rng, 2))
+        call.size =
+            (c->aims.items[rng_below(c->rng, c->aims.count)] - 9 - 16 * rng_below(c->rng, 4)) %
+            PAGE;
     emit(c, call);
 }
 

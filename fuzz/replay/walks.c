@@ -65,6 +65,12 @@ static bool statistics_agree(session *s)
         struct mallinfo2 actual = s->subject.statistics(s->heap), expected = p->statistics(p);
         if (!agree_on_statistics(&s->status->finding, &actual, &expected, p->name))
             return false;
+        size_t ours = sandbox_used(s->memory)->discarded,
+               theirs = sandbox_used(p->memory)->discarded;
+        if (ours != theirs)
+            return report(&s->status->finding, BY_PREDICTORS, "statistics",
+                          "it has discarded %zu bytes of free pages where %s has %zu", ours,
+                          p->name, theirs);
     }
     return true;
 }

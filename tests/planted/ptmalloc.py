@@ -12,6 +12,8 @@ DEFECTS = [
     Defect("fast-limit-off-by-one", "ptmalloc/release.c", "size_of(c) <= PEEK(pt->tuning.max_fast)",
            "size_of(c) < PEEK(pt->tuning.max_fast)", POLICY, 16),
     Defect("mappings-not-counted", "ptmalloc/tuning.c", "info.hblks = (size_t)PEEK(pt->mappings);", ";", "statistics"),
+    Defect("trim-discards-nothing", "ptmalloc/trim.c", "pt->system->discard(pt->system, (void *)from, to - from);",
+           ";", "statistics"),
     Defect("threshold-never-moves", "ptmalloc/mapped.c", "POKE(tune->map_threshold, size);", ";",
            POLICY),
     Defect("never-trims", "ptmalloc/release.c", "pt_trim_after_free(pt, a);", ";", POLICY),
