@@ -12,6 +12,7 @@
 enum {
     MAX_ADDRESSES = 1 << 15,
     PATIENCE_IN_CALLS = 1 << 18, /* for new addresses that cost no memory */
+    BYTES_LIKE_A_CALL = 8192,    /* in what they may cost to clear or copy */
     MAX_CALLS = 1 << 25,
     RISES_FOR_A_VERDICT = 3,
     /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
@@ -139,19 +140,32 @@ static bool has_room_to_spare(const repetition *r)
     return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE;
 }
 
+static size_t cost_of_round(const repetition *r)
+{
+    return r->count + r->peak / BYTES_LIKE_A_CALL;
+}
+
+static size_t most_rounds(const repetition *r)
+{
+    return max_size(MAX_CALLS / cost_of_round(r), 2 * ROUNDS_FOR_A_VERDICT);
+}
+
 static bool settles(repetition *r)
 {
     session *s = r->session;
     process_memory start = measure(s), last = start;
     size_t rises = 0, quiet_calls = 0;
-    while (quiet_calls < PATIENCE_IN_CALLS && r->rounds * r->count < MAX_CALLS) {
+    while (quiet_calls < PATIENCE_IN_CALLS && r->rounds < most_rounds(r)) {
         bool ran_out = r->always_fell_short;
         if (!run_rounds(r, r->rounds))
             return false;
         process_memory next = measure(s);
         bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
-        quiet_calls = rose ? 0 : quiet_calls + r->rounds * r->count / 2;
+        /* Growth too slow for a verdict within the most rounds earns no more patience. */
+        bool may_matter = growth(last, next) * (most_rounds(r) / r->rounds + 1) * 2 >
+                          growth_allowance(&s->settings, r->peak);
+        quiet_calls = rose && may_matter ? 0 : quiet_calls + r->rounds * cost_of_round(r) / 2;
         last = next;
         if (ran_out && r->always_fell_short && has_room_to_spare(r))
             return VIOLATION(&s->contract, RULE_UNBOUNDED_GROWTH,
