@@ -1,6 +1,7 @@
 #include "alloc/system/pages.h"
 
 #include "base/error.h"
+#include "base/random.h"
 #include "base/raw.h"
 
 #include <errno.h>
@@ -48,6 +49,14 @@ void pages_renew(char *start, size_t size, bool accessible)
     /* One header written would otherwise make two megabytes resident. */
     madvise(start, size, MADV_NOHUGEPAGE);
     madvise(start, size, MADV_DONTDUMP);
+}
+
+/* A mapping goes into the highest gap that holds it, so each size of gap needs a filler. */
+void pages_shift_layout(uint64_t seed)
+{
+    rng r = {seed};
+    for (size_t pages = GIB / PAGE; pages > 0; pages /= 2)
+        map_pages(NULL, rng_between(&r, pages, 2 * pages) * PAGE, PROT_NONE);
 }
 
 void pages_zero(char *start, size_t size)

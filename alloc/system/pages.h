@@ -15,6 +15,9 @@ void pages_unreserve(char *start, size_t size);
 /* Replaces whatever was there with untouched pages. */
 void pages_renew(char *start, size_t size, bool accessible);
 
+/* Takes up some address space, so that later mappings lie elsewhere, as in a new process. */
+void pages_shift_layout(uint64_t seed);
+
 void pages_zero(char *start, size_t size);
 typedef struct {
     size_t mapped;   /* private and writable */

@@ -10,6 +10,7 @@ typedef struct {
     char *folder;               /* below the output folder, such as "findings/overlap-3f2a" */
     double found_after;         /* seconds into the campaign */
     size_t sightings, attempts; /* how often it showed */
+    bool depends_on_layout;     /* so it is rare only from one process to the next */
     uint64_t repeated_calls;
     trigger trigger;
     size_t duplicates;

@@ -9,6 +9,7 @@
 enum {
     SURE_AFTER = 3,
     ENOUGH_SIGHTINGS = 8,
+    LAYOUTS = 12,
     MAX_ATTEMPTS = 100000,
     ATTEMPTS_IF_RESETTABLE = 2
 };
@@ -73,6 +74,24 @@ static void count_sightings(runner *r, bug *b)
     b->finding = first;
 }
 
+/* Our children inherit one layout of the address space, but the user's next run will have another.
+ */
+static void count_layouts(runner *r, bug *b)
+{
+    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
+    size_t attempts = 1, sightings = 1;
+    for (; attempts < LAYOUTS && now() < deadline; attempts++) {
+        r->layout = attempts;
+        sightings += runner_replay(r, &b->calls) == RUN_FOUND;
+    }
+    r->layout = 0;
+    set_haste(r, false, limit);
+    if ((b->depends_on_layout = sightings < attempts)) {
+        b->attempts = attempts;
+        b->sightings = sightings;
+    }
+}
+
 /* Returns the finding that the shorter trace is meant to show. */
 static finding search_shorter(runner *r, const bug *b, trace *shorter, double seconds)
 {
@@ -119,6 +138,8 @@ static void take_full_report(runner *r, bug *b)
     b->repeated_calls = r->status->repeated_calls;
     if (r->session->subject.foreign || trace_is_concurrent(&b->calls))
         count_sightings(r, b);
+    if (r->session->subject.foreign && !trace_is_concurrent(&b->calls) && !bug_is_rare(b))
+        count_layouts(r, b);
 }
 
 bool shrink_bug(runner *r, bug *b, double seconds)
@@ -145,7 +166,8 @@ bool revisit_bug(runner *r, bug *b)
 trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment)
 {
     double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
-    trigger g = find_trigger(r, &b->calls, &b->finding, may_experiment && !bug_is_rare(b));
+    bool is_steady = !bug_is_rare(b) || b->depends_on_layout;
+    trigger g = find_trigger(r, &b->calls, &b->finding, may_experiment && is_steady);
     set_haste(r, false, limit);
     return g;
 }

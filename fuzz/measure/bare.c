@@ -30,8 +30,8 @@ static size_t resident_data(const char *total)
 
 void run_bare(session *s, FILE *diary, costs *result)
 {
-    held_blocks slots = {0};
-    VECTOR_RESERVE(&slots, result->slots + 1);
+    size_t capacity = result->slots + 1;
+    held_blocks slots = {.items = new_zeroed(capacity, sizeof *slots.items), .capacity = capacity};
     diary_entry *batch = new_zeroed(BATCH, sizeof *batch);
     explicit_bzero(slots.items, slots.capacity * sizeof *slots.items);
     explicit_bzero(batch, BATCH * sizeof *batch);

@@ -10,6 +10,8 @@ enum {
     LONGEST_HELD = 200000,
     BATCH = 2048,
     WALKS_PER_PASS = 24,
+    SHORT_TRACE = 32,
+    ATTEMPTS_AT_A_LAYOUT = 8,
     ATTEMPTS_AT_A_RACE = 50,
     /* Up to here every line is flushed, so that none is lost if the allocator then crashes. */
     FLUSHED_CALLS = 2000,
@@ -141,15 +143,24 @@ static void trace_back(const playback *p, runner *r)
     }
 }
 
+static size_t attempts_for(const playback *p, const runner *r)
+{
+    if (r->settings.attempts)
+        return r->settings.attempts;
+    if (r->settings.all_at_once || trace_is_concurrent(&p->calls))
+        return ATTEMPTS_AT_A_RACE;
+    /* A shrunk finding may need luck with where mappings lie, and is cheap to try again. */
+    bool is_quick = p->calls.count <= SHORT_TRACE &&
+                    trace_mode_index(p->calls.items, p->calls.count) == p->calls.count;
+    return r->session->subject.foreign && is_quick ? ATTEMPTS_AT_A_LAYOUT : 1;
+}
+
 verdict playback_run(playback *p, runner *r)
 {
     run_status *status = r->status;
     if (runner_run(r, feed, &(pass){.playback = p}) == RUN_FOUND && status->walks_were_spaced)
         trace_back(p, r);
-    size_t attempts = r->settings.attempts ? r->settings.attempts
-                      : r->settings.all_at_once || trace_is_concurrent(&p->calls)
-                          ? ATTEMPTS_AT_A_RACE
-                          : 1;
+    size_t attempts = attempts_for(p, r);
     if (status->verdict == RUN_CLEAN && attempts > 1 && !p->streamed)
         runner_persist(r, &p->calls, attempts - 1, r->settings.attempts ? INFINITY : now() + 1);
     if (status->verdict == RUN_BAD_INPUT && status->error_line)

@@ -163,7 +163,7 @@ static bool settles(repetition *r)
         bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
         /* Growth too slow for a verdict within the most rounds earns no more patience. */
-        bool may_matter = growth(last, next) * (most_rounds(r) / r->rounds + 1) * 2 >
+        bool may_matter = growth(last, next) * (most_rounds(r) / max_size(r->rounds, 1) + 1) * 2 >
                           growth_allowance(&s->settings, r->peak);
         quiet_calls = rose && may_matter ? 0 : quiet_calls + r->rounds * cost_of_round(r) / 2;
         last = next;

@@ -1,5 +1,6 @@
 #include "fuzz/replay/runner.h"
 
+#include "alloc/system/pages.h"
 #include "base/clock.h"
 #include "base/process.h"
 #include "fuzz/replay/autopsy.h"
@@ -57,6 +58,8 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     for (int number = 1; r->after_trace && number < SIGSYS; number++)
         if (number != SIGTTOU)
             signal(number, SIG_DFL);
+    if (r->layout && r->session->subject.foreign)
+        pages_shift_layout(r->layout);
     feed(r->session, out, context);
     r->status->waits = true;
     if (out && fclose(out) != 0 && r->status->verdict == RUN_CLEAN) {
@@ -283,11 +286,14 @@ verdict runner_continue(runner *r, const op *calls, size_t count)
 
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline)
 {
-    for (size_t made = 1; made <= attempts && (made == 1 || (now() < deadline && !interrupted()));
-         made++)
-        if (runner_try(r, t) != RUN_CLEAN)
-            return made;
-    return 0;
+    uint64_t layout = r->layout;
+    size_t made = 1;
+    while (made && runner_try(r, t) == RUN_CLEAN) {
+        made = made < attempts && now() < deadline && !interrupted() ? made + 1 : 0;
+        r->layout = scramble(r->layout + 1);
+    }
+    r->layout = layout;
+    return made;
 }
 
 void runner_close(runner *r)

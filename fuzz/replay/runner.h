@@ -19,6 +19,8 @@ typedef struct {
     bool hurried; /* only the kind of a finding matters, so do not wait for a full report */
     double
         deadline; /* by now(), or 0: a run that lasts beyond it is given up, and counts as clean */
+    uint64_t
+        layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
     void (*on_tick)(const run_status *status, void *context);
     void (*after_trace)(session *s, void *context); /* in the child, after a clean try */
     void *hook_context;
@@ -41,7 +43,8 @@ verdict runner_try(runner *r, const trace *t);
 verdict runner_try_after_others(runner *r, const trace *t);
 /* Goes on with the last try's trace, or begins one if its process is gone. */
 verdict runner_continue(runner *r, const op *calls, size_t count);
-/* Tries until one is not clean, and returns its number. 0 if all were. */
+/* Tries until one is not clean, and returns its number. 0 if all were. Later tries get other
+ * layouts. */
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline);
 /* The next try will have a fresh process. */
 void runner_dismiss(runner *r);

@@ -11,6 +11,8 @@
 #include <string.h>
 
 enum {
+    QUICK_CALLS = 1000,
+    SPARE_ATTEMPTS = 16,
     NAMES_PER_LINE = 12
 };
 
@@ -124,19 +126,32 @@ static size_t largest_alignment(const trace *t)
     return largest;
 }
 
+/* Its process is not laid out as ours was, so a short trace gets a few attempts in any case. */
+static size_t processes_to_try(const writer *w, const failure_to_show *shown)
+{
+    const trace *t = &w->calls;
+    if (shown->finding && trace_is_concurrent(t))
+        return 1;
+    bool is_quick = t->count <= QUICK_CALLS && trace_mode_index(t->items, t->count) == t->count;
+    return max_size(shown->attempts,
+                    shown->finding && w->binding.foreign && is_quick ? SPARE_ATTEMPTS : 1);
+}
+
 static void write_main(const writer *w, const failure_to_show *shown)
 {
-    bool races = shown->finding && trace_is_concurrent(&w->calls),
-         restarts = !races && shown->attempts > 1;
-    fprintf(w->out, "\nint main(%s)\n{\n", restarts ? "int argc, char **argv" : "void");
-    if (restarts)
-        fprintf(w->out, "    repeat_in_new_processes(argc, argv, %zu);\n", shown->attempts);
-    fprintf(w->out, "    bind_allocator();\n");
+    bool races = shown->finding && trace_is_concurrent(&w->calls);
+    size_t processes = processes_to_try(w, shown);
+    fprintf(w->out, "\nint main(%s)\n{\n    bind_allocator();\n",
+            processes > 1 ? "int argc, char **argv" : "void");
     if (w->model)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
-    fprintf(w->out, "    after_call();\n    %s;\n    _exit(%s);\n}\n",
-            races ? "repeat_in_this_process(all_calls)" : "all_calls()",
-            w->fragments >> FRAGMENT_UNDEFINED & 1 ? "has_been_undefined" : "0");
+    fprintf(w->out, "    after_call();\n    %s;\n",
+            races ? "repeat_in_this_process(all_calls)" : "all_calls()");
+    if (w->fragments >> FRAGMENT_UNDEFINED & 1)
+        fprintf(w->out, "    if (has_been_undefined)\n        _exit(1);\n");
+    if (processes > 1)
+        fprintf(w->out, "    start_again(argc, argv, %zu);\n", processes);
+    fprintf(w->out, "    _exit(0);\n}\n");
 }
 
 static script plan_script(const writer *w, const failure_to_show *shown)
@@ -165,7 +180,8 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     take_stock(&w);
     script calls = plan_script(&w, shown);
     w.fragments |= (unsigned)(calls.growth_allowance != 0) << FRAGMENT_GROWTH |
-                   (unsigned)(shown->attempts > 1 || trace_is_concurrent(t)) << FRAGMENT_ATTEMPTS;
+                   (unsigned)(processes_to_try(&w, shown) > 1 || trace_is_concurrent(t))
+                       << FRAGMENT_ATTEMPTS;
     if (f && strcmp(f->kind, "undefined-behaviour") == 0)
         w.fragments |= 1U << FRAGMENT_UNDEFINED;
     write_preamble(&w, t, f);

@@ -1,4 +1,5 @@
 """Defects in allocators that allocfuzz sees only as shared libraries."""
+import shlex
 from pathlib import Path
 
 import pytest
@@ -38,3 +39,12 @@ def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, so
     reproducer = Path("out", summary()["findings"][0]["reproducer"])
     assert run_reproducer(reproducer, broken) != 0
     assert run_reproducer(reproducer, sound[defect.specimen]) == 0
+
+
+def test_a_bug_that_depends_on_where_mappings_lie_shows_in_every_run(tmp_path):
+    broken = next(defect for defect in DEFECTS if defect.name == "slab-alignment-capped").build(tmp_path)
+    result = allocfuzz("fuzz", "--target", broken, "--seed", 4, "--max-findings", 1, "--out", "out", status=1)
+    replay = shlex.split(result.stdout.split("replay:  allocfuzz")[1].splitlines()[0])
+    for _ in range(10):
+        assert run_reproducer(Path("out", summary()["findings"][0]["reproducer"]), broken) != 0
+        allocfuzz(*replay, status=1)

@@ -2,7 +2,6 @@
 #include "fuzz/reproducer/runtime/checks.h"
 #include "fuzz/reproducer/runtime/threads.h"
 
-#include <sys/wait.h>
 #include <time.h>
 
 enum {
@@ -25,17 +24,13 @@ HELPER void repeat_in_this_process(void (*all_calls)(void))
     }
 }
 
-/* An allocator that randomises does so as it starts, so this program starts itself again. */
-HELPER void repeat_in_new_processes(int argc, char **argv, long attempts)
+/* A new process has its mappings elsewhere, and an allocator that randomises does so as it starts.
+ * The argument counts the attempts that are left. */
+HELPER void start_again(int argc, char **argv, long attempts)
 {
-    static char again[] = "again";
-    for (int status = 0; argc == 1 && attempts > 1; attempts--) {
-        pid_t child = fork();
-        if (child == 0) {
-            execv("/proc/self/exe", (char *[]){argv[0], again, NULL});
-            _exit(0);
-        }
-        waitpid(child, &status, 0);
-        require(status == 0, "an attempt failed");
-    }
+    char left[24];
+    attempts = argc > 1 ? strtol(argv[1], NULL, 10) : attempts;
+    snprintf(left, sizeof left, "%ld", attempts - 1);
+    if (attempts > 1)
+        execv("/proc/self/exe", (char *[]){argv[0], left, NULL});
 }
