@@ -8,16 +8,38 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A sleep and a wake-up cost as much as dozens of calls, so a thread first spins. It spins less
+ * each time that was in vain, as it is when no processor is free for the thread that it awaits. */
+enum {
+    LEAST_SPINS = 16,
+    MOST_SPINS = 2048,
+    WAITS_BETWEEN_TRIALS = 64
+};
+
+typedef struct {
+    sem_t semaphore;
+    unsigned spins, waits;
+} turn;
+
 struct hand {
+    turn go, done;
     pthread_t thread;
-    sem_t go, done;
     crew_task *task; /* NULL: leave */
     void *context;
 };
 
-static void await(sem_t *signal)
+static void await(turn *t)
 {
-    while (sem_wait(signal) != 0)
+    unsigned spins = t->waits++ % WAITS_BETWEEN_TRIALS ? t->spins : MOST_SPINS;
+    for (unsigned i = 0; i < spins; i++) {
+        if (sem_trywait(&t->semaphore) == 0) {
+            t->spins = i ? MOST_SPINS : t->spins;
+            return;
+        }
+        __builtin_ia32_pause();
+    }
+    t->spins = t->spins > LEAST_SPINS ? t->spins / 2 : LEAST_SPINS;
+    while (sem_wait(&t->semaphore) != 0)
         continue;
 }
 
@@ -26,7 +48,7 @@ static void *serve(void *self)
     hand *h = self;
     for (await(&h->go); h->task; await(&h->go)) {
         h->task(h->context);
-        sem_post(&h->done);
+        sem_post(&h->done.semaphore);
     }
     return NULL;
 }
@@ -34,8 +56,8 @@ static void *serve(void *self)
 static hand *hire(void)
 {
     hand *h = new_zeroed(1, sizeof *h);
-    sem_init(&h->go, 0, 0);
-    sem_init(&h->done, 0, 0);
+    sem_init(&h->go.semaphore, 0, 0);
+    sem_init(&h->done.semaphore, 0, 0);
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, MIB);
@@ -57,7 +79,7 @@ void crew_start(crew *c, unsigned thread, crew_task *task, void *context)
     hand *h = c->hands.items[thread];
     h->task = task;
     h->context = context;
-    sem_post(&h->go);
+    sem_post(&h->go.semaphore);
 }
 
 void crew_wait(crew *c, unsigned thread)

@@ -13,6 +13,7 @@ enum {
     MAX_ADDRESSES = 1 << 15,
     PATIENCE_IN_CALLS = 1 << 18, /* for new addresses that cost no memory */
     BYTES_LIKE_A_CALL = 8192,    /* in what they may cost to clear or copy */
+    CALLS_LIKE_A_HANDOVER = 8,
     MAX_CALLS = 1 << 25,
     RISES_FOR_A_VERDICT = 3,
     /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
@@ -142,7 +143,10 @@ static bool has_room_to_spare(const repetition *r)
 
 static size_t cost_of_round(const repetition *r)
 {
-    return r->count + r->peak / BYTES_LIKE_A_CALL;
+    size_t handovers = 0;
+    for (size_t i = 0; r->session->subject.target->thread_safe && i < r->count; i++)
+        handovers += r->body[i].thread != (i ? r->body[i - 1].thread : MAIN_THREAD);
+    return r->count + r->peak / BYTES_LIKE_A_CALL + handovers * CALLS_LIKE_A_HANDOVER;
 }
 
 static size_t most_rounds(const repetition *r)
