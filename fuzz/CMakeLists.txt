@@ -3,7 +3,7 @@ add_library(af_fuzz STATIC
   corpus/corpus.c corpus/distil.c
   engine/features.c engine/job.c engine/remote.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/state.c
-  findings/accepted.c findings/shorten.c findings/shrink.c
+  findings/accepted.c findings/interleave.c findings/shorten.c findings/shrink.c
   findings/simplify.c findings/store.c findings/triage.c
   findings/trigger.c
   measure/bare.c measure/coverage.c measure/measure.c

@@ -82,6 +82,7 @@ void shrink(shrinker *k)
     start_draft(&s);
     try_draft(&s);
     trace_copy(&original, k->best);
+    magnify_leak(&s);
     run_passes(&s);
     if (k->may_change_kind && length(&s) > FEW_CALLS && original.count > FEW_CALLS &&
         !trace_is_concurrent(k->best))

@@ -164,14 +164,32 @@ void simplify_sizes(search *s)
     }
 }
 
+static bool is_slight(const op *call)
+{
+    return op_allocates(call) && call->size && op_bytes(call) < VISIBLE_LEAK;
+}
+
+static bool magnify_all(search *s)
+{
+    op *calls = start_draft(s);
+    size_t raised = 0;
+    for (size_t i = 0; i < length(s); i++) {
+        if (is_slight(&calls[i])) {
+            calls[i].size = VISIBLE_LEAK;
+            raised++;
+        }
+    }
+    return !raised || try_draft(s);
+}
+
 /* A leak of a few bytes takes millions of rounds to show. */
 void magnify_leak(search *s)
 {
-    for (size_t i = 0; seeks_growth(s) && i < length(s) && length(s) <= FEW_CALLS; i++) {
-        op call = s->shrinker->best->items[i];
-        if (op_allocates(&call) && call.size && op_bytes(&call) < VISIBLE_LEAK)
+    if (!seeks_growth(s) || magnify_all(s))
+        return;
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++)
+        if (is_slight(&s->shrinker->best->items[i]))
             try_size(s, i, VISIBLE_LEAK, true);
-    }
 }
 
 /* Whether tens of gigabytes are refused depends on the machine. This much is refused on all. */

@@ -1,6 +1,7 @@
 #include "fuzz/findings/triage.h"
 
 #include "base/clock.h"
+#include "fuzz/findings/interleave.h"
 #include "fuzz/findings/shrink.h"
 
 #include <stdlib.h>
@@ -10,6 +11,7 @@ enum {
     SURE_AFTER = 3,
     ENOUGH_SIGHTINGS = 8,
     LAYOUTS = 12,
+    INTERLEAVINGS = 100,
     MAX_ATTEMPTS = 100000,
     ATTEMPTS_IF_RESETTABLE = 2
 };
@@ -113,6 +115,14 @@ static finding search_shorter(runner *r, const bug *b, trace *shorter, double se
     return k.goal;
 }
 
+static void adopt_calls(bug *b, const bug *from)
+{
+    trace_copy(&b->calls, &from->calls);
+    b->finding = from->finding;
+    b->attempts = from->attempts;
+    b->sightings = from->sightings;
+}
+
 /* The search is hasty about hangs and growth, so its result may not hold. */
 static bool shrink_once(runner *r, bug *b, double seconds)
 {
@@ -120,12 +130,8 @@ static bool shrink_once(runner *r, bug *b, double seconds)
     count_sightings(r, b);
     finding goal = search_shorter(r, b, &shorter.calls, seconds);
     bool holds = confirm_bug(r, &shorter) && fails_alike(&shorter.finding, &goal, &shorter.calls);
-    if (holds) {
-        trace_copy(&b->calls, &shorter.calls);
-        b->finding = shorter.finding;
-        b->attempts = shorter.attempts;
-        b->sightings = shorter.sightings;
-    }
+    if (holds)
+        adopt_calls(b, &shorter);
     bug_free(&shorter);
     return holds;
 }
@@ -142,15 +148,43 @@ static void take_full_report(runner *r, bug *b)
         count_layouts(r, b);
 }
 
-bool shrink_bug(runner *r, bug *b, double seconds)
+/* Most failures of concurrent traces need only some order of whole calls. Made in that order, the
+ * calls shrink fast and fail always. */
+static bool put_in_order(runner *r, bug *b)
+{
+    if (!trace_is_concurrent(&b->calls) || strcmp(b->finding.kind, "data-race") == 0)
+        return false;
+    bug ordered = {0};
+    bool fails = false;
+    double deadline = now() + SECONDS_TO_COUNT;
+    for (uint64_t seed = 0; !fails && seed < INTERLEAVINGS && now() < deadline; seed++) {
+        interleave(&b->calls, seed, &ordered.calls);
+        fails = confirm_hastily(r, &ordered, false) && strcmp(ordered.finding.kind, "hang") != 0;
+    }
+    if (fails)
+        adopt_calls(b, &ordered);
+    bug_free(&ordered);
+    return fails;
+}
+
+static bool shrink_and_confirm(runner *r, bug *b, double seconds)
 {
     finding hasty = b->finding;
-    if (!shrink_once(r, b, seconds)) {
-        if (!confirm_bug(r, b))
-            return false;
-        if (!same_kind(&hasty, &b->finding) && !shrink_once(r, b, seconds) && !confirm_bug(r, b))
-            return false;
-    }
+    if (shrink_once(r, b, seconds))
+        return true;
+    if (!confirm_bug(r, b))
+        return false;
+    return same_kind(&hasty, &b->finding) || shrink_once(r, b, seconds) || confirm_bug(r, b);
+}
+
+bool shrink_bug(runner *r, bug *b, double seconds)
+{
+    put_in_order(r, b);
+    if (!shrink_and_confirm(r, b, seconds))
+        return false;
+    /* A shorter trace has fewer orders. */
+    if (put_in_order(r, b) && !shrink_and_confirm(r, b, seconds))
+        return false;
     take_full_report(r, b);
     return true;
 }

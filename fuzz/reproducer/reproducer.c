@@ -12,6 +12,7 @@
 
 enum {
     QUICK_CALLS = 1000,
+    MOST_RACING_PROCESSES = 200,
     SPARE_ATTEMPTS = 16,
     NAMES_PER_LINE = 12
 };
@@ -131,7 +132,7 @@ static size_t processes_to_try(const writer *w, const failure_to_show *shown)
 {
     const trace *t = &w->calls;
     if (shown->finding && trace_is_concurrent(t))
-        return 1;
+        return min_size(max_size(shown->attempts, SPARE_ATTEMPTS), MOST_RACING_PROCESSES);
     bool is_quick = t->count <= QUICK_CALLS && trace_mode_index(t->items, t->count) == t->count;
     return max_size(shown->attempts,
                     shown->finding && w->binding.foreign && is_quick ? SPARE_ATTEMPTS : 1);
@@ -145,12 +146,14 @@ static void write_main(const writer *w, const failure_to_show *shown)
             processes > 1 ? "int argc, char **argv" : "void");
     if (w->model)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
-    fprintf(w->out, "    after_call();\n    %s;\n",
-            races ? "repeat_in_this_process(all_calls)" : "all_calls()");
-    if (w->fragments >> FRAGMENT_UNDEFINED & 1)
-        fprintf(w->out, "    if (has_been_undefined)\n        _exit(1);\n");
+    const char *verdict = w->fragments >> FRAGMENT_UNDEFINED & 1
+                              ? "    if (has_been_undefined)\n        _exit(1);\n"
+                              : "";
+    fprintf(w->out, "    after_call();\n    all_calls();\n%s", verdict);
     if (processes > 1)
         fprintf(w->out, "    start_again(argc, argv, %zu);\n", processes);
+    if (races)
+        fprintf(w->out, "    repeat_in_this_process(all_calls);\n%s", verdict);
     fprintf(w->out, "    _exit(0);\n}\n");
 }
 

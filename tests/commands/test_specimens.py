@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from specimens.defects import DEFECTS, SPECIMENS, build_sound
-from tool import allocfuzz, run, run_reproducer, slow, summary
+from tool import allocfuzz, calls_in, run, run_reproducer, slow, summary
 
 # How soon these show, and whether their reproducers fail in time, depends on the machine's load.
 BY_CHANCE = {"pool-last-block-has-no-state", "slab-count-in-8-bits", "slab-touches-alignment-padding"}
@@ -48,3 +48,11 @@ def test_a_bug_that_depends_on_where_mappings_lie_shows_in_every_run(tmp_path):
     for _ in range(10):
         assert run_reproducer(Path("out", summary()["findings"][0]["reproducer"]), broken) != 0
         allocfuzz(*replay, status=1)
+
+
+def test_a_concurrent_failure_that_needs_only_an_order_of_calls_is_shrunk_in_that_order(tmp_path):
+    broken = next(defect for defect in DEFECTS if defect.name == "slab-frees-inner-pointer").build(tmp_path)
+    rounds = "".join(f"@2 a{i} = memalign(256, 100)\n@2 free(a{i})\n@2 b{i} = malloc(380)\n" for i in range(50))
+    Path("long.trace").write_text("concurrent()\nfirst = malloc(1)\n" + rounds)
+    allocfuzz("shrink", "--target", broken, "long.trace", "-o", "min.trace", status=1)
+    assert "concurrent" not in Path("min.trace").read_text() and len(calls_in("min.trace")) <= 5

@@ -12,7 +12,6 @@ enum {
 HELPER void repeat_in_this_process(void (*all_calls)(void))
 {
     for (time_t start = time(NULL); time(NULL) - start < PATIENCE_SECONDS;) {
-        all_calls();
         free_from(0);
 #if THREADS > 2
         /* The race may need threads that are new, or old ones. */
@@ -21,6 +20,7 @@ HELPER void repeat_in_this_process(void (*all_calls)(void))
             if (threads[number].started)
                 end_thread(number);
 #endif
+        all_calls();
     }
 }
 

@@ -17,23 +17,43 @@ HELPER void measure(size_t bytes[2])
     bytes[1] = fields[1];
 }
 
+/* A pool of fixed size shows a leak only in the addresses that it hands out. */
+HELPER int met_new_address(void)
+{
+    static unsigned char seen[1 << 17];
+    int is_new = 0;
+    for (size_t i = 0; i < BLOCKS; i++) {
+        size_t bit = (size_t)blocks[i].start / 4 % (8 * sizeof seen - 3);
+        is_new |= !(seen[bit / 8] >> bit % 8 & 1);
+        seen[bit / 8] |= (unsigned char)(1 << bit % 8);
+    }
+    return is_new;
+}
+
 /* Every round frees all that it took, so a sound allocator settles. */
 HELPER void repeat_until_settled(void (*round)(void), size_t warm_up, size_t rounds,
                                  size_t allowance)
 {
-    size_t start[2], later[2], first_failures = 0, short_rounds = 0;
-    for (size_t i = 0; i < rounds; i++) {
+    size_t start[2] = {0}, last[2] = {0}, next[2], first_failures = 0, short_rounds = 0;
+    int has_moved = 1;
+    for (size_t done = 1; done <= rounds; done++) {
         failures = 0;
         round();
-        first_failures = i ? first_failures : failures;
+        has_moved |= met_new_address();
+        first_failures = done > 1 ? first_failures : failures;
         short_rounds = failures > first_failures ? short_rounds + 1 : 0;
-        require(short_rounds < i / 2 + 4, "it has run out of memory for good, with nothing live");
-        if (i + 1 == warm_up)
+        require(short_rounds < done / 2 + 4,
+                "it has run out of memory for good, with nothing live");
+        if (done == warm_up)
             measure(start);
-        if (i < warm_up || i < 2047 || (i & (i + 1)))
+        if (done <= warm_up || done < 256 || (done & (done - 1)))
             continue;
-        measure(later);
-        require(later[0] <= start[0] + allowance && later[1] <= start[1] + allowance,
+        measure(next);
+        require(done < 2048 || (next[0] <= start[0] + allowance && next[1] <= start[1] + allowance),
                 "memory grows without bound");
+        if (!has_moved && !short_rounds && next[0] <= last[0] && next[1] <= last[1])
+            return;
+        memcpy(last, next, sizeof last);
+        has_moved = 0;
     }
 }
