@@ -5,7 +5,12 @@ import pytest
 
 from planted.defects import DEFECTS, defect_named
 from planted.plant import build_with
-from tool import BUILD, allocfuzz, calls_in, run, summary
+from tool import BUILD, allocfuzz, calls_in, run, slow, summary
+
+# These take several seconds each to shrink.
+LONG = {"arena-max-ignored", "dl-right-subtree-ignored", "mt-batch-miscounted", "mt-global-pool-ignored",
+        "mt-no-headroom", "no-last-remainder"}
+CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.name in LONG)) for defect in DEFECTS]
 
 
 def campaign(program, defect, *flags):
@@ -14,7 +19,7 @@ def campaign(program, defect, *flags):
     return summary()["findings"][0]
 
 
-@pytest.mark.parametrize("defect", DEFECTS, ids=lambda defect: defect.name)
+@pytest.mark.parametrize("defect", CASES)
 def test_a_planted_defect_is_found_and_shrunk(defect, tmp_path):
     program = build_with(defect, BUILD, tmp_path)
     finding = campaign(program, defect)

@@ -9,7 +9,10 @@ from tool import allocfuzz, calls_in, run, run_reproducer, slow, summary
 
 # How soon these show, and whether their reproducers fail in time, depends on the machine's load.
 BY_CHANCE = {"pool-last-block-has-no-state", "slab-count-in-8-bits", "slab-touches-alignment-padding"}
-CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.race or defect.name in BY_CHANCE))
+# These take several seconds each, and a quicker one shows the same kind of finding.
+LONG = {"pool-resets-by-16-bit-count", "slab-calloc-skips-largest-class", "slab-empty-aligned-block",
+        "slab-large-tail-stays-mapped", "tags-lead-is-lost", "tags-realloc-to-zero-leaks", "tags-slack-too-small"}
+CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.race or defect.name in BY_CHANCE | LONG))
          for defect in DEFECTS]
 
 
