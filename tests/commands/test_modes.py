@@ -45,7 +45,7 @@ def test_a_missing_lock_is_found(tmp_path):
     finding, = summary()["findings"]
     assert finding["kind"] == "data-race" and "alloc/ptmalloc/" in finding["location"]
     assert "replay --concurrent" in result.stdout
-    run(program, "replay", "--concurrent", Path("out", finding["trace"]), status=1)
+    run(program, "replay", "--concurrent", "--attempts", 1000, Path("out", finding["trace"]), status=1)
     allocfuzz("replay", "--concurrent", Path("out", finding["trace"]))
 
 
