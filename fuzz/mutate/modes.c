@@ -80,6 +80,16 @@ void make_repeated(rng *r, const profile *p, trace *t)
     trace_repair(t);
 }
 
+/* Takes over `opening`. */
+static void begin_with(trace *t, trace *opening)
+{
+    for (size_t i = 0; i < t->count; i++)
+        VECTOR_PUSH(opening, t->items[i]);
+    trace_free(t);
+    *t = *opening;
+    trace_repair(t);
+}
+
 static size_t pick_flood_count(rng *r, const profile *p, size_t size)
 {
     size_t room = p->pool_size ? p->pool_size + p->pool_size / 8 : 8 * MIB;
@@ -104,11 +114,25 @@ void make_flood(rng *r, const profile *p, trace *t)
     size = rng_one_in(r, 4) ? pick_near(r, 2 * size) : size;
     for (size_t i = min_size(freed + 3, rng_one_in(r, 2) ? 20 : 20000); i > 0; i--)
         VECTOR_PUSH(&flood, (op){OP_MALLOC, MAIN_THREAD, next++, NO_SLOT, .size = size});
-    for (size_t i = 0; i < t->count; i++)
-        VECTOR_PUSH(&flood, t->items[i]);
-    trace_free(t);
-    *t = flood;
-    trace_repair(t);
+    begin_with(t, &flood);
+}
+
+/* A library may have a pool that we are not told of, so its size is guessed. */
+void make_brimful(rng *r, const profile *p, trace *t)
+{
+    trace filling = {0};
+    uint32_t first = (uint32_t)t->count, next = first;
+    size_t largest = p->pool_size ? p->pool_size / 2 : (size_t)1 << rng_between(r, 19, 25);
+    size_t shy = rng_one_in(r, 2) ? 0 : 8 * rng_between(r, 1, 4), times = 1 + rng_one_in(r, 4);
+    for (size_t size = largest; size; size /= 2)
+        for (size_t i = 0; i < times; i++)
+            VECTOR_PUSH(&filling, (op){OP_MALLOC, MAIN_THREAD, next++, NO_SLOT,
+                                       .size = size > shy ? size - shy : size});
+    size_t freed_one_in = (size_t)1 << rng_below(r, 4);
+    for (uint32_t slot = next; slot-- > first;)
+        if (rng_one_in(r, freed_one_in))
+            VECTOR_PUSH(&filling, (op){OP_FREE, MAIN_THREAD, NO_SLOT, slot, .size = 0});
+    begin_with(t, &filling);
 }
 
 static void make_call_huge(rng *r, op *call)

@@ -13,6 +13,8 @@ void make_relay(rng *r, const profile *p, trace *t, size_t length);
 void make_repeated(rng *r, const profile *p, trace *t);
 /* Begins the trace with enough blocks of one size to fill slabs and pools, and to wrap counters. */
 void make_flood(rng *r, const profile *p, trace *t);
+/* Begins the trace with ever smaller blocks, which fill a pool to its last byte in a few calls. */
+void make_brimful(rng *r, const profile *p, trace *t);
 /* Moves a few sizes and alignments to where 32 bits no longer hold them. */
 void make_huge(rng *r, const profile *p, trace *t);
 /* Ends the trace with a double or invalid free. */

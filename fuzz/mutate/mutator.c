@@ -271,6 +271,8 @@ static void finish(mutator *m)
         make_concurrent(&m->rng, &m->calls);
     else if (p->repeats && is_turn_of(m, REPEATED_TRACE, ONE_REPEATED_TRACE_IN))
         make_repeated(&m->rng, p, &m->calls);
+    else if (p->wanted == FLOOD_TRACE && rng_one_in(&m->rng, 4))
+        make_brimful(&m->rng, p, &m->calls);
     else if (p->wanted == FLOOD_TRACE)
         make_flood(&m->rng, p, &m->calls);
 }
