@@ -3,7 +3,7 @@ import csv
 import io
 import json
 
-from specimens.defects import DEFECTS
+from specimens.defects import defect_named
 from tool import ROOT, allocfuzz, on_glibc_2_36, write
 
 CALLS = "a = malloc(1000)\nb = malloc(3000)\na = realloc(a, 2000)\nfree(b)\nc = malloc(SIZE_MAX)\nd = malloc(10)\n"
@@ -38,7 +38,7 @@ def test_libraries_and_source_files_are_measured_side_by_side():
 
 
 def test_a_finding_marks_its_row_and_the_others_are_measured(tmp_path):
-    broken = next(defect for defect in DEFECTS if defect.name == "slab-size-wraps").build(tmp_path)
+    broken = defect_named("slab-size-wraps").build(tmp_path)
     runs = compare("-t", broken, "-t", "ptmalloc", status=1)["runs"]
     assert [run["finding"] for run in runs] == ["impossible-size", None]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from specimens.defects import DEFECTS, SPECIMENS, build_sound
+from specimens.defects import DEFECTS, SPECIMENS, build_sound, defect_named
 from tool import allocfuzz, calls_in, run, run_reproducer, slow, summary
 
 # How soon these show, and whether their reproducers fail in time, depends on the machine's load.
@@ -45,7 +45,7 @@ def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, so
 
 
 def test_a_bug_that_depends_on_where_mappings_lie_shows_in_every_run(tmp_path):
-    broken = next(defect for defect in DEFECTS if defect.name == "slab-alignment-capped").build(tmp_path)
+    broken = defect_named("slab-alignment-capped").build(tmp_path)
     result = allocfuzz("fuzz", "--target", broken, "--seed", 4, "--max-findings", 1, "--out", "out", status=1)
     replay = shlex.split(result.stdout.split("replay:  allocfuzz")[1].splitlines()[0])
     for _ in range(10):
@@ -54,7 +54,7 @@ def test_a_bug_that_depends_on_where_mappings_lie_shows_in_every_run(tmp_path):
 
 
 def test_a_concurrent_failure_that_needs_only_an_order_of_calls_is_shrunk_in_that_order(tmp_path):
-    broken = next(defect for defect in DEFECTS if defect.name == "slab-frees-inner-pointer").build(tmp_path)
+    broken = defect_named("slab-frees-inner-pointer").build(tmp_path)
     rounds = "".join(f"@2 a{i} = memalign(256, 100)\n@2 free(a{i})\n@2 b{i} = malloc(380)\n" for i in range(50))
     Path("long.trace").write_text("concurrent()\nfirst = malloc(1)\n" + rounds)
     allocfuzz("shrink", "--target", broken, "long.trace", "-o", "min.trace", status=1)

@@ -142,3 +142,7 @@ DEFECTS = [
     Defect("slab-touches-alignment-padding", "if (lead) munmap(raw, lead);",
            "memset(raw, 0, alignment); if (lead) munmap(raw, lead);"),
 ]
+
+
+def defect_named(name: str) -> Defect:
+    return next(defect for defect in DEFECTS if defect.name == name)
