@@ -98,7 +98,7 @@ static bool publish(output *out, overwrite_rule rule)
         name_draft(out, attempt);
         out->is_nameless = !give_name(out, out->draft);
     }
-    if (rule == REPLACE_EXISTING)
+    if (rule != KEEP_EXISTING)
         return rename(out->draft, out->path) == 0;
     if (renameat2(AT_FDCWD, out->draft, AT_FDCWD, out->path, RENAME_NOREPLACE) == 0)
         return true;
@@ -106,11 +106,30 @@ static bool publish(output *out, overwrite_rule rule)
     return errno == EINVAL && link(out->draft, out->path) == 0;
 }
 
+/* Some file systems have no way to sync, and that is no failure to write. */
+static bool sync_descriptor(int file)
+{
+    return fsync(file) == 0 || errno == EINVAL || errno == ENOTSUP;
+}
+
+bool sync_name(const char *path)
+{
+    char *parent = new_text("%.*s.", (int)(base_name(path) - path), path);
+    int folder = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    free(parent);
+    if (folder < 0)
+        return errno == EACCES; /* a folder may take files and yet not be readable */
+    bool ok = sync_descriptor(folder);
+    close(folder);
+    return ok;
+}
+
 bool output_commit(output *out, overwrite_rule rule, failure *why)
 {
-    bool whole = fflush(out->stream) == 0 && !ferror(out->stream);
+    bool whole = fflush(out->stream) == 0 && !ferror(out->stream), lasts = rule != REPLACE_SCRATCH;
     if (whole && (out->draft || out->is_nameless))
-        whole = publish(out, rule);
+        whole = (!lasts || sync_descriptor(fileno(out->stream))) && publish(out, rule) &&
+                (!lasts || sync_name(out->path));
     if (!whole)
         fail(why, "%s: cannot write: %s", out->path, strerror(errno));
     output_discard(out);
@@ -163,11 +182,12 @@ bool make_folders(const char *path, failure *why)
         if (*c != '/' || c == partial)
             continue;
         *c = 0;
-        mkdir(partial, 0777);
+        if (mkdir(partial, 0777) == 0)
+            sync_name(partial);
         *c = '/';
     }
     free(partial);
-    if (mkdir(path, 0777) == 0)
+    if (mkdir(path, 0777) == 0 && sync_name(path))
         return true;
     int cause = errno;
     return is_folder(path) || fail(why, "%s: cannot make the folder: %s", path, strerror(cause));

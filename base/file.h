@@ -12,10 +12,11 @@ typedef VECTOR(char *) path_list;
 
 typedef enum {
     REPLACE_EXISTING,
-    KEEP_EXISTING, /* committing over an existing file is an error */
+    KEEP_EXISTING,   /* committing over an existing file is an error */
+    REPLACE_SCRATCH, /* for a file that need not outlast a power cut, and so is not synced */
 } overwrite_rule;
 
-/* Write to `stream`; the file appears under its name only on commit. */
+/* Write to `stream`. The file appears under its name only on commit, and is on the disk by then. */
 typedef struct {
     FILE *stream;
     char *path;
@@ -32,6 +33,9 @@ void output_discard(output *out);
 bool file_write(const char *path, const void *data, size_t size, overwrite_rule rule, failure *why);
 /* Refuses a file of more than `limit` bytes. A zero byte follows the contents. */
 bool file_read(const char *path, size_t limit, bytes *contents, failure *why);
+
+/* Waits until the name of a new or renamed file is on the disk. False, with errno, on failure. */
+bool sync_name(const char *path);
 
 bool is_folder(const char *path);
 bool make_folders(const char *path, failure *why);

@@ -20,7 +20,7 @@ static bool stage_empty_trace(const campaign *c, failure *why)
     bytes empty = {0};
     char *path = new_text("%s/empty", c->inputs);
     trace_encode(&(trace){0}, &empty);
-    bool ok = file_write(path, empty.items, empty.count, REPLACE_EXISTING, why);
+    bool ok = file_write(path, empty.items, empty.count, REPLACE_SCRATCH, why);
     free(path);
     free(empty.items);
     return ok;

@@ -18,15 +18,19 @@ static char *path_by_contents(const char *folder, const bytes *input)
     return new_text("%s/%016zx", folder, (size_t)key_of(input->items, input->count));
 }
 
-bool corpus_write(const char *folder, const bytes *input, failure *why)
+static bool write_once(const char *folder, const bytes *input, overwrite_rule rule, failure *why)
 {
     char *path = path_by_contents(folder, input);
     /* Another campaign may get there first, with the same bytes. */
-    bool ok = access(path, F_OK) == 0 ||
-              file_write(path, input->items, input->count, KEEP_EXISTING, why) ||
+    bool ok = access(path, F_OK) == 0 || file_write(path, input->items, input->count, rule, why) ||
               access(path, F_OK) == 0;
     free(path);
     return ok;
+}
+
+bool corpus_write(const char *folder, const bytes *input, failure *why)
+{
+    return write_once(folder, input, KEEP_EXISTING, why);
 }
 
 static bool take_prefix(void *context, const op *call, op_names names)
@@ -73,7 +77,8 @@ bool corpus_stage(corpus *c, const char *from, bool is_own, const char *to, read
     bytes input = {0};
     bool ok = list_traces(from, &paths, why);
     for (size_t i = 0; ok && i < paths.count; i++) {
-        ok = load_as_binary(paths.items[i], options, &input, why) && corpus_write(to, &input, why);
+        ok = load_as_binary(paths.items[i], options, &input, why) &&
+             write_once(to, &input, REPLACE_SCRATCH, why);
         if (ok && is_own && visit(c, paths.items[i]))
             map_put(&c->contents, key_of(input.items, input.count), 1);
     }
@@ -97,7 +102,7 @@ void corpus_take_in(corpus *c, const char *inbox, read_options options)
         /* AFL++ looks only at names of this form, numbered without gaps. */
         char *path = new_text("%s/id:%06zu", inbox, c->taken_in);
         c->taken_in += make_folders(inbox, &ignored) &&
-                       file_write(path, input.items, input.count, REPLACE_EXISTING, &ignored);
+                       file_write(path, input.items, input.count, REPLACE_SCRATCH, &ignored);
         free(path);
     }
     path_list_free(&paths);

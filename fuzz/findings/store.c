@@ -180,7 +180,7 @@ static bool publish(const char *out, const char *draft, bug *b, failure *why)
         free(b->folder);
         b->folder = new_text("findings/%s-%04x", b->finding.kind, (unsigned)(hash & 0xffff));
         char *path = new_text("%s/%s", out, b->folder);
-        int error = rename(draft, path) == 0 ? 0 : errno;
+        int error = rename(draft, path) == 0 && sync_name(path) ? 0 : errno;
         bool taken = error == ENOTEMPTY || error == EEXIST || error == ENOTDIR;
         bool done = !error || (taken && same_trace_in(draft, path));
         if (!done && !taken)
