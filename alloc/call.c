@@ -113,7 +113,8 @@ static call_result call_posix_memalign(const allocfuzz_target *target, void *hea
     int code = target->posix_memalign(heap, &block, call->arg, call->size);
     return (call_result){.block = code || block == untouched ? NULL : block,
                          .code = code,
-                         .wrote_on_failure = code && block && block != untouched};
+                         .wrote_on_failure = code && block && block != untouched,
+                         .left_unset = !code && block == untouched};
 }
 
 static call_result call_allocation(const allocfuzz_target *target, void *heap, const op *call,
@@ -126,11 +127,19 @@ static call_result call_allocation(const allocfuzz_target *target, void *heap, c
         errno = 0;
         result.block = allocate(target, heap, call, source, source_size);
         result.code = result.block ? 0 : errno;
+        result.is_emulated = call->kind == OP_REALLOC && !target->realloc;
     }
     if (result.block)
         result.usable =
-            target->usable_size ? target->usable_size(heap, result.block) : op_bytes(call);
+            target->usable_size ? target->usable_size(heap, result.block) : op_promised_bytes(call);
     return result;
+}
+
+static call_result call_free(const allocfuzz_target *target, void *heap, void *block, size_t size)
+{
+    errno = EDOM; /* which no allocator has a reason to store */
+    release(target, heap, block, size);
+    return (call_result){.changed_errno = errno != EDOM};
 }
 
 call_result call_target(const allocfuzz_target *target, void *heap, const op *call, void *source,
@@ -140,8 +149,8 @@ call_result call_target(const allocfuzz_target *target, void *heap, const op *ca
     if (op_allocates(call))
         return call_allocation(target, heap, call, source, source_size);
     if (call->kind == OP_FREE)
-        release(target, heap, source, source_size);
-    else if (call->kind == OP_MISUSE_FREE)
+        return call_free(target, heap, source, source_size);
+    if (call->kind == OP_MISUSE_FREE)
         release(target, heap, (void *)((size_t)source + call->size), source_size);
     else if (call->kind == OP_USABLE_SIZE && source)
         result.usable = target->usable_size(heap, source);

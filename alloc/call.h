@@ -9,6 +9,9 @@ typedef struct {
     size_t usable; /* as the target tells it, or else the size asked for */
     int code;      /* errno after an allocation returned NULL, or else the call's int result */
     bool wrote_on_failure; /* posix_memalign failed and yet stored something */
+    bool left_unset;       /* it succeeded and stored nothing, not even NULL */
+    bool changed_errno;    /* a free did */
+    bool is_emulated;      /* a realloc that was made of malloc, a copy and free */
 } call_result;
 
 bool target_offers(const allocfuzz_target *target, op_kind kind);

@@ -111,6 +111,19 @@ const Elf64_Shdr *elf_section(const elf_file *elf, const char *name)
     return NULL;
 }
 
+const char *elf_needed(const elf_file *elf, size_t index)
+{
+    const Elf64_Shdr *section = elf_section(elf, ".dynamic");
+    size_t count =
+        section && section->sh_type == SHT_DYNAMIC ? section->sh_size / sizeof(Elf64_Dyn) : 0;
+    for (size_t i = 0; i < count; i++) {
+        const Elf64_Dyn *entry = (const Elf64_Dyn *)(elf->data + section->sh_offset) + i;
+        if (entry->d_tag == DT_NEEDED && entry->d_un.d_val < elf->names_size && index-- == 0)
+            return elf->names + entry->d_un.d_val;
+    }
+    return NULL;
+}
+
 void elf_each_relocation(const elf_file *elf, elf_relocation_visitor *visit, void *context)
 {
     for (size_t i = 0; i < elf->section_count; i++) {

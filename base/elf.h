@@ -30,5 +30,8 @@ const Elf64_Sym *elf_definition(const elf_file *elf, const char *name);
 const Elf64_Phdr *elf_segment(const elf_file *elf, Elf64_Word type);
 const Elf64_Shdr *elf_section(const elf_file *elf, const char *name);
 
+/* The name of a library that it needs, or NULL after the last. */
+const char *elf_needed(const elf_file *elf, size_t index);
+
 typedef void elf_relocation_visitor(void *context, const Elf64_Rela *relocation);
 void elf_each_relocation(const elf_file *elf, elf_relocation_visitor *visit, void *context);

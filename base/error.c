@@ -16,27 +16,33 @@ bool fail(failure *why, const char *format, ...)
     return false;
 }
 
-static void say(const char *format, va_list args)
+void notice(const char *format, ...)
 {
     char line[4096];
+    va_list args;
+    va_start(args, format);
     vsnprintf(line, sizeof line, format, args);
+    va_end(args);
     fprintf(stderr, "allocfuzz: %s\n", line);
 }
 
-void notice(const char *format, ...)
+static failure *place_for_last_words;
+
+void leave_last_words_in(failure *last_words)
 {
-    va_list args;
-    va_start(args, format);
-    say(format, args);
-    va_end(args);
+    place_for_last_words = last_words;
 }
 
 void die(const char *format, ...)
 {
+    failure why;
     va_list args;
     va_start(args, format);
-    fflush(stdout);
-    say(format, args);
+    vsnprintf(why.text, sizeof why.text, format, args);
     va_end(args);
+    fflush(stdout);
+    notice("%s", why.text);
+    if (place_for_last_words)
+        *place_for_last_words = why;
     _exit(EXIT_BAD_INPUT);
 }

@@ -10,7 +10,7 @@ enum {
 };
 
 typedef struct {
-    char text[1024];
+    char text[4000];
 } failure;
 
 /* Fills `why` and returns false, for `return fail(why, ...)`. */
@@ -21,3 +21,5 @@ void notice(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* For what no caller can mend, such as running out of memory. Exits with EXIT_BAD_INPUT. */
 _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* From now on `die` leaves its sentence in `*last_words`, for a parent that shares that memory. */
+void leave_last_words_in(failure *last_words);

@@ -1,6 +1,7 @@
 #include "base/process.h"
 
 #include "base/bits.h"
+#include "base/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +10,9 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -88,6 +91,33 @@ bool run_program_for_output(words *arguments)
     if (child == 0)
         become(arguments);
     return ends_well(child);
+}
+
+int run_in_shell(const char *command, const char *folder, double seconds, bytes *printed)
+{
+    int log = memfd_create("output", MFD_CLOEXEC), status = 0;
+    pid_t child = start_child(SIGKILL);
+    if (child == 0) {
+        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+        dup2(log, STDOUT_FILENO);
+        dup2(log, STDERR_FILENO);
+        words shell = {0};
+        add_word(&shell, "/bin/sh");
+        add_word(&shell, "-c");
+        add_word(&shell, "%s", command);
+        if (chdir(folder) != 0)
+            _exit(EXIT_BAD_INPUT);
+        become(&shell);
+    }
+    bool is_cut = false;
+    for (double deadline = now() + seconds; waitpid(child, &status, WNOHANG) == 0; pause_for(0.001))
+        if ((is_cut |= now() > deadline || interrupted()))
+            kill(-child, SIGKILL);
+    VECTOR_RESERVE(printed, MIB + 1);
+    ssize_t got = pread(log, printed->items, MIB, 0);
+    printed->items[printed->count = got > 0 ? (size_t)got : 0] = 0;
+    close(log);
+    return is_cut ? CUT_SHORT : WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
 }
 
 char *find_on_path(const char *program)

@@ -20,6 +20,14 @@ bool run_program(words *arguments);
 /* The same, but its standard output is ours. */
 bool run_program_for_output(words *arguments);
 
+enum {
+    CUT_SHORT = -1
+};
+
+/* Runs a shell's command in `folder`, and keeps the start of what it prints. Returns its status as
+ * a shell gives it, or CUT_SHORT after `seconds` or an interrupt. */
+int run_in_shell(const char *command, const char *folder, double seconds, bytes *printed);
+
 /* These return a new string, or NULL when there is no such file. */
 char *find_on_path(const char *program);
 /* A file of allocfuzz's own, in a build folder or an installation. */

@@ -56,7 +56,7 @@ char *make_private_folder(const char *parent, const char *prefix, int *lock, fai
     return folder;
 }
 
-static char *make_temporary_folder(int *lock, failure *why)
+char *make_scratch_folder(int *lock, failure *why)
 {
     const char *parent = getenv("TMPDIR");
     return make_private_folder(parent && *parent ? parent : "/tmp", "allocfuzz-", lock, why);
@@ -65,13 +65,13 @@ static char *make_temporary_folder(int *lock, failure *why)
 char *make_work_folder(failure *why)
 {
     int lock;
-    return make_temporary_folder(&lock, why);
+    return make_scratch_folder(&lock, why);
 }
 
 char *make_lasting_work_folder(failure *why)
 {
     int lock;
-    char *folder = make_temporary_folder(&lock, why);
+    char *folder = make_scratch_folder(&lock, why);
     if (folder)
         fcntl(lock, F_SETFD, 0);
     return folder;

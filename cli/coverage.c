@@ -146,6 +146,22 @@ static bool write_reports(const request *r, const char *folder, failure *why)
     return ok;
 }
 
+/* The counters are in the C files alone, so an adapter's 100 % says nothing of what it calls. */
+static void tell_what_is_not_counted(const request *r)
+{
+    path_list prebuilt = {0};
+    if (r->judging.settings.foreign.sources[0])
+        foreign_list_prebuilt(&r->judging.settings.foreign, &prebuilt);
+    for (size_t i = 0; i < prebuilt.count; i++) {
+        if (r->format == FORMATS)
+            printf("NOT COUNTED: %s. The figures are of the C files alone.\n", prebuilt.items[i]);
+        notice(
+            "%s is not instrumented, so nothing in it is counted; name its C files with --source",
+            prebuilt.items[i]);
+    }
+    path_list_free(&prebuilt);
+}
+
 static const char *work_folder;
 
 static void remove_work_folder(void)
@@ -175,6 +191,7 @@ int command_coverage(int argc, char **argv)
         die("interrupted, so there is no report");
     if (!write_reports(&r, work_folder, &why))
         die("%s", why.text);
+    tell_what_is_not_counted(&r);
     path_list_free(&r.files);
     return status;
 }

@@ -1,6 +1,7 @@
 #include "cli/commands.h"
 #include "cli/explain/page.h"
 #include "cli/progress.h"
+#include "cli/report/account.h"
 #include "cli/report/deviations.h"
 #include "cli/report/summary.h"
 #include "cli/target.h"
@@ -91,15 +92,16 @@ static const struct argp PARSER = {
 
 static double calls_a_second(const campaign *c)
 {
-    return c->seconds > 0 ? (double)c->ops / c->seconds : 0;
+    return c->seconds > 0 ? (double)tally_total(&c->tally) / c->seconds : 0;
 }
 
 static void show_progress(const campaign *c)
 {
     progress_show("%.0f/%.0f s  %s traces  %s calls  %s calls/s  corpus %zu  findings %zu",
                   c->seconds, c->plan.seconds, abbreviate((double)c->traces).text,
-                  abbreviate((double)c->ops).text, abbreviate(calls_a_second(c)).text,
-                  c->corpus.contents.count, c->ledger.bugs.count);
+                  abbreviate((double)tally_total(&c->tally)).text,
+                  abbreviate(calls_a_second(c)).text, c->corpus.contents.count,
+                  c->ledger.bugs.count);
 }
 
 /* The finding stands without its page, so a failure here is only a notice. */
@@ -119,10 +121,10 @@ static void draw_page(const campaign *c, const bug *b)
 static void show_bug(const campaign *c, const bug *b)
 {
     failure ignored;
+    write_summary(c, &ignored);
     progress_clear();
     print_bug(stdout, c->plan.out, b, &c->plan.settings);
     fflush(stdout);
-    write_summary(c, &ignored);
     draw_page(c, b);
 }
 
@@ -136,14 +138,21 @@ static void print_totals(const campaign *c)
         write_bug_trace(stdout, &c->ledger.unsaved);
         found++;
     }
-    print_deviations(stdout, &c->deviations);
+    print_proven_deviations(stdout, c);
     print_differences(stdout, c->differences);
-    if (c->ledger.unconfirmed)
-        notice("%zu failure%s of a worker did not happen again in a fresh process",
-               c->ledger.unconfirmed, plural(c->ledger.unconfirmed));
+    account s = account_of_campaign(c);
+    char *judged = account_in_brief(&s);
+    fputs(judged, stdout);
+    free(judged);
+    account_free(&s);
+    if (campaign_doubt(c) && !found) {
+        printf("%s: cannot be judged, after %zu traces and %zu calls\n", c->plan.settings.target,
+               (size_t)c->traces, (size_t)tally_total(&c->tally));
+        return;
+    }
     printf("%s: %zu finding%s in %zu traces and %zu calls (%.1f s, %s calls/s)\n",
-           c->plan.settings.target, found, plural(found), (size_t)c->traces, (size_t)c->ops,
-           c->seconds, abbreviate(calls_a_second(c)).text);
+           c->plan.settings.target, found, plural(found), (size_t)c->traces,
+           (size_t)tally_total(&c->tally), c->seconds, abbreviate(calls_a_second(c)).text);
 }
 
 static int run(const campaign_plan *plan)
@@ -161,6 +170,9 @@ static int run(const campaign_plan *plan)
             ok = fail(&why, "%s", summary_why.text);
         if (ok || c.traces || c.ledger.unsaved.calls.count)
             print_totals(&c);
+        fflush(stdout);
+        if (ok && campaign_doubt(&c))
+            ok = fail(&why, "%s: %s", plan->settings.target, campaign_doubt(&c));
     }
     if (!ok)
         notice("%s", why.text);

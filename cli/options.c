@@ -19,6 +19,8 @@ enum {
     GLIBC,
     GLIBC_RELEASE,
     STRICT,
+    DENY,
+    CHECK,
     MISUSE,
     CONCURRENT,
     ATTEMPTS,
@@ -177,6 +179,16 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
     case STRICT:
         s->strict = true;
         break;
+    case DENY:
+        if (!is_deviation(text))
+            argp_error(state, "--deny takes a deviation, such as errno-not-set, not \"%s\"", text);
+        s->denied |= RULE_BIT(rule_named(text));
+        break;
+    case CHECK:
+        if (strcmp(text, "every") != 0 && strcmp(text, "spaced") != 0)
+            argp_error(state, "--check takes every or spaced, not \"%s\"", text);
+        s->walks = strcmp(text, "every") == 0 ? WALK_EVERY : WALK_SPACED;
+        break;
     case MISUSE:
         s->misuse = true;
         break;
@@ -217,7 +229,12 @@ static const struct argp JUDGING_PARSER = {
              "Of contract, invariants, model and reference (default: all). The contract is always "
              "one, unless replay is given `none`",
              0},
-            {"strict", STRICT, NULL, 0, "Count a deviation as a finding", 0},
+            {"strict", STRICT, NULL, 0, "Count every deviation as a finding", 0},
+            {"deny", DENY, "KIND", 0, "Count this one deviation as a finding; may be repeated", 0},
+            {"check", CHECK, "WHEN", 0,
+             "Walk the whole heap after `every` call, or `spaced` out in large heaps and long "
+             "repeats (the default)",
+             0},
             {"misuse", MISUSE, NULL, 0,
              "Allow a double or invalid free, and tell whether the allocator stops it", 0},
             {"concurrent", CONCURRENT, NULL, 0,

@@ -11,6 +11,7 @@ typedef struct {
     accepted_list accepted;
     path_list to_accept, accepted_files; /* until the target is known */
     bool takes_many_targets;
+    const char *named_target, *replaced_target; /* by the last two --target that are no C file */
     path_list targets;
 } judging;
 

@@ -1,5 +1,6 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
+#include "cli/report/account.h"
 #include "cli/report/deviations.h"
 #include "cli/report/placement.h"
 #include "cli/target.h"
@@ -10,20 +11,20 @@
 
 enum {
     PLACEMENT = 0x100,
-    CHECK,
     MAX_FINDINGS
 };
 
 typedef struct {
     judging judging;
     bool placement;
-    walk_policy walks;
+
     path_list files;
 
     FILE *report; /* standard output, unless the placement has that to itself */
     const playback *playing;
-    size_t replayed, findings, errors, max_findings;
+    size_t replayed, findings, accepted, errors, max_findings;
     uint64_t calls;
+    bool has_judged_start; /* a saved finding from before the first call has no call to judge */
 } request;
 
 static error_t parse(int key, char *text, struct argp_state *state)
@@ -43,11 +44,7 @@ static error_t parse(int key, char *text, struct argp_state *state)
         if (r->placement && !has_judge(&r->judging.settings, JUDGE_CONTRACT))
             argp_error(state, "--placement needs the contract among the judges");
         break;
-    case CHECK:
-        if (strcmp(text, "every") != 0 && strcmp(text, "spaced") != 0)
-            argp_error(state, "--check takes every or spaced, not \"%s\"", text);
-        r->walks = strcmp(text, "every") == 0 ? WALK_EVERY : WALK_SPACED;
-        break;
+
     default:
         return parse_traces(key, text, state, &r->files);
     }
@@ -58,10 +55,7 @@ static const struct argp PARSER = {
     .options =
         (const struct argp_option[]){
             {"placement", PLACEMENT, NULL, 0, "Print where each block lands, and nothing else", 0},
-            {"check", CHECK, "WHEN", 0,
-             "Walk the whole heap after `every` call, or `spaced` "
-             "out once it is large (the default)",
-             0},
+
             {"max-findings", MAX_FINDINGS, "N", 0, "Stop early after this many", 0},
             {0}},
     .parser = parse,
@@ -119,9 +113,16 @@ static void print_misuse(const request *r, const playback *p, const runner *run)
 static void replay_file(request *r, runner *run, const char *path)
 {
     playback p;
+    finding saved = {0};
     verdict v = RUN_BAD_INPUT;
     if (playback_open(&p, path, &run->settings, &run->status->error)) {
         p.observer = r->placement ? print_placement : NULL;
+        if (p.is_rereadable)
+            read_bug_heading(path, &saved);
+        p.saved_kind = saved.kind[0] ? saved.kind : NULL;
+        r->has_judged_start |= p.saved_kind != NULL;
+        if (!p.length && !p.saved_kind)
+            notice("%s: it holds no call", path);
         r->playing = &p;
         v = playback_run(&p, run);
         r->playing = NULL;
@@ -131,6 +132,13 @@ static void replay_file(request *r, runner *run, const char *path)
         notice("%s", run->status->error.text);
     if (v == RUN_FOUND)
         print_finding(r, &p, run);
+    if (v == RUN_FOUND && p.saved_kind && !goes_by(&run->status->finding, saved.kind))
+        fprintf(r->report, "  the trace was saved for %s, which this run did not show\n",
+                saved.kind);
+    if (v == RUN_FOUND && run->status->finding.is_harness_fault) {
+        fprintf(r->report, "  this is a fault of the harness, and no finding\n");
+        v = RUN_BAD_INPUT;
+    }
     if (v == RUN_CLEAN)
         print_misuse(r, &p, run);
     r->errors += v == RUN_BAD_INPUT;
@@ -139,9 +147,53 @@ static void replay_file(request *r, runner *run, const char *path)
     if (is_allowed)
         fprintf(r->report, "  accepted, so it changes no exit status\n");
     r->findings += v == RUN_FOUND && !is_allowed;
+    r->accepted += is_allowed;
     r->replayed += v != RUN_BAD_INPUT;
     r->calls += v == RUN_CLEAN ? p.length : v == RUN_FOUND ? run->status->finding.call : 0;
     playback_close(&p);
+}
+
+/* The traces may ask only for what no allocator has, so it gets some plain requests too. */
+static bool grants_anything(runner *run)
+{
+    trace plain = {0};
+    for (size_t size = 1; size <= MIB; size *= 2)
+        VECTOR_PUSH(&plain,
+                    (op){OP_MALLOC, MAIN_THREAD, (uint32_t)plain.count, NO_SLOT, .size = size});
+    bool does = runner_replay(run, &plain) != RUN_CLEAN || run->status->tally.served;
+    trace_free(&plain);
+    return does;
+}
+
+/* Why a run without findings is not clean, or NULL. */
+static const char *doubt_about(const request *r, runner *run)
+{
+    const call_tally *tally = &run->status->tally;
+    if (r->findings || r->errors || r->accepted || tally->served)
+        return NULL;
+    if (!has_judge(&run->settings, JUDGE_CONTRACT))
+        return r->calls ? NULL : "no call was made";
+    if (!tally_total(tally))
+        return r->has_judged_start ? NULL : "no call was judged";
+    return grants_anything(run)
+               ? NULL
+               : "it grants no request, so no block was judged; is its heap set up?";
+}
+
+static void print_totals(const request *r, const runner *run, const call_tally *tally,
+                         bool is_in_doubt)
+{
+    account s = account_of_run(run, tally);
+    char *judged = account_in_brief(&s);
+    if (is_in_doubt)
+        printf("%s%s: cannot be judged\n", judged, run->settings.target);
+    else
+        printf("%s%s: %zu finding%s in %zu trace%s and %zu call%s\n", judged, run->settings.target,
+               r->findings, plural(r->findings), r->replayed, plural(r->replayed), (size_t)r->calls,
+               plural(r->calls));
+    fflush(stdout);
+    free(judged);
+    account_free(&s);
 }
 
 int command_replay(int argc, char **argv)
@@ -149,7 +201,7 @@ int command_replay(int argc, char **argv)
     request r = {.max_findings = SIZE_MAX};
     parse_options(&PARSER, argc, argv, &r);
     prepare_target(&r.judging);
-    r.judging.settings.walks = r.walks;
+
     r.judging.settings.all_at_once = r.judging.settings.concurrent;
     r.report = r.placement ? stderr : stdout;
 
@@ -163,11 +215,13 @@ int command_replay(int argc, char **argv)
         replay_file(&r, &run, r.files.items[i]);
     print_deviations(r.report, &run.status->deviations);
     print_differences(r.report, run.status->differences);
+    call_tally tally = run.status->tally;
+    const char *doubt = doubt_about(&r, &run);
     if (!r.placement && (r.replayed || !r.errors))
-        printf("%s: %zu finding%s in %zu trace%s and %zu call%s\n", run.settings.target, r.findings,
-               plural(r.findings), r.replayed, plural(r.replayed), (size_t)r.calls,
-               plural(r.calls));
+        print_totals(&r, &run, &tally, doubt);
+    if (doubt)
+        notice("%s: %s", run.settings.target, doubt);
     runner_close(&run);
     path_list_free(&r.files);
-    return r.errors ? EXIT_BAD_INPUT : r.findings ? EXIT_FINDING : EXIT_CLEAN;
+    return r.errors || doubt ? EXIT_BAD_INPUT : r.findings ? EXIT_FINDING : EXIT_CLEAN;
 }

@@ -3,6 +3,7 @@
 #include "cli/progress.h"
 #include "cli/target.h"
 #include "fuzz/findings/triage.h"
+#include "fuzz/replay/cause.h"
 #include "fuzz/replay/playback.h"
 #include "oracle/describe.h"
 #include "trace/read.h"
@@ -69,7 +70,9 @@ static int write_result(const request *r, output *file, const bug *b, size_t ori
     describe_finding_in(report, "", &b->finding, &b->calls);
     fprintf(report, "  shrunk:  from %zu call%s to %zu, in %s\n", original, plural(original),
             b->calls.count, r->output);
-    return EXIT_FINDING;
+    if (b->finding.is_harness_fault)
+        fprintf(report, "  this is a fault of the harness, and no finding\n");
+    return b->finding.is_harness_fault ? EXIT_BAD_INPUT : EXIT_FINDING;
 }
 
 /* Between spaced walks a fault shows late, and as whatever it has grown into by then. */
@@ -101,6 +104,7 @@ static int shrink_file(const request *r, runner *run, playback *p, bug *b)
         die("%s", why.text);
     trace_detach(&b->calls);
     shrink_bug(run, b, r->seconds);
+    name_cause(run, &b->calls, &b->finding);
     progress_clear();
     return write_result(r, &file, b, original);
 }

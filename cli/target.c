@@ -95,16 +95,37 @@ static void name_function(struct argp_state *state, foreign_spec *spec, const ch
     argp_error(state, "--function takes CALL=NAME, such as malloc=my_alloc, not \"%s\"", text);
 }
 
-static void check_combination(struct argp_state *state, const run_settings *settings)
+static bool names_functions(const foreign_spec *spec)
 {
+    bool does = spec->prefix[0] || spec->init[0];
+    for (size_t kind = 0; kind < NAMED_CALLS; kind++)
+        does |= spec->names[kind][0] != 0;
+    return does;
+}
+
+static void check_combination(struct argp_state *state, const judging *j)
+{
+    const run_settings *settings = &j->settings;
     const foreign_spec *spec = &settings->foreign;
-    bool describes_one =
-        spec->prefix[0] || spec->init[0] || spec->names[OP_MALLOC][0] || spec->alignment;
-    if (spec->sources[0] && !is_c_file(settings->target) &&
-        strncmp(spec->sources, settings->target, strlen(settings->target)) != 0)
-        argp_error(state, "the target is either C files or %s", settings->target);
-    if (is_built_in(settings->target) && (describes_one || spec->cflags[0]))
+    if (spec->sources[0] && j->named_target)
+        argp_error(
+            state,
+            "the target is either C files or %s; a library that the files need goes in --cflags",
+            j->named_target);
+    if (is_built_in(settings->target) &&
+        (names_functions(spec) || spec->alignment || spec->cflags[0]))
         argp_error(state, "%s is built in; --target names the library or C file", settings->target);
+}
+
+static void take_target(struct argp_state *state, judging *j, const char *name)
+{
+
+    if (!is_c_file(name)) {
+        j->replaced_target =
+            j->named_target && strcmp(j->named_target, name) ? j->named_target : j->replaced_target;
+        j->named_target = name;
+    }
+    name_target(state, &j->settings, name);
 }
 
 static error_t parse(int key, char *text, struct argp_state *state)
@@ -114,7 +135,7 @@ static error_t parse(int key, char *text, struct argp_state *state)
     if (key == TARGET && j->takes_many_targets)
         VECTOR_PUSH(&j->targets, new_text("%s", parse_path(state, "--target", text)));
     else if (key == TARGET)
-        name_target(state, &j->settings, text);
+        take_target(state, j, text);
     else if (key == SOURCE)
         add_source(state, &j->settings, text);
     else if (key == CFLAGS)
@@ -130,7 +151,7 @@ static error_t parse(int key, char *text, struct argp_state *state)
     else if (key == THREADS || key == NO_THREADS)
         spec->threads = key == THREADS ? THREADS_YES : THREADS_NO;
     else if (key == ARGP_KEY_END && !j->takes_many_targets)
-        check_combination(state, &j->settings);
+        check_combination(state, j);
     else if (key != ALIGNMENT)
         return ARGP_ERR_UNKNOWN;
     return 0;
@@ -152,8 +173,8 @@ const struct argp TARGET_PARSER = {
             {"alignment", ALIGNMENT, "N", 0,
              "That every block has (default: what C asks of malloc)", 0},
             {"threads", THREADS, NULL, 0,
-             "It is thread-safe (default: if it shows any sign of locking)", 0},
-            {"no-threads", NO_THREADS, NULL, 0, "It is not", 0},
+             "Call it from several threads (default: if it shows any sign of locking)", 0},
+            {"no-threads", NO_THREADS, NULL, 0, "Call it from one thread only", 0},
             {0}},
     .parser = parse,
 };
@@ -229,13 +250,37 @@ static void build_with(run_settings *settings, sanitizer_choice sanitizer)
     failure why;
     if (settings->foreign.sources[0] && !foreign_compile(&settings->foreign, sanitizer, &why))
         die("%s", why.text);
-    if (!settings->concurrent)
-        probe_glibc(settings);
+    probe_glibc(settings);
 }
 
 void build_target(run_settings *settings)
 {
     build_with(settings, __tsan_init ? WITH_TSAN : __asan_init ? WITH_ASAN : WITH_NO_SANITIZER);
+}
+
+/* A script may pass these to every target, so they are no error. */
+static void tell_of_idle_options(const judging *j)
+{
+    const run_settings *settings = &j->settings;
+    const foreign_spec *spec = &settings->foreign;
+    failure why;
+    const foreign *f = spec->library[0] && (spec->init[0] || settings->concurrent)
+                           ? foreign_open(spec, settings->target, &why)
+                           : NULL;
+    if (j->replaced_target)
+        notice("--target %s has no effect: a later --target takes its place", j->replaced_target);
+    if (spec->cflags[0] && !spec->sources[0])
+        notice("--cflags has no effect: %s is not compiled here", settings->target);
+    if (is_built_in(settings->target) && spec->threads == THREADS_NO)
+        notice("--no-threads has no effect on %s, which is built in", settings->target);
+    if (settings->glibc[0] && !follows_glibc(settings->target) && !settings->against_glibc)
+        notice("--glibc has no effect: %s is compared with glibc only by --against glibc",
+               settings->target);
+    if (f && f->kind != FOREIGN_PLAIN && spec->init[0])
+        notice("--init has no effect: %s has a set-up function of its own", settings->target);
+    if (f && settings->concurrent && !f->target.thread_safe)
+        notice("--concurrent has no effect: %s gets one thread, unless you give --threads",
+               settings->target);
 }
 
 void prepare_target(judging *j)
@@ -244,6 +289,7 @@ void prepare_target(judging *j)
     if (!j->no_sanitizers && has_source_code(&j->settings))
         relaunch_with_sanitizers(&j->settings);
     build_target(&j->settings);
+    tell_of_idle_options(j);
 }
 
 void prepare_target_for_coverage(judging *j)

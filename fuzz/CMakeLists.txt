@@ -1,19 +1,22 @@
 add_library(af_fuzz STATIC
-  campaign/campaign.c campaign/engines.c campaign/lane.c campaign/ledger.c campaign/regressions.c
+  campaign/campaign.c campaign/deviations.c campaign/engines.c campaign/lane.c campaign/ledger.c
+  campaign/regressions.c
   corpus/corpus.c corpus/distil.c
   engine/features.c engine/job.c engine/remote.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/state.c
-  findings/accepted.c findings/interleave.c findings/shorten.c findings/shrink.c
+  findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c
   findings/simplify.c findings/store.c findings/triage.c
   findings/trigger.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  replay/autopsy.c replay/concurrent.c replay/crew.c replay/differences.c replay/folders.c
-  replay/misuse.c replay/place.c replay/playback.c replay/probe.c replay/repeat.c replay/runner.c
+  replay/autopsy.c replay/cause.c replay/concurrent.c replay/control.c replay/crew.c
+  replay/differences.c replay/folders.c
+  replay/misuse.c replay/place.c replay/playback.c replay/probe.c replay/repeat.c replay/rounds.c
+  replay/runner.c
   replay/session.c replay/sounding.c replay/step.c replay/subject.c replay/tolerance.c
   replay/unjudged.c replay/walks.c replay/watchdog.c
-  reproducer/binding.c reproducer/expectations.c reproducer/fragments.c reproducer/reproducer.c
-  reproducer/script.c)
+  reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c
+  reproducer/reproducer.c reproducer/script.c reproducer/trial.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
 list(TRANSFORM allocators PREPEND af_)
 target_link_libraries(af_fuzz PUBLIC af_oracle af_foreign ${allocators})
@@ -22,6 +25,9 @@ execute_process(COMMAND ${ALLOCFUZZ_CLANG} -dumpversion OUTPUT_VARIABLE clang_ve
 string(REGEX MATCH "^[0-9]+" clang_major "${clang_version}")
 set_source_files_properties(measure/coverage.c PROPERTIES COMPILE_DEFINITIONS
   "ALLOCFUZZ_CLANG_MAJOR=\"${clang_major}\";ALLOCFUZZ_SOURCE=\"${PROJECT_SOURCE_DIR}/alloc\"")
+
+set_source_files_properties(reproducer/commands.c PROPERTIES COMPILE_DEFINITIONS
+  ALLOCFUZZ_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
 
 file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h ../alloc/include/allocfuzz.h)
 set_source_files_properties(reproducer/fragments.c PROPERTIES

@@ -52,6 +52,12 @@ static void print_line(FILE *out, const char *margin, const char *label, const c
     free(line);
 }
 
+const char *clause_of_finding(const finding *f)
+{
+    rule_id id = rule_named(f->kind);
+    return id == RULES ? "" : clause_for(id, f->function ? (op_kind)(f->function - 1) : OP_KINDS);
+}
+
 void describe_finding(FILE *out, const char *margin, const finding *f, const char *call,
                       uint64_t total)
 {
@@ -65,7 +71,7 @@ void describe_finding(FILE *out, const char *margin, const finding *f, const cha
         fprintf(out, "%s\n", f->call ? "after the last call" : "before the first call");
     print_line(out, margin, "", f->detail);
     print_line(out, margin, "at:      ", f->location);
-    print_line(out, margin, "rule:    ", clause_of(f->kind) ? clause_of(f->kind) : "");
+    print_line(out, margin, "rule:    ", clause_of_finding(f));
 }
 
 void describe_finding_in(FILE *out, const char *margin, const finding *f, const trace *t)

@@ -10,6 +10,9 @@ void describe_finding(FILE *out, const char *margin, const finding *f, const cha
                       uint64_t total);
 void describe_finding_in(FILE *out, const char *margin, const finding *f, const trace *t);
 
+/* Empty for a kind that is not the contract's. */
+const char *clause_of_finding(const finding *f);
+
 /* A word as the shell needs it. Returns a new string. */
 char *shell_word(const char *word);
 /* A copy that is valid UTF-8 and one line, whatever an allocator or a file name put in it. */

@@ -12,7 +12,9 @@ bool report(finding *f, judge by, const char *kind, const char *format, ...)
     vsnprintf(f->detail, sizeof f->detail, format, args);
     va_end(args);
     f->judge = by;
-    f->culprit[0] = f->location[0] = 0;
+    f->culprit[0] = f->location[0] = f->symptom[0] = 0;
+    f->is_harness_fault = false;
+    f->function = 0;
     /* A user's checker names its own rules, with any text. */
     snprintf(f->kind, sizeof f->kind, "%s", kind && *kind ? kind : "invariant");
     for (char *c = f->kind; *c; c++)
@@ -29,4 +31,14 @@ void blame(finding *f, const char *culprit)
 bool same_kind(const finding *a, const finding *b)
 {
     return strcmp(a->kind, b->kind) == 0 && strcmp(a->culprit, b->culprit) == 0;
+}
+
+void note_symptom(finding *f, const char *symptom)
+{
+    snprintf(f->symptom, sizeof f->symptom, "%s", symptom);
+}
+
+bool goes_by(const finding *f, const char *kind)
+{
+    return strcmp(f->kind, kind) == 0 || (*kind && strcmp(f->symptom, kind) == 0);
 }

@@ -13,11 +13,14 @@ typedef enum {
 
 typedef struct {
     char kind[48];    /* the rule's name, safe as part of a file name */
+    char symptom[48]; /* how it showed, where `kind` names a cause behind that; else empty */
     char culprit[64]; /* the target, or the predictor that stands alone */
     char detail[768];
     char location[256]; /* "FILE:LINE" where a sanitizer gives one */
     judge judge;
-    uint64_t call; /* counted from 1; 0 is before the first */
+    bool is_harness_fault; /* the harness itself broke down, so it says nothing of the target */
+    unsigned function;     /* the op_kind of the failing call plus one, or 0 */
+    uint64_t call;         /* counted from 1; 0 is before the first */
 } finding;
 
 /* Fills in all but the culprit and the call, and returns false. */
@@ -26,3 +29,6 @@ bool report(finding *f, judge by, const char *kind, const char *format, ...)
 
 void blame(finding *f, const char *culprit);
 bool same_kind(const finding *a, const finding *b);
+void note_symptom(finding *f, const char *symptom);
+/* Whether `kind` is its kind or its symptom. */
+bool goes_by(const finding *f, const char *kind);

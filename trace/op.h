@@ -89,5 +89,12 @@ static inline size_t op_bytes(const op *call)
     return __builtin_mul_overflow(call->arg, call->size, &product) ? SIZE_MAX : product;
 }
 
+/* The bytes that it must deliver if it succeeds. pvalloc's are whole pages. */
+static inline size_t op_promised_bytes(const op *call)
+{
+    size_t pages = (call->size + 4095) & ~(size_t)4095;
+    return call->kind == OP_PVALLOC && pages >= call->size ? pages : op_bytes(call);
+}
+
 /* The call's name in a text trace, such as "posix_memalign". */
 const char *op_kind_name(op_kind kind);

@@ -5,6 +5,7 @@
 #include "base/workspace.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 #include <regex.h>
 #include <stdlib.h>
 #include <string.h>
@@ -112,6 +113,22 @@ void foreign_source_flags(const foreign_spec *spec, words *flags)
     add_word(flags, "-lm");
 }
 
+void foreign_list_prebuilt(const foreign_spec *spec, words *names)
+{
+    const char *built = "@(*.a|*.o|*.so|*.so.+([0-9.])|-l?*)";
+    const char *harmless = "@(-l@(c|m|dl|rt|pthread|atomic|gcc|gcc_s|stdc++)|-[!l]*)";
+    words flags = {0};
+    foreign_source_flags(spec, &flags);
+    for (size_t i = 0; i < flags.count; i++) {
+        const char *word = flags.items[i], *before = i ? flags.items[i - 1] : "";
+        bool is_passed_on = fnmatch("-Wl,*.@(a|o|so)?(,*)", word, FNM_EXTMATCH) == 0;
+        if (is_passed_on || strcmp(before, "-l") == 0 ||
+            (fnmatch(built, word, FNM_EXTMATCH) == 0 && fnmatch(harmless, word, FNM_EXTMATCH) != 0))
+            add_word(names, "%s", word);
+    }
+    path_list_free(&flags);
+}
+
 /* Engines reach it through this process's descriptor, so nothing is left behind however it ends. */
 static bool keep_in_memory(foreign_spec *spec, const char *path, failure *why)
 {
@@ -159,6 +176,13 @@ static bool run_compiler(foreign_spec *spec, const char *compiler, sanitizer_cho
     return ok;
 }
 
+/* The sanitizers' runtime in this program is that of the clang which built it. */
+char *find_clang(void)
+{
+    char *compiler = find_on_path(base_name(ALLOCFUZZ_CLANG));
+    return compiler ? compiler : find_on_path("clang");
+}
+
 bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why)
 {
     for (const char *line = spec->sources; *line; line = strchr(line, '\n') + 1) {
@@ -172,9 +196,7 @@ bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *wh
         notice("this lab is for -m32: its heap lies below 2 GiB, but pointers still take 8 bytes");
     else if (has_flag(spec, "-m32"))
         return fail(why, "only 64-bit code can be fuzzed: leave -m32 out of --cflags");
-    /* The sanitizers' runtime in this program is that of the clang which built it. */
-    char *compiler = find_on_path(base_name(ALLOCFUZZ_CLANG));
-    compiler = compiler ? compiler : find_on_path("clang");
+    char *compiler = find_clang();
     bool ok = compiler ? run_compiler(spec, compiler, sanitizer, why)
                        : fail(why, "a C file as the target needs clang: install the package clang");
     free(compiler);

@@ -4,9 +4,11 @@
 #include "alloc/call.h"
 #include "base/process.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -72,20 +74,40 @@ static void *create_from_table(allocfuzz_system *system)
     return users_create ? users_create(system) : system;
 }
 
-/* Its constructors may do anything, so they run in a child first. */
-static bool load_now(foreign *f, failure *why)
+/* Its constructors may do anything, so they run in a child first. A plain one's run again with
+ * each trace's process, where a sanitizer's report on them is a finding. */
+static bool try_loading(foreign *f, failure *why)
 {
+    struct {
+        failure why;
+        foreign_links links;
+    } *trial = new_shared(sizeof *trial);
+    bool is_plain = f->kind == FOREIGN_PLAIN;
     int status = 0;
     pid_t child = start_child(SIGKILL);
     if (child == 0) {
+        for (int output = STDOUT_FILENO; is_plain && output <= STDERR_FILENO; output++)
+            dup2(open("/dev/null", O_WRONLY), output);
+        signal(SIGALRM, SIG_DFL);
         alarm(SECONDS_TO_LOAD);
-        foreign_load(f, why);
+        fail(&trial->why, "%s: it crashes, exits or hangs while it is being loaded",
+             f->target.name);
+        if (foreign_load(f, &trial->why))
+            trial->why.text[0] = 0;
+        trial->links = f->links;
         _exit(EXIT_CLEAN);
     }
     waitpid(child, &status, 0);
-    return status == 0 ? foreign_load(f, why)
-                       : fail(why, "%s: it crashes, exits or hangs while it is being loaded",
-                              f->target.name);
+    bool ok = !trial->why.text[0] || (status && is_plain && f->spec.sources[0]);
+    *why = trial->why;
+    f->links = trial->links;
+    munmap(trial, sizeof *trial);
+    return ok;
+}
+
+static bool load_now(foreign *f, failure *why)
+{
+    return try_loading(f, why) && foreign_load(f, why);
 }
 
 /* A table from an older header is shorter, and the rest stays NULL. */
@@ -131,13 +153,12 @@ static bool adopt(foreign *f, failure *why)
         lab_adopt(f);
         return true;
     }
-    if (!find_calls(f, f->spec.prefix, why))
+    if (!find_calls(f, f->spec.prefix, why) || !try_loading(f, why))
         return false;
     plain_adopt(f);
     f->target.create = create_plain;
     f->target.thread_safe = survey_knows_threads(file);
-    f->asks_the_system = survey_imports(file, "mmap") || survey_imports(file, "sbrk") ||
-                         survey_imports(file, "__sbrk") || survey_imports(file, "brk");
+    f->asks_the_system = survey_asks_the_system(file) || f->links.dependency_asks_the_system;
     return true;
 }
 
@@ -148,7 +169,8 @@ foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why)
     foreign *f = new_zeroed(1, sizeof *f);
     f->spec = *spec;
     f->target.name = new_text("%s", name);
-    if (!elf_open(&f->file, spec->library, why) || !adopt(f, why)) {
+    if (!elf_open(&f->file, spec->library, why) || !survey_runs_beside_glibc(f, why) ||
+        !adopt(f, why)) {
         free((char *)f->target.name);
         free(f);
         return NULL;

@@ -12,6 +12,14 @@ typedef enum {
     FOREIGN_LAB,    /* mm_init and its family, over mem_sbrk */
 } foreign_kind;
 
+/* What only loading a library tells. */
+typedef struct {
+    char providers[PATH_MAX]; /* the libraries that it takes malloc's family from, each after a ':'
+                               */
+    bool calls_host_malloc;   /* the C library's, which the harness uses too */
+    bool dependency_asks_the_system;
+} foreign_links;
+
 typedef struct {
     foreign_spec spec;
     foreign_kind kind;
@@ -19,6 +27,7 @@ typedef struct {
     char symbols[NAMED_CALLS][SYMBOL_LENGTH]; /* what each call goes to; empty if it has none */
     bool is_resettable;
     bool asks_the_system; /* through calls that can be made to fail */
+    foreign_links links;
     elf_file file;
     void *handle; /* NULL until it is loaded */
     char *base;
@@ -35,8 +44,13 @@ typedef enum {
 /* These set `spec->library`. The compiler's messages go to standard error as they are. */
 bool foreign_locate(foreign_spec *spec, const char *name, failure *why);
 bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why);
+/* The compiler for the sources, as a new string; or NULL. */
+char *find_clang(void);
 /* The flags that the sources need in any build, a word each. */
 void foreign_source_flags(const foreign_spec *spec, path_list *flags);
+
+/* Adds what the sources are linked with, which so has neither coverage nor sanitizers. */
+void foreign_list_prebuilt(const foreign_spec *spec, path_list *names);
 
 /* The room for thread-local storage that a process must start with to load the library. */
 size_t foreign_static_tls(const foreign_spec *spec);
@@ -45,6 +59,8 @@ size_t foreign_static_tls(const foreign_spec *spec);
  * A process can have one open at a time, and it stays open. */
 foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why);
 
+/* Adds the functions that it exports, that look like an allocator's, and that no trace calls. */
+void foreign_list_unreached(const foreign *f, path_list *names);
 /* The coverage counters of a loaded allocator that we compiled; else none. */
 uint8_t *foreign_counters(const foreign *f, size_t *count);
 /* The constants that its code compares with. Returns how many there are, at most `capacity`. */

@@ -65,27 +65,27 @@ static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags,
     return size > old_size && is_refused() ? no_memory() : mremap(start, old_size, size, flags, to);
 }
 
-static void count_call(void)
+static void count_call(size_t discarded)
 {
     if (current)
-        sandbox_count_outside((sandbox *)current);
+        sandbox_count_outside((sandbox *)current, discarded);
 }
 
 static int hooked_munmap(void *start, size_t size)
 {
-    count_call();
+    count_call(0);
     return munmap(start, size);
 }
 
 static int hooked_madvise(void *start, size_t size, int advice)
 {
-    count_call();
+    count_call(advice == MADV_DONTNEED || advice == MADV_FREE ? size : 0);
     return madvise(start, size, advice);
 }
 
 static int hooked_mprotect(void *start, size_t size, int protection)
 {
-    count_call();
+    count_call(0);
     return mprotect(start, size, protection);
 }
 

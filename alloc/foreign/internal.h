@@ -8,6 +8,9 @@ bool foreign_load(foreign *f, failure *why);
 /* NULL unless the loaded library itself defines it. */
 void *foreign_symbol(const foreign *f, const char *name);
 
+/* missing.c: why a library that lacks symbols cannot be loaded. Returns false. */
+bool fail_for_missing_symbols(const foreign *f, const char *first, failure *why);
+
 /* hooks.c: what the allocator gets in place of libc's ways to system memory */
 void *hook_for(const char *name);
 void hooks_use(allocfuzz_system *system);
@@ -16,6 +19,10 @@ allocfuzz_system *hooked_system(void);
 /* survey.c */
 bool survey_defines(const elf_file *file, const char *function);
 bool survey_imports(const elf_file *file, const char *start_of_name);
+bool survey_asks_the_system(const elf_file *file);
+bool survey_is_allocator_name(const char *name);
+/* False if it is a C library, or was built for another one than glibc. */
+bool survey_runs_beside_glibc(const foreign *f, failure *why);
 bool survey_knows_threads(const elf_file *file);
 /* The prefix of some pair of malloc and free that it defines, or an empty text. */
 void survey_suggest_prefix(const elf_file *file, char *prefix, size_t size);

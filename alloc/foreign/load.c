@@ -36,35 +36,97 @@ static void *open_library(const foreign *f)
     return dlopen(copied ? path : f->spec.library, RTLD_NOW | RTLD_LOCAL);
 }
 
+/* A library in memory. */
+typedef struct {
+    elf_file file;
+    const struct link_map *link;
+} loaded;
+
+typedef struct {
+    const loaded *library;
+    const loaded *dependencies; /* in the order of loading */
+    size_t dependency_count;
+    foreign_links *links;
+} linking;
+
+static void *function_in(const loaded *library, const Elf64_Sym *symbol)
+{
+    bool is_function =
+        symbol && symbol->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC;
+    return is_function ? (char *)library->link->l_addr + symbol->st_value : NULL;
+}
+
+/* The dynamic linker looks in this program's own libraries first, and would find glibc's malloc. */
+static void *function_in_dependency(const linking *l, const char *name)
+{
+    for (const loaded *d = l->dependencies; d < l->dependencies + l->dependency_count; d++) {
+        void *function = function_in(d, elf_definition(&d->file, name));
+        char *list = l->links->providers;
+        if (function && !strstr(list, d->link->l_name) && dlsym(RTLD_DEFAULT, name))
+            snprintf(list + strlen(list), sizeof l->links->providers - strlen(list), ":%s",
+                     d->link->l_name);
+        if (function)
+            return function;
+    }
+    l->links->calls_host_malloc |= strcmp(name, "malloc") == 0;
+    return NULL;
+}
+
 /* As if it were preloaded, its calloc must reach its own malloc and not glibc's. C++'s operators
  * stay as they are, because libstdc++ makes with its own what the library's inline code deletes. */
 static void rebind(void *context, const Elf64_Rela *relocation)
 {
-    const foreign *f = context;
-    const Elf64_Sym *symbol = &f->file.symbols[ELF64_R_SYM(relocation->r_info)];
-    const char *name = elf_name(&f->file, symbol);
+    const linking *l = context;
+    const Elf64_Sym *symbol = &l->library->file.symbols[ELF64_R_SYM(relocation->r_info)];
+    const char *name = elf_name(&l->library->file, symbol);
     size_t type = ELF64_R_TYPE(relocation->r_info);
-    bool is_own = symbol->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC &&
-                  strncmp(name, "_Z", 2) != 0;
-    void *function = hook_for(name) ? hook_for(name) : is_own ? f->base + symbol->st_value : NULL;
-    void **place = (void **)(f->base + relocation->r_offset);
     bool is_pointer = type == R_X86_64_JUMP_SLOT || type == R_X86_64_GLOB_DAT ||
                       (type == R_X86_64_64 && !relocation->r_addend);
-    if (function && is_pointer && *place != function &&
+    if (!is_pointer || strncmp(name, "_Z", 2) == 0)
+        return;
+    void *function = hook_for(name) ? hook_for(name) : function_in(l->library, symbol);
+    if (!function && l->links && symbol->st_shndx == SHN_UNDEF && survey_is_allocator_name(name))
+        function = function_in_dependency(l, name);
+    void **place = (void **)(l->library->link->l_addr + relocation->r_offset);
+    if (function && *place != function &&
         mprotect((void *)round_down((size_t)place, PAGE), PAGE, PROT_READ | PROT_WRITE) == 0)
         *place = function;
+}
+
+/* What came in with the library follows it in the linker's list. Part of the allocator may be
+ * there. */
+static void rebind_all(foreign *f, const struct link_map *link)
+{
+    VECTOR(loaded) others = {0};
+    for (const struct link_map *next = link->l_next; next; next = next->l_next) {
+        loaded d = {.link = next};
+        failure ignored;
+        if (!elf_open(&d.file, next->l_name, &ignored))
+            continue;
+        VECTOR_PUSH(&others, d);
+        elf_each_relocation(&d.file, rebind, &(linking){.library = &d});
+        f->links.dependency_asks_the_system |= survey_asks_the_system(&d.file);
+    }
+    elf_each_relocation(
+        &f->file, rebind,
+        &(linking){&(loaded){f->file, link}, others.items, others.count, &f->links});
+    for (size_t i = 0; i < others.count; i++)
+        elf_close(&others.items[i].file);
+    free(others.items);
 }
 
 bool foreign_load(foreign *f, failure *why)
 {
     struct link_map *link;
     if (!(f->handle = open_library(f))) {
-        const char *reason = dlerror(), *own = strstr(reason, "undefined symbol");
-        return fail(why, "%s: cannot be loaded: %s", f->target.name, own ? own : reason);
+        fail(why, "%s", dlerror());
+        const char *missing = strstr(why->text, "undefined symbol");
+        return missing ? fail_for_missing_symbols(f, missing, why)
+                       : fail(why, "%s: cannot be loaded: %s", f->target.name, why->text);
     }
     dlinfo(f->handle, RTLD_DI_LINKMAP, &link);
     f->base = (char *)link->l_addr;
-    elf_each_relocation(&f->file, rebind, f);
+    rebind_all(f, link);
     for (size_t kind = 0; kind < NAMED_CALLS; kind++)
         f->functions[kind] = f->symbols[kind][0] ? foreign_symbol(f, f->symbols[kind]) : NULL;
     return true;

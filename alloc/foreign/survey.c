@@ -1,6 +1,9 @@
 /* What can be told of a library without running it. */
 #include "alloc/foreign/internal.h"
 
+#include "base/process.h"
+
+#include <fnmatch.h>
 #include <string.h>
 
 bool survey_defines(const elf_file *file, const char *function)
@@ -17,6 +20,69 @@ bool survey_imports(const elf_file *file, const char *start_of_name)
             strncmp(elf_name(file, s), start_of_name, strlen(start_of_name)) == 0)
             return true;
     return false;
+}
+
+bool survey_asks_the_system(const elf_file *file)
+{
+    return survey_imports(file, "mmap") || survey_imports(file, "sbrk") ||
+           survey_imports(file, "__sbrk") || survey_imports(file, "brk");
+}
+
+static bool matches_any(const char *name, const char *const *patterns)
+{
+    while (*patterns && fnmatch(*patterns, name, FNM_CASEFOLD) != 0)
+        patterns++;
+    return *patterns;
+}
+
+bool survey_is_allocator_name(const char *name)
+{
+    static const char *const operators[] = {"_Zn[wa]m*", "_Zd[la]Pv*", NULL};
+    static const char *const functions[] = {"*alloc*",    "*free*",    "*memalign*", "*mallopt*",
+                                            "*mallinfo*", "*mallctl*", "*_size",     NULL};
+    return matches_any(name, *name == '_' ? operators : functions);
+}
+
+static bool is_reached(const foreign *f, const Elf64_Sym *symbol)
+{
+    for (size_t kind = 0; kind < NAMED_CALLS; kind++) {
+        const Elf64_Sym *called =
+            f->symbols[kind][0] ? elf_definition(&f->file, f->symbols[kind]) : NULL;
+        if (called && called->st_value == symbol->st_value)
+            return true;
+    }
+    return strcmp(elf_name(&f->file, symbol), f->spec.init) == 0;
+}
+
+/* What a table's functions go on to call cannot be told from outside. */
+void foreign_list_unreached(const foreign *f, path_list *names)
+{
+    const elf_file *file = &f->file;
+    for (size_t i = 0; f->kind != FOREIGN_HEADER && i < file->symbol_count; i++) {
+        const Elf64_Sym *s = &file->symbols[i];
+        if (s->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(s->st_info) == STT_FUNC &&
+            survey_is_allocator_name(elf_name(file, s)) && !is_reached(f, s))
+            add_word(names, "%s", elf_name(file, s));
+    }
+}
+
+bool survey_runs_beside_glibc(const foreign *f, failure *why)
+{
+    static const char *const other_libcs[] = {"libc.so", "libc.so.[01]", "*musl*.so.1",
+                                              "libuClibc*", NULL};
+    if (survey_defines(&f->file, "__libc_start_main") ||
+        survey_defines(&f->file, "__uClibc_main") || survey_defines(&f->file, "_dl_allocate_tls"))
+        return fail(why,
+                    "%s: it is a C library, such as musl, or part of one. Its allocator needs that "
+                    "library's own start-up, and allocfuzz runs on glibc, so it cannot be judged",
+                    f->target.name);
+    for (size_t i = 0; elf_needed(&f->file, i); i++)
+        if (matches_any(elf_needed(&f->file, i), other_libcs))
+            return fail(why,
+                        "%s: it was built for another C library (%s), such as musl. allocfuzz runs "
+                        "on glibc: build it for that, or name its C files",
+                        f->target.name, elf_needed(&f->file, i));
+    return true;
 }
 
 void survey_suggest_prefix(const elf_file *file, char *prefix, size_t size)

@@ -427,8 +427,9 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
     box->objected = false;
 }
 
-void sandbox_count_outside(sandbox *box)
+void sandbox_count_outside(sandbox *box, size_t discarded)
 {
+    __atomic_add_fetch(&box->usage.discarded, discarded, __ATOMIC_RELAXED);
     __atomic_add_fetch(&box->usage.calls, 1, __ATOMIC_RELAXED);
 }
 

@@ -42,8 +42,8 @@ void sandbox_set_backing(sandbox *box, sandbox_backing backing);
 void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size);
 /* Decides a request for memory that will come from the kernel itself. */
 bool sandbox_admits_outside(sandbox *box);
-/* Counts a system call that is never refused. */
-void sandbox_count_outside(sandbox *box);
+/* Counts a system call that is never refused, and the bytes whose contents it gave up. */
+void sandbox_count_outside(sandbox *box, size_t discarded);
 /* Whether the address is in its address space, granted or not. */
 bool sandbox_spans(const sandbox *box, const void *address);
 

@@ -73,7 +73,7 @@ bool story_judge(story *s, failure *why)
     verdict v = playback_run(&s->playback, &s->runner);
     if (v == RUN_FOUND)
         keep_finding(s);
-    if (v == RUN_CLEAN && ran_out_of_time(s))
+    if (v == RUN_ABANDONED)
         VECTOR_PUSH(&s->remarks, new_text("The judges were stopped after %g seconds, so there may "
                                           "be a finding all the same.",
                                           s->seconds));

@@ -1,12 +1,34 @@
 #include "cli/report/deviations.h"
 
+#include "oracle/describe.h"
+
+#include <stdlib.h>
+
+static void print_one(FILE *out, rule_id id, const char *example, op_kind function)
+{
+    fprintf(out, "deviation %s: %s\n  rule:    %s\n", CONTRACT_RULES[id].name, example,
+            clause_for(id, function));
+}
+
 void print_deviations(FILE *out, const deviation_log *log)
 {
-    for (size_t id = FIRST_DEVIATION; id < RULES; id++) {
-        const char *example = log->example[id - FIRST_DEVIATION];
-        if (*example)
-            fprintf(out, "deviation %s: %s\n  rule:    %s\n", CONTRACT_RULES[id].name, example,
-                    CONTRACT_RULES[id].clause);
+    for (size_t i = 0; i < DEVIATIONS; i++)
+        if (log->of[i].example[0])
+            print_one(out, (rule_id)(FIRST_DEVIATION + i), log->of[i].example,
+                      log->of[i].call.kind);
+}
+
+void print_proven_deviations(FILE *out, const campaign *c)
+{
+    for (size_t i = 0; i < DEVIATIONS; i++) {
+        const proven_deviation *d = &c->deviations[i];
+        if (!d->example)
+            continue;
+        char *path = new_text("%s/%s", c->plan.out, d->trace), *clean = printable(path);
+        print_one(out, (rule_id)(FIRST_DEVIATION + i), d->example, d->function);
+        fprintf(out, "  trace:   %s\n", clean);
+        free(path);
+        free(clean);
     }
 }
 

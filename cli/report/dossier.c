@@ -1,6 +1,7 @@
 #include "cli/report/dossier.h"
 
 #include "base/process.h"
+#include "cli/report/account.h"
 #include "oracle/describe.h"
 #include "trace/write.h"
 
@@ -122,14 +123,17 @@ const char *standing_of(const bug *b)
     return b->is_accepted ? "accepted" : b->is_known ? "known" : "new";
 }
 
-bool ran_nothing(const campaign *c)
+char *account_in_words(const campaign *c)
 {
-    return !c->traces && !c->ledger.bugs.count;
+    account s = account_of_campaign(c);
+    char *text = account_in_full(&s);
+    account_free(&s);
+    return text;
 }
 
 char *effort_of(const campaign *c)
 {
     return new_text("%zu traces and %zu calls in %.1f s with %s, seed %zu%s", (size_t)c->traces,
-                    (size_t)c->ops, c->seconds, c->plan.engine->name, (size_t)c->plan.seed,
-                    interrupted() ? ", interrupted" : "");
+                    (size_t)tally_total(&c->tally), c->seconds, c->plan.engine->name,
+                    (size_t)c->plan.seed, interrupted() ? ", interrupted" : "");
 }

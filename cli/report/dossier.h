@@ -19,8 +19,7 @@ void dossier_free(dossier *d);
 
 /* "new", "known" or "accepted". */
 const char *standing_of(const bug *b);
-/* A campaign that ran no trace and found nothing has shown nothing, and must not look like a pass.
- */
-bool ran_nothing(const campaign *c);
+/* What it judged and left out, with nothing cut. A new string. */
+char *account_in_words(const campaign *c);
 /* Such as "81234 traces and 20795904 calls in 30.0 s with libfuzzer, seed 1". A new string. */
 char *effort_of(const campaign *c);

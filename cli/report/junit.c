@@ -34,13 +34,19 @@ static void begin_case(FILE *out, const campaign *c, const char *name, double se
 
 static void print_campaign_case(FILE *out, const campaign *c)
 {
-    char *effort = effort_of(c);
+    char *effort = effort_of(c), *judged = account_in_words(c);
     begin_case(out, c, "campaign", c->seconds);
     fputs(">\n", out);
-    if (ran_nothing(c))
-        fputs("      <error message=\"no trace was run\"/>\n", out);
-    fprintf(out, "      <system-out>%s</system-out>\n    </testcase>\n", effort);
+    if (campaign_doubt(c)) {
+        fputs("      <error", out);
+        print_attribute(out, "message", campaign_doubt(c));
+        fputs("/>\n", out);
+    }
+    fprintf(out, "      <system-out>%s\n", effort);
+    print_escaped(out, judged);
+    fputs("</system-out>\n    </testcase>\n", out);
     free(effort);
+    free(judged);
 }
 
 static void print_bug_case(FILE *out, const campaign *c, const bug *b)
@@ -68,8 +74,9 @@ void print_junit(FILE *out, const campaign *c)
 {
     const ledger *l = &c->ledger;
     size_t open = ledger_open_bugs(l);
-    char *totals = new_text("tests=\"%zu\" failures=\"%zu\" errors=\"%d\" time=\"%.3f\"",
-                            1 + l->bugs.count + l->fixed.count, open, ran_nothing(c), c->seconds);
+    char *totals =
+        new_text("tests=\"%zu\" failures=\"%zu\" errors=\"%d\" time=\"%.3f\"",
+                 1 + l->bugs.count + l->fixed.count, open, campaign_doubt(c) != NULL, c->seconds);
     fprintf(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites %s>\n", totals);
     fprintf(out, "  <testsuite name=\"allocfuzz\" %s skipped=\"%zu\">\n", totals,
             l->bugs.count - open);

@@ -35,8 +35,8 @@ static void print_heading(FILE *out, const campaign *c)
 {
     size_t open = ledger_open_bugs(&c->ledger);
     char *effort = effort_of(c);
-    if (ran_nothing(c))
-        fputs("## allocfuzz ran no trace on ", out);
+    if (campaign_doubt(c) && !open)
+        fputs("## allocfuzz cannot judge ", out);
     else if (open)
         fprintf(out, "## allocfuzz: %zu finding%s in ", open, plural(open));
     else
@@ -44,6 +44,18 @@ static void print_heading(FILE *out, const campaign *c)
     print_code(out, c->plan.settings.target);
     fprintf(out, "\n\n%s.\n", effort);
     free(effort);
+    if (campaign_doubt(c)) {
+        fputc('\n', out);
+        print_code(out, campaign_doubt(c));
+        fputc('\n', out);
+    }
+}
+
+static void print_block(FILE *out, const char *text)
+{
+    char *fence = fence_for(text, 3);
+    fprintf(out, "\n%stext\n%s%s\n", fence, text, fence);
+    free(fence);
 }
 
 static void print_item(FILE *out, const char *standing, const char *folder)
@@ -79,26 +91,26 @@ static void print_list(FILE *out, const campaign *c)
 static void print_story(FILE *out, const campaign *c, const bug *b)
 {
     dossier d = dossier_of(c, b);
-    char *fence = fence_for(d.story, 3);
+
     fputs("\n### ", out);
-    print_code(out, base_name(b->folder));
-    fprintf(out, "\n\n%stext\n%s%s\n", fence, d.story, fence);
-    free(fence);
+    print_code(out, b->finding.is_harness_fault ? b->folder : base_name(b->folder));
+    fputc('\n', out);
+    print_block(out, d.story);
     dossier_free(&d);
 }
 
-static void print_deviations(FILE *out, const deviation_log *log)
+static void print_deviations(FILE *out, const proven_deviation *deviations)
 {
     bool is_first = true;
     for (size_t id = FIRST_DEVIATION; id < RULES; id++) {
-        if (!*log->example[id - FIRST_DEVIATION])
+        if (!deviations[id - FIRST_DEVIATION].example)
             continue;
         if (is_first)
             fputs("\n### Deviations\n\nAllocators differ on these, so they are no findings.\n\n",
                   out);
         is_first = false;
         fprintf(out, "- %s: ", CONTRACT_RULES[id].name);
-        print_code(out, log->example[id - FIRST_DEVIATION]);
+        print_code(out, deviations[id - FIRST_DEVIATION].example);
         fputc('\n', out);
     }
 }
@@ -112,5 +124,11 @@ void print_markdown(FILE *out, const campaign *c)
             print_story(out, c, &c->ledger.bugs.items[i]);
             told++;
         }
-    print_deviations(out, &c->deviations);
+    for (size_t i = 0; i < min_size(c->ledger.harness_faults.count, MOST_STORIES); i++)
+        print_story(out, c, &c->ledger.harness_faults.items[i]);
+    print_deviations(out, c->deviations);
+    char *judged = account_in_words(c);
+    fputs("\n### What was judged\n", out);
+    print_block(out, judged);
+    free(judged);
 }

@@ -1,5 +1,6 @@
 #include "cli/report/sarif.h"
 
+#include "cli/report/account.h"
 #include "cli/report/dossier.h"
 #include "cli/report/json.h"
 #include "oracle/contract/rules.h"
@@ -82,7 +83,8 @@ static size_t index_of_rule(json_t *rules, const finding *f)
     for (; i < json_array_size(rules); i++)
         if (!strcmp(json_string_value(json_object_get(json_array_get(rules, i), "id")), f->kind))
             return i;
-    const char *clause = clause_of(f->kind) ? clause_of(f->kind) : judged[f->judge];
+    rule_id id = rule_named(f->kind);
+    const char *clause = id == RULES ? judged[f->judge] : CONTRACT_RULES[id].clause;
     json_array_append_new(rules,
                           json_pack("{so so so so}", "id", json_text(f->kind), "shortDescription",
                                     message(f->kind), "fullDescription", message(clause), "help",
@@ -109,16 +111,32 @@ static json_t *result(const campaign *c, const bug *b, json_t *rules)
     return r;
 }
 
+static json_t *invocation(const campaign *c)
+{
+    const char *doubt = campaign_doubt(c);
+    return json_pack("{sb so*}", "executionSuccessful", !doubt, "toolExecutionNotifications",
+                     doubt ? json_pack("[{ss so}]", "level", "error", "message", message(doubt))
+                           : NULL);
+}
+
+static json_t *properties(const campaign *c)
+{
+    json_t *object = json_pack("{so}", "target", json_text(c->plan.settings.target));
+    account s = account_of_campaign(c);
+    account_add_to_json(&s, object);
+    account_free(&s);
+    return object;
+}
+
 /* A fixed finding is left out: readers close an alert when its result is gone. */
 void print_sarif(FILE *out, const campaign *c)
 {
     json_t *rules = json_array(), *results = json_array();
     for (size_t i = 0; i < c->ledger.bugs.count; i++)
         json_array_append_new(results, result(c, &c->ledger.bugs.items[i], rules));
-    json_t *run = json_pack("{s{s{ss ss so}} s[{sb}] s{so} so s{so}}", "tool", "driver", "name",
+    json_t *run = json_pack("{s{s{ss ss so}} s[o] s{so} so so}", "tool", "driver", "name",
                             "allocfuzz", "semanticVersion", ALLOCFUZZ_VERSION, "rules", rules,
-                            "invocations", "executionSuccessful", !ran_nothing(c),
-                            "originalUriBaseIds", WORKING_FOLDER, working_folder(), "results",
-                            results, "properties", "target", json_text(c->plan.settings.target));
+                            "invocations", invocation(c), "originalUriBaseIds", WORKING_FOLDER,
+                            working_folder(), "results", results, "properties", properties(c));
     json_print(json_pack("{ss ss s[o]}", "$schema", SCHEMA, "version", "2.1.0", "runs", run), out);
 }

@@ -1,6 +1,7 @@
 #include "cli/report/summary.h"
 
 #include "base/process.h"
+#include "cli/report/account.h"
 #include "cli/report/json.h"
 #include "cli/report/junit.h"
 #include "cli/report/markdown.h"
@@ -13,27 +14,53 @@ static json_t *describe_bug(const bug *b)
     const finding *f = &b->finding;
     static const char *const judges[] = {"contract", "invariants", "model and reference",
                                          "process"};
-    return json_pack("{ss ss sI ss+ ss+ ss+ so so so ss sf sI sI}", "kind", f->kind, "status",
-                     b->is_known ? "known" : "new", "ops", (json_int_t)b->calls.count, "trace",
-                     b->folder, "/min.trace", "reproducer", b->folder, "/repro.c", "input",
-                     b->folder, "/input", "culprit", json_text(f->culprit), "detail",
-                     json_text(f->detail), "location",
-                     f->location[0] ? json_text(f->location) : json_null(), "judge",
-                     judges[f->judge], "found_after", b->found_after, "sightings",
-                     (json_int_t)b->sightings, "attempts", (json_int_t)b->attempts);
+    json_t *entry =
+        json_pack("{ss ss sI ss+ ss+ ss+ so so so ss sf sI sI}", "kind", f->kind, "status",
+                  b->is_known ? "known" : "new", "ops", (json_int_t)b->calls.count, "trace",
+                  b->folder, "/min.trace", "reproducer", b->folder, "/repro.c", "input", b->folder,
+                  "/input", "culprit", json_text(f->culprit), "detail", json_text(f->detail),
+                  "location", f->location[0] ? json_text(f->location) : json_null(), "judge",
+                  judges[f->judge], "found_after", b->found_after, "sightings",
+                  (json_int_t)b->sightings, "attempts", (json_int_t)b->attempts);
+    char *words = reproducer_in_words(b);
+    json_object_set_new(entry, "symptom", f->symptom[0] ? json_text(f->symptom) : json_null());
+    json_object_set_new(entry, "reproduced",
+                        b->reproducer.fate == REPRODUCER_NOT_RUN
+                            ? json_null()
+                            : json_boolean(b->reproducer.fate == REPRODUCER_FAILS));
+    json_object_set_new(entry, "reproducer_note", json_text(words));
+    free(words);
+    return entry;
 }
 
-static json_t *describe_deviations(const deviation_log *log)
+static json_t *describe_deviations(const proven_deviation *deviations)
 {
     json_t *list = json_array();
-    for (size_t id = FIRST_DEVIATION; id < RULES; id++) {
-        const char *example = log->example[id - FIRST_DEVIATION];
-        if (*example)
-            json_array_append_new(list, json_pack("{ss so ss}", "kind", CONTRACT_RULES[id].name,
-                                                  "example", json_text(example), "clause",
-                                                  CONTRACT_RULES[id].clause));
+    for (rule_id id = FIRST_DEVIATION; id < RULES; id++) {
+        const proven_deviation *d = &deviations[id - FIRST_DEVIATION];
+        if (d->example)
+            json_array_append_new(list, json_pack("{ss so ss ss}", "kind", CONTRACT_RULES[id].name,
+                                                  "example", json_text(d->example), "clause",
+                                                  clause_for(id, d->function), "trace", d->trace));
     }
     return list;
+}
+
+static void add_verdict(json_t *root, const campaign *c)
+{
+    const char *doubt = campaign_doubt(c);
+    json_t *faults = json_array();
+    for (size_t i = 0; i < c->ledger.harness_faults.count; i++)
+        json_array_append_new(faults, describe_bug(&c->ledger.harness_faults.items[i]));
+    json_object_set_new(root, "harness_faults", faults);
+    json_object_set_new(root, "verdict",
+                        json_string(doubt                          ? "cannot judge"
+                                    : ledger_open_bugs(&c->ledger) ? "violation"
+                                                                   : "clean"));
+    json_object_set_new(root, "doubt", doubt ? json_text(doubt) : json_null());
+    account s = account_of_campaign(c);
+    account_add_to_json(&s, root);
+    account_free(&s);
 }
 
 static json_t *list_calls(const subject *s)
@@ -74,15 +101,17 @@ static void print_json(FILE *out, const campaign *c)
         json_array_append_new(b->is_accepted ? accepted : findings, describe_bug(b));
     json_t *root = json_pack(
         "{sI sI sI sf so so ss si sI sI sI sb so}", "traces", (json_int_t)c->traces, "ops",
-        (json_int_t)c->ops, "repeated_ops", (json_int_t)c->repeated_ops, "seconds", c->seconds,
-        "findings", findings, "target", json_text(c->plan.settings.target), "engine",
-        c->plan.engine->name, "jobs", (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed, "corpus",
-        (json_int_t)c->corpus.contents.count, "unconfirmed", (json_int_t)c->ledger.unconfirmed,
-        "interrupted", interrupted(), "deviations", describe_deviations(&c->deviations));
+        (json_int_t)tally_total(&c->tally), "repeated_ops", (json_int_t)c->tally.repeated,
+        "seconds", c->seconds, "findings", findings, "target", json_text(c->plan.settings.target),
+        "engine", c->plan.engine->name, "jobs", (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed,
+        "corpus", (json_int_t)c->corpus.contents.count, "unconfirmed",
+        (json_int_t)c->ledger.unconfirmed, "interrupted", interrupted(), "deviations",
+        describe_deviations(c->deviations));
     json_object_set_new(root, "accepted", accepted);
     json_object_set_new(root, "fixed", list_fixed(&c->ledger.fixed));
     json_object_set_new(root, "calls", list_calls(&c->runner.session->subject));
     json_object_set_new(root, "differences", list_differences(c->differences));
+    add_verdict(root, c);
     json_print(root, out);
 }
 

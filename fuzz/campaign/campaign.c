@@ -13,6 +13,8 @@
 
 #define TICK_SECONDS 0.02
 #define HARVEST_SECONDS 2.0
+#define SECONDS_FOR_A_FIRST_BLOCK 10.0
+#define CALLS_FOR_A_FIRST_BLOCK 20000
 
 /* AFL++ wants at least one input on which the target survives. */
 static bool stage_empty_trace(const campaign *c, failure *why)
@@ -67,16 +69,15 @@ bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
 
 static void add_up(campaign *c)
 {
-    c->traces = c->ops = c->repeated_ops = 0;
+    c->traces = c->abandoned = c->broken_off = c->unexamined = 0;
+    c->tally = (call_tally){0};
     for (size_t i = 0; i < c->lanes.count; i++) {
         const job *j = c->lanes.items[i].job;
         c->traces += j->traces;
-        c->ops += j->ops;
-        c->repeated_ops += j->repeated_ops;
-        for (size_t d = 0; d < COUNT_OF(c->deviations.example); d++)
-            if (j->status.deviations.example[d][0])
-                memcpy(c->deviations.example[d], j->status.deviations.example[d],
-                       sizeof c->deviations.example[d] - 1);
+        c->abandoned += j->abandoned;
+        c->broken_off += j->broken_off;
+        c->unexamined += j->unexamined;
+        tally_add(&c->tally, &j->status.tally);
         for (size_t d = 0; d < COUNT_OF(c->differences); d++)
             if (j->status.differences[d][0])
                 memcpy(c->differences[d], j->status.differences[d], sizeof c->differences[d] - 1);
@@ -115,8 +116,11 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
     for (size_t i = 0; i < c->lanes.count; i++)
         brief(c, c->lanes.items[i].job);
     j->has_suspect = false;
+    add_up(c);
     if (fate == SUSPECT_NEW && c->plan.on_bug)
         c->plan.on_bug(c, &c->ledger.bugs.items[c->ledger.bugs.count - 1]);
+    if (fate == SUSPECT_HARNESS_FAULT && c->plan.on_bug)
+        c->plan.on_bug(c, &c->ledger.harness_faults.items[c->ledger.harness_faults.count - 1]);
     return fate != SUSPECT_UNSAVED;
 }
 
@@ -154,10 +158,23 @@ static bool examine_suspects(campaign *c, double *idle, failure *why)
     return true;
 }
 
+/* Until a block is granted nothing has been judged. That is worth some wait, but not a long one. */
+static bool is_time_up(const campaign *c)
+{
+    double spent = now() - c->started;
+    bool has_had_its_time = spent >= c->plan.seconds;
+    if (c->tally.served)
+        return has_had_its_time;
+    if (spent >= SECONDS_FOR_A_FIRST_BLOCK)
+        return has_had_its_time || c->traces;
+    return has_had_its_time &&
+           (c->ledger.bugs.count || tally_total(&c->tally) >= CALLS_FOR_A_FIRST_BLOCK);
+}
+
 static bool fuzz(campaign *c, failure *why)
 {
     double next_harvest = now() + HARVEST_SECONDS, idle = 0;
-    while (now() - c->started < c->plan.seconds && !interrupted() && !has_enough(c)) {
+    while (!is_time_up(c) && !interrupted() && !has_enough(c)) {
         for (size_t i = 0; i < c->lanes.count; i++)
             if (!lane_tend(&c->lanes.items[i], why))
                 return false;
@@ -196,6 +213,18 @@ static void recall_saved_findings(campaign *c)
         brief(c, c->lanes.items[i].job);
     for (size_t i = 0; c->plan.on_bug && i < c->ledger.bugs.count; i++)
         c->plan.on_bug(c, &c->ledger.bugs.items[i]);
+    for (size_t i = 0; c->plan.on_bug && i < c->ledger.harness_faults.count; i++)
+        c->plan.on_bug(c, &c->ledger.harness_faults.items[i]);
+}
+
+static bool prove_deviations(campaign *c, failure *why)
+{
+    for (size_t i = 0; i < c->lanes.count; i++)
+        for (rule_id id = FIRST_DEVIATION; id < RULES; id++)
+            if (!prove_deviation(&c->runner, c->lanes.items[i].job, id, c->plan.out,
+                                 &c->deviations[id - FIRST_DEVIATION], why))
+                return false;
+    return true;
 }
 
 bool campaign_run(campaign *c, failure *why)
@@ -212,7 +241,25 @@ bool campaign_run(campaign *c, failure *why)
         ok = examine_suspect(c, j, why);
     }
     add_up(c);
-    return ok && harvest(c, why);
+    if (ok && harvest(c, why) && prove_deviations(c, why))
+        return true;
+    c->error = *why;
+    return false;
+}
+
+const char *campaign_doubt(const campaign *c)
+{
+    if (c->error.text[0])
+        return c->error.text;
+    if (ledger_open_bugs(&c->ledger))
+        return NULL;
+    if (ledger_open_harness_faults(&c->ledger))
+        return "a failure showed in the harness alone, so the harness is in doubt";
+    if (c->tally.served)
+        return NULL;
+    return tally_total(&c->tally)
+               ? "it granted no request, so no block was judged; is its heap set up?"
+               : "no call was judged";
 }
 
 void campaign_close(campaign *c)
@@ -221,6 +268,10 @@ void campaign_close(campaign *c)
         lane_close(&c->lanes.items[i]);
     if (c->work)
         remove_tree(c->work);
+    for (size_t i = 0; i < DEVIATIONS; i++) {
+        free(c->deviations[i].example);
+        free(c->deviations[i].trace);
+    }
     free(c->lanes.items);
     free(c->work);
     free(c->inputs);

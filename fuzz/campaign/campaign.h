@@ -1,6 +1,7 @@
 /* A campaign: engines fuzz in processes of their own, and this one turns their deaths into bugs. */
 #pragma once
 
+#include "fuzz/campaign/deviations.h"
 #include "fuzz/campaign/lane.h"
 #include "fuzz/campaign/ledger.h"
 #include "fuzz/corpus/corpus.h"
@@ -34,13 +35,17 @@ struct campaign {
 
     double started;
     double seconds; /* spent fuzzing */
-    uint64_t traces, ops;
-    uint64_t repeated_ops; /* those of `ops` in the later rounds of a repeat */
-    deviation_log deviations;
+    uint64_t traces;
+    uint64_t abandoned, broken_off, unexamined; /* as in a job */
+    call_tally tally;
+    proven_deviation deviations[DEVIATIONS]; /* once it has ended */
+    failure error;                           /* that ended it early, or an empty text */
     difference_log differences;
 };
 
 bool campaign_open(campaign *c, const campaign_plan *plan, failure *why);
 /* Until the time is up or the user interrupts. Even on failure the totals are right. */
 bool campaign_run(campaign *c, failure *why);
+/* Why a campaign without findings is not clean, or NULL. */
+const char *campaign_doubt(const campaign *c);
 void campaign_close(campaign *c);

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/process.h"
 
+#include "fuzz/findings/proof.h"
 #include "fuzz/findings/triage.h"
 #include "fuzz/replay/tolerance.h"
 
@@ -32,6 +33,16 @@ static void state_ceiling(trace *t, size_t ceiling)
     *t = limited;
 }
 
+static void note_unconfirmed(ledger *l, const finding *claimed)
+{
+    const char *kind = claimed->kind[0] ? claimed->kind : "crash";
+    l->unconfirmed++;
+    for (size_t i = 0; i < l->unconfirmed_kinds.count; i++)
+        if (strcmp(l->unconfirmed_kinds.items[i], kind) == 0)
+            return;
+    add_word(&l->unconfirmed_kinds, "%s", kind);
+}
+
 /* The last trace alone, then with ever more of its history. A suspect may be older than a trigger
  * that explains it, and is then not worth any patience. */
 static bool confirm_with_history(ledger *l, const suspect *s, bug *b)
@@ -50,7 +61,8 @@ static bool confirm_with_history(ledger *l, const suspect *s, bug *b)
         if (confirm_hastily(l->runner, b, is_whole && !is_stale))
             return true;
         if (is_whole) {
-            l->unconfirmed += !is_stale && !l->bugs.count;
+            if (!is_stale)
+                note_unconfirmed(l, &s->claimed);
             return false;
         }
     }
@@ -73,12 +85,22 @@ static void mute(ledger *l, const finding *confirmed, const finding *claimed)
         VECTOR_PUSH(&l->muted, *claimed);
 }
 
-static bug *same_bug_as(const ledger *l, const bug *b)
+static bug *same_bug_among(bug *bugs, size_t count, const bug *b)
 {
-    for (bug *known = l->bugs.items; known < l->bugs.items + l->bugs.count; known++)
-        if (is_same_bug(&known->finding, &known->trigger, &b->finding, &b->trigger))
+    for (bug *known = bugs; known < bugs + count; known++)
+        if (is_same_bug(&known->first_sign, &known->trigger, &b->first_sign, &b->trigger))
             return known;
     return NULL;
+}
+
+/* A fault of the harness stands only for its own kind, or it could hide a true bug nearby. */
+static bug *same_bug_as(const ledger *l, const bug *b)
+{
+    bug *known = same_bug_among(l->bugs.items, l->bugs.count, b);
+    if (known)
+        return known;
+    known = same_bug_among(l->harness_faults.items, l->harness_faults.count, b);
+    return known && same_kind(&known->first_sign, &b->first_sign) ? known : NULL;
 }
 
 /* Going on past a bug hides least, then steering round it, then ignoring its kind. */
@@ -97,23 +119,33 @@ static void get_past(ledger *l, const bug *b, bug *known, const finding *claimed
     uint32_t failing_call =
         b->finding.call - 1 < b->calls.count ? 1U << b->calls.items[b->finding.call - 1].kind : 0;
     if (g.when == IN_ANY_TRACE && !is_stubborn &&
-        tolerate(&l->runner->settings, &b->finding, g.kinds | failing_call))
+        tolerate(&l->runner->settings, &b->first_sign, g.kinds | failing_call))
         return;
     if (is_unavoidable(&g) || is_stubborn)
-        mute(l, &b->finding, claimed);
+        mute(l, &b->first_sign, claimed);
     else
         VECTOR_PUSH(&l->triggers, g);
 }
 
-/* A trace that was found by going on past another bug may show that one first. */
-static void note_bug_in_the_way(ledger *l, bug *b)
+static void learn_trigger(ledger *l, bug *b, bool may_experiment)
 {
-    runner *r = l->runner;
-    run_settings learnt = r->settings;
-    if (adopt_tolerances(&r->settings, &l->settings) && runner_replay(r, &b->calls) == RUN_FOUND &&
-        !same_kind(&r->status->finding, &b->finding))
-        memcpy(b->kind_in_the_way, r->status->finding.kind, sizeof b->kind_in_the_way);
-    r->settings = learnt;
+    b->first_sign = b->finding;
+    b->trigger = find_bugs_trigger(l->runner, b, may_experiment);
+}
+
+static void prove(ledger *l, bug *b)
+{
+    l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
+    prove_bug(l->runner, b, &l->settings);
+    b->is_accepted = is_accepted(l->accepted, &b->finding, &b->calls);
+}
+
+static void enter(ledger *l, const bug *b)
+{
+    if (b->finding.is_harness_fault)
+        VECTOR_PUSH(&l->harness_faults, *b);
+    else
+        VECTOR_PUSH(&l->bugs, *b);
 }
 
 static bool triage(ledger *l, const suspect *s, bug *b)
@@ -128,13 +160,14 @@ static bool triage(ledger *l, const suspect *s, bug *b)
     b->may_change_kind = !l->bugs.count && l->runner->session->subject.foreign;
     bool is_familiar = false;
     for (size_t i = 0; i < l->bugs.count; i++)
-        is_familiar |= same_kind(&l->bugs.items[i].finding, &b->finding);
+        is_familiar |= same_kind(&l->bugs.items[i].first_sign, &b->finding);
     bool real =
         shrink_bug(l->runner, b,
                    is_familiar || s->seconds_left < LEAST_SHRINK_SECONDS ? LEAST_SHRINK_SECONDS
                    : s->seconds_left < SHRINK_SECONDS                    ? s->seconds_left
                                                                          : SHRINK_SECONDS);
-    l->unconfirmed += !real;
+    if (!real)
+        note_unconfirmed(l, &s->claimed);
     return real;
 }
 
@@ -144,18 +177,18 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
     suspect_fate fate = SUSPECT_DISMISSED;
     l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
     if (triage(l, s, &b)) {
-        b.trigger = find_bugs_trigger(l->runner, &b, l->goes_on);
-        b.is_accepted = is_accepted(l->accepted, &b.finding, &b.calls);
+        learn_trigger(l, &b, l->goes_on);
         bug *known = same_bug_as(l, &b);
         if (!known) {
-            note_bug_in_the_way(l, &b);
-            fate =
-                store_bug(l->out, &b, &s->input, &l->settings, why) ? SUSPECT_NEW : SUSPECT_UNSAVED;
+            prove(l, &b);
+            fate = !store_bug(l->out, &b, &s->input, &l->settings, why) ? SUSPECT_UNSAVED
+                   : b.finding.is_harness_fault                         ? SUSPECT_HARNESS_FAULT
+                                                                        : SUSPECT_NEW;
         }
         get_past(l, &b, known, &s->claimed);
     }
-    if (fate == SUSPECT_NEW)
-        VECTOR_PUSH(&l->bugs, b);
+    if (fate == SUSPECT_NEW || fate == SUSPECT_HARNESS_FAULT)
+        enter(l, &b);
     else if (fate == SUSPECT_UNSAVED)
         l->unsaved = b;
     else
@@ -167,7 +200,7 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
 static bool is_passed_over(const ledger *l, const finding *saved, const trace *calls)
 {
     for (size_t i = 0; i < l->bugs.count; i++)
-        if (strcmp(l->bugs.items[i].finding.kind, saved->kind) == 0)
+        if (goes_by(&l->bugs.items[i].finding, saved->kind))
             return true;
     return is_accepted(l->accepted, saved, calls);
 }
@@ -190,7 +223,9 @@ bool ledger_recall(ledger *l, bug *b, bool goes_past_others)
     if (!still_fails(l, b, goes_past_others)) {
         if (l->runner->status->verdict == RUN_CLEAN && !interrupted() &&
             !(goes_past_others && is_passed_over(l, &saved, &b->calls)))
-            VECTOR_PUSH(&l->fixed, new_text("%s", b->folder));
+            add_word(&l->fixed, "%s", b->folder);
+        else if (l->runner->status->verdict != RUN_CLEAN)
+            add_word(&l->not_replayed, "%s", b->folder);
         bug_free(b);
         return true;
     }
@@ -199,26 +234,40 @@ bool ledger_recall(ledger *l, bug *b, bool goes_past_others)
         return false;
     }
     trace_detach(&b->calls);
-    b->trigger = find_bugs_trigger(l->runner, b, true);
-    b->is_accepted = is_accepted(l->accepted, &b->finding, &b->calls);
-    note_bug_in_the_way(l, b);
+    learn_trigger(l, b, true);
+    prove(l, b);
     get_past(l, b, same_bug_as(l, b), &(finding){0});
-    VECTOR_PUSH(&l->bugs, *b);
+    enter(l, b);
     return true;
+}
+
+static size_t count_open(const bug *bugs, size_t count)
+{
+    size_t open = 0;
+    for (size_t i = 0; i < count; i++)
+        open += !bugs[i].is_accepted;
+    return open;
 }
 
 size_t ledger_open_bugs(const ledger *l)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < l->bugs.count; i++)
-        count += !l->bugs.items[i].is_accepted;
-    return count;
+    return count_open(l->bugs.items, l->bugs.count);
+}
+
+size_t ledger_open_harness_faults(const ledger *l)
+{
+    return count_open(l->harness_faults.items, l->harness_faults.count);
 }
 
 void ledger_free(ledger *l)
 {
     for (size_t i = 0; i < l->bugs.count; i++)
         bug_free(&l->bugs.items[i]);
+    for (size_t i = 0; i < l->harness_faults.count; i++)
+        bug_free(&l->harness_faults.items[i]);
+    free(l->harness_faults.items);
+    path_list_free(&l->unconfirmed_kinds);
+    path_list_free(&l->not_replayed);
     path_list_free(&l->fixed);
     bug_free(&l->unsaved);
     free(l->bugs.items);

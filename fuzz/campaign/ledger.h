@@ -12,11 +12,14 @@ typedef struct {
     bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
     run_settings settings; /* as the user gave them; the runner's come to tolerate more */
     VECTOR(bug) bugs;
-    bug unsaved;     /* one that could not be written, which ends the campaign */
+    VECTOR(bug) harness_faults; /* failures that say nothing of the allocator */
+    bug unsaved;                /* one that could not be written, which ends the campaign */
     path_list fixed; /* the folders of saved findings that no longer fail, named as a bug's is */
     VECTOR(trigger) triggers; /* to steer round */
     VECTOR(finding) muted;    /* kinds that cannot be steered round, and are not looked at again */
     size_t unconfirmed;       /* suspects that a fresh process ran clean */
+    path_list unconfirmed_kinds;
+    path_list not_replayed; /* the folders of saved findings that were left out */
 } ledger;
 
 typedef struct {
@@ -29,7 +32,8 @@ typedef struct {
 
 typedef enum {
     SUSPECT_DISMISSED,
-    SUSPECT_NEW, /* and the last of `bugs` */
+    SUSPECT_NEW,           /* and the last of `bugs` */
+    SUSPECT_HARNESS_FAULT, /* and the last of those */
     SUSPECT_UNSAVED,
 } suspect_fate;
 
@@ -39,4 +43,5 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why);
 bool ledger_recall(ledger *l, bug *b, bool goes_past_others);
 /* Those that the user has not accepted. */
 size_t ledger_open_bugs(const ledger *l);
+size_t ledger_open_harness_faults(const ledger *l);
 void ledger_free(ledger *l);

@@ -17,14 +17,6 @@ static bool was_found_in_another(const ledger *l, const finding *saved)
     return is_built_in(l->settings.target) || is_built_in(saved->culprit);
 }
 
-static bool is_deviation(const char *kind)
-{
-    for (size_t id = FIRST_DEVIATION; id < RULES; id++)
-        if (strcmp(CONTRACT_RULES[id].name, kind) == 0)
-            return true;
-    return false;
-}
-
 /* Without its judge a finding would look fixed. */
 static const char *reason_to_leave(const ledger *l, const finding *saved)
 {
@@ -32,22 +24,25 @@ static const char *reason_to_leave(const ledger *l, const finding *saved)
         return "it was found in another allocator";
     if (l->settings.absent_judges)
         return "it may need a judge that was left out";
-    if (is_deviation(saved->kind) && !l->settings.strict)
-        return "it needs --strict";
+    if (is_deviation(saved->kind) &&
+        !(denied_deviations(&l->settings) & RULE_BIT(rule_named(saved->kind))))
+        return "it needs --strict or --deny";
     if (strcmp(saved->kind, "data-race") == 0 && !l->settings.concurrent)
         return "it needs --concurrent";
     return NULL;
 }
 
-static bool load(const ledger *l, bug *b)
+static bool load(ledger *l, bug *b)
 {
     char *path = new_text("%s/%s/min.trace", l->out, b->folder);
     failure why;
     bool loaded = trace_load(path, (read_options){.misuse = l->settings.misuse}, &b->calls, &why);
     read_bug_heading(path, &b->finding);
     const char *reason = loaded ? reason_to_leave(l, &b->finding) : why.text;
-    if (reason)
+    if (reason) {
         notice("%s/%s is not replayed: %s", l->out, b->folder, reason);
+        add_word(&l->not_replayed, "%s", b->folder);
+    }
     free(path);
     return !reason;
 }

@@ -25,6 +25,11 @@ typedef struct {
 } job_input;
 
 typedef struct {
+    size_t size;
+    uint8_t data[MAX_FUZZED_BYTES];
+} sighted_trace;
+
+typedef struct {
     run_settings settings;
     profile profile;
     uint64_t seed;
@@ -36,8 +41,13 @@ typedef struct {
 
     run_status status;
     volatile pid_t worker;
-    volatile uint64_t traces, ops, repeated_ops;
-    atomic_bool running; /* `current` has begun and not ended */
+    volatile uint64_t traces;
+    /* Traces that were not judged to their end: for their time or memory, or as the harness could
+     * not go on, which `status.error` then tells of. */
+    volatile uint64_t abandoned, broken_off;
+    volatile uint64_t unexamined; /* failures that came while the campaign was busy with another */
+    sighted_trace sighted[DEVIATIONS]; /* the first with each deviation */
+    atomic_bool running;               /* `current` has begun and not ended */
     job_input current;
 
     atomic_bool has_suspect; /* set by whoever finds the worker dead, cleared by the campaign */

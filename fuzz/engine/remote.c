@@ -112,18 +112,22 @@ static void copy_example(char *to, const char *from, size_t size)
         raw_copy(to, from, size);
 }
 
-static void take_results(remote *r, const runner *run, size_t first)
+static void take_results(remote *r, const runner *run)
 {
-    const run_status *from = run->status;
-    run_status *to = &r->job->status;
-    to->verdict = from->verdict;
-    to->call = from->call - min_size(from->call, first);
-    to->repeated_calls = from->repeated_calls;
-    if (from->verdict != RUN_CLEAN)
+    run_status *from = run->status, *to = &r->job->status;
+    /* It may simply be writing all of a huge block, which is its right. */
+    bool was_busy = from->verdict == RUN_FOUND && from->live_bytes > LARGEST_PROCESS &&
+                    strcmp(from->finding.kind, "memory-hog") == 0;
+    to->verdict = was_busy ? RUN_ABANDONED : from->verdict;
+    tally_add(&to->tally, &from->tally);
+    from->tally = (call_tally){0};
+    if (from->verdict == RUN_FOUND)
         to->finding = from->finding;
-    for (size_t i = 0; i < COUNT_OF(to->deviations.example); i++)
-        copy_example(to->deviations.example[i], from->deviations.example[i],
-                     sizeof to->deviations.example[i]);
+    if (from->verdict == RUN_BAD_INPUT)
+        to->error = from->error;
+    for (size_t i = 0; i < DEVIATIONS; i++)
+        if (!to->deviations.of[i].example[0] && from->deviations.of[i].example[0])
+            to->deviations.of[i] = from->deviations.of[i];
     for (size_t i = 0; i < COUNT_OF(to->differences); i++)
         copy_example(to->differences[i], from->differences[i], sizeof to->differences[i]);
     raw_copy(r->features, r->shared->features, FEATURES);
@@ -154,7 +158,7 @@ static void run_after_history(remote *r, const trace *t, const trace **history, 
     runner_continue(&r->lasting, r->history.items + *last, r->history.count - *last);
 }
 
-bool remote_run(remote *r, const trace *t, const trace **history, size_t *last)
+void remote_run(remote *r, const trace *t, const trace **history, size_t *last)
 {
     double start = now();
     bool is_resettable = r->lasting.session->subject.resettable, misuse = r->job->settings.misuse;
@@ -171,10 +175,6 @@ bool remote_run(remote *r, const trace *t, const trace **history, size_t *last)
         runner_try_after_others(run, t);
     else
         run_after_history(r, t, history, last);
-    take_results(r, run, *last);
+    take_results(r, run);
     timetable_charge(&r->timetable, &r->job->profile, now() - start);
-    /* It may simply be writing all of a huge block, which is its right. */
-    bool was_busy = run->status->live_bytes > LARGEST_PROCESS &&
-                    strcmp(run->status->finding.kind, "memory-hog") == 0;
-    return run->status->verdict == RUN_FOUND && !was_busy;
 }

@@ -10,5 +10,6 @@
 typedef struct remote remote;
 
 remote *remote_open(job *j, const run_settings *settings, uint8_t *features);
-/* True on a finding. Then `*history` is all that the process ran, from `*last` on this trace. */
-bool remote_run(remote *r, const trace *t, const trace **history, size_t *last);
+/* Leaves the verdict in the job's status. On a finding `*history` is all that the process ran, from
+ * `*last` on this trace. */
+void remote_run(remote *r, const trace *t, const trace **history, size_t *last);

@@ -35,7 +35,7 @@ job *worker_open(uint8_t *features)
     if ((alone = !the_job))
         the_job = job_of_ones_own();
     run_settings settings = the_job->settings;
-    settings.walks = WALK_FUZZING;
+    settings.walks = settings.walks == WALK_EVERY ? WALK_EVERY : WALK_FUZZING;
     settings.max_heap = the_job->profile.max_heap || alone ? FUZZING_MAX_HEAP : 0;
     if (settings.foreign.library[0]) {
         the_remote = remote_open(the_job, &settings, features);
@@ -59,11 +59,19 @@ void worker_begin(void)
     the_job->worker = getpid();
 }
 
-static void count_trace(job *j)
+static void count_trace(job *j, const trace *calls)
 {
-    j->traces++;
-    j->ops += j->status.call + j->status.repeated_calls;
-    j->repeated_ops += j->status.repeated_calls;
+    static bytes encoded;
+    j->abandoned += j->status.verdict == RUN_ABANDONED;
+    j->broken_off += j->status.verdict == RUN_BAD_INPUT;
+    j->traces += j->status.verdict == RUN_CLEAN || j->status.verdict == RUN_FOUND;
+    for (size_t i = 0; !alone && i < DEVIATIONS; i++) {
+        if (!j->status.deviations.of[i].example[0] || j->sighted[i].size)
+            continue;
+        trace_encode(calls, &encoded);
+        j->sighted[i].size = min_size(encoded.count, MAX_FUZZED_BYTES);
+        raw_copy(j->sighted[i].data, encoded.items, j->sighted[i].size);
+    }
 }
 
 static void run_here(job *j, const uint8_t *data, size_t size, const trace *calls)
@@ -75,7 +83,7 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
     j->running = true;
     if (session_replay(the_session, calls) && !the_session->is_misused)
         features_end_trace(the_session);
-    count_trace(j);
+    count_trace(j, calls);
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
         describe_finding_in(stderr, "", &j->status.finding, calls);
         /* Every finding aborts from this one stack. ClusterFuzz tells them apart by such a line. */
@@ -92,10 +100,14 @@ static void run_remotely(job *j, const trace *calls)
     static bytes encoded;
     const trace *history;
     size_t last;
-    bool found = remote_run(the_remote, calls, &history, &last);
-    count_trace(j);
-    if (!found || j->has_suspect || job_knows(j, &j->status.finding))
+    remote_run(the_remote, calls, &history, &last);
+    count_trace(j, calls);
+    if (j->status.verdict != RUN_FOUND || job_knows(j, &j->status.finding))
         return;
+    if (j->has_suspect) {
+        j->unexamined++;
+        return;
+    }
     trace_encode(history, &encoded);
     j->suspect.size = min_size(encoded.count, MAX_JOB_INPUT);
     raw_copy(j->suspect.data, encoded.items, j->suspect.size);

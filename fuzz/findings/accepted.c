@@ -24,14 +24,18 @@ bool accept_finding(accepted_list *list, run_settings *settings, const char *ent
     size_t length =
         strspn(entry, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-");
     op_kind call = entry[length] == ':' ? call_named(entry + length + 1) : OP_KINDS;
-    if (!length || length >= sizeof f.kind || (entry[length] && call == OP_KINDS))
-        return fail(
-            why, "\"%.80s\" is not KIND or KIND:CALL, such as overlap or impossible-size:pvalloc",
-            entry);
+    bool has_place = entry[length] == '@' && entry[length + 1];
+    if (!length || length >= sizeof f.kind || (entry[length] && call == OP_KINDS && !has_place))
+        return fail(why,
+                    "\"%.80s\" is not KIND, KIND:CALL or KIND@FILE:LINE, such as overlap or "
+                    "impossible-size:pvalloc",
+                    entry);
     if (list->count == MAX_ENTRIES)
         return fail(why, "more than %d accepted findings", MAX_ENTRIES);
     memcpy(f.kind, entry, length);
-    tolerate(settings, &f, call == OP_KINDS ? UINT32_MAX : 1U << call);
+    snprintf(f.location, sizeof f.location, "%s", has_place ? entry + length + 1 : "");
+    if (!has_place || rule_named(f.kind) == RULES) /* the contract's findings have no line */
+        tolerate(settings, &f, call == OP_KINDS ? UINT32_MAX : 1U << call);
     VECTOR_PUSH(list, new_text("%s", entry));
     return true;
 }
@@ -75,15 +79,20 @@ static bool has_call(const trace *t, op_kind kind)
     return false;
 }
 
+static bool entry_accepts(const char *entry, const finding *f, const trace *t)
+{
+    char kind[sizeof f->kind];
+    size_t length = strcspn(entry, ":@");
+    const char *rest = entry + length;
+    snprintf(kind, sizeof kind, "%.*s", (int)length, entry);
+    return goes_by(f, kind) && (!*rest || (*rest == ':' ? has_call(t, call_named(rest + 1))
+                                                        : strcmp(rest + 1, f->location) == 0));
+}
+
 bool is_accepted(const accepted_list *list, const finding *f, const trace *t)
 {
-    size_t length = strlen(f->kind);
-    for (size_t i = 0; i < list->count; i++) {
-        const char *entry = list->items[i];
-        if (strncmp(entry, f->kind, length) == 0 &&
-            (!entry[length] ||
-             (entry[length] == ':' && has_call(t, call_named(entry + length + 1)))))
+    for (size_t i = 0; i < list->count; i++)
+        if (entry_accepts(list->items[i], f, t))
             return true;
-    }
     return false;
 }

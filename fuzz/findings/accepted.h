@@ -1,4 +1,5 @@
-/* Findings that the user has accepted: "KIND", or "KIND:CALL" for a trace that has such a call. */
+/* Findings that the user has accepted: "KIND", "KIND:CALL" for a trace that has such a call, or
+ * "KIND@FILE:LINE" for one at that source line. */
 #pragma once
 
 #include "base/file.h"

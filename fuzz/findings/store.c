@@ -2,7 +2,6 @@
 
 #include "base/workspace.h"
 
-#include "fuzz/reproducer/reproducer.h"
 #include "oracle/describe.h"
 
 #include <errno.h>
@@ -43,6 +42,16 @@ static void add_foreign_flags(FILE *line, const foreign_spec *spec)
         fprintf(line, spec->threads == THREADS_YES ? " --threads" : " --no-threads");
 }
 
+static void add_limits(FILE *line, const run_settings *settings)
+{
+    static const run_settings usual = DEFAULT_SETTINGS;
+    if (settings->call_limit != usual.call_limit)
+        fprintf(line, " --call-limit %g", settings->call_limit);
+    if (settings->memory_limit != usual.memory_limit)
+        fprintf(line, " --memory-limit %zu", settings->memory_limit / MIB);
+    add_flag(line, "--check", settings->walks == WALK_EVERY ? "every" : "");
+}
+
 char *flags_for(const run_settings *settings)
 {
     char *flags = NULL;
@@ -58,13 +67,34 @@ char *flags_for(const run_settings *settings)
     add_foreign_flags(line, &settings->foreign);
     fprintf(line, "%s%s%s", settings->concurrent ? " --concurrent" : "",
             settings->strict ? " --strict" : "", settings->misuse ? " --misuse" : "");
+    for (rule_id id = FIRST_DEVIATION; id < RULES; id++)
+        add_flag(line, "--deny", settings->denied & RULE_BIT(id) ? CONTRACT_RULES[id].name : "");
+    add_limits(line, settings);
     fclose(line);
     return flags;
 }
 
-static size_t attempts_to_be_sure(const bug *b)
+char *reproducer_in_words(const bug *b)
 {
-    return bug_is_rare(b) ? 50 * b->attempts / b->sightings : 1;
+    char *remark = printable(b->reproducer.remark), *words;
+    if (b->reproducer.fate == REPRODUCER_FAILS)
+        words = new_text("built and run, and it fails too (%s)", remark);
+    else if (b->reproducer.fate == REPRODUCER_NOT_RUN)
+        words = new_text("NOT CONFIRMED: %s", remark);
+    else
+        words = new_text("built and run, and it DOES NOT FAIL%s%s", b->why_it_stands ? ": " : "",
+                         b->why_it_stands ? b->why_it_stands : "");
+    free(remark);
+    return words;
+}
+
+static void print_standing(FILE *stream, const bug *b)
+{
+    char *words = reproducer_in_words(b);
+    fprintf(stream, "  repro.c: %s\n", words);
+    if (b->finding.is_harness_fault)
+        fprintf(stream, "  this is taken for a fault of the harness, and is no finding\n");
+    free(words);
 }
 
 void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
@@ -76,9 +106,11 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
         fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
     fprintf(stream, "  replay:  allocfuzz replay%s", flags);
     if (bug_is_rare(b))
-        fprintf(stream, " --attempts %zu", attempts_to_be_sure(b));
-    add_flag(stream, "--allow", b->kind_in_the_way);
+        fprintf(stream, " --attempts %zu", failure_of(b).attempts);
+    for (size_t i = 0; i < b->in_the_way.count; i++)
+        add_flag(stream, "--allow", b->in_the_way.items[i]);
     fprintf(stream, " %s\n", word);
+    print_standing(stream, b);
     if (b->is_known)
         fprintf(stream, "  known:   an earlier campaign saved it, and it still fails\n");
     if (b->is_accepted)
@@ -107,10 +139,8 @@ static void write_trace(FILE *stream, const evidence *e)
 
 static void write_c(FILE *stream, const evidence *e)
 {
-    const bug *b = e->bug;
-    write_reproducer(stream, &b->calls,
-                     &(failure_to_show){&b->finding, attempts_to_be_sure(b), b->repeated_calls},
-                     e->settings);
+    failure_to_show shown = failure_of(e->bug);
+    write_reproducer(stream, &e->bug->calls, &shown, e->settings);
 }
 
 static void write_input(FILE *stream, const evidence *e)
@@ -122,6 +152,7 @@ static void write_input(FILE *stream, const evidence *e)
 static void write_report(FILE *stream, const evidence *e)
 {
     describe_finding_in(stream, "", &e->bug->finding, &e->bug->calls);
+    print_standing(stream, e->bug);
     fprintf(stream, "%s%s", *e->bug->log ? "\n" : "", e->bug->log);
 }
 
@@ -173,12 +204,17 @@ static uint64_t hash_calls(const trace *t)
     return hash;
 }
 
+static const char *shelf_of(const bug *b)
+{
+    return b->finding.is_harness_fault ? "harness-faults" : "findings";
+}
+
 /* The name comes from the calls. If other calls have it already, the next number is tried. */
 static bool publish(const char *out, const char *draft, bug *b, failure *why)
 {
     for (uint64_t hash = hash_calls(&b->calls);; hash++) {
         free(b->folder);
-        b->folder = new_text("findings/%s-%04x", b->finding.kind, (unsigned)(hash & 0xffff));
+        b->folder = new_text("%s/%s-%04x", shelf_of(b), b->finding.kind, (unsigned)(hash & 0xffff));
         char *path = new_text("%s/%s", out, b->folder);
         int error = rename(draft, path) == 0 && sync_name(path) ? 0 : errno;
         bool taken = error == ENOTEMPTY || error == EEXIST || error == ENOTDIR;
@@ -194,7 +230,7 @@ static bool publish(const char *out, const char *draft, bug *b, failure *why)
 bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,
                failure *why)
 {
-    char *findings = new_text("%s/findings", out), *work = NULL;
+    char *findings = new_text("%s/%s", out, shelf_of(b)), *work = NULL;
     int lock;
     bool ok = make_folders(findings, why) &&
               (work = make_private_folder(findings, DRAFT_PREFIX, &lock, why));
@@ -238,6 +274,7 @@ void read_bug_heading(const char *path, finding *f)
 void bug_free(bug *b)
 {
     trace_free(&b->calls);
+    path_list_free(&b->in_the_way);
     free(b->log);
     free(b->folder);
 }

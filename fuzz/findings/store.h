@@ -2,9 +2,11 @@
 #pragma once
 
 #include "fuzz/findings/trigger.h"
+#include "fuzz/reproducer/trial.h"
 
 typedef struct {
     finding finding;
+    finding first_sign;         /* what the judges say before a cause is named */
     trace calls;                /* the shortest trace that shows it */
     char *log;                  /* what the run printed, such as a sanitizer's report */
     char *folder;               /* below the output folder, such as "findings/overlap-3f2a" */
@@ -16,8 +18,10 @@ typedef struct {
     size_t duplicates;
     bool may_change_kind; /* while it is shrunk */
     bool is_accepted;
-    bool is_known; /* it was saved by an earlier campaign, and still fails */
-    char kind_in_the_way[sizeof((finding *)0)->kind]; /* a replay must be told to go on past it */
+    bool is_known;        /* it was saved by an earlier campaign, and still fails */
+    path_list in_the_way; /* entries for --allow, without which a replay stops before it */
+    reproducer_trial reproducer;
+    const char *why_it_stands; /* though its reproducer passes; or NULL */
 } bug;
 
 static inline bool bug_is_rare(const bug *b)
@@ -25,7 +29,15 @@ static inline bool bug_is_rare(const bug *b)
     return b->attempts > b->sightings;
 }
 
-/* Sets `b->folder`. The folder appears whole, and one that exists is never touched. */
+static inline failure_to_show failure_of(const bug *b)
+{
+    size_t attempts_to_be_sure = bug_is_rare(b) ? 50 * b->attempts / b->sightings : 1;
+    return (failure_to_show){&b->finding, attempts_to_be_sure, b->repeated_calls,
+                             b->reproducer.way};
+}
+
+/* Sets `b->folder`, which is below harness-faults/ for one of those. The folder appears whole, and
+ * one that exists is never touched. */
 bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,
                failure *why);
 /* The calls as text, under a comment that tells the finding. */
@@ -36,6 +48,8 @@ void read_bug_heading(const char *path, finding *f);
 void sweep_drafts(const char *out);
 /* The finding, then how to see it again. */
 void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings);
+/* What became of its reproducer, in a line. Returns a new string. */
+char *reproducer_in_words(const bug *b);
 /* The flags that make another command judge as these settings do. Returns a new string. */
 char *flags_for(const run_settings *settings);
 void bug_free(bug *b);

@@ -62,6 +62,12 @@ bool confirm_hastily(runner *r, bug *b, bool is_patient)
     return found;
 }
 
+/* A hurried run has tighter limits, so it may meet one of these in place of the true end. */
+static bool is_hasty_kind(const finding *f)
+{
+    return strcmp(f->kind, "hang") == 0 || strcmp(f->kind, "memory-hog") == 0;
+}
+
 /* A bug that shows at once, three times running, is taken to show always. */
 static void count_sightings(runner *r, bug *b)
 {
@@ -71,6 +77,9 @@ static void count_sightings(runner *r, bug *b)
         if (!sight(r, b, MAX_ATTEMPTS, deadline)) {
             b->attempts++;
             break;
+        } else if (!same_kind(&b->finding, &first) && !is_hasty_kind(&b->finding) &&
+                   !is_hasty_kind(&first)) {
+            b->sightings--;
         }
     set_haste(r, false, limit);
     b->finding = first;
@@ -84,7 +93,9 @@ static void count_layouts(runner *r, bug *b)
     size_t attempts = 1, sightings = 1;
     for (; attempts < LAYOUTS && now() < deadline; attempts++) {
         r->layout = attempts;
-        sightings += runner_replay(r, &b->calls) == RUN_FOUND;
+        const finding *seen = &r->status->finding;
+        sightings += runner_replay(r, &b->calls) == RUN_FOUND &&
+                     (same_kind(seen, &b->finding) || is_hasty_kind(seen));
     }
     r->layout = 0;
     set_haste(r, false, limit);
@@ -104,7 +115,7 @@ static finding search_shorter(runner *r, const bug *b, trace *shorter, double se
         seconds = SECONDS_FOR_A_SLOW_BUG;
     double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
     trace_copy(shorter, &b->calls);
-    r->settings.shrinks_growth = strcmp(b->finding.kind, "unbounded-growth") == 0;
+    r->settings.shrinks_growth = is_growth(b->finding.kind);
     double deadline = r->deadline;
     r->deadline = now() + seconds + 1;
     shrinker k = {r, shorter, b->finding, now() + seconds, attempts, b->may_change_kind};

@@ -181,6 +181,7 @@ static bool is_corruption(const finding *f)
                                         "usable-shrank",
                                         "failed-realloc-damaged",
                                         "usable-too-small",
+                                        "usable-too-large",
                                         "crash",
                                         "abort",
                                         "hang",

@@ -286,6 +286,16 @@ static void tune(composer *c, size_t room)
     emit(c, call);
 }
 
+/* What is spare is easily miscounted when next to nothing is. */
+static void trim_when_tight(composer *c, size_t room)
+{
+    (void)room;
+    if (!c->aims.count || !offers(c, OP_TRIM))
+        return;
+    emit_malloc(c, c->aims.items[rng_below(c->rng, c->aims.count)]);
+    emit(c, plain(OP_TRIM, rng_one_in(c->rng, 4) ? 0 : pick_extreme(c->rng)));
+}
+
 /* A refusal, and then a call that is likely to meet it. */
 static void refuse(composer *c, size_t room)
 {
@@ -342,7 +352,7 @@ static const struct {
     {merge_neighbours, 4, 2}, {ladder, 3, 2},        {ask_too_much, 3, 4},
     {stretch_too_far, 1, 8},  {use_aligned, 5, 4},   {calloc_recycled, 4, 4},
     {ask_usable_size, 2, 8},  {tune, 3, 3},          {refuse, 2, 5},
-    {exhaust_pool, 1, 2},     {change_thread, 8, 1},
+    {exhaust_pool, 1, 2},     {change_thread, 8, 1}, {trim_when_tight, 4, 2},
 };
 
 void compose(composer *c, size_t count)

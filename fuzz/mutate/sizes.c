@@ -160,9 +160,8 @@ void pick_tuning(rng *r, const profile *p, op *call)
                                       DL_USE_SPACE,     DL_USE_SPACE,     M_MXFAST};
     if (call->kind == OP_TRIM) {
         static const size_t rare[] = {SIZE_MAX, PTRDIFF_MAX, (size_t)1 << 32};
-        /* docs/glibc.md tells of the defect that such a pad is known to meet. */
-        bool is_extreme = p->policy != POLICY_GLIBC && rng_one_in(r, 16);
-        call->size = is_extreme         ? pick_extreme(r)
+
+        call->size = rng_one_in(r, 16)  ? pick_extreme(r)
                      : rng_one_in(r, 2) ? 0
                      : rng_one_in(r, 8) ? RNG_PICK(r, rare)
                                         : pick_size(r, p, 140 * KIB);

@@ -80,10 +80,35 @@ static const char *last_line(const char *log)
     return start_of_line(log, end);
 }
 
+/* The line in which a sanitizer says that it cannot go on itself, or NULL. */
+static const char *breakdown_in(const char *log)
+{
+    static const char *const signs[] = {"Sanitizer failed to ",     "Sanitizer: CHECK failed",
+                                        "Sanitizer CHECK failed",   "FATAL: ThreadSanitizer",
+                                        "Sanitizer: out of memory", "Sanitizer: Thread limit"};
+    for (size_t i = 0; i < COUNT_OF(signs); i++)
+        if (strstr(log, signs[i]))
+            return start_of_line(log, strstr(log, signs[i]));
+    return NULL;
+}
+
+static void explain_signal(finding *f, int number, const char *said, const char *last)
+{
+    report(f, BY_PROCESS, number == SIGABRT ? "abort" : "crash", "it died of signal %d (%s)%s%.*s",
+           number, strsignal(number), said, line_length(last), last);
+    if (number == SIGABRT)
+        note_symptom(f, "crash");
+    /* These come from outside, such as from a kernel that is short of memory. */
+    f->is_harness_fault = number == SIGKILL || number == SIGTERM;
+}
+
 void perform_autopsy(finding *f, int wait_status, const char *log)
 {
     const char *cause, *last = last_line(log), *said = *last ? ", after printing: " : "";
-    if ((cause = after(log, ADDRESS_REPORT))) {
+    if ((cause = breakdown_in(log))) {
+        report(f, BY_PROCESS, "exit", "a sanitizer broke down: %.*s", line_length(cause), cause);
+        f->is_harness_fault = true;
+    } else if ((cause = after(log, ADDRESS_REPORT))) {
         explain_address_report(f, cause);
     } else if ((cause = after(log, BEHAVIOUR_REPORT))) {
         report(f, BY_PROCESS, "undefined-behaviour", "%.*s", line_length(cause), cause);
@@ -94,8 +119,7 @@ void perform_autopsy(finding *f, int wait_status, const char *log)
                (int)strcspn(cause, "(\n") - 1, cause);
         locate_in_stack(f, cause);
     } else if (WIFSIGNALED(wait_status)) {
-        report(f, BY_PROCESS, "crash", "it died of signal %d (%s)%s%.*s", WTERMSIG(wait_status),
-               strsignal(WTERMSIG(wait_status)), said, line_length(last), last);
+        explain_signal(f, WTERMSIG(wait_status), said, last);
     } else {
         report(f, BY_PROCESS, "exit", "it ended the process with status %d%s%.*s",
                WEXITSTATUS(wait_status), said, line_length(last), last);

@@ -33,6 +33,7 @@ typedef struct {
     unsigned thread;
     contract contract; /* a view of the session's, with a finding of its own */
     finding found;
+    call_tally tally;
 } part;
 
 static bool await_count(const segment *g, const atomic_uint *counter, unsigned count)
@@ -63,16 +64,19 @@ static bool judge_alongside(part *p, op call, uint64_t number)
     if (op_is_directive(&call))
         direct(s, &call);
     if (op_is_directive(&call) || call.kind == OP_MISUSE_FREE || source->state == HELD_BLOCK ||
-        !target_adapt(s->subject.target, &call))
+        !adapt_call(s, &call, &p->tally))
         return true;
     if (!contract_before(&p->contract, &call))
         return false;
     call_result result =
         call_target(s->subject.target, s->heap, &call, source->start, source->size);
+    tally_call(&p->tally, &call, &result);
     hide_accesses(true);
     bool ok = contract_after(&p->contract, &call, &result, number);
     if (ok)
         contract_fill(&p->contract, &call);
+    else
+        p->found.function = call.kind + 1U;
     hide_accesses(false);
     return ok;
 }
@@ -168,6 +172,7 @@ static bool run_segment(segment *g)
     s->status->beats++;
     for (size_t i = 0; i < parts.count; i++) {
         parts.items[i].contract.found = &parts.items[i].found;
+        parts.items[i].contract.terms.would_grant = NULL; /* the heap is in motion */
         start_thread(s, parts.items[i].thread);
     }
     for (size_t i = 0; i < parts.count; i++)
@@ -179,6 +184,8 @@ static bool run_segment(segment *g)
     for (size_t i = 0; i < parts.count; i++)
         if (parts.items[i].thread != MAIN_THREAD)
             crew_wait(&s->crew, parts.items[i].thread);
+    for (size_t i = 0; s->role == ACTOR_TARGET && i < parts.count; i++)
+        tally_add(&s->status->tally, &parts.items[i].tally);
     free(parts.items);
     s->calls += g->count;
     return !g->failed;

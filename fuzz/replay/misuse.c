@@ -85,6 +85,7 @@ bool judge_misuse(session *s, const op *call)
     if (!source->start)
         return true;
     s->is_misused = true;
+    s->status->tally.made[OP_FREE] += s->role == ACTOR_TARGET;
     if (live && live->start == address) {
         s->status->misuse = (misuse_report){MISUSE_HIT_LIVE_BLOCK, s->calls, ""};
         return true;

@@ -1,8 +1,10 @@
 #include "fuzz/replay/playback.h"
 
 #include "base/clock.h"
+#include "fuzz/replay/cause.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -31,7 +33,10 @@ bool playback_open(playback *p, const char *path, const run_settings *settings, 
 {
     struct stat status;
     bool rereadable = stat(path, &status) == 0 && S_ISREG(status.st_mode);
-    *p = (playback){.path = path, .options.misuse = settings->misuse, .streamed = rereadable};
+    *p = (playback){.path = path,
+                    .options.misuse = settings->misuse,
+                    .is_rereadable = rereadable,
+                    .streamed = rereadable};
     bool ok = trace_read(path, p->options, count_call, p, why);
     p->streamed = rereadable && p->length > LONGEST_HELD;
     p->options.quiet = true;
@@ -155,14 +160,55 @@ static size_t attempts_for(const playback *p, const runner *r)
     return r->session->subject.foreign && is_quick ? ATTEMPTS_AT_A_LAYOUT : 1;
 }
 
+static bool is_as_saved(const playback *p, const runner *r)
+{
+    return r->status->verdict == RUN_FOUND &&
+           (!p->saved_kind || goes_by(&r->status->finding, p->saved_kind));
+}
+
+/* One bug may end in several ways, by luck. The first finding stands, unless a later attempt shows
+ * the one that the file was saved for. The calls are counted once. */
+static void try_again(const playback *p, runner *r, size_t attempts)
+{
+    double deadline = r->settings.attempts ? INFINITY : now() + 1;
+    run_status *best = new_zeroed(1, sizeof *best);
+    char *log = new_text("%s", (char *)r->log.items);
+    *best = *r->status;
+    for (size_t left = attempts, made; left && !is_as_saved(p, r) && now() < deadline;
+         left -= made) {
+        r->layout = scramble(left);
+        if (!(made = runner_persist(r, &p->calls, left, deadline)) ||
+            r->status->verdict != RUN_FOUND)
+            break;
+        name_cause(r, &p->calls, &r->status->finding);
+        if (best->verdict != RUN_FOUND || is_as_saved(p, r)) {
+            r->status->tally = best->tally;
+            *best = *r->status;
+            free(log);
+            log = new_text("%s", (char *)r->log.items);
+        }
+    }
+    r->layout = 0;
+    best->deviations = r->status->deviations;
+    runner_restore(r, best, log);
+    free(best);
+    free(log);
+}
+
 verdict playback_run(playback *p, runner *r)
 {
     run_status *status = r->status;
-    if (runner_run(r, feed, &(pass){.playback = p}) == RUN_FOUND && status->walks_were_spaced)
+    if (runner_run(r, feed, &(pass){.playback = p}) == RUN_FOUND && status->walks_were_spaced) {
+        call_tally once = status->tally;
         trace_back(p, r);
-    size_t attempts = attempts_for(p, r);
-    if (status->verdict == RUN_CLEAN && attempts > 1 && !p->streamed)
-        runner_persist(r, &p->calls, attempts - 1, r->settings.attempts ? INFINITY : now() + 1);
+        status->tally = once;
+    }
+    if (status->verdict == RUN_FOUND && !p->streamed)
+        name_cause(r, &p->calls, &r->status->finding);
+    size_t attempts = p->streamed ? 1 : attempts_for(p, r);
+    if (attempts > 1 && (status->verdict == RUN_CLEAN || status->verdict == RUN_FOUND) &&
+        !is_as_saved(p, r))
+        try_again(p, r, attempts - 1);
     if (status->verdict == RUN_BAD_INPUT && status->error_line)
         fail(&status->error, "%s:%u: %s", p->path, status->error_line, status->error.text);
     return status->verdict;

@@ -14,7 +14,8 @@ typedef struct {
     read_options options;
     uint64_t length;
     trace calls; /* all of them, unless the file is streamed */
-    bool streamed;
+    bool is_rereadable, streamed;
+    const char *saved_kind; /* of the finding that the file is said to show; or NULL */
 
     playback_observer *observer;
     void (*after_last_call)(void *context, session *s); /* in the child too; or NULL */

@@ -19,72 +19,80 @@ enum {
     PROBE_SECONDS = 10
 };
 
+typedef struct {
+    const char *path;
+    unsigned release; /* of the model to compare with; 0 for none */
+    uint64_t traces;
+} trial;
+
 static bool agree_on(predictor *model, predictor *glibc, const trace *t)
 {
     model->reset(model);
     glibc->reset(glibc);
+    bool agree = true;
     for (size_t i = 0; i < t->count; i++) {
         outcome expected = predictor_follow(model, &t->items[i]);
         outcome actual = predictor_follow(glibc, &t->items[i]);
-        if (!same_outcome(&expected, &actual))
-            return false;
+        agree = agree && same_outcome(&expected, &actual);
     }
-    return !glibc->footprint || glibc->footprint(glibc) == model->footprint(model);
+    return agree && (!glibc->footprint || glibc->footprint(glibc) == model->footprint(model));
 }
 
 /* An unknown glibc may do anything in a private copy, so nothing of this process may matter. */
-static _Noreturn void compare_with_model(predictor *glibc, unsigned release)
+static _Noreturn void run_trial(trial t)
 {
+    failure why;
     dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     setrlimit(RLIMIT_CPU, &(struct rlimit){PROBE_SECONDS, PROBE_SECONDS});
+    alarm(6 * PROBE_SECONDS);
+    for (int number = SIGILL; number <= SIGSEGV; number++)
+        signal(number, SIG_DFL);
+    predictor *glibc = glibc_open_reference(t.path, false, &why);
+    if (!glibc)
+        _exit(EXIT_BAD_INPUT);
+    predictor_follow(glibc, &(op){OP_MALLOC, MAIN_THREAD, 0, NO_SLOT, .size = 1});
+    predictor_follow(glibc, &(op){OP_FREE, MAIN_THREAD + 1, NO_SLOT, 0, .size = 0});
     profile p;
     mutator m;
     glibc_profile(&p);
-    p.glibc_release = release;
+    p.glibc_release = t.release;
     mutator_init(&m, &p);
     m.threaded_one_in = 4;
-    predictor *model = model_of_release(release);
-    for (uint64_t seed = 0; seed < PROBE_TRACES; seed++) {
+    predictor *model = model_of_release(t.release);
+    for (uint64_t seed = 0; seed < t.traces; seed++) {
         mutator_generate(&m, seed);
-        if (!agree_on(model, glibc, &m.calls))
+        if (!agree_on(model, glibc, &m.calls) && t.release)
             _exit(EXIT_FINDING);
     }
     _exit(EXIT_CLEAN);
 }
 
-typedef enum {
-    FITS,
-    DIFFERS,
-    BREAKS_DOWN
-} fit;
-
-static fit try_release(predictor *glibc, unsigned release)
+static int status_of(trial t)
 {
     int status = -1;
     pid_t child = start_child(SIGKILL);
     if (child == 0)
-        compare_with_model(glibc, release);
+        run_trial(t);
     waitpid(child, &status, 0);
-    return status == 0                                                ? FITS
-           : WIFEXITED(status) && WEXITSTATUS(status) == EXIT_FINDING ? DIFFERS
-                                                                      : BREAKS_DOWN;
+    return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_BAD_INPUT;
 }
 
 /* Nearest rows first, since some differ in more than the probe's traces show. 0 if none fits. */
-static unsigned release_that_fits(predictor *glibc, unsigned likeliest)
+static unsigned release_that_fits(const run_settings *settings)
 {
-    fit found = try_release(glibc, likeliest);
-    if (found == FITS)
-        return likeliest;
-    size_t home = (size_t)(rules_of_release(likeliest) - RELEASE_RULES);
-    for (size_t turn = 2; found == DIFFERS && turn < 2 * COUNT_OF(RELEASE_RULES); turn++) {
+    trial t = {glibc_path(settings), settings->glibc_release, PROBE_TRACES};
+    size_t home = (size_t)(rules_of_release(t.release) - RELEASE_RULES);
+    size_t turns = settings->release_was_asked ? 0 : 2 * COUNT_OF(RELEASE_RULES);
+    int status = status_of(t);
+    for (size_t turn = 2; status == EXIT_FINDING && turn < turns; turn++) {
         size_t row = turn % 2 ? home - turn / 2 : home + turn / 2;
-        if (row < COUNT_OF(RELEASE_RULES) &&
-            (found = try_release(glibc, RELEASE_RULES[row].since)) == FITS)
-            return RELEASE_RULES[row].since;
+        if (row < COUNT_OF(RELEASE_RULES)) {
+            t.release = RELEASE_RULES[row].since;
+            status = status_of(t);
+        }
     }
-    return 0;
+    return status == EXIT_CLEAN ? t.release : 0;
 }
 
 static unsigned nearest_known(unsigned release)
@@ -93,49 +101,64 @@ static unsigned nearest_known(unsigned release)
                    : DEFAULT_RELEASE;
 }
 
-static void hold_to_asked_release(predictor *glibc, run_settings *settings)
+static bool is_the_target(const run_settings *settings)
 {
-    settings->glibc_unmatched = try_release(glibc, settings->glibc_release) != FITS;
-    if (settings->glibc_unmatched)
-        notice("glibc %s does not place blocks as the model of 2.%u does, so it is held to the "
-               "contract alone",
-               glibc_version(), settings->glibc_release);
+    return strcmp(settings->target, "glibc") == 0;
 }
 
-static void find_release(predictor *glibc, run_settings *settings)
+/* As the target it need only answer a first call, since a later crash may be the bug to find. */
+static bool leave_out_if_it_cannot_run(run_settings *settings, const char *version)
 {
-    unsigned found = release_that_fits(glibc, settings->glibc_release);
-    settings->glibc_unmatched = !found;
-    if (!found) {
-        notice(
-            "glibc %s does not place blocks as the model does, so it is held to the contract alone",
-            glibc_version());
-        return;
-    }
-    settings->glibc_release = found;
-    if (found != release_named(glibc_version()))
-        notice("glibc %s places blocks as 2.%u does, so it is held to those rules", glibc_version(),
-               found);
+    trial alone = {glibc_path(settings), 0, is_the_target(settings) ? 0 : PROBE_TRACES};
+    if (status_of(alone) == EXIT_CLEAN)
+        return false;
+    settings->glibc_standing = GLIBC_LEFT_OUT;
+    snprintf(settings->glibc_notice, sizeof settings->glibc_notice,
+             "allocfuzz cannot run the allocator of %s%.200s, so it is %s",
+             *version ? "glibc " : "", *version ? version : settings->glibc,
+             is_the_target(settings) ? "not judged" : "left out");
+    if (!is_the_target(settings))
+        notice("%s", settings->glibc_notice);
+    return true;
+}
+
+static void hold_to_contract(run_settings *settings, const char *version)
+{
+    char which[16] = "";
+    if (settings->release_was_asked)
+        snprintf(which, sizeof which, " of 2.%u", settings->glibc_release);
+    settings->glibc_standing = GLIBC_UNMATCHED;
+    snprintf(
+        settings->glibc_notice, sizeof settings->glibc_notice,
+        "glibc %s does not place blocks as the model%s does, so it is held to the contract alone",
+        version, which);
+    notice("%s", settings->glibc_notice);
 }
 
 void probe_glibc(run_settings *settings)
 {
-    if (!follows_glibc(settings->target))
+    bool follows = follows_glibc(settings->target);
+    if (!follows && !settings->against_glibc)
         return;
-    const char *path = settings->glibc[0] ? settings->glibc : NULL;
-    if (!settings->release_was_asked)
-        settings->glibc_release = nearest_known(glibc_release_at(path));
+    glibc_version version = glibc_version_at(glibc_path(settings));
+    if (follows && !settings->release_was_asked)
+        settings->glibc_release = nearest_known(release_named(version.text));
     /* glibc as the target is held to the model, so that needs the probe too. */
-    if (settings->concurrent ||
-        !has_judge(settings, strcmp(settings->target, "glibc") ? JUDGE_REFERENCE : JUDGE_MODEL))
-        return;
-    failure why;
-    predictor *glibc = glibc_open_reference(path, false, &why);
-    if (!glibc) {
-        settings->glibc_unmatched = true;
-        notice("%s; going on without glibc", why.text);
+    bool is_compared = follows && !settings->concurrent &&
+                       has_judge(settings, is_the_target(settings) ? JUDGE_MODEL : JUDGE_REFERENCE);
+    if (!is_compared) {
+        if (!follows || is_the_target(settings))
+            leave_out_if_it_cannot_run(settings, version.text);
         return;
     }
-    (settings->release_was_asked ? hold_to_asked_release : find_release)(glibc, settings);
-    glibc->close(glibc);
+    unsigned found = release_that_fits(settings);
+    if (!found) {
+        if (!leave_out_if_it_cannot_run(settings, version.text))
+            hold_to_contract(settings, version.text);
+        return;
+    }
+    settings->glibc_release = found;
+    if (!settings->release_was_asked && found != release_named(version.text))
+        notice("glibc %s places blocks as 2.%u does, so it is held to those rules", version.text,
+               found);
 }

@@ -3,8 +3,7 @@
 
 #include "fuzz/replay/settings.h"
 
-/* For a target that follows glibc: runs a fixed set of traces on glibc and the model, in a process
- * of their own, and sets `glibc_release` to the release whose rules fit. If none does, or not the
- * one that was asked for, says so and sets `glibc_unmatched`. A concurrent run has no reference, so
- * the version alone decides. */
+/* Where the settings involve a glibc: runs a fixed set of traces on it and on the model, in a
+ * process of their own. Sets `glibc_release` to the release whose rules fit, and `glibc_standing`,
+ * with a notice unless it is matched. A concurrent run has no reference, so the version decides. */
 void probe_glibc(run_settings *settings);

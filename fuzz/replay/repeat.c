@@ -1,19 +1,18 @@
 /* A balanced trace, repeated, must settle.
  *
  * After the rounds that were asked for, their number is doubled for as long as memory rises or new
- * addresses come. Only growth far past what any cache or quarantine holds is a violation. */
+ * addresses come. Only growth far past what any cache or quarantine holds is a violation, and only
+ * where it is neither the harness's own nor explained by a choice that C leaves open. */
 #include "alloc/system/pages.h"
-#include "base/map.h"
+#include "fuzz/replay/rounds.h"
 #include "fuzz/replay/step.h"
 #include "oracle/contract/results.h"
 
-#include <stdlib.h>
-
 enum {
-    MAX_ADDRESSES = 1 << 15,
     PATIENCE_IN_CALLS = 1 << 18, /* for new addresses that cost no memory */
     BYTES_LIKE_A_CALL = 8192,    /* in what they may cost to clear or copy */
     CALLS_LIKE_A_HANDOVER = 8,
+    CALLS_LIKE_A_NEW_THREAD = 64,
     MAX_CALLS = 1 << 25,
     RISES_FOR_A_VERDICT = 3,
     /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
@@ -21,124 +20,83 @@ enum {
     ROOM_TO_SPARE = 8, /* running out counts only in a heap this many times the trace's needs */
 };
 
-typedef struct {
-    session *session;
-    const op *body;
-    size_t count;
-    uint64_t position; /* of the directive */
-    trace round;
-    map addresses;
-    size_t rounds, peak, first_failures;
-    bool met_new_address, always_fell_short;
-} repetition;
-
-/* In later rounds, a block from before the directive may be gone. */
-static void lay_out_round(repetition *r)
-{
-    const contract *c = &r->session->contract;
-    map filled = {0};
-    r->round.count = 0;
-    for (size_t i = 0; i < r->count; i++) {
-        op call = r->body[i];
-        if (call.source != NO_SLOT && !map_get(&filled, call.source + 1) &&
-            contract_slot(c, call.source)->state == HELD_BLOCK)
-            call.source = NO_SLOT;
-        if (op_allocates(&call))
-            map_put(&filled, call.slot + 1, 1);
-        VECTOR_PUSH(&r->round, call);
-    }
-    map_free(&filled);
-}
+typedef enum {
+    SETTLES,
+    FAILS_OTHERWISE, /* a call in some round has a finding */
+    LOSES_MEMORY,
+    LOSES_ADDRESSES, /* and gives their pages back */
+} trend;
 
 typedef struct {
-    repetition *repetition;
-    size_t failures, padding;
-    call_observer *outer;
-    void *outer_context;
-} round_tally;
+    trend trend;
+    char evidence[160];
+} course;
 
-static void tally_call(void *context, session *s, const op *call, const call_result *result)
-{
-    round_tally *tally = context;
-    repetition *r = tally->repetition;
-    tally->failures += op_allocates(call) && op_bytes(call) && !result->block;
-    tally->padding += result->block && op_has_alignment(call) ? min_size(call->arg, GIB) : 0;
-    r->peak = max_size(r->peak, s->contract.live_bytes + tally->padding);
-    if (result->block && !map_get(&r->addresses, (uintptr_t)result->block)) {
-        r->met_new_address = true;
-        if (r->addresses.count < MAX_ADDRESSES)
-            map_put(&r->addresses, (uintptr_t)result->block, 1);
-    }
-    if (tally->outer && r->rounds == 0)
-        tally->outer(tally->outer_context, s, call, result);
-}
-
-static bool free_what_is_left(repetition *r)
-{
-    session *s = r->session;
-    for (const op *call = r->body; call < r->body + r->count; call++) {
-        if (!op_allocates(call) || contract_slot(&s->contract, call->slot)->state != HOLDS_BLOCK)
-            continue;
-        s->calls = r->position + r->count - 1;
-        s->status->repeated_calls++;
-        if (!run_in_order(s, &(op){OP_FREE, MAIN_THREAD, NO_SLOT, call->slot, .line = call->line},
-                          1))
-            return false;
-    }
-    return true;
-}
-
-static bool run_round(repetition *r)
-{
-    session *s = r->session;
-    round_tally tally = {r, 0, 0, s->observer, s->observer_context};
-    if (r->rounds == 1 || r->rounds == 2)
-        lay_out_round(r);
-    s->calls = r->position;
-    s->status->repeated_calls += r->rounds ? r->count : 0;
-    s->observer = tally_call;
-    s->observer_context = &tally;
-    bool ok = run_in_order(s, r->rounds ? r->round.items : r->body, r->count);
-    s->observer = NULL;
-    ok = ok && free_what_is_left(r);
-    s->observer = tally.outer;
-    s->observer_context = tally.outer_context;
-    r->first_failures = r->rounds++ ? r->first_failures : tally.failures;
-    r->always_fell_short &= tally.failures > r->first_failures;
-    return ok;
-}
-
-static bool run_rounds(repetition *r, size_t count)
-{
-    r->met_new_address = false;
-    r->always_fell_short = true;
-    while (count-- > 0)
-        if (!run_round(r))
-            return false;
-    return true;
-}
+typedef struct {
+    process_memory process;
+    size_t discarded;
+} reading;
 
 /* An allocator that maps ahead shows its growth only in the pages that it touches. */
-static process_memory measure(const session *s)
+static reading measure(const session *s, process_memory harness)
 {
-    process_memory memory = s->subject.sandboxed ? (process_memory){0} : pages_of_process();
-    memory.mapped += sandbox_used(s->memory)->granted;
-    return memory;
+    process_memory all = s->subject.sandboxed ? (process_memory){0} : pages_of_process();
+    all.mapped += sandbox_used(s->memory)->granted;
+    return (reading){{all.mapped - min_size(all.mapped, harness.mapped),
+                      all.resident - min_size(all.resident, harness.resident)},
+                     sandbox_used(s->memory)->discarded};
 }
 
-static size_t growth(process_memory from, process_memory to)
+static size_t rise(size_t from, size_t to)
 {
-    return max_size(to.mapped - min_size(to.mapped, from.mapped),
-                    to.resident - min_size(to.resident, from.resident));
+    return to - min_size(to, from);
 }
 
+static size_t growth(reading from, reading to)
+{
+    return max_size(rise(from.process.mapped, to.process.mapped),
+                    rise(from.process.resident, to.process.resident));
+}
+
+static size_t thread_exits(const repetition *r)
+{
+    size_t exits = 0;
+    for (size_t i = 0; r->session->subject.target->thread_safe && i < r->count; i++)
+        exits += r->body[i].kind == OP_THREAD_EXIT;
+    return exits;
+}
+
+static void do_nothing(void *context)
+{
+    (void)context;
+}
+
+/* A sanitizer keeps memory for each thread that ever ran. As many threads that make no call show
+ * how much. It is counted for them and, with a margin, for the trace's. */
+static void discount_threads(session *s, size_t threads, process_memory *harness)
+{
+    process_memory before = pages_of_process();
+    for (crew idle = {0}; threads > 0; threads--) {
+        crew_start(&idle, MAIN_THREAD, do_nothing, NULL);
+        crew_wait(&idle, MAIN_THREAD);
+        crew_free(&idle);
+        s->own_bytes += PAGE;
+        announce_cost(s, 0, 0);
+        s->status->beats++;
+    }
+    process_memory after = pages_of_process();
+    harness->mapped += rise(before.mapped, after.mapped) * 9 / 4;
+    harness->resident += rise(before.resident, after.resident) * 9 / 4;
+}
+
+/* A library may have a pool that we are not told of. It has shown room if it lasted some rounds. */
 static bool has_room_to_spare(const repetition *r)
 {
     const session *s = r->session;
-    size_t room = s->subject.target->pool_size  ? s->subject.target->pool_size
-                  : s->subject.takes_heap_limit ? 2 * MIB
-                                                : 8 * MIB;
-    return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE;
+    size_t pool = s->subject.target->pool_size;
+    size_t room = pool ? pool : s->subject.takes_heap_limit ? 2 * MIB : 8 * MIB;
+    return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE &&
+           (s->subject.sandboxed || r->full_rounds >= ROOM_TO_SPARE);
 }
 
 static size_t cost_of_round(const repetition *r)
@@ -154,51 +112,117 @@ static size_t most_rounds(const repetition *r)
     return max_size(MAX_CALLS / cost_of_round(r), 2 * ROUNDS_FOR_A_VERDICT);
 }
 
-static bool settles(repetition *r)
+static course course_of_growth(const repetition *r, reading start, reading end, size_t allowance)
+{
+    bool keeps_no_pages = rise(start.process.resident, end.process.resident) <= allowance &&
+                          rise(start.discarded, end.discarded) >= growth(start, end) / 2;
+    course c = {keeps_no_pages ? LOSES_ADDRESSES : LOSES_MEMORY, ""};
+    snprintf(c.evidence, sizeof c.evidence,
+             "it grew by %zu KiB in %zu rounds, though no round holds over %zu bytes",
+             growth(start, end) / KIB, r->rounds, r->peak);
+    return c;
+}
+
+static course course_of_exhaustion(const repetition *r)
+{
+    course c = {LOSES_MEMORY, ""};
+    snprintf(c.evidence, sizeof c.evidence,
+             "by round %zu it had run out of memory for good, though no round holds over %zu bytes",
+             r->rounds / 4, r->peak);
+    return c;
+}
+
+static course watch_course(repetition *r)
 {
     session *s = r->session;
-    process_memory start = measure(s), last = start;
-    size_t rises = 0, quiet_calls = 0;
+    process_memory harness = {0};
+    reading start = measure(s, harness), last = start;
+    size_t rises = 0, quiet_calls = 0, exits = s->subject.sandboxed ? 0 : thread_exits(r);
     while (quiet_calls < PATIENCE_IN_CALLS && r->rounds < most_rounds(r)) {
         bool ran_out = r->always_fell_short;
         if (!run_rounds(r, r->rounds))
-            return false;
-        process_memory next = measure(s);
+            return (course){FAILS_OTHERWISE, ""};
+        if (exits && growth(last, measure(s, harness)))
+            discount_threads(s, exits * r->rounds / 2, &harness);
+        reading next = measure(s, harness);
+        size_t allowance = growth_allowance(&s->settings, r->peak);
         bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
         /* Growth too slow for a verdict within the most rounds earns no more patience. */
-        bool may_matter = growth(last, next) * (most_rounds(r) / max_size(r->rounds, 1) + 1) * 2 >
-                          growth_allowance(&s->settings, r->peak);
-        quiet_calls = rose && may_matter ? 0 : quiet_calls + r->rounds * cost_of_round(r) / 2;
+        bool may_matter =
+            growth(last, next) * (most_rounds(r) / max_size(r->rounds, 1) + 1) * 2 > allowance;
+        size_t cost = cost_of_round(r) + exits * CALLS_LIKE_A_NEW_THREAD;
+        quiet_calls = rose && may_matter ? 0 : quiet_calls + r->rounds * cost / 2;
         last = next;
         if (ran_out && r->always_fell_short && has_room_to_spare(r))
-            return VIOLATION(&s->contract, RULE_UNBOUNDED_GROWTH,
-                             "by round %zu it had run out of memory for good, though no round "
-                             "holds over %zu bytes",
-                             r->rounds / 4, r->peak) ||
-                   conclude(s);
+            return course_of_exhaustion(r);
         if (is_steady && rises >= RISES_FOR_A_VERDICT &&
             (r->rounds >= ROUNDS_FOR_A_VERDICT || s->settings.shrinks_growth) &&
-            growth(start, next) > growth_allowance(&s->settings, r->peak))
-            return VIOLATION(
-                       &s->contract, RULE_UNBOUNDED_GROWTH,
-                       "it grew by %zu KiB in %zu rounds, though no round holds over %zu bytes",
-                       growth(start, next) / KIB, r->rounds, r->peak) ||
-                   conclude(s);
+            growth(start, next) > allowance)
+            return course_of_growth(r, start, next, allowance);
         bool is_running_out = !ran_out && r->always_fell_short;
         if (!rose && !r->met_new_address && !is_running_out)
             break;
     }
-    return true;
+    return (course){SETTLES, ""};
+}
+
+static course follow(repetition *r, size_t rounds)
+{
+    return r->rounds >= rounds || run_rounds(r, rounds - r->rounds) ? watch_course(r)
+                                                                    : (course){FAILS_OTHERWISE, ""};
+}
+
+/* `loss` is the rule that lost memory comes under. */
+static bool judge_course(repetition *r, const course *c, rule_id loss)
+{
+    session *s = r->session;
+    const op directive = {OP_REPEAT, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 1};
+    rule_id id = c->trend == LOSES_ADDRESSES ? DEVIATION_ADDRESS_GROWTH : loss;
+    if (c->trend == SETTLES || c->trend == FAILS_OTHERWISE)
+        return c->trend == SETTLES;
+    return (id == RULE_UNBOUNDED_GROWTH ? VIOLATION(&s->contract, id, "%s", c->evidence)
+                                        : deviate(&s->contract, id, &directive, c->evidence)) ||
+           conclude(s);
+}
+
+/* When realloc(p, 0) gives NULL, C17 lets it keep p. So the rounds must settle with free in its
+ * place, and only then is it tried itself. To keep p is a violation only in a realloc that tells of
+ * its failures through errno, and told of none. */
+static bool judge_with_null_resizes(repetition *r, size_t rounds)
+{
+    session *s = r->session;
+    s->null_resizes.are_made_as_free = true;
+    course c = follow(r, rounds);
+    s->null_resizes.are_made_as_free = false;
+    if (c.trend != SETTLES)
+        return judge_course(r, &c, RULE_UNBOUNDED_GROWTH);
+    bool claims_to_free =
+        s->contract.terms.sets_errno && !s->null_resizes.with_errno && realloc_tells_of_failure(s);
+    r->rounds = r->full_rounds = 1;
+    c = follow(r, max_size(rounds, 2));
+    return judge_course(r, &c,
+                        claims_to_free ? RULE_UNBOUNDED_GROWTH : DEVIATION_REALLOC_ZERO_KEEPS);
+}
+
+static bool judge_rounds(repetition *r, size_t rounds)
+{
+    session *s = r->session;
+    s->null_resizes.count = s->null_resizes.with_errno = 0;
+    if (!run_rounds(r, 1))
+        return false;
+    if (s->null_resizes.count && s->subject.foreign)
+        return judge_with_null_resizes(r, rounds);
+    course c = follow(r, rounds);
+    return judge_course(r, &c, RULE_UNBOUNDED_GROWTH);
 }
 
 bool run_repeatedly(session *s, const op *body, size_t count, size_t rounds)
 {
     repetition r = {s, body, count, s->calls, .rounds = 0};
     s->is_repeating = true;
-    bool ok = !count || !rounds || (run_rounds(&r, rounds) && settles(&r));
-    s->is_repeating = false;
-    trace_free(&r.round);
-    map_free(&r.addresses);
+    bool ok = !count || !rounds || judge_rounds(&r, rounds);
+    s->is_repeating = s->is_past_first_round = false;
+    repetition_free(&r);
     return ok;
 }

@@ -43,6 +43,34 @@ void runner_leave_parent(runner *r)
     r->child = 0;
 }
 
+static run_status *own_status; /* in the child, for the handler */
+static struct sigaction earlier_action;
+
+/* A fault in the contract's own reading or writing of a block is the fault of whoever gave out
+ * the block. Any other happens again on return, and goes to the earlier handler. */
+static void explain_fault(int number, siginfo_t *fault, void *context)
+{
+    (void)context;
+    if (!contract_explain_fault(fault->si_addr, &own_status->finding)) {
+        sigaction(number, &earlier_action, NULL);
+        if (fault->si_code <= 0)
+            raise(number);
+        return;
+    }
+    own_status->finding.call = own_status->call;
+    blame(&own_status->finding, own_status->actor_names[own_status->actor]);
+    own_status->verdict = RUN_FOUND;
+    _exit(EXIT_FINDING);
+}
+
+static void catch_faults(run_status *status)
+{
+    struct sigaction action = {.sa_sigaction = explain_fault, .sa_flags = SA_SIGINFO | SA_ONSTACK};
+    own_status = status;
+    sigaction(SIGBUS, &action, NULL);
+    sigaction(SIGSEGV, &action, &earlier_action);
+}
+
 static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
 {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
@@ -53,11 +81,15 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     close(log);
     r->session->settings.hasty = r->hurried;
     r->session->settings.shrinks_growth = r->settings.shrinks_growth;
+    r->session->contract.terms.denied |= r->also_denied;
+    r->status->own_bytes = r->session->own_bytes = pages_of_process().resident;
     adopt_tolerances(&r->session->settings, &r->settings);
+    leave_last_words_in(&r->status->error);
     /* An engine's handlers would take the allocator's death for the engine's own. */
     for (int number = 1; r->after_trace && number < SIGSYS; number++)
         if (number != SIGTTOU)
             signal(number, SIG_DFL);
+    catch_faults(r->status);
     if (r->layout && r->session->subject.foreign)
         pages_shift_layout(r->layout);
     feed(r->session, out, context);
@@ -145,6 +177,7 @@ static void clear_status(runner *r)
     status->verdict = RUN_CLEAN;
     status->call = status->live_bytes = status->bulk_bytes = 0;
     status->actor = ACTOR_TARGET;
+    status->error.text[0] = 0;
     r->log.items[r->log.count = 0] = 0;
 }
 
@@ -180,31 +213,43 @@ void runner_dismiss(runner *r)
     hang_up(r);
 }
 
+static void explain_death(runner *r, child_state state, int wait_status)
+{
+    run_status *status = r->status;
+    if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
+        perform_autopsy(&status->finding, wait_status, (char *)r->log.items);
+    status->finding.call = status->call;
+    blame(&status->finding, status->actor_names[status->actor]);
+    status->verdict = RUN_FOUND;
+}
+
 static verdict await_verdict(runner *r)
 {
     run_status *status = r->status;
     int wait_status = 0;
     child_state state = watch(r, &wait_status);
+    if (state == CHILD_READY)
+        return RUN_CLEAN;
     if (state == CHILD_ABANDONED) {
         runner_dismiss(r);
-        status->verdict = RUN_CLEAN;
+        return status->verdict = RUN_ABANDONED;
     }
-    if (state == CHILD_READY || state == CHILD_ABANDONED)
-        return RUN_CLEAN;
     hang_up(r);
-    if (status->verdict == RUN_BAD_INPUT && !status->call && r->log.count)
-        fail(&status->error, "%.*s", (int)r->log.count - 1,
-             (char *)r->log.items + (strncmp((char *)r->log.items, "allocfuzz: ", 11) ? 0 : 11));
-    if ((status->ended && state == CHILD_ENDED) || status->verdict == RUN_FOUND)
-        return status->verdict;
+    if (status->verdict == RUN_BAD_INPUT && !status->call &&
+        strncmp((char *)r->log.items, "allocfuzz: ", 11) == 0)
+        fail(&status->error, "%.*s", (int)r->log.count - 12, (char *)r->log.items + 11);
+    if (!status->ended && status->error.text[0] && status->verdict != RUN_FOUND)
+        return status->verdict = RUN_BAD_INPUT; /* the harness's own last words */
     /* Whoever reads our results has gone, as `head` does. */
     if (status->waits && WIFSIGNALED(wait_status) && WTERMSIG(wait_status) == SIGPIPE)
         raise(SIGPIPE);
-    if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
-        perform_autopsy(&status->finding, wait_status, (char *)r->log.items);
-    status->finding.call = status->call;
-    blame(&status->finding, status->actor_names[status->actor]);
-    return status->verdict = RUN_FOUND;
+    if (!(status->ended && state == CHILD_ENDED) && status->verdict != RUN_FOUND)
+        explain_death(r, state, wait_status);
+    /* A model or a reference that dies is part of the harness. */
+    if (status->verdict == RUN_FOUND && status->finding.judge == BY_PROCESS)
+        status->finding.is_harness_fault |=
+            status->actor != ACTOR_TARGET && status->actor != ACTOR_COMPANION;
+    return status->verdict;
 }
 
 verdict runner_run(runner *r, feeder *feed, void *context)
@@ -294,6 +339,13 @@ size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadlin
     }
     r->layout = layout;
     return made;
+}
+
+void runner_restore(runner *r, const run_status *status, const char *log)
+{
+    runner_dismiss(r);
+    *r->status = *status;
+    r->log.count = (size_t)(stpcpy((char *)r->log.items, log) - (char *)r->log.items);
 }
 
 void runner_close(runner *r)

@@ -16,9 +16,9 @@ typedef struct {
     session *session;   /* never run here, so that every child gets it unused */
     bytes log;          /* what the last run printed, as a string */
 
-    bool hurried; /* only the kind of a finding matters, so do not wait for a full report */
-    double
-        deadline; /* by now(), or 0: a run that lasts beyond it is given up, and counts as clean */
+    bool hurried;         /* only the kind of a finding matters, so do not wait for a full report */
+    double deadline;      /* by now(), or 0: a run that lasts beyond it is abandoned */
+    rule_set also_denied; /* beside the settings' deviations */
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
     void (*on_tick)(const run_status *status, void *context);
@@ -46,5 +46,7 @@ verdict runner_continue(runner *r, const op *calls, size_t count);
 /* Tries until one is not clean, and returns its number. 0 if all were. Later tries get other
  * layouts. */
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline);
+/* Puts back the results of an earlier run. */
+void runner_restore(runner *r, const run_status *status, const char *log);
 /* The next try will have a fresh process. */
 void runner_dismiss(runner *r);

@@ -16,7 +16,9 @@ static session *assemble(const run_settings *settings, run_status *status, const
     s->memory = sandbox_new(SANDBOX_ZEROED);
     s->contract = (contract){.terms = what->terms, .found = &status->finding};
     s->contract.terms.min_alignment = what->target->min_alignment;
-    s->contract.terms.strict = settings->strict;
+    s->contract.terms.denied = denied_deviations(settings);
+    s->contract.terms.would_grant = control_is_granted;
+    s->contract.terms.control_context = s;
     s->contract.terms.system = sandbox_system(s->memory);
     s->contract.terms.tolerated = s->settings.tolerated_calls;
     s->contract.terms.deviations = &status->deviations;
@@ -101,6 +103,7 @@ void start_thread(session *s, unsigned thread)
     if (thread == MAIN_THREAD || s->thread_is_running.items[thread])
         return;
     s->thread_is_running.items[thread] = true;
+    s->own_bytes += PAGE; /* a sanitizer keeps a record of every thread for good */
     if (s->subject.target->thread_start) {
         crew_start(&s->crew, thread, announce_thread, s);
         crew_wait(&s->crew, thread);
@@ -201,7 +204,7 @@ static bool create_heap(session *s, void *context)
     sandbox_fail_next(s->memory, 0);
     sandbox_set_limit(s->memory, s->settings.max_heap);
     if (s->heap || (s->heap = target->create(sandbox_system(s->memory))))
-        return true;
+        return check_empty_heap(s);
     s->status->verdict = RUN_BAD_INPUT;
     return fail(&s->status->error, "%s could not make an empty heap", s->subject.name);
 }

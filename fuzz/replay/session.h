@@ -25,9 +25,18 @@ struct session {
 
     uint64_t calls; /* made in this trace */
     bool predicts;  /* until threads run at once */
-    bool is_concurrent, is_repeating;
+    bool is_concurrent, is_repeating, is_past_first_round;
+    bool has_checked_empty_heap;
     bool is_misused;   /* so the trace is over */
     bool is_disturbed; /* by refusals or tuning, after which it may rightly run out of memory */
+    size_t earlier_refusals; /* the system's count before the running call */
+    size_t own_bytes; /* of the harness's memory: what it began with, and what its threads left */
+    /* Resizes of a live block to no bytes that gave NULL, and so may or may not have freed it. */
+    struct {
+        size_t count, with_errno;
+        bool are_made_as_free;
+    } null_resizes;
+    bool ignores_slack; /* an experiment: only the bytes asked for are used */
     uint64_t walk_credit;
     size_t peak_blocks;
     /* Replaces the spacing while a fault is traced back: a walk every `stride` calls after `from`.

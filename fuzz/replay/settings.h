@@ -30,18 +30,27 @@ enum {
     ALL_JUDGES = 15
 };
 
+/* What the probe has found of the glibc at hand. */
+typedef enum {
+    GLIBC_MATCHED,
+    GLIBC_UNMATCHED, /* it does not place blocks as the model does, and is held to the contract */
+    GLIBC_LEFT_OUT,  /* it cannot be run */
+} glibc_standing;
+
 static const char *const JUDGE_NAMES[] = {"contract", "invariants", "model", "reference"};
 
 typedef struct {
     char target[PATH_MAX];
-    foreign_spec foreign;   /* its library is empty for a built-in target */
-    char glibc[PATH_MAX];   /* a libc.so.6, or empty for the machine's */
-    bool glibc_unmatched;   /* the probe found that it does not place as the model does */
+    foreign_spec foreign; /* its library is empty for a built-in target */
+    char glibc[PATH_MAX]; /* a libc.so.6, or empty for the machine's */
+    glibc_standing glibc_standing;
+    char glibc_notice[400]; /* why it is not matched */
     unsigned glibc_release; /* whose rules hold, as in alloc/glibc_releases.h */
     bool release_was_asked; /* by flag, so the probe may not choose another */
     unsigned absent_judges;
     bool against_glibc;
-    bool strict;
+    bool strict;     /* every deviation is a finding */
+    rule_set denied; /* these are, in any case */
     bool misuse;
     bool concurrent;     /* with ThreadSanitizer; fuzzing makes only concurrent traces */
     bool all_at_once;    /* a trace is concurrent from its first call */
@@ -62,6 +71,11 @@ typedef struct {
 static inline bool has_judge(const run_settings *settings, unsigned which)
 {
     return !(settings->absent_judges & which);
+}
+
+static inline const char *glibc_path(const run_settings *settings)
+{
+    return settings->glibc[0] ? settings->glibc : NULL;
 }
 
 /* True if that changed anything. */

@@ -2,12 +2,14 @@
 #pragma once
 
 #include "base/error.h"
+#include "fuzz/replay/tally.h"
 #include "oracle/contract/contract.h"
 
 typedef enum {
     RUN_CLEAN,
     RUN_FOUND,
-    RUN_BAD_INPUT,
+    RUN_BAD_INPUT, /* or the harness could not go on */
+    RUN_ABANDONED, /* at its deadline, with nothing found so far */
 } verdict;
 
 /* Whose code is running, and so who is to blame for a crash. */
@@ -46,6 +48,7 @@ typedef struct {
     volatile bool waits;        /* for input or output, which may take any time */
     volatile size_t live_bytes; /* the most that the trace itself has held or is asking for */
     volatile size_t bulk_bytes; /* what the running call may have to clear or copy */
+    volatile size_t own_bytes;  /* the harness's memory, which is not held against the target */
     uint64_t last_sound_walk;   /* the call after which the whole heap was last found sound */
 
     bool walks_were_spaced;
@@ -59,6 +62,8 @@ typedef struct {
     uint32_t error_line;
 
     char actor_names[ACTORS][64];
+    /* These add up from run to run. */
+    call_tally tally;
     deviation_log deviations;
     difference_log differences;
 } run_status;

@@ -1,5 +1,9 @@
 #include "fuzz/replay/step.h"
 
+/* Generous, since they only keep the harness's memory from counting as the target's. */
+#define BOOKKEEPING_FOR_A_BLOCK ((size_t)192)
+#define MEMORY_FOR_A_THREAD (256 * KIB)
+
 bool conclude(session *s)
 {
     finding *f = &s->status->finding;
@@ -64,7 +68,7 @@ static bool judge_result_of(session *s, const op *call, const call_result *resul
     if (!contract_after(&s->contract, call, result, s->calls))
         return false;
     if (!predictors_agree(s, call, result))
-        return walk_after_disagreement(s);
+        return walk_after_disagreement(s, call);
     contract_fill(&s->contract, call);
     if (s->settings.misuse)
         mirror_block(s, result);
@@ -79,8 +83,35 @@ size_t bytes_at_stake(const op *call)
 void announce_cost(session *s, size_t asked, size_t copied)
 {
     s->status->bulk_bytes = asked + copied;
+    s->status->own_bytes = s->own_bytes + s->contract.slots.capacity * BOOKKEEPING_FOR_A_BLOCK +
+                           s->thread_is_running.capacity * MEMORY_FOR_A_THREAD;
     if (s->contract.live_bytes + asked > s->status->live_bytes)
         s->status->live_bytes = s->contract.live_bytes + asked;
+}
+
+bool adapt_call(const session *s, op *call, call_tally *tally)
+{
+    op_kind asked = call->kind;
+    bool can_be_made = target_adapt(s->subject.target, call);
+    tally->lacked += !can_be_made || call->kind != asked;
+    return can_be_made;
+}
+
+static call_result make_call(session *s, const op *call, const block *source)
+{
+    bool shrinks_to_nothing = op_resizes(call) && source->start && !op_bytes(call);
+    if (shrinks_to_nothing && s->null_resizes.are_made_as_free) {
+        call_target(s->subject.target, s->heap, &(op){.kind = OP_FREE}, source->start,
+                    source->size);
+        return (call_result){0};
+    }
+    s->earlier_refusals = sandbox_used(s->memory)->refusals;
+    call_result result = call_target(s->subject.target, s->heap, call, source->start, source->size);
+    if (shrinks_to_nothing && !result.block && !result.is_emulated) {
+        s->null_resizes.count++;
+        s->null_resizes.with_errno += result.code != 0;
+    }
+    return result;
 }
 
 bool judge_call(session *s, const op *call)
@@ -101,7 +132,7 @@ bool judge_call(session *s, const op *call)
         return true;
     }
     op adapted = *call;
-    if (!target_adapt(s->subject.target, &adapted))
+    if (!adapt_call(s, &adapted, &status->tally))
         return true;
     const block *source = contract_slot(&s->contract, call->source);
     if (source->state == HELD_BLOCK)
@@ -114,13 +145,21 @@ bool judge_call(session *s, const op *call)
     if (s->settings.walks == WALK_FUZZING && s->subject.zeroes_for_calloc_only &&
         !s->settings.misuse)
         sandbox_set_backing(s->memory, call->kind == OP_CALLOC ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
-    call_result result =
-        call_target(s->subject.target, s->heap, &adapted, source->start, source->size);
+    call_result result = make_call(s, &adapted, source);
+    if (s->role == ACTOR_TARGET) {
+        tally_call(&status->tally, &adapted, &result);
+        status->tally.repeated += s->is_past_first_round;
+    }
+    call_result told = result;
+    if (s->ignores_slack)
+        result.usable = op_allocates(call) ? op_promised_bytes(&adapted) : source->usable;
     if (s->subject.yardstick)
         note_difference(s, &adapted, &result, source);
-    if (!judge_result_of(s, &adapted, &result))
+    if (!judge_result_of(s, &adapted, &result)) {
+        status->finding.function = adapted.kind + 1U;
         return conclude(s);
+    }
     if (s->observer)
-        s->observer(s->observer_context, s, call, &result);
+        s->observer(s->observer_context, s, call, &told);
     return true;
 }

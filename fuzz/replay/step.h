@@ -13,6 +13,8 @@ void start_thread(session *s, unsigned thread);
 void end_thread(session *s, unsigned thread);
 
 /* step.c */
+/* Turns the call into one that the target has. False if there is none. */
+bool adapt_call(const session *s, op *call, call_tally *tally);
 bool judge_call(session *s, const op *call);
 void direct(session *s, const op *call);
 /* Makes the finding in the status the verdict. Returns false. */
@@ -23,10 +25,15 @@ void announce_cost(session *s, size_t asked, size_t copied);
 
 /* walks.c: the judges that look at the whole heap, as often as the policy says */
 void start_walks(session *s);
+bool check_empty_heap(session *s);
 bool walk_after_call(session *s);
 bool walk_at_end(session *s);
-/* Puts a broken invariant, if there is one, in place of the finding. Returns false. */
-bool walk_after_disagreement(session *s);
+/* Puts a broken invariant or block, if there is one, in place of the finding. Returns false. */
+bool walk_after_disagreement(session *s, const op *call);
+
+/* control.c */
+bool realloc_tells_of_failure(session *s); /* through errno */
+control_call control_is_granted;           /* its context is the session */
 
 /* differences.c */
 void note_difference(session *s, const op *call, const call_result *result, const block *source);

@@ -18,11 +18,6 @@ typedef struct {
     policy policy;
 } built_in;
 
-static const char *glibc_path(const run_settings *settings)
-{
-    return settings->glibc[0] ? settings->glibc : NULL;
-}
-
 static bool add_predictor(subject *s, predictor *p)
 {
     if (p)
@@ -46,20 +41,20 @@ static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why
     s->target = &ptmalloc_target;
     s->statistics = ptmalloc_statistics;
     add_model(s, settings);
-    if (!wants_reference(settings))
+    if (!wants_reference(settings) || settings->glibc_standing == GLIBC_LEFT_OUT)
         return true;
-    if (!settings->glibc_unmatched)
+    if (settings->glibc_standing == GLIBC_MATCHED)
         return add_predictor(s, glibc_open_reference(glibc_path(settings), settings->misuse, why));
-    /* The probe has said so if it cannot even be loaded. */
-    s->companion = glibc_open_target(glibc_path(settings), why);
-    return true;
+    return (s->companion = glibc_open_target(glibc_path(settings), true, why));
 }
 
 static bool open_glibc(subject *s, const run_settings *settings, failure *why)
 {
     s->terms.poisons = false;
-    s->target = glibc_open_target(glibc_path(settings), why);
-    if (s->target && !settings->glibc_unmatched)
+    if (settings->glibc_standing == GLIBC_LEFT_OUT)
+        return fail(why, "%s", settings->glibc_notice);
+    s->target = glibc_open_target(glibc_path(settings), false, why);
+    if (s->target && settings->glibc_standing == GLIBC_MATCHED)
         add_model(s, settings);
     return s->target;
 }
@@ -105,6 +100,14 @@ static const built_in *built_in_named(const char *name)
 bool is_built_in(const char *target)
 {
     return built_in_named(target);
+}
+
+/* The built-in allocators must do what their originals do, so --strict lets that pass. */
+rule_set denied_deviations(const run_settings *settings)
+{
+    rule_set inherited = RULE_BIT(DEVIATION_ODD_ALIGNMENT_GRANTED) | RULE_BIT(DEVIATION_FREE_ERRNO);
+    rule_set strict = EVERY_DEVIATION & ~(is_built_in(settings->target) ? inherited : 0);
+    return settings->denied | (settings->strict ? strict : 0);
 }
 
 const char *built_in_name(size_t index)
@@ -178,6 +181,7 @@ bool subject_open(subject *s, const run_settings *settings, failure *why)
     if (!(known ? open_built_in(s, known, settings, why) : open_foreign(s, settings, why)))
         return false;
     return !settings->against_glibc || follows_glibc(settings->target) ||
+           settings->glibc_standing == GLIBC_LEFT_OUT ||
            (s->yardstick = glibc_open_reference(glibc_path(settings), false, why));
 }
 

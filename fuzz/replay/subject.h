@@ -29,6 +29,9 @@ typedef struct {
 bool subject_open(subject *s, const run_settings *settings, failure *why);
 void subject_close(subject *s);
 
+/* Those that are findings under these settings. */
+rule_set denied_deviations(const run_settings *settings);
+
 bool is_built_in(const char *target);
 /* NULL after the last. */
 const char *built_in_name(size_t index);

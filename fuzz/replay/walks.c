@@ -110,18 +110,45 @@ static bool can_afford_walk(session *s)
     return true;
 }
 
-bool walk_after_call(session *s)
+typedef enum {
+    NO_WALK,
+    INVARIANTS_ALONE,
+    WHOLE_WALK
+} walk_extent;
+
+static walk_extent walk_that_is_due(session *s)
 {
+    if (s->settings.walks == WALK_EVERY && !s->focus.stride)
+        return WHOLE_WALK;
     if (s->is_repeating && s->status->repeated_calls > WALKED_REPEATS)
-        return ++s->walk_credit % STRIDE_IN_REPEATS || invariants_hold(s);
+        return ++s->walk_credit % STRIDE_IN_REPEATS ? NO_WALK : INVARIANTS_ALONE;
     if (s->settings.walks == WALK_FUZZING || s->is_repeating)
-        return (s->contract.live.count > MAX_FUZZED_CALLS && !can_afford_walk(s)) ||
-               invariants_hold(s);
+        return s->contract.live.count > MAX_FUZZED_CALLS && !can_afford_walk(s) ? NO_WALK
+                                                                                : INVARIANTS_ALONE;
     bool due = s->focus.stride
                    ? s->calls > s->focus.from && (s->calls - s->focus.from) % s->focus.stride == 0
-                   : s->settings.walks == WALK_EVERY || can_afford_walk(s);
+                   : can_afford_walk(s);
     s->status->walks_were_spaced |= !due;
-    return !due || walk_all(s);
+    return due ? WHOLE_WALK : NO_WALK;
+}
+
+bool walk_after_call(session *s)
+{
+    walk_extent due = walk_that_is_due(s);
+    s->status->tally.walks += due != NO_WALK && s->role == ACTOR_TARGET;
+    return due == NO_WALK || (due == WHOLE_WALK ? walk_all(s) : invariants_hold(s));
+}
+
+/* A check that fails with no call made would fail every trace, and says nothing of any. */
+bool check_empty_heap(session *s)
+{
+    if (s->has_checked_empty_heap || !s->subject.foreign || invariants_hold(s))
+        return s->has_checked_empty_heap = true;
+    s->status->verdict = RUN_BAD_INPUT;
+    return fail(&s->status->error,
+                "%s: its check fails on the empty heap, before any call (%s: %s). Mend the check "
+                "or the heap's set-up, or leave the check out with --judges contract",
+                s->subject.name, s->status->finding.kind, s->status->finding.detail);
 }
 
 bool walk_at_end(session *s)
@@ -129,8 +156,10 @@ bool walk_at_end(session *s)
     return (s->calls && s->status->last_sound_walk == s->calls) || walk_all(s);
 }
 
-bool walk_after_disagreement(session *s)
+bool walk_after_disagreement(session *s, const op *call)
 {
-    invariants_hold(s);
+    /* A new block is not filled yet. */
+    if (invariants_hold(s) && !op_allocates(call))
+        contract_check_all(&s->contract);
     return false;
 }

@@ -44,8 +44,13 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
 {
     double time = now(), tick = time - w->last_look, processor = processor_time(w->process);
     vitals v = vitals_of(w->process);
-    /* Clearing or copying a huge block is progress, and the memory limit bounds it. */
-    bool fills = status->bulk_bytes >= BULKY && v.resident > w->peak_resident;
+    v.resident -= min_size(v.resident, status->own_bytes);
+    if (w->last_look == 0 || status->beats != w->beats)
+        w->resident_at_beat = v.resident;
+    /* Clearing or copying a huge block is progress, and the memory limit bounds it. So it does a
+     * call that eats memory, which must not be a hang on one machine and a hog on the next. */
+    bool fills = (status->bulk_bytes >= BULKY || v.resident > w->resident_at_beat + BULKY) &&
+                 v.resident > w->peak_resident;
     bool moved = w->last_look == 0 || status->waits || status->beats != w->beats || fills;
     w->peak_resident =
         status->beats != w->beats ? v.resident : max_size(w->peak_resident, v.resident);

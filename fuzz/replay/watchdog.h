@@ -13,7 +13,7 @@ typedef struct {
 
     uint64_t beats;
     double last_look;
-    size_t peak_resident; /* during the running call */
+    size_t resident_at_beat, peak_resident; /* during the running call */
     double processor_at_beat, processor_at_look;
     double asleep; /* seconds on end in which it used no processor time */
 } watchdog;

@@ -1,26 +1,26 @@
 #include "fuzz/reproducer/binding.h"
 
-#include "alloc/glibc_releases.h"
+#include "alloc/mtpool/target.h"
 #include "fuzz/reproducer/fragments.h"
-#include "oracle/describe.h"
 
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-void bind_target(binding *b, const run_settings *settings)
+void bind_target(binding *b, const run_settings *settings, const finding *f, build_way way)
 {
     failure why;
-    *b = (binding){.settings = settings};
-    if (!settings->foreign.library[0])
-        return;
-    if (!(b->foreign = foreign_open(&settings->foreign, settings->target, &why)))
+    *b = (binding){.settings = settings, .way = way};
+    if (!settings->foreign.library[0]) {
+        b->built_in = f && strcmp(f->culprit, "glibc") == 0 ? "glibc" : settings->target;
+        b->target = strcmp(b->built_in, "mtpool") == 0 ? &mtpool_target : NULL;
+    } else if ((b->foreign = foreign_open(&settings->foreign, settings->target, &why))) {
+        b->target = &b->foreign->target;
+    } else {
         die("%s", why.text);
-    b->target = &b->foreign->target;
-    b->min_alignment = b->target->min_alignment;
-    if (b->foreign->kind == FOREIGN_HEADER)
+    }
+    b->min_alignment = b->target ? b->target->min_alignment : 0;
+    if (b->foreign ? b->foreign->kind == FOREIGN_HEADER : b->target != NULL)
         b->fragments = 1U << FRAGMENT_REFUSAL | 1U << FRAGMENT_PUBLIC_HEADER | 1U << FRAGMENT_TABLE;
-    if (b->foreign->kind == FOREIGN_LAB)
+    if (b->foreign && b->foreign->kind == FOREIGN_LAB)
         b->fragments = 1U << FRAGMENT_REFUSAL | 1U << FRAGMENT_LAB;
 }
 
@@ -38,88 +38,6 @@ void adapt_calls(const binding *b, trace *t)
     t->count = kept;
 }
 
-static void write_word(FILE *out, const char *before, const char *word)
-{
-    char *clean = printable(word), *quoted = shell_word(clean);
-    fprintf(out, "%s%s", before, quoted);
-    free(clean);
-    free(quoted);
-}
-
-static const char *sanitizer_for(const finding *f)
-{
-    const char *kind = f ? f->kind : "";
-    if (strcmp(kind, "data-race") == 0)
-        return " -g -fsanitize=thread";
-    if (strcmp(kind, "undefined-behaviour") == 0)
-        return " -g -fsanitize=address,undefined";
-    return strncmp(kind, "asan-", 5) == 0 ? " -g -fsanitize=address" : "";
-}
-
-/* The command is run in the reproducer's folder, so the files that it names need full paths. */
-static void write_flag(FILE *out, const char *previous, const char *word)
-{
-    static const char *const before_a_path[] = {"-I", "-L", "-isystem", "-iquote", "-include", "@"};
-    static const char *const before_a_name[] = {"-D", "-U", "-l", "-x"};
-    int start = 0;
-    bool is_name = false;
-    for (size_t i = 0; i < COUNT_OF(before_a_path); i++)
-        if (strncmp(word, before_a_path[i], strlen(before_a_path[i])) == 0)
-            start = (int)strlen(before_a_path[i]);
-    for (size_t i = 0; i < COUNT_OF(before_a_name); i++)
-        is_name |= strcmp(previous, before_a_name[i]) == 0;
-    bool is_relative = !is_name && word[start] != '/' && access(word + start, F_OK) == 0;
-    char *here = is_relative ? getcwd(NULL, 0) : NULL;
-    char *full =
-        new_text("%.*s%s%s%s", start, word, here ? here : "", here ? "/" : "", word + start);
-    write_word(out, " ", full);
-    free(here);
-    free(full);
-}
-
-/* A sanitizer's runtime calls malloc before instrumented code can run, so it must keep its own. */
-static void rename_standard_calls(FILE *out, const foreign *f)
-{
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
-        if (elf_definition(&f->file, op_kind_name(kind)))
-            fprintf(out, " -D%s=own_%s", op_kind_name(kind), op_kind_name(kind));
-}
-
-static void write_usage_with_sources(FILE *out, const binding *b, const finding *f)
-{
-    path_list flags = {0};
-    fprintf(out, "  cc -O2 -pthread%s", sanitizer_for(f));
-    if (*sanitizer_for(f))
-        rename_standard_calls(out, b->foreign);
-    fprintf(out, " repro.c");
-    foreign_source_flags(&b->settings->foreign, &flags);
-    for (size_t i = 0; i < flags.count; i++)
-        write_flag(out, i ? flags.items[i - 1] : "", flags.items[i]);
-    fprintf(out, " -o repro\n  ./repro\n");
-    path_list_free(&flags);
-}
-
-void write_usage(FILE *out, const binding *b, const finding *f)
-{
-    const run_settings *settings = b->settings;
-    if (b->foreign && settings->foreign.sources[0]) {
-        write_usage_with_sources(out, b, f);
-        return;
-    }
-    fprintf(out, "  cc -O2 -pthread repro.c");
-    fprintf(out, "%s -o repro\n ",
-            b->foreign && b->foreign->kind == FOREIGN_LAB ? " -rdynamic" : "");
-    if (strcmp(settings->target, "ptmalloc") == 0 &&
-        rules_of_release(settings->glibc_release) != rules_of_release(DEFAULT_RELEASE))
-        fprintf(out, " ALLOCFUZZ_GLIBC_RELEASE=2.%u", settings->glibc_release);
-    if (b->foreign)
-        write_word(out, " LD_PRELOAD=", settings->foreign.library);
-    else if (strcmp(settings->target, "glibc") != 0)
-        fprintf(out, " LD_PRELOAD=liballocfuzz-%s.so",
-                strcmp(settings->target, "dlmalloc") == 0 ? "dlmalloc" : "ptmalloc");
-    fprintf(out, " ./repro\n");
-}
-
 /* The label is the symbol whatever its name; a weak one lets the allocator be preloaded or linked.
  */
 static void declare(FILE *out, const char *name, const char *symbol)
@@ -133,14 +51,34 @@ static const char *symbol_for(const binding *b, op_kind kind, uint32_t used)
     return used >> kind & 1 && *symbol ? symbol : NULL;
 }
 
+static void write_opening(FILE *out, const binding *b, uint32_t used)
+{
+    const char *init = b->settings->foreign.init;
+    fprintf(out, "\n#include <dlfcn.h>\n\nstatic void bind_allocator(void)\n{\n"
+                 "    const char *path = getenv(\"ALLOCATOR\");\n"
+                 "    void *library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : NULL;\n"
+                 "    need_allocator(library != NULL);\n");
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
+        if (symbol_for(b, kind, used))
+            fprintf(out, "    api.%s = dlsym(library, \"%s\");\n", op_kind_name(kind),
+                    symbol_for(b, kind, used));
+    if (*init)
+        fprintf(out, "    ((void (*)(void))dlsym(library, \"%s\"))();\n", init);
+    fprintf(out, "}\n");
+}
+
 void write_binding(FILE *out, const binding *b, const trace *t)
 {
-    if (b->foreign && b->foreign->kind == FOREIGN_HEADER)
+    if (b->fragments >> FRAGMENT_TABLE & 1)
         return;
     const char *init = b->foreign ? b->settings->foreign.init : "";
     uint32_t used = 1U << OP_MALLOC | 1U << OP_FREE | 1U << OP_USABLE_SIZE;
     for (size_t i = 0; i < t->count; i++)
         used |= 1U << t->items[i].kind;
+    if (b->way.apart_from_libc && !b->settings->foreign.sources[0]) {
+        write_opening(out, b, used);
+        return;
+    }
     fprintf(out, "\n");
     for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
         if (symbol_for(b, kind, used) && strcmp(symbol_for(b, kind, used), op_kind_name(kind)) != 0)

@@ -6,18 +6,26 @@
 
 #include <stdio.h>
 
+/* A bug may need one compiler, or a heap that the C library has not used before the first call. */
+typedef struct {
+    bool with_clang;
+    bool apart_from_libc; /* the allocator does not stand in for the process's own malloc */
+} build_way;
+
 typedef struct {
     const run_settings *settings;
+    const char *built_in; /* the allocator to blame, unless it is foreign */
+    build_way way;
     const foreign *foreign;         /* NULL for an allocator of ours */
     const allocfuzz_target *target; /* NULL where every call may be made */
     size_t min_alignment;
     unsigned fragments; /* that it needs */
 } binding;
 
-void bind_target(binding *b, const run_settings *settings);
+/* `f` may be NULL. */
+void bind_target(binding *b, const run_settings *settings, const finding *f, build_way way);
 /* Leaves only calls that the target itself defines. */
 void adapt_calls(const binding *b, trace *t);
-/* The commands that build and run the reproducer. `f` may be NULL. */
-void write_usage(FILE *out, const binding *b, const finding *f);
+
 /* The function `bind_allocator`, which fills in the runtime's `api` for these calls. */
 void write_binding(FILE *out, const binding *b, const trace *t);

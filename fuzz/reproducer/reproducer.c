@@ -1,7 +1,7 @@
 #include "fuzz/reproducer/reproducer.h"
 
 #include "fuzz/replay/subject.h"
-#include "fuzz/reproducer/binding.h"
+#include "fuzz/reproducer/commands.h"
 #include "fuzz/reproducer/expectations.h"
 #include "fuzz/reproducer/fragments.h"
 #include "fuzz/reproducer/script.h"
@@ -77,6 +77,13 @@ static size_t bytes_asked(const trace *t)
     return asked;
 }
 
+/* As in the harness, a call gets as long again for each 256 MiB that it may have to clear. */
+static int seconds_to_hang(const run_settings *settings, const trace *t)
+{
+    double seconds = settings->call_limit * (1 + (double)bytes_asked(t) / (double)(256 * MIB));
+    return (int)(seconds + 0.99);
+}
+
 static void write_preamble(const writer *w, const trace *t, const finding *f)
 {
     char *text = NULL;
@@ -88,7 +95,9 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         fprintf(comment, "A trace of %zu calls, with the allocator's contract checked.\n",
                 t->count);
     fprintf(comment, "\nIt exits with 0 on a sound allocator. The calls are at the end.\n");
-    write_usage(comment, &w->binding, f);
+    commands usage = commands_for(&w->binding, f);
+    fprintf(comment, "  %s\n  %s\n", usage.build, usage.run);
+    commands_free(&usage);
     fclose(comment);
     write_comment(w->out, text);
     free(text);
@@ -97,8 +106,8 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         "\n#define _GNU_SOURCE 1\n#define FINDING \"%s\"\n#define BLOCKS %zu\n#define THREADS %zu\n"
         "#define CALLS %zu\n#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
         f ? f->kind : "", w->slots, w->threads + 1, w->calls.count + 1, w->binding.min_alignment,
-        f && strcmp(f->kind, "hang") == 0 ? 5 : 60);
-    if (f && strcmp(f->kind, "memory-hog") == 0)
+        f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
+    if (f && goes_by(f, "memory-hog"))
         fprintf(w->out, "#define MOST_RESIDENT_KIB %zu\n",
                 (w->binding.settings->memory_limit + bytes_asked(t)) / KIB);
     const foreign_spec *spec = &w->binding.settings->foreign;
@@ -142,14 +151,13 @@ static void write_main(const writer *w, const failure_to_show *shown)
 {
     bool races = shown->finding && trace_is_concurrent(&w->calls);
     size_t processes = processes_to_try(w, shown);
-    fprintf(w->out, "\nint main(%s)\n{\n    bind_allocator();\n",
-            processes > 1 ? "int argc, char **argv" : "void");
+    fprintf(w->out, "\nint main(int argc, char **argv)\n{\n    bind_allocator();\n");
     if (w->model)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
     const char *verdict = w->fragments >> FRAGMENT_UNDEFINED & 1
                               ? "    if (has_been_undefined)\n        _exit(1);\n"
                               : "";
-    fprintf(w->out, "    after_call();\n    all_calls();\n%s", verdict);
+    fprintf(w->out, "    begin(argc, argv);\n    all_calls();\n%s", verdict);
     if (processes > 1)
         fprintf(w->out, "    start_again(argc, argv, %zu);\n", processes);
     if (races)
@@ -165,7 +173,7 @@ static script plan_script(const writer *w, const failure_to_show *shown)
     if (!shown->finding || mode + 1 >= t->count || t->items[mode].kind != OP_REPEAT)
         return s;
     s.growth_rounds = 2 * shown->repeated_calls / (t->count - mode - 1) + 2 * t->items[mode].size;
-    if (strcmp(shown->finding->kind, "unbounded-growth") == 0)
+    if (is_growth(shown->finding->kind))
         s.growth_allowance = growth_allowance(w->binding.settings, bytes_asked(t));
     return s;
 }
@@ -175,10 +183,12 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
 {
     const finding *f = shown->finding;
     writer w = {.out = out};
-    bind_target(&w.binding, settings);
+    bind_target(&w.binding, settings, f, shown->way);
     trace_copy(&w.calls, t);
     adapt_calls(&w.binding, &w.calls);
-    if (f && f->judge != BY_CONTRACT && can_expect_placement(t) && (w.model = model_for(settings)))
+    if (f && f->judge != BY_CONTRACT && can_expect_placement(t) &&
+        (settings->glibc_standing == GLIBC_MATCHED || strcmp(f->culprit, "glibc") != 0) &&
+        (w.model = model_for(settings)))
         append_draining_calls(&w.calls, w.model);
     take_stock(&w);
     script calls = plan_script(&w, shown);

@@ -1,9 +1,7 @@
 /* A trace as one C file that needs only libc and the allocator. */
 #pragma once
 
-#include "fuzz/replay/settings.h"
-#include "oracle/finding.h"
-#include "trace/trace.h"
+#include "fuzz/reproducer/binding.h"
 
 #include <stdio.h>
 
@@ -11,6 +9,7 @@ typedef struct {
     const finding *finding; /* NULL for a plain conversion */
     size_t attempts;
     uint64_t repeated_calls; /* how far a repeat had gone */
+    build_way way;
 } failure_to_show;
 
 /* The program checks the contract after each call. For a finding against glibc's policy it also

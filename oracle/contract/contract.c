@@ -14,6 +14,44 @@ enum {
     POISONED_END = 4096,
 };
 
+/* The block that this thread is reading or writing. A signal's handler gets no context. */
+static _Thread_local struct {
+    const contract *contract;
+    const block *volatile block;
+    rule_id rule; /* that is broken if the bytes asked for cannot be reached */
+} touched __attribute__((tls_model("initial-exec")));
+
+static void begin_touch(const contract *c, const block *b, rule_id if_unreachable)
+{
+    touched.contract = c;
+    touched.rule = if_unreachable;
+    touched.block = b;
+}
+
+static void end_touch(void)
+{
+    touched.block = NULL;
+}
+
+bool contract_explain_fault(const void *address, finding *f)
+{
+    const block *b = touched.block;
+    if (!b)
+        return false;
+    size_t at = (size_t)address - (size_t)b->start;
+    if (at >= b->size && at < b->usable)
+        report(f, BY_CONTRACT, CONTRACT_RULES[RULE_USABLE_TOO_LARGE].name,
+               "it claims %zu usable bytes for the %zu from call %zu, and byte %zu cannot be used",
+               b->usable, b->size, (size_t)b->born, at);
+    else
+        report(f, BY_CONTRACT, CONTRACT_RULES[touched.rule].name,
+               "byte %zu of the live %zu-byte block at %#zx, from call %zu, cannot be used",
+               at < b->usable ? at : 0, b->size, contract_offset(touched.contract, b->start),
+               (size_t)b->born);
+    note_symptom(f, "crash");
+    return true;
+}
+
 static void set_poison(const contract *c, const block *b, bool poisoned)
 {
     if (!c->terms.poisons || !__asan_poison_memory_region)
@@ -65,7 +103,9 @@ static bool is_whole(contract *c, const block *b, rule_id otherwise)
     if (!is_held(c, b))
         return false;
     pattern p = pattern_of(b);
+    begin_touch(c, b, otherwise == RULE_BLOCK_CHANGED ? RULE_OUTSIDE_HEAP : otherwise);
     size_t at = pattern_compare(&c->terms.sampling, p, b->start, b->usable);
+    end_touch();
     return at == ALL_MATCH ||
            VIOLATION(c, otherwise,
                      "byte %zu of the live %zu-byte block at %#zx, from call %zu, went from %#04x "
@@ -89,8 +129,10 @@ bool contract_before(contract *c, const op *call)
     set_poison(c, source, false);
     if (op_resizes(call) && source->usable > c->terms.sampling.whole) {
         size_t kept = kept_prefix(source, call);
+        begin_touch(c, source, RULE_OUTSIDE_HEAP);
         pattern_fill_span(pattern_of(source).seed, source->start, kept - min_size(kept, KEPT_END),
                           kept);
+        end_touch();
     }
     return true;
 }
@@ -125,7 +167,8 @@ static bool admit(contract *c, const block *b, uint32_t slot)
     return true;
 }
 
-static bool kept_contents(contract *c, const op *call, const block *old, const block *new)
+static bool kept_contents(contract *c, const op *call, const block *old, const block *new,
+                          bool is_emulated)
 {
     pattern p = pattern_of(old);
     size_t kept = kept_prefix(old, call);
@@ -139,7 +182,7 @@ static bool kept_contents(contract *c, const op *call, const block *old, const b
         return BREACH(c, call, RULE_REALLOC_LOST_DATA,
                       "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
                       pattern_byte(p.seed, at), (uint8_t) new->start[at]);
-    return at == ALL_MATCH ||
+    return at == ALL_MATCH || is_emulated ||
            deviate(c, DEVIATION_SLACK_LOST, call, "loses usable bytes beyond the size asked for");
 }
 
@@ -175,16 +218,24 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     c->slots.items[call->slot] = (block){0};
     if (!result->block)
         return true;
-    size_t size = promised_size(call);
+    size_t size = op_promised_bytes(call);
     block new = {result->block, size, max_size(size, result->usable), number, 0, HOLDS_BLOCK};
-    return admit(c, &new, call->slot) && (!has_source || kept_contents(c, call, &old, &new)) &&
-           (call->kind != OP_CALLOC || is_zero(c, call, &new));
+    if (!admit(c, &new, call->slot))
+        return false;
+    begin_touch(c, &new, RULE_OUTSIDE_HEAP);
+    bool ok = (!has_source || kept_contents(c, call, &old, &new, result->is_emulated)) &&
+              (call->kind != OP_CALLOC || is_zero(c, call, &new));
+    end_touch();
+    return ok;
 }
 
 bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number)
 {
     if (op_allocates(call))
         return after_allocation(c, call, result, number);
+    if (result->changed_errno && c->terms.sets_errno &&
+        !deviate(c, DEVIATION_FREE_ERRNO, call, "changes errno"))
+        return false;
     const block *source = contract_slot(c, call->source);
     if (source->state != HOLDS_BLOCK)
         return true;
@@ -200,7 +251,9 @@ void contract_fill(contract *c, const op *call)
     const block *b = contract_slot(c, call->slot);
     if (b->state != HOLDS_BLOCK)
         return;
+    begin_touch(c, b, RULE_OUTSIDE_HEAP);
     pattern_fill(&c->terms.sampling, pattern_of(b), b->start);
+    end_touch();
     set_poison(c, b, true);
 }
 
@@ -245,7 +298,7 @@ void contract_reset(contract *c)
         c->slots.items[e->slot] = (block){0};
     }
     extents_clear(&c->live);
-    c->live_bytes = 0;
+    c->live_bytes = c->widest_posix_alignment = 0;
 }
 
 void contract_free(contract *c)

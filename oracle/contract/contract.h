@@ -22,21 +22,32 @@ typedef struct {
     slot_state state;
 } block;
 
-/* The first sighting of each deviation; an empty text means none. */
+/* The first sighting of a deviation. */
 typedef struct {
-    char example[RULES - FIRST_DEVIATION][200];
+    char example[200]; /* empty if there is none */
+    op call;
+    unsigned false_leads; /* results that looked like it, and had another cause */
+} sighting;
+
+typedef struct {
+    sighting of[DEVIATIONS]; /* by rule, from FIRST_DEVIATION on */
 } deviation_log;
+
+/* Whether the allocator would refuse the last call again, and then grant `control`. */
+typedef bool control_call(void *context, op refused, op control);
 
 typedef struct {
     size_t min_alignment; /* 0: what C asks */
     bool sets_errno;      /* only the standard interface is expected to */
-    bool strict;          /* a deviation is a finding */
+    rule_set denied;      /* the deviations that are findings */
     bool poisons;         /* tells ASan that the allocator may not touch live blocks */
     sampling sampling;
     allocfuzz_system *system;  /* that all blocks must come from, or NULL */
     bool has_other_memory;     /* so only a block in that system's address space must be held */
     const uint32_t *tolerated; /* or NULL; by rule, a bit for each kind of call that may break it */
     deviation_log *deviations;
+    control_call *would_grant; /* tells why a call failed; NULL where that cannot be asked */
+    void *control_context;
 } contract_terms;
 
 typedef struct {
@@ -45,6 +56,7 @@ typedef struct {
     extents live;
     size_t live_bytes;
     bool ignores_overlaps;
+    size_t widest_posix_alignment; /* that posix_memalign has granted */
     finding *found;
 } contract;
 
@@ -56,6 +68,10 @@ bool contract_before(contract *c, const op *call);
 bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number);
 /* Then the new block is filled. */
 void contract_fill(contract *c, const op *call);
+
+/* For a handler of SIGSEGV: if this thread was reading or writing a block for a contract, fills in
+ * `f` with what the fault says of the allocator, and returns true. */
+bool contract_explain_fault(const void *address, finding *f);
 
 /* Every live block is whole. */
 bool contract_check_all(contract *c);

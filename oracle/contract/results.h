@@ -3,11 +3,11 @@
 
 #include "oracle/contract/contract.h"
 
-/* The size that a successful call must deliver. */
-size_t promised_size(const op *call);
+/* No x86-64 process has this much address space, with five-level paging either. */
+#define BEYOND_ANY_MEMORY ((size_t)1 << 56)
 
 bool judge_result(contract *c, const op *call, const call_result *result, bool has_source);
-/* Notes a deviation. Returns false only on strict terms. */
+/* Notes a deviation. Returns false only if it is denied. */
 bool deviate(contract *c, rule_id id, const op *call, const char *what);
 
 #define VIOLATION(c, id, ...) report((c)->found, BY_CONTRACT, CONTRACT_RULES[id].name, __VA_ARGS__)

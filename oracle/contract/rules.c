@@ -1,57 +1,130 @@
 #include "oracle/contract/rules.h"
 
+#include "base/bits.h"
+
 #include <string.h>
 
 const rule CONTRACT_RULES[RULES] = {
-    [RULE_OVERLAP] = {"overlap", "C17 7.22.3: each allocation is disjoint from every other object"},
-    [RULE_MISALIGNED] = {"misaligned", "C23 7.24.3: a block suits any object that fits in it; "
-                                       "posix_memalign(3): it is a multiple of the alignment"},
+    [RULE_OVERLAP] = {"overlap", "C23 7.24.3: each allocation is disjoint from every other object"},
+    [RULE_MISALIGNED] = {"misaligned", "C23 7.24.3: a block suits any object that fits in it"},
     [RULE_USABLE_TOO_SMALL] = {"usable-too-small",
                                "malloc_usable_size(3): at least the size that was asked for"},
+    [RULE_USABLE_TOO_LARGE] = {"usable-too-large",
+                               "malloc_usable_size(3): the bytes that it tells of can be written"},
     [RULE_USABLE_SHRANK] = {"usable-shrank",
                             "malloc_usable_size(3): the bytes that it tells of can be written"},
     [RULE_OUTSIDE_HEAP] = {"outside-heap",
-                           "C17 6.2.4: storage is reserved for an object's lifetime"},
+                           "C23 6.2.4: storage is reserved for an object's lifetime"},
     [RULE_BLOCK_CHANGED] = {"block-changed",
-                            "C17 6.2.4: an object keeps its last-stored value while it lives"},
-    [RULE_CALLOC_NOT_ZERO] = {"calloc-not-zero", "C17 7.22.3.2: the space is all bits zero"},
+                            "C23 6.2.4: an object keeps its last-stored value while it lives"},
+    [RULE_CALLOC_NOT_ZERO] = {"calloc-not-zero", "C23 7.24.3.2: the space is all bits zero"},
     [RULE_REALLOC_LOST_DATA] = {"realloc-lost-data",
-                                "C17 7.22.3.5: the contents stay, up to the lesser of the sizes"},
+                                "C23 7.24.3.7: the contents stay, up to the lesser of the sizes"},
     [RULE_FAILED_REALLOC_DAMAGED] = {"failed-realloc-damaged",
-                                     "C17 7.22.3.5: on failure the old object is unchanged"},
-    [RULE_IMPOSSIBLE_SIZE] = {"impossible-size", "C17 7.22.3: NULL if the space cannot be "
-                                                 "allocated; C23 7.24.3.2: or the product wraps"},
-    [RULE_RESULT_CODE] = {"result-code", "POSIX posix_memalign: 0 with a block, EINVAL for a bad "
-                                         "alignment, ENOMEM for lack of memory"},
+                                     "C23 7.24.3.7: on failure the old object is unchanged"},
+    [RULE_IMPOSSIBLE_SIZE] = {"impossible-size",
+                              "C23 7.24.3: NULL if the space cannot be allocated"},
+    [RULE_RESULT_CODE] = {"result-code",
+                          "POSIX.1-2024 posix_memalign: 0 and a stored pointer, EINVAL for a bad "
+                          "alignment, ENOMEM for lack of memory"},
     [RULE_UNBOUNDED_GROWTH] = {"unbounded-growth",
-                               "C17 7.22.3.3: freed space is available for further allocation"},
-    [DEVIATION_ERRNO] = {"errno-not-set", "POSIX asks for ENOMEM in errno on failure; C does not"},
+                               "C23 7.24.3.3: freed space is available for further allocation"},
+    [DEVIATION_ERRNO] = {"errno-not-set",
+                         "POSIX.1-2024 asks for ENOMEM in errno on failure; C does not"},
     [DEVIATION_SMALL_ALIGNMENT] =
         {"small-block-alignment", "C17 7.22.3 asks for 16; C23 7.24.3 only for what fits the size"},
     [DEVIATION_ZERO_SIZE_NULL] = {"zero-size-null",
-                                  "C17 7.22.3: a size of zero gives NULL or a unique block"},
+                                  "C23 7.24.3: a size of zero gives NULL or a unique block"},
     [DEVIATION_REALLOC_ZERO_BLOCK] = {"realloc-zero-returns-block",
-                                      "C17 7.22.3.5 leaves realloc(p, 0) open; glibc returns NULL"},
+                                      "POSIX.1-2024 realloc: a size of zero gives NULL or a block; "
+                                      "glibc gives NULL, and C23 7.24.3.7 leaves it undefined"},
     [DEVIATION_ODD_ALIGNMENT_REFUSED] = {"odd-alignment-refused",
                                          "memalign(3) asks for a power of two; glibc rounds up"},
     [DEVIATION_ODD_ALIGNMENT_NOT_ROUNDED] =
         {"odd-alignment-not-rounded", "memalign(3) asks for a power of two; glibc rounds up"},
     [DEVIATION_ALIGNED_SIZE_REFUSED] = {"aligned-alloc-size-refused",
-                                        "C11 7.22.3.1 asks for a multiple of the alignment; C17 "
-                                        "does not"},
+                                        "C11 7.22.3.1 asks for a multiple of the alignment; C23 "
+                                        "7.24.3.1 does not"},
     [DEVIATION_HUGE_ALIGNMENT_INVALID] =
-        {"valid-alignment-invalid", "POSIX posix_memalign: EINVAL is for an alignment that is "
-                                    "no power of two times the size of a pointer"},
+        {"valid-alignment-invalid", "POSIX.1-2024 posix_memalign: EINVAL is for an alignment that "
+                                    "is no power of two times the size of a pointer"},
     [DEVIATION_RESULT_WRITTEN] = {"result-written-on-failure",
-                                  "POSIX posix_memalign: since 2016, the result stays or is NULL"},
+                                  "POSIX.1-2024 posix_memalign: the result stays or is NULL"},
     [DEVIATION_SLACK_LOST] = {"realloc-drops-slack",
                               "malloc_usable_size(3) does not say that realloc keeps the excess"},
+    [DEVIATION_ODD_ALIGNMENT_GRANTED] = {"odd-alignment-granted",
+                                         "C23 7.24.3.1 asks for NULL if the alignment is not "
+                                         "valid; C11 left that undefined"},
+    [DEVIATION_FREE_ERRNO] = {"free-changes-errno",
+                              "POSIX.1-2024 free: it leaves errno alone; C does not ask for that"},
+    [DEVIATION_REALLOC_NULL_ZERO] = {"realloc-null-zero-fails",
+                                     "C23 7.24.3.7: realloc of NULL behaves like malloc; 7.24.3 "
+                                     "lets either give NULL for a size of zero"},
+    [DEVIATION_REALLOC_ZERO_KEEPS] = {"realloc-zero-keeps-block",
+                                      "C17 7.22.3.5: when realloc(p, 0) gives NULL, it may keep p; "
+                                      "glibc frees it"},
+    [DEVIATION_ADDRESS_GROWTH] = {"address-space-grows",
+                                  "C23 7.24.3.3 asks that space is used again, not addresses"},
 };
 
-const char *clause_of(const char *kind)
+/* Where a function is held to a rule by a clause of its own. */
+static const struct {
+    rule_id rule;
+    op_kind function;
+    const char *clause;
+} OWN_CLAUSES[] = {
+    {RULE_MISALIGNED, OP_ALIGNED_ALLOC,
+     "C23 7.24.3.1: the block has the alignment asked for; 7.24.3: and suits any object that fits"},
+    {RULE_MISALIGNED, OP_POSIX_MEMALIGN,
+     "POSIX.1-2024 posix_memalign: the address is a multiple of the alignment"},
+    {RULE_MISALIGNED, OP_MEMALIGN, "memalign(3): the address is a multiple of the alignment"},
+    {RULE_MISALIGNED, OP_VALLOC, "valloc(3): the address is a multiple of the page size"},
+    {RULE_MISALIGNED, OP_PVALLOC, "pvalloc(3): the address is a multiple of the page size"},
+    {RULE_USABLE_TOO_SMALL, OP_PVALLOC, "pvalloc(3): the size is rounded up to whole pages"},
+    {RULE_IMPOSSIBLE_SIZE, OP_CALLOC,
+     "C23 7.24.3.2: NULL if the space cannot be allocated, or if the product would wrap"},
+    {RULE_IMPOSSIBLE_SIZE, OP_REALLOCARRAY,
+     "POSIX.1-2024 reallocarray: it fails for lack of memory, or if the product would overflow"},
+    {RULE_IMPOSSIBLE_SIZE, OP_POSIX_MEMALIGN,
+     "POSIX.1-2024 posix_memalign: ENOMEM if there is not enough memory"},
+    {RULE_IMPOSSIBLE_SIZE, OP_MEMALIGN, "memalign(3): NULL if the request fails"},
+    {RULE_IMPOSSIBLE_SIZE, OP_VALLOC, "valloc(3): NULL if the request fails"},
+    {RULE_IMPOSSIBLE_SIZE, OP_PVALLOC, "pvalloc(3): NULL if the request fails"},
+    {RULE_REALLOC_LOST_DATA, OP_REALLOCARRAY,
+     "POSIX.1-2024 reallocarray: as in realloc, the contents stay, up to the lesser of the sizes"},
+    {RULE_FAILED_REALLOC_DAMAGED, OP_REALLOCARRAY,
+     "POSIX.1-2024 reallocarray: as in realloc, on failure the old object is unchanged"},
+    {DEVIATION_ERRNO, OP_ALIGNED_ALLOC,
+     "POSIX.1-2024 aligned_alloc asks for EINVAL or ENOMEM in errno on failure; C does not"},
+    {DEVIATION_ERRNO, OP_MEMALIGN, "memalign(3): errno tells of a failure"},
+    {DEVIATION_ERRNO, OP_VALLOC, "valloc(3): errno tells of a failure"},
+    {DEVIATION_ERRNO, OP_PVALLOC, "pvalloc(3): errno tells of a failure"},
+};
+
+rule_id rule_named(const char *kind)
 {
-    for (size_t i = 0; i < RULES; i++)
-        if (strcmp(CONTRACT_RULES[i].name, kind) == 0)
-            return CONTRACT_RULES[i].clause;
-    return NULL;
+    rule_id id = 0;
+    while (id < RULES && strcmp(CONTRACT_RULES[id].name, kind) != 0)
+        id++;
+    return id;
+}
+
+bool is_deviation(const char *kind)
+{
+    return EVERY_DEVIATION & RULE_BIT(rule_named(kind));
+}
+
+bool is_growth(const char *kind)
+{
+    rule_id id = rule_named(kind);
+    return id == RULE_UNBOUNDED_GROWTH || id == DEVIATION_REALLOC_ZERO_KEEPS ||
+           id == DEVIATION_ADDRESS_GROWTH;
+}
+
+const char *clause_for(rule_id id, op_kind function)
+{
+    for (size_t i = 0; i < COUNT_OF(OWN_CLAUSES); i++)
+        if (OWN_CLAUSES[i].rule == id && OWN_CLAUSES[i].function == function)
+            return OWN_CLAUSES[i].clause;
+    return CONTRACT_RULES[id].clause;
 }

@@ -6,16 +6,18 @@
 
 /* One of each may be open at a time. A `path` of NULL means the libc that this program runs on. */
 
-/* glibc as the allocator under test, with real memory and all of its defects. */
-const allocfuzz_target *glibc_open_target(const char *path, failure *why);
+/* glibc as an allocator under test, with real memory. Unless it is shielded, with all its defects.
+ */
+const allocfuzz_target *glibc_open_target(const char *path, bool is_shielded, failure *why);
 
 /* glibc as a judge of placement. It is shielded from its known defects, which say nothing about
  * the allocator under test. With `exact_contents` its blocks hold what a program's would, which
  * only misuse can tell. */
 predictor *glibc_open_reference(const char *path, bool exact_contents, failure *why);
 
-/* Which release it is, as in alloc/glibc_releases.h, or 0. Its allocator is not run. */
-unsigned glibc_release_at(const char *path);
+typedef struct {
+    char text[16]; /* such as "2.36"; empty for a file that is no glibc */
+} glibc_version;
 
-/* Of the copy opened last, such as "2.36". */
-const char *glibc_version(void);
+/* Its allocator is not run. */
+glibc_version glibc_version_at(const char *path);

@@ -1,7 +1,6 @@
 /* Loading a private glibc, bringing it to the state of a new process, and back there again. */
 #include "oracle/glibc/guest.h"
 
-#include "alloc/glibc_releases.h"
 #include "base/bits.h"
 #include "base/memory.h"
 #include "base/raw.h"
@@ -17,13 +16,7 @@ _Thread_local guest *running_guest;
 _Thread_local _Alignas(64) char guest_tls[ROLES][IMAGE_TLS_SIZE];
 _Thread_local int host_is_threaded;
 
-static char last_version[sizeof((guest *)0)->version];
 static jmp_buf early_init_done;
-
-const char *glibc_version(void)
-{
-    return last_version;
-}
 
 static const char *own_libc_path(void)
 {
@@ -32,24 +25,19 @@ static const char *own_libc_path(void)
     return dladdr(gnu_get_libc_version(), &info) ? info.dli_fname : "libc.so.6";
 }
 
-static const char *version_of(const image *libc)
-{
-    const char *(*version)(void) = image_symbol(libc, "gnu_get_libc_version");
-    return version();
-}
-
-unsigned glibc_release_at(const char *path)
+glibc_version glibc_version_at(const char *path)
 {
     image libc;
     failure why;
-
-    if (!path)
-        return release_named(gnu_get_libc_version());
-    if (!image_load(&libc, path, guest_tls[AS_REFERENCE], guest_import, &why))
-        return 0;
-    unsigned release = release_named(version_of(&libc));
-    image_unload(&libc);
-    return release;
+    glibc_version version = {""};
+    if (!path) {
+        snprintf(version.text, sizeof version.text, "%s", gnu_get_libc_version());
+    } else if (image_load(&libc, path, guest_tls[AS_REFERENCE], guest_import, &why)) {
+        const char *(*tell)(void) = image_symbol(&libc, "gnu_get_libc_version");
+        snprintf(version.text, sizeof version.text, "%s", tell());
+        image_unload(&libc);
+    }
+    return version;
 }
 
 static bool find_functions(guest *g)
@@ -93,7 +81,7 @@ static void run_early_init(void (*early_init)(bool), bool primary)
         early_init(primary);
 }
 
-static int in_no_namespace(void)
+static int answer_zero(void)
 {
     return 0;
 }
@@ -104,11 +92,27 @@ static int in_no_namespace(void)
 static void declare_primary(guest *g)
 {
     void (*early_init)(bool) = image_symbol(&g->libc, "__libc_early_init");
-    image_redirect(&g->libc, "_dl_addr", in_no_namespace);
+    image_redirect(&g->libc, "_dl_addr", answer_zero);
     if (!early_init || !image_redirect(&g->libc, "getrlimit", end_early_init))
         return;
     run_early_init(early_init, true);
     g->single_threaded = image_symbol(&g->libc, "__libc_single_threaded");
+}
+
+/* While libpthread was a library of its own, it handed libc its functions, and got back the flag
+ * to raise when it starts a thread. */
+static void stand_in_for_libpthread(guest *g)
+{
+    static unsigned long forks;
+    int (*functions[128])(void);
+    int *(*announce)(unsigned long *, void *, void *) =
+        image_symbol(&g->libc, "__libc_pthread_init");
+    if (!announce)
+        return;
+    for (size_t i = 0; i < COUNT_OF(functions); i++)
+        functions[i] = answer_zero;
+    int *flag = announce(&forks, NULL, functions);
+    g->has_threads = (size_t)flag - (size_t)g->libc.data < g->libc.data_size ? flag : NULL;
 }
 
 /* Any call sets the allocator up, and this one changes nothing else. */
@@ -116,13 +120,12 @@ static void initialise(guest *g)
 {
     memcpy(guest_tls[g->role], g->libc.initial_tls, IMAGE_TLS_SIZE);
     declare_primary(g);
+    stand_in_for_libpthread(g);
     guest_enter(g)->mallopt(M_CHECK_ACTION, 0);
     guest_leave(g);
     g->fresh_data = new_zeroed(g->libc.data_size, 1);
     memcpy(g->fresh_data, g->libc.data, g->libc.data_size);
     memcpy(g->main_tls, guest_tls[g->role], IMAGE_TLS_SIZE);
-    snprintf(g->version, sizeof g->version, "%s", version_of(&g->libc));
-    memcpy(last_version, g->version, sizeof last_version);
 }
 
 guest *guest_open(guest_role role, const char *path, failure *why)
@@ -156,7 +159,7 @@ void guest_reset(guest *g, allocfuzz_system *system)
     raw_copy(guest_tls[g->role], g->main_tls, IMAGE_TLS_SIZE);
     g->system = system;
     g->threaded = false;
-    g->refuses_to_shrink = false;
+    g->refuses_to_shrink = g->has_negative_top_pad = false;
 }
 
 void guest_start_thread(guest *g)
@@ -165,4 +168,6 @@ void guest_start_thread(guest *g)
     g->threaded = true;
     if (g->single_threaded)
         *g->single_threaded = 0;
+    if (g->has_threads)
+        *g->has_threads = 1;
 }

@@ -20,10 +20,12 @@ typedef struct {
     char main_tls[IMAGE_TLS_SIZE]; /* and the main thread's storage */
     size_t errno_offset;           /* in that storage */
     char *single_threaded;         /* the flag that says so, where the release has it */
-    char version[16];
+    int *has_threads; /* and the opposite one, which the locks of releases up to 2.30 go by */
 
     allocfuzz_system *system;
     bool threaded;
+    bool is_shielded; /* from the defects in docs/glibc.md */
+    bool has_negative_top_pad;
     bool skips_payloads;    /* leaves out big fills and copies */
     bool refuses_to_shrink; /* while a trim could only be the one through live blocks */
 

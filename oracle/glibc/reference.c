@@ -21,7 +21,7 @@ typedef struct {
     guest *guest;
     VECTOR(guest_thread) threads; /* by number */
     VECTOR(void *) slots;
-    bool negative_top_pad;
+
 } reference;
 
 static thread_storage *live_storage(void)
@@ -37,7 +37,6 @@ static void reset(predictor *self)
     for (size_t i = 0; i < r->threads.count; i++)
         r->threads.items[i].running = false;
     r->threads.count = 0;
-    r->negative_top_pad = false;
 }
 
 /* The main thread's storage stays where it is, on the real main thread. */
@@ -59,25 +58,11 @@ static void swap_out(reference *r, const op *call)
     *live_storage() = r->threads.items[MAIN_THREAD].storage;
 }
 
-/* Keeps glibc away from the two defects in docs/glibc.md, with no other change in what it does. */
-static op shield(reference *r, op call)
-{
-    size_t padded, alignment = (size_t)1 << (bit_width(call.arg - 1) % 64);
-    if (op_has_alignment(&call) && call.size <= PTRDIFF_MAX && alignment > PTRDIFF_MAX / 2 &&
-        __builtin_add_overflow(call.size + 64, alignment, &padded))
-        call.size -= 64;
-    if (call.kind == OP_MALLOPT && (int)call.arg == M_TOP_PAD)
-        r->negative_top_pad = (int)call.size < 0;
-    r->guest->refuses_to_shrink =
-        call.kind == OP_TRIM ? call.size > PTRDIFF_MAX : r->negative_top_pad;
-    return call;
-}
-
 static void make_call(reference *r, const op *call, outcome *expected)
 {
-    op shielded = shield(r, *call);
+
     void *source = call->source == NO_SLOT ? NULL : r->slots.items[call->source];
-    call_result result = call_target(&guest_calls, r->guest, &shielded, source, 0);
+    call_result result = call_target(&guest_calls, r->guest, call, source, 0);
     *expected = outcome_of(&result, r->predictor.memory);
     if (!op_allocates(call))
         return;
@@ -122,6 +107,7 @@ predictor *glibc_open_reference(const char *path, bool exact_contents, failure *
     if (!g)
         return NULL;
     g->skips_payloads = !exact_contents;
+    g->is_shielded = true;
     reference *r = new_zeroed(1, sizeof *r);
     r->guest = g;
     r->predictor = (predictor){

@@ -2,6 +2,8 @@
 #include "oracle/glibc/glibc.h"
 #include "oracle/glibc/guest.h"
 
+#include "base/bits.h"
+
 #define IN_GUEST(heap, call)                          \
     ({                                                \
         __auto_type result = guest_enter(heap)->call; \
@@ -43,19 +45,28 @@ static void *call_reallocarray(void *heap, void *block, size_t count, size_t siz
     return IN_GUEST(heap, reallocarray(block, count, size));
 }
 
+/* A size that is refused all the same, where the padded one would overflow. */
+static size_t shielded_size(const guest *g, size_t alignment, size_t size)
+{
+    size_t padded, rounded = (size_t)1 << (bit_width(alignment - 1) % 64);
+    bool overflows = size <= PTRDIFF_MAX && rounded > PTRDIFF_MAX / 2 &&
+                     __builtin_add_overflow(size + 64, rounded, &padded);
+    return g->is_shielded && overflows ? size - 64 : size;
+}
+
 static void *call_memalign(void *heap, size_t alignment, size_t size)
 {
-    return IN_GUEST(heap, memalign(alignment, size));
+    return IN_GUEST(heap, memalign(alignment, shielded_size(heap, alignment, size)));
 }
 
 static void *call_aligned_alloc(void *heap, size_t alignment, size_t size)
 {
-    return IN_GUEST(heap, aligned_alloc(alignment, size));
+    return IN_GUEST(heap, aligned_alloc(alignment, shielded_size(heap, alignment, size)));
 }
 
 static int call_posix_memalign(void *heap, void **block, size_t alignment, size_t size)
 {
-    return IN_GUEST(heap, posix_memalign(block, alignment, size));
+    return IN_GUEST(heap, posix_memalign(block, alignment, shielded_size(heap, alignment, size)));
 }
 
 static void *call_valloc(void *heap, size_t size)
@@ -75,12 +86,19 @@ static size_t call_usable_size(void *heap, void *block)
 
 static int call_trim(void *heap, size_t pad)
 {
-    return IN_GUEST(heap, malloc_trim(pad));
+    guest *g = heap;
+    g->refuses_to_shrink = g->is_shielded && pad > PTRDIFF_MAX;
+    int trimmed = IN_GUEST(g, malloc_trim(pad));
+    g->refuses_to_shrink = g->has_negative_top_pad;
+    return trimmed;
 }
 
 static int call_mallopt(void *heap, int parameter, int value)
 {
-    return IN_GUEST(heap, mallopt(parameter, value));
+    guest *g = heap;
+    if (g->is_shielded && parameter == M_TOP_PAD)
+        g->refuses_to_shrink = g->has_negative_top_pad = value < 0;
+    return IN_GUEST(g, mallopt(parameter, value));
 }
 
 static void thread_start(void *heap)
@@ -137,13 +155,14 @@ const allocfuzz_target guest_calls = {
     .is_mapped = is_mapped,
 };
 
-const allocfuzz_target *glibc_open_target(const char *path, failure *why)
+const allocfuzz_target *glibc_open_target(const char *path, bool is_shielded, failure *why)
 {
     static allocfuzz_target table;
     if (under_test)
         guest_close(under_test);
     if (!(under_test = guest_open(AS_TARGET, path, why)))
         return NULL;
+    under_test->is_shielded = is_shielded;
     table = guest_calls;
     if (!under_test->mallinfo2)
         table.footprint = NULL;

@@ -70,7 +70,8 @@ static void predict(predictor *self, const op *call, outcome *expected)
         VECTOR_RESERVE(&r->slots, (size_t)call->slot + 1);
         r->slots.items[call->slot] = new;
     }
-    call_result result = {new.twin, new.twin ? new.size : 0, asks && !new.twin ? ENOMEM : 0, false};
+    call_result result = {new.twin, new.twin ? new.size : 0,
+                          .code = asks && !new.twin ? ENOMEM : 0};
     *expected = outcome_of(&result, self->memory);
 }
 

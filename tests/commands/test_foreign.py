@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from tool import BUILD, OWN_FILES, ROOT, allocfuzz, on_glibc_2_36, run, summary, write
+from examples import (EXAMPLES, POOL, assert_reproducer_tells_them_apart, edit, find, fuzz, library, replay, reproduce,
+                      restore, run_as_commented, shell)
+from tool import ROOT, allocfuzz, on_glibc_2_36, summary, write
 
-EXAMPLES = ROOT / "examples"
 GUIDE = (ROOT / "docs" / "your-allocator.md").read_text()
-POOL = ["--target", "pool_target.c", "--source", "pool.c"]
 TYPICAL = "a = malloc(24)\nb = calloc(3, 8)\na = realloc(a, 5000)\nfree(b)\nfree(a)\n"
 
 # Each defect is a file, some text in it, and what takes its place.
@@ -32,63 +32,6 @@ UNMERGED_TAGS = ("mm.c", "size += *next;", "size += 0;")
 def with_the_examples(in_its_own_folder):
     restore()
     write("typical.trace", TYPICAL)
-
-
-def restore():
-    shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
-
-
-def edit(*changes):
-    for name, old, new in changes:
-        text = Path(name).read_text()
-        assert text.count(old) == 1, old
-        Path(name).write_text(text.replace(old, new))
-
-
-def library(*words):
-    run("cc", "-shared", "-fPIC", "-O1", "-fno-builtin", "-I", OWN_FILES / "include",
-        "-idirafter", OWN_FILES / "lab", *words, "-o", "libmine.so")
-    return ["--target", "./libmine.so"]
-
-
-def fuzz(*words, count=1, status=1):
-    result = allocfuzz("fuzz", "--seed", 1, "--time", 120, "--max-findings", count, "--out", "out",
-                       *words, status=status)
-    return summary()["findings"], result.stdout + result.stderr
-
-
-def find(*words):
-    return fuzz(*words)[0][0]
-
-
-def replay(*words, status=0):
-    result = allocfuzz("replay", *words, status=status)
-    return result.stdout + result.stderr
-
-
-def shell(command, **options):
-    return run("sh", "-ec", command, env=dict(os.environ, PATH=f"{BUILD}:{os.environ['PATH']}"),
-               **options)
-
-
-def run_as_commented(finding):
-    """Runs the commands in the reproducer's opening comment, in its folder."""
-    source = Path("out", finding["reproducer"])
-    build, start = re.search(r"^\W+(cc .*)\n[/ *]+(.*\./repro)$", source.read_text(), re.M).groups()
-    shell(build, cwd=source.parent)
-    return shell(start, cwd=source.parent, status=None)
-
-
-def reproduce(finding):
-    return run_as_commented(finding).returncode
-
-
-def assert_reproducer_tells_them_apart(finding, *library_words):
-    assert reproduce(finding) not in (0, 2)
-    restore()
-    if library_words:
-        library(*library_words)
-    assert reproduce(finding) == 0
 
 
 def guide_commands():

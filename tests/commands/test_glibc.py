@@ -1,14 +1,16 @@
 """Other glibcs than the machine's, and the rules of each release."""
 import platform
+import re
 import shutil
 import struct
 from pathlib import Path
 
 import pytest
 
+from examples import reproduce
 from glibc_packages import package_of
 from planted.plant import Defect, build_with
-from tool import BUILD, DATA, ROOT, allocfuzz, run, run_reproducer, summary
+from tool import BUILD, DATA, ROOT, allocfuzz, on_glibc_2_36, run, run_reproducer, slow, summary, write
 
 MACHINES = platform.libc_ver()[1]
 RUN_RELEASES = ["2.31", "2.36", "2.41"]
@@ -17,8 +19,6 @@ CHANGES = DATA / "releases"
 SINCE = {"first-calloc": 34, "heap-record": 35, "map-threshold": 35, "heap-asks-twice": 35,
          "segment-size": 35, "realloc-slack": 37, "aligned-alloc": 38, "memalign-tcache": 38,
          "memalign-scraps": 38, "calloc-tcache": 41, "small-bins": 41}
-# Held to the contract alone, a glibc without the fix for memalign's overflow crashes.
-OWN_DEFECTS = [] if MACHINES == "2.36" else ["--allow", "crash"]
 
 on_a_matched_glibc = pytest.mark.skipif(MACHINES not in RUN_RELEASES, reason="needs a glibc that we match")
 
@@ -57,9 +57,39 @@ def test_a_matched_glibc_gives_no_notice():
 
 @on_a_matched_glibc
 def test_an_unmatched_glibc_is_said_once_and_is_no_finding():
-    result = allocfuzz("fuzz", "--glibc", glibc_with_another_top_pad(), "--time", 2, "--out", "out", *OWN_DEFECTS)
+    result = allocfuzz("fuzz", "--glibc", glibc_with_another_top_pad(), "--time", 2, "--out", "out")
     assert result.stderr.count("held to the contract alone") == 1
-    assert summary()["ops"] > 0 and (OWN_DEFECTS or summary()["findings"] == [])
+    assert summary()["ops"] > 0 and summary()["findings"] == []
+
+
+def glibc_that_dies_in(function):
+    """A copy of the machine's libc in which the function begins with an illegal instruction."""
+    path = run("cc", "-print-file-name=libc.so.6").stdout.strip()
+    address = int(re.search(rf"^(\w+) . {function}@@", run("nm", "-D", path).stdout, re.M)[1], 16)
+    code = Path(path).read_bytes()[address:address + 256]
+    return patched_glibc(code, b"\x0f\x0b" + code[2:])
+
+
+@pytest.mark.parametrize("function", ["malloc", "calloc"])
+def test_a_glibc_that_cannot_be_run_is_left_out(function):
+    result = allocfuzz("fuzz", "--glibc", glibc_that_dies_in(function), "--time", 1, "--out", "out")
+    assert result.stderr.count("so it is left out") == 1
+    assert summary()["findings"] == [] and "glibc" not in summary()["judged"]["judges"]
+    assert "cannot run" in summary()["left_out"]["reference"]["text"]
+
+
+def test_a_glibc_that_cannot_be_run_is_not_judged_or_compared_with():
+    flags = ["--glibc", glibc_that_dies_in("malloc"), write("zero.trace", "a = malloc(1)\nb = malloc(0)\n")]
+    assert "not judged" in allocfuzz("replay", "--target", "glibc", *flags, status=2).stderr
+    assert "left out" in allocfuzz("replay", "--target", "dlmalloc", "--against", "glibc", *flags).stderr
+
+
+def test_a_finding_in_another_glibc_has_a_reproducer_that_runs_on_that_one():
+    allocfuzz("fuzz", "--target", "glibc", "--glibc", glibc_that_dies_in("pvalloc"), "--max-findings", 1,
+              "--seed", 1, "--out", "out", status=1)
+    finding, = summary()["findings"]
+    assert finding["reproduced"] and "LD_PRELOAD" not in Path("out", finding["reproducer"]).read_text()
+    assert reproduce(finding) != 0 == run_reproducer(shutil.copy(Path("out", finding["reproducer"]), "plain.c"))
 
 
 def test_a_folder_without_a_libc_is_refused():
@@ -93,9 +123,9 @@ def test_the_probe_finds_the_rules_whatever_the_version_says(version):
 
 @pytest.mark.parametrize("release", [release for release in ["2.31", "2.41"] if release != MACHINES])
 def test_ptmalloc_and_the_model_agree_on_a_release_that_is_not_at_hand(release):
-    result = allocfuzz("fuzz", "--glibc-release", release, "--seed", 1, "--time", 2, "--out", "out", *OWN_DEFECTS)
+    result = allocfuzz("fuzz", "--glibc-release", release, "--seed", 1, "--time", 2, "--out", "out")
     assert result.stderr.count(f"as the model of {release} does") == 1
-    assert summary()["ops"] > 0 and (OWN_DEFECTS or summary()["findings"] == [])
+    assert summary()["ops"] > 0 and summary()["findings"] == []
 
 
 @pytest.mark.parametrize("release", ["2.31", "2.41"])
@@ -120,7 +150,7 @@ def test_a_finding_and_its_reproducer_keep_the_release(rule, old, tmp_path, monk
     Path("seeds").mkdir()
     shutil.copy(CHANGES / f"{rule}.trace", "seeds")
     said = run(program, "fuzz", "--glibc-release", "2.41", "--corpus", "seeds", "--out", "out", "--seed", 1,
-               "--time", 60, "--max-findings", 1, *OWN_DEFECTS, status=1).stdout
+               "--time", 60, "--max-findings", 1, status=1).stdout
     assert "allocfuzz replay --glibc-release 2.41 " in said
     reproducer = Path("out", summary()["findings"][0]["reproducer"])
     library = BUILD / "liballocfuzz-ptmalloc.so"
@@ -128,3 +158,11 @@ def test_a_finding_and_its_reproducer_keep_the_release(rule, old, tmp_path, monk
     assert run_reproducer(reproducer, library) != 0  # 2.36 does as the defect does
     monkeypatch.setenv("ALLOCFUZZ_GLIBC_RELEASE", "2.41")
     assert run_reproducer(reproducer, library) == 0
+
+
+@on_glibc_2_36
+@slow
+def test_fuzzing_glibc_itself_finds_its_trim_defect():
+    allocfuzz("fuzz", "--target", "glibc", "--seed", 1, "--time", 120, "--max-findings", 1, "--out", "out", status=1)
+    finding, = summary()["findings"]
+    assert finding["reproduced"] and "malloc_trim" in Path("out", finding["trace"]).read_text()

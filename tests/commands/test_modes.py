@@ -1,4 +1,6 @@
 """Threads, threads at once, refusals, misuse and repetition, on our own allocators."""
+import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -45,7 +47,8 @@ def test_a_missing_lock_is_found(tmp_path):
     finding, = summary()["findings"]
     assert finding["kind"] == "data-race" and "alloc/ptmalloc/" in finding["location"]
     assert "replay --concurrent" in result.stdout
-    run(program, "replay", "--concurrent", "--attempts", 1000, Path("out", finding["trace"]), status=1)
+    printed = shlex.split(re.search("replay: +allocfuzz (.*)", result.stdout)[1])
+    assert "failed with data-race" in run(program, *printed, status=1).stdout
     allocfuzz("replay", "--concurrent", Path("out", finding["trace"]))
 
 

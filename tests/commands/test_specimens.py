@@ -40,6 +40,7 @@ def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, so
     allocfuzz("fuzz", "--target", broken, "--out", "out", "--seed", 1, "--time", 60, "--max-findings", 1,
               status=1)
     reproducer = Path("out", summary()["findings"][0]["reproducer"])
+    assert summary()["findings"][0]["reproduced"] or defect.race
     assert run_reproducer(reproducer, broken) != 0
     assert run_reproducer(reproducer, sound[defect.specimen]) == 0
 

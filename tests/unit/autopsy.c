@@ -78,7 +78,7 @@ TEST(without_a_report_the_status_and_the_last_line_are_told)
     assert_explained(W_EXITCODE(0, SIGSEGV),
                      (sample){"", "crash", "it died of signal 11 (Segmentation fault)", ""});
     assert_explained(W_EXITCODE(0, SIGABRT),
-                     (sample){"first\nbad chunk\n\n", "crash",
+                     (sample){"first\nbad chunk\n\n", "abort",
                               "it died of signal 6 (Aborted), after printing: bad chunk", ""});
     assert_explained(W_EXITCODE(0, 0),
                      (sample){"", "exit", "it ended the process with status 0", ""});
@@ -87,9 +87,21 @@ TEST(without_a_report_the_status_and_the_last_line_are_told)
         (sample){"bye", "exit", "it ended the process with status 3, after printing: bye", ""});
 }
 
+TEST(a_death_that_the_allocator_did_not_cause_is_the_harnesss_fault)
+{
+    finding f;
+    perform_autopsy(&f, W_EXITCODE(0, SIGKILL), "");
+    assert_true(f.is_harness_fault);
+    perform_autopsy(&f, W_EXITCODE(1, 0), "==7==ERROR: AddressSanitizer failed to allocate 0x10\n");
+    assert_true(f.is_harness_fault);
+    perform_autopsy(&f, W_EXITCODE(0, SIGSEGV), "");
+    assert_false(f.is_harness_fault);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_death_that_the_allocator_did_not_cause_is_the_harnesss_fault),
         cmocka_unit_test(a_sanitizers_report_decides_however_the_process_ended),
         cmocka_unit_test(once_a_growing_log_names_a_cause_its_kind_is_final),
         cmocka_unit_test(without_a_report_the_status_and_the_last_line_are_told),

@@ -24,6 +24,8 @@ typedef struct {
     size_t copies;  /* bytes, from the old block */
     size_t clears;  /* bytes of the new one */
     size_t damages; /* the place of a byte to flip, or 0 */
+    bool is_full;   /* so that a control call is refused too */
+    bool stores_nothing;
 } reply;
 
 typedef struct {
@@ -55,6 +57,10 @@ static const trial TRIALS[] = {
     {RULE_MISALIGNED, MALLOC(16), {AT(NEW + 8, 16)}, {AT(NEW + 16, 16)}},
     {RULE_MISALIGNED, CALL(OP_MEMALIGN, 64, 8), {AT(NEW + 32, 8)}, {AT(NEW + 64, 8)}},
     {RULE_MISALIGNED, CALL(OP_VALLOC, 0, 8), {AT(PAGE / 2, 8)}, {AT(PAGE, 8)}},
+    {RULE_MISALIGNED, CALL(OP_ALIGNED_ALLOC, 1, 64), {AT(NEW + 1, 64)}, {AT(NEW + 16, 64)}},
+    {RULE_MISALIGNED, CALL(OP_ALIGNED_ALLOC, 3, 64), {AT(NEW + 4, 64)}, {.code = EINVAL}},
+    {RULE_MISALIGNED, POSIX(8, 64), {AT(NEW + 4, 64)}, {AT(NEW + 8, 64)}},
+    {RULE_USABLE_TOO_SMALL, CALL(OP_PVALLOC, 0, 8), {AT(PAGE, 8)}, {AT(PAGE, PAGE)}},
     {RULE_USABLE_TOO_SMALL, MALLOC(24), {AT(NEW, 23)}, {AT(NEW, 24)}},
     {RULE_USABLE_SHRANK,
      ON_OLD(OP_USABLE_SIZE),
@@ -84,15 +90,35 @@ static const trial TRIALS[] = {
     {RULE_FAILED_REALLOC_DAMAGED, REALLOC(GIB), {.code = ENOMEM, .damages = OLD}, {.code = ENOMEM}},
     {RULE_IMPOSSIBLE_SIZE, MALLOC(SIZE_MAX - 8), {AT(NEW, 16)}, {.code = ENOMEM}},
     {RULE_IMPOSSIBLE_SIZE, CALL(OP_CALLOC, SIZE_MAX / 2 + 2, 2), {AT(NEW, 2)}, {.code = ENOMEM}},
-    {RULE_IMPOSSIBLE_SIZE, MALLOC(16), {AT(NEW, SIZE_MAX - 7)}, {AT(NEW, 24)}},
+    {RULE_USABLE_TOO_LARGE, MALLOC(16), {AT(NEW, SIZE_MAX - 7)}, {AT(NEW, 24)}},
     {RULE_RESULT_CODE, POSIX(24, 16), {AT(NEW, 16)}, {.code = EINVAL}},
     {RULE_RESULT_CODE, POSIX(4, 16), {.code = ENOMEM}, {.code = EINVAL}},
     {RULE_RESULT_CODE, POSIX(32, 16), {.code = -1}, {.code = ENOMEM}},
     {RULE_RESULT_CODE, POSIX(32, 16), {.code = 0}, {AT(NEW, 16)}},
-    {RULE_RESULT_CODE, POSIX(32, 16), {.code = EINVAL}, {AT(NEW, 16)}},
+    {RULE_RESULT_CODE, POSIX(16, 16), {.code = EINVAL}, {AT(NEW, 16)}},
+    {RULE_RESULT_CODE, POSIX(4, 16), {.code = ENOMEM}, {.code = ENOMEM, .is_full = true}},
+    {RULE_RESULT_CODE, POSIX(SIZE_MAX, 1), {AT(NEW, 16)}, {.code = ENOMEM}},
+    {RULE_RESULT_CODE, POSIX(32, 0), {.stores_nothing = true}, {.code = 0}},
+    {DEVIATION_ERRNO, CALL(OP_ALIGNED_ALLOC, 3, 64), {.code = 0}, {.code = EINVAL}},
+    {DEVIATION_ODD_ALIGNMENT_GRANTED,
+     CALL(OP_ALIGNED_ALLOC, 3, 64),
+     {AT(NEW, 64)},
+     {.code = EINVAL}},
+    {DEVIATION_ODD_ALIGNMENT_REFUSED,
+     CALL(OP_MEMALIGN, 48, 8),
+     {.code = EINVAL},
+     {.code = EINVAL, .is_full = true}},
+    {DEVIATION_ALIGNED_SIZE_REFUSED,
+     CALL(OP_ALIGNED_ALLOC, 64, 65),
+     {.code = EINVAL},
+     {.code = EINVAL, .is_full = true}},
+    {DEVIATION_HUGE_ALIGNMENT_INVALID, POSIX(32, 16), {.code = EINVAL}, {AT(NEW, 16)}},
+    {DEVIATION_FREE_ERRNO, ON_OLD(OP_FREE), {.code = ENOMEM}, {.code = 0}},
+    {DEVIATION_REALLOC_NULL_ZERO, CALL(OP_REALLOC, 0, 0), {.code = ENOMEM}, {AT(NEW, 16)}},
+    {DEVIATION_ZERO_SIZE_NULL, MALLOC(0), {.code = ENOMEM}, {.code = ENOMEM, .is_full = true}},
     {DEVIATION_ERRNO, MALLOC(GIB), {.code = 0}, {.code = ENOMEM}},
     {DEVIATION_SMALL_ALIGNMENT, MALLOC(8), {AT(NEW + 8, 8)}, {AT(NEW, 8)}},
-    {DEVIATION_ZERO_SIZE_NULL, MALLOC(0), {.code = 0}, {.code = ENOMEM}},
+    {DEVIATION_ZERO_SIZE_NULL, MALLOC(0), {.code = 0}, {.is_full = true}},
     {DEVIATION_REALLOC_ZERO_BLOCK, REALLOC(0), {AT(NEW, 16)}, {.code = 0}},
     {DEVIATION_ODD_ALIGNMENT_REFUSED, CALL(OP_MEMALIGN, 48, 8), {.code = EINVAL}, {AT(NEW, 8)}},
     {DEVIATION_ODD_ALIGNMENT_NOT_ROUNDED,
@@ -140,13 +166,14 @@ static void *puppet_with_argument(void *heap, size_t argument, size_t size)
 
 static void *puppet_realloc(void *heap, void *old, size_t size)
 {
-    assert_ptr_equal(old, place(OLD));
+    assert_true(!old || old == place(OLD));
     return puppet_malloc(heap, size);
 }
 
 static int puppet_posix_memalign(void *heap, void **result, size_t alignment, size_t size)
 {
-    *result = puppet_with_argument(heap, alignment, size);
+    if (!((const reply *)heap)->stores_nothing)
+        *result = puppet_with_argument(heap, alignment, size);
     return ((const reply *)heap)->code;
 }
 
@@ -158,8 +185,15 @@ static size_t puppet_usable_size(void *heap, void *start)
 
 static void puppet_free(void *heap, void *start)
 {
-    (void)heap;
+    const reply *r = heap;
     memset(start, STALE, OLD_USABLE);
+    errno = r->code ? r->code : errno;
+}
+
+static bool puppet_would_grant(void *answer, op refused, op control)
+{
+    assert_memory_not_equal(&refused, &control, sizeof control);
+    return !((const reply *)answer)->is_full;
 }
 
 static const allocfuzz_target PUPPET = {
@@ -171,12 +205,14 @@ static const allocfuzz_target PUPPET = {
     .aligned_alloc = puppet_with_argument,
     .posix_memalign = puppet_posix_memalign,
     .valloc = puppet_malloc,
+    .pvalloc = puppet_malloc,
     .usable_size = puppet_usable_size,
 };
 
 static bool play(contract *c, op call, reply answer)
 {
     static uint64_t calls;
+    c->terms.control_context = &answer;
     if (!contract_before(c, &call))
         return false;
     const block *source = contract_slot(c, call.source);
@@ -196,6 +232,7 @@ static contract with_one_block(contract_terms terms)
     terms.sampling = (sampling){PAGE, 64, 4};
     terms.system = sandbox_system(memory);
     terms.deviations = &deviations;
+    terms.would_grant = puppet_would_grant;
     contract c = {.terms = terms, .found = &found};
     op first = MALLOC(OLD_SIZE);
     first.slot = 0;
@@ -214,7 +251,7 @@ static const char *verdict(contract_terms terms, op call, reply answer)
 }
 
 static const contract_terms LENIENT = {.sets_errno = true};
-static const contract_terms STRICT = {.sets_errno = true, .strict = true};
+static const contract_terms STRICT = {.sets_errno = true, .denied = EVERY_DEVIATION};
 
 static void assert_verdict(contract_terms terms, const trial *t, reply answer, const char *expected)
 {
@@ -225,15 +262,42 @@ static void assert_verdict(contract_terms terms, const trial *t, reply answer, c
 
 TEST(every_rule_has_a_clause_and_a_trial)
 {
-    /* Growth shows only over the rounds of a replay. */
-    bool tried[RULES] = {[RULE_UNBOUNDED_GROWTH] = true};
+    bool tried[RULES] = {0};
     for (size_t i = 0; i < COUNT_OF(TRIALS); i++)
         tried[TRIALS[i].rule] = true;
-    for (size_t id = 0; id < RULES; id++) {
-        assert_true(tried[id]);
-        assert_ptr_equal(clause_of(CONTRACT_RULES[id].name), CONTRACT_RULES[id].clause);
+    for (rule_id id = 0; id < RULES; id++) {
+        /* Growth shows only over the rounds of a replay. */
+        assert_true(tried[id] || is_growth(CONTRACT_RULES[id].name));
+        assert_int_equal(rule_named(CONTRACT_RULES[id].name), id);
+        assert_ptr_equal(clause_for(id, OP_KINDS), CONTRACT_RULES[id].clause);
     }
-    assert_null(clause_of("crash"));
+    assert_int_equal(rule_named("crash"), RULES);
+}
+
+TEST(each_function_is_held_to_its_own_clause)
+{
+    assert_contains(clause_for(RULE_MISALIGNED, OP_MALLOC), "C23 7.24.3:");
+    assert_contains(clause_for(RULE_MISALIGNED, OP_ALIGNED_ALLOC), "C23 7.24.3.1:");
+    assert_contains(clause_for(RULE_MISALIGNED, OP_POSIX_MEMALIGN), "POSIX.1-2024 posix_memalign");
+    assert_contains(clause_for(RULE_MISALIGNED, OP_MEMALIGN), "memalign(3)");
+}
+
+TEST(a_cap_on_alignment_is_not_below_one_that_was_granted)
+{
+    contract c = with_one_block(LENIENT);
+    op again = POSIX(32, 16);
+    again.slot = 2;
+    assert_true(play(&c, (op)POSIX(64, 16), (reply){AT(NEW, 16)}));
+    assert_false(play(&c, again, (reply){.code = EINVAL}));
+    assert_string_equal(found.kind, "result-code");
+    contract_free(&c);
+}
+
+TEST(one_deviation_can_be_denied_alone)
+{
+    contract_terms terms = {.sets_errno = true, .denied = RULE_BIT(DEVIATION_ZERO_SIZE_NULL)};
+    assert_string_equal(verdict(terms, (op)MALLOC(0), (reply){0}), "zero-size-null");
+    assert_string_equal(verdict(terms, (op)MALLOC(1), (reply){0}), "");
 }
 
 TEST(on_strict_terms_every_broken_reply_is_a_finding)
@@ -256,7 +320,7 @@ TEST(on_lenient_terms_a_violation_is_a_finding_and_a_deviation_is_only_logged)
         assert_verdict(LENIENT, t, t->broken,
                        t->rule < FIRST_DEVIATION ? CONTRACT_RULES[t->rule].name : "");
         for (size_t id = FIRST_DEVIATION; id < RULES; id++)
-            assert_int_equal(deviations.example[id - FIRST_DEVIATION][0] != 0, id == t->rule);
+            assert_int_equal(deviations.of[id - FIRST_DEVIATION].example[0] != 0, id == t->rule);
     }
 }
 
@@ -265,13 +329,13 @@ TEST(the_log_keeps_the_first_example_of_a_deviation)
     contract c = with_one_block(LENIENT);
     assert_true(play(&c, (op)MALLOC(100), (reply){0}));
     assert_true(play(&c, (op)MALLOC(200), (reply){0}));
-    assert_contains(deviations.example[DEVIATION_ERRNO - FIRST_DEVIATION], "malloc(100)");
+    assert_contains(deviations.of[DEVIATION_ERRNO - FIRST_DEVIATION].example, "malloc(100)");
     contract_free(&c);
 }
 
 TEST(a_target_is_held_to_the_alignment_and_errno_that_it_claims)
 {
-    contract_terms own = {.min_alignment = 8, .strict = true};
+    contract_terms own = {.min_alignment = 8, .denied = EVERY_DEVIATION};
     assert_string_equal(verdict(own, (op)MALLOC(32), (reply){AT(NEW + 8, 32)}), "");
     assert_string_equal(verdict(own, (op)MALLOC(1), (reply){AT(NEW + 4, 1)}), "misaligned");
     assert_string_equal(verdict(own, (op)MALLOC(32), (reply){0}), "");
@@ -302,6 +366,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_rule_has_a_clause_and_a_trial),
+        cmocka_unit_test(each_function_is_held_to_its_own_clause),
+        cmocka_unit_test(a_cap_on_alignment_is_not_below_one_that_was_granted),
+        cmocka_unit_test(one_deviation_can_be_denied_alone),
         cmocka_unit_test(on_strict_terms_every_broken_reply_is_a_finding),
         cmocka_unit_test(on_strict_terms_every_sound_reply_passes),
         cmocka_unit_test(on_lenient_terms_a_violation_is_a_finding_and_a_deviation_is_only_logged),

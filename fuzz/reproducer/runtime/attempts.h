@@ -28,8 +28,9 @@ HELPER void repeat_in_this_process(void (*all_calls)(void))
  * The argument counts the attempts that are left. */
 HELPER void start_again(int argc, char **argv, long attempts)
 {
-    char left[24];
-    attempts = argc > 1 ? strtol(argv[1], NULL, 10) : attempts;
+    char left[24], *given = argv[argc - 1];
+    attempts = argc > 1 ? (long)read_number(&given) : attempts;
+    setitimer(ITIMER_PROF, &(struct itimerval){{0, 0}, {0, 0}}, NULL);
     snprintf(left, sizeof left, "%ld", attempts - 1);
     if (attempts > 1)
         execv("/proc/self/exe", (char *[]){argv[0], left, NULL});

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 #define HELPER static __attribute__((unused))
@@ -44,6 +45,7 @@ struct block {
 };
 static struct block blocks[BLOCKS];
 static int threads_run_at_once;
+static _Thread_local int is_making_a_thread;
 static size_t failures;
 
 HELPER void require(int condition, const char *what)
@@ -54,12 +56,26 @@ HELPER void require(int condition, const char *what)
     _exit(1);
 }
 
+HELPER void need(int condition, const char *otherwise)
+{
+    if (condition)
+        return;
+    fprintf(stderr, "CANNOT RUN: %s\n", otherwise);
+    _exit(2);
+}
+
 HELPER void need_allocator(int is_there)
 {
-    if (is_there)
-        return;
-    fprintf(stderr, "the allocator is neither linked in nor preloaded\n");
-    _exit(2);
+    need(is_there, "the allocator is neither linked in nor preloaded");
+}
+
+/* Not strtoul, which the headers of one glibc may turn into a name that another lacks. */
+HELPER size_t read_number(char **text)
+{
+    size_t number = 0;
+    for (*text += **text == ' '; **text >= '0' && **text <= '9'; ++*text)
+        number = 10 * number + (size_t)(**text - '0');
+    return number;
 }
 
 /* Allocators differ on these, so only the one that this program was written for counts. */
@@ -112,19 +128,52 @@ HELPER void check_all(void)
         check_whole(&blocks[i]);
 }
 
-HELPER void after_call(void)
+HELPER void check_memory(int signal_number)
 {
-    static _Thread_local unsigned calls;
-    if (api.check_heap && !threads_run_at_once)
-        api.check_heap();
-    if (calls++ % 64 == 0)
-        alarm(HANG_SECONDS);
+    (void)signal_number;
 #ifdef MOST_RESIDENT_KIB
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
     require(usage.ru_maxrss <= MOST_RESIDENT_KIB, "it holds far more memory than the blocks need");
 #endif
+}
+
+HELPER void after_call(void)
+{
+    static _Thread_local unsigned calls;
+    if (api.check_heap && !threads_run_at_once)
+        api.check_heap();
+    if (calls++ % 64 == 0 || HANG_SECONDS < 60)
+        alarm(HANG_SECONDS);
+    check_memory(0);
     errno = 0;
+}
+
+HELPER void object_to_exit(void)
+{
+    require(0, "the allocator ended the process");
+}
+
+/* `./repro 0` makes no call. If that fails too, the calls are not what is wrong. */
+HELPER void begin(int argc, char **argv)
+{
+    if (argc > 1 && strcmp(argv[1], "0") == 0)
+        _exit(0);
+    atexit(object_to_exit);
+#ifdef MOST_RESIDENT_KIB
+    signal(SIGPROF, check_memory);
+    setitimer(ITIMER_PROF, &(struct itimerval){{0, 20000}, {0, 20000}}, NULL);
+#endif
+    after_call();
+}
+
+/* What any object that fits can need. */
+HELPER size_t natural_alignment(size_t size)
+{
+    size_t needed = MIN_ALIGNMENT ? MIN_ALIGNMENT : 16;
+    while (!MIN_ALIGNMENT && needed > size && needed > 1)
+        needed /= 2;
+    return needed;
 }
 
 /* With very many blocks, or other threads at work, an overlap shows in the bytes instead. */
@@ -132,8 +181,9 @@ HELPER void check_apart(const struct block *b)
 {
     for (size_t i = 0; i < BLOCKS && BLOCKS <= 5000 && !threads_run_at_once; i++) {
         const struct block *other = &blocks[i];
-        int apart = other->start >= b->start + b->usable + !b->usable ||
-                    b->start >= other->start + other->usable + !other->usable;
+        size_t mine = (size_t)b->start, its = (size_t)other->start;
+        int apart =
+            its >= mine + b->usable + !b->usable || mine >= its + other->usable + !other->usable;
         require(!other->live || apart, "two live blocks overlap");
     }
 }
@@ -142,16 +192,15 @@ HELPER void check_apart(const struct block *b)
 HELPER struct block inspect(void *result, size_t size, size_t alignment)
 {
     struct block b = {result, size, size, 0, result != NULL};
-    size_t needed = MIN_ALIGNMENT ? MIN_ALIGNMENT : 16;
     if (!result && size)
         __atomic_add_fetch(&failures, 1, __ATOMIC_RELAXED);
     if (!result)
         return b;
     require(size < (size_t)1 << 56, "a block was returned for an impossible size");
-    prefer(alignment || (size_t)result % needed == 0, "small-block-alignment");
-    while (!MIN_ALIGNMENT && needed > size && needed > 1)
-        needed /= 2;
-    require((size_t)result % (alignment ? alignment : needed) == 0, "a block is misaligned");
+    prefer(alignment || (size_t)result % natural_alignment(16) == 0, "small-block-alignment");
+    require((size_t)result % (alignment ? alignment : natural_alignment(size)) == 0 &&
+                (!MIN_ALIGNMENT || (size_t)result % natural_alignment(size) == 0),
+            "a block is misaligned");
     b.usable = api.malloc_usable_size ? api.malloc_usable_size(result) : size;
     require(b.usable >= size, "the usable size is less than was asked for");
     require(b.usable < (size_t)1 << 56, "the usable size is impossible");
@@ -173,7 +222,7 @@ HELPER void keep(int name, struct block b)
 HELPER void check_failure(const void *result, size_t size)
 {
     prefer(result || !size || errno == ENOMEM, "errno-not-set");
-    prefer(result || size || errno == ENOMEM, "zero-size-null");
+    prefer(result || size, "zero-size-null");
 }
 
 HELPER size_t product(size_t count, size_t size)
@@ -202,7 +251,9 @@ HELPER void do_free(int name)
     check_whole(b);
     void *start = b->live ? (void *)b->start : NULL;
     b->live = 0;
+    errno = EDOM;
     release(start, b->size);
+    prefer(errno == EDOM, "free-changes-errno");
     after_call();
 }
 

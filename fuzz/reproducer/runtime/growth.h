@@ -9,10 +9,10 @@ HELPER void measure(size_t bytes[2])
     char text[128] = {0}, *next = text;
     size_t fields[6];
     int file = open("/proc/self/statm", O_RDONLY);
-    require(read(file, text, sizeof text - 1) > 0, "/proc/self/statm cannot be read");
+    need(read(file, text, sizeof text - 1) > 0, "/proc/self/statm cannot be read");
     close(file);
     for (int i = 0; i < 6; i++)
-        fields[i] = strtoul(next, &next, 10) * 4096;
+        fields[i] = read_number(&next) * 4096;
     bytes[0] = fields[5] + (api.pool_in_use ? api.pool_in_use() : 0);
     bytes[1] = fields[1];
 }

@@ -23,6 +23,7 @@ HELPER void resize(int name, int source, size_t count, size_t size, int as_array
     void *result = as_array      ? api.reallocarray(start, count, size)
                    : api.realloc ? api.realloc(start, size)
                                  : realloc_by_hand(start, old->size, size);
+    prefer(result || total || start || errno != ENOMEM, "realloc-null-zero-fails");
     if (total || !start)
         check_failure(result, total);
     prefer(total || !start || !result, "realloc-zero-returns-block");

@@ -21,6 +21,8 @@ HELPER void heap_limit(size_t bytes)
 
 HELPER int refuses(size_t size)
 {
+    if (is_making_a_thread)
+        return 0;
     if (!requests_to_fail &&
         (!limit_in_bytes || (size <= limit_in_bytes && granted_bytes + size <= limit_in_bytes)))
         return 0;

@@ -37,9 +37,10 @@ HELPER void start_on_thread(int number, void (*part)(void))
     if (!t->started) {
         sem_init(&t->go, 0, 0);
         sem_init(&t->done, 0, 0);
-        /* Making a thread allocates, which a trace that limits memory may have ruled out. */
-        if (pthread_create(&t->id, NULL, serve, t) != 0)
-            _exit(0);
+        /* Making a thread allocates, and the trace's refusals are not meant for that. */
+        is_making_a_thread = 1;
+        need(pthread_create(&t->id, NULL, serve, t) == 0, "no thread can be started");
+        is_making_a_thread = 0;
         t->started = 1;
     }
     t->part = part;

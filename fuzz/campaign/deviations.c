@@ -1,0 +1,82 @@
+#include "fuzz/campaign/deviations.h"
+
+#include "base/clock.h"
+#include "fuzz/findings/triage.h"
+#include "trace/binary.h"
+#include "trace/write.h"
+
+#include <stdlib.h>
+
+#define SECONDS_TO_SHRINK 0.5
+#define SECONDS_FOR_A_PROOF 20.0
+
+static bool is_of_rule(const bug *b, rule_id id)
+{
+    return rule_named(b->finding.kind) == id;
+}
+
+/* Most deviations need no history. */
+static bool shows_alone(runner *r, op call, rule_id id, bug *b)
+{
+    if (op_is_directive(&call))
+        return false;
+    if (call.source != NO_SLOT) {
+        VECTOR_PUSH(&b->calls, (op){OP_MALLOC, MAIN_THREAD, 0, NO_SLOT, .size = 1});
+        call.source = 0;
+    }
+    call.slot = op_allocates(&call) ? 0 : NO_SLOT;
+    VECTOR_PUSH(&b->calls, call);
+    return confirm_hastily(r, b, false) && is_of_rule(b, id);
+}
+
+static bool shows_in_its_trace(runner *r, const sighted_trace *sighted, rule_id id, bug *b)
+{
+    trace_decode(sighted->data, sighted->size, false, &b->calls);
+    return confirm_hastily(r, b, true) && is_of_rule(b, id) &&
+           shrink_bug(r, b, SECONDS_TO_SHRINK) && is_of_rule(b, id);
+}
+
+static bool save(const bug *b, const char *out, proven_deviation *d, failure *why)
+{
+    const op *call = &b->calls.items[min_size(b->finding.call, b->calls.count) - 1];
+    op plain = is_growth(b->finding.kind) ? (op){OP_REPEAT, .size = 1} : *call;
+    plain.thread = MAIN_THREAD;
+    d->function = plain.kind;
+    d->example = new_text(
+        "%s: %s", op_format(&plain, (op_names){"p", call->source == NO_SLOT ? NULL : "p"}).text,
+        b->finding.detail);
+    d->trace = new_text("deviations/%s.trace", b->finding.kind);
+    char *folder = new_text("%s/deviations", out), *path = new_text("%s/%s", out, d->trace);
+    output file;
+    bool ok = make_folders(folder, why) && output_open(&file, path, why);
+    if (ok) {
+        write_bug_trace(file.stream, b);
+        ok = output_commit(&file, REPLACE_EXISTING, why);
+    }
+    free(folder);
+    free(path);
+    return ok;
+}
+
+bool prove_deviation(runner *r, const job *j, rule_id id, const char *out, proven_deviation *d,
+                     failure *why)
+{
+    const sighting *first = &j->status.deviations.of[id - FIRST_DEVIATION];
+    if (d->example || !first->example[0])
+        return true;
+    d->was_sighted = true;
+    run_settings learnt = r->settings;
+    for (rule_id other = FIRST_DEVIATION; other < RULES; other++)
+        r->settings.tolerated_calls[other] = other == id ? 0 : UINT32_MAX;
+    r->also_denied = RULE_BIT(id);
+    r->deadline = now() + SECONDS_FOR_A_PROOF;
+    bug b = {0};
+    bool is_proven = shows_alone(r, first->call, id, &b) ||
+                     shows_in_its_trace(r, &j->sighted[id - FIRST_DEVIATION], id, &b);
+    runner_dismiss(r);
+    r->also_denied = 0;
+    r->settings = learnt;
+    bool ok = !is_proven || save(&b, out, d, why);
+    bug_free(&b);
+    return ok;
+}

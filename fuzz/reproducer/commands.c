@@ -1,0 +1,217 @@
+#include "fuzz/reproducer/commands.h"
+
+#include "alloc/glibc_releases.h"
+#include "base/process.h"
+#include "oracle/describe.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static void write_word(FILE *out, const char *before, const char *word)
+{
+    char *clean = printable(word), *quoted = shell_word(clean);
+    fprintf(out, "%s%s", before, quoted);
+    free(clean);
+    free(quoted);
+}
+
+static const char *sanitizer_for(const finding *f)
+{
+    const char *kind = f ? f->kind : "";
+    if (strcmp(kind, "data-race") == 0)
+        return " -g -fsanitize=thread";
+    if (strcmp(kind, "undefined-behaviour") == 0)
+        return " -g -fsanitize=address,undefined";
+    return strncmp(kind, "asan-", 5) == 0 ? " -g -fsanitize=address" : "";
+}
+
+/* The command is run in the reproducer's folder, so the files that it names need full paths. */
+static void write_flag(FILE *out, const char *previous, const char *word)
+{
+    static const char *const before_a_path[] = {"-I", "-L", "-isystem", "-iquote", "-include", "@"};
+    static const char *const before_a_name[] = {"-D", "-U", "-l", "-x"};
+    int start = 0;
+    bool is_name = false;
+    for (size_t i = 0; i < COUNT_OF(before_a_path); i++)
+        if (strncmp(word, before_a_path[i], strlen(before_a_path[i])) == 0)
+            start = (int)strlen(before_a_path[i]);
+    for (size_t i = 0; i < COUNT_OF(before_a_name); i++)
+        is_name |= strcmp(previous, before_a_name[i]) == 0;
+    bool is_relative = !is_name && word[start] != '/' && access(word + start, F_OK) == 0;
+    char *here = is_relative ? getcwd(NULL, 0) : NULL;
+    char *full =
+        new_text("%.*s%s%s%s", start, word, here ? here : "", here ? "/" : "", word + start);
+    write_word(out, " ", full);
+    free(here);
+    free(full);
+}
+
+/* A sanitizer's runtime calls malloc before instrumented code can run, so it must keep its own. */
+static void rename_standard_calls(FILE *out, const foreign *f)
+{
+    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
+        if (elf_definition(&f->file, op_kind_name(kind)))
+            fprintf(out, " -D%s=own_%s", op_kind_name(kind), op_kind_name(kind));
+}
+
+bool needs_sanitizer(const finding *f)
+{
+    return *sanitizer_for(f);
+}
+
+bool has_refusals(const trace *t)
+{
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        if (call->kind == OP_FAIL_SYSTEM || call->kind == OP_HEAP_LIMIT)
+            return true;
+    return false;
+}
+
+/* Apart from libc, an allocator that frees what libc took would crash as it does in the harness.
+ * So that way may confirm only what a call's result or a check shows. */
+size_t ways_to_build(const run_settings *settings, const finding *f, const trace *t,
+                     build_way ways[MOST_WAYS])
+{
+    bool has_sources = settings->foreign.sources[0];
+    bool may_stand_apart = f->judge != BY_PROCESS && !is_growth(f->kind) && !f->symptom[0];
+    size_t count = 0;
+    binding b;
+    ways[count++] = (build_way){false, false};
+    bind_target(&b, settings, f, ways[0]);
+    if (has_sources)
+        ways[count++] = (build_way){true, false};
+    if (b.foreign && b.foreign->kind == FOREIGN_PLAIN && may_stand_apart &&
+        (has_sources || !has_refusals(t)))
+        ways[count++] = (build_way){has_sources, true};
+    return count;
+}
+
+static void write_sources(FILE *build, const binding *b, const finding *f)
+{
+    path_list flags = {0};
+    fprintf(build, "%s", sanitizer_for(f));
+    if (needs_sanitizer(f) || b->way.apart_from_libc)
+        rename_standard_calls(build, b->foreign);
+    fprintf(build, " repro.c");
+    foreign_source_flags(&b->settings->foreign, &flags);
+    for (size_t i = 0; i < flags.count; i++)
+        write_flag(build, i ? flags.items[i - 1] : "", flags.items[i]);
+    path_list_free(&flags);
+}
+
+static void write_library(FILE *build, FILE *run, const binding *b)
+{
+    const foreign_spec *spec = &b->settings->foreign;
+    if (b->way.apart_from_libc) {
+        fprintf(build, " repro.c -ldl");
+        fprintf(run, "GLIBC_TUNABLES=glibc.rtld.optional_static_tls=%zu ",
+                foreign_static_tls(spec));
+        write_word(run, "ALLOCATOR=", spec->library);
+    } else {
+        char *libraries = new_text("%s%s", spec->library, b->foreign->links.providers);
+        fprintf(build, " repro.c%s", b->foreign->kind == FOREIGN_LAB ? " -rdynamic" : "");
+        write_word(run, "LD_PRELOAD=", libraries);
+        free(libraries);
+    }
+    fputc(' ', run);
+}
+
+/* The first of the names that stands in the folder of `file`, as a new string; or NULL. */
+static char *find_beside(const char *file, const char *name, const char *other_name)
+{
+    const char *names[] = {name, other_name};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        char *path = new_text("%.*s%s", (int)(base_name(file) - file), file, names[i]);
+        if (access(path, F_OK) == 0)
+            return path;
+        free(path);
+    }
+    return NULL;
+}
+
+/* A glibc runs only under its own dynamic linker, and an older one has fewer symbol versions than
+ * the machine's. So the program is linked with it. */
+static void write_other_glibc(FILE *build, const char *libc)
+{
+    char *linker = find_beside(libc, "ld-linux-x86-64.so.2", "elf/ld.so");
+    char *threads = find_beside(libc, "libpthread.so.0", "nptl/libpthread.so");
+    char *folder = new_text("%.*s", (int)(base_name(libc) - libc), libc);
+    if (threads)
+        write_word(build, " ", threads);
+    write_word(build, " ", libc);
+    write_word(build, " -Xlinker -rpath -Xlinker ", folder);
+    if (linker) {
+        write_word(build, " ", linker);
+        write_word(build, " -Xlinker --dynamic-linker -Xlinker ", linker);
+    }
+    free(linker);
+    free(threads);
+    free(folder);
+}
+
+/* Beside the program in a build folder, or in an installation's folder of libraries. */
+static char *find_own_library(const char *name)
+{
+    static const char *const places[] = {"", "../", "../../", "../" ALLOCFUZZ_LIBRARY_FOLDER "/",
+                                         "../../" ALLOCFUZZ_LIBRARY_FOLDER "/"};
+    char *found = NULL;
+    for (size_t i = 0; i < COUNT_OF(places) && !found; i++) {
+        char *relative = new_text("%s%s", places[i], name);
+        found = find_own_file(relative);
+        free(relative);
+    }
+    return found;
+}
+
+static bool write_built_in(FILE *run, const binding *b)
+{
+    unsigned release = b->settings->glibc_release;
+    char *name = new_text("liballocfuzz-%s.so", b->built_in), *path = find_own_library(name);
+    bool is_at_hand = path;
+    if (strcmp(b->built_in, "ptmalloc") == 0 &&
+        rules_of_release(release) != rules_of_release(DEFAULT_RELEASE))
+        fprintf(run, "ALLOCFUZZ_GLIBC_RELEASE=2.%u ", release);
+    write_word(run, "LD_PRELOAD=", path ? path : name);
+    fputc(' ', run);
+    free(name);
+    free(path);
+    return is_at_hand;
+}
+
+static const char *name_of_clang(void)
+{
+    static char *path; /* kept, since its name is handed out */
+    path = path ? path : find_clang();
+    return path ? base_name(path) : "clang";
+}
+
+commands commands_for(const binding *b, const finding *f)
+{
+    commands c = {.compiler = b->way.with_clang ? name_of_clang() : "cc"};
+    size_t sizes[2];
+    FILE *build = open_memstream(&c.build, &sizes[0]), *run = open_memstream(&c.run, &sizes[1]);
+    fprintf(build, "%s %s -pthread", c.compiler, b->way.with_clang ? "-O1" : "-O2");
+    if (b->foreign && b->settings->foreign.sources[0]) {
+        write_sources(build, b, f);
+    } else if (b->foreign) {
+        write_library(build, run, b);
+    } else {
+        fprintf(build, " repro.c");
+        if (strcmp(b->built_in, "glibc") != 0)
+            c.lacks_library = !write_built_in(run, b);
+        else if (glibc_path(b->settings))
+            write_other_glibc(build, glibc_path(b->settings));
+    }
+    fprintf(build, " -o repro");
+    fprintf(run, "./repro");
+    fclose(build);
+    fclose(run);
+    return c;
+}
+
+void commands_free(commands *c)
+{
+    free(c->build);
+    free(c->run);
+}

@@ -1,0 +1,25 @@
+/* The shell commands that build and run a reproducer, in its folder. */
+#pragma once
+
+#include "fuzz/reproducer/binding.h"
+
+enum {
+    MOST_WAYS = 3
+};
+
+typedef struct {
+    char *build, *run;
+    const char *compiler; /* the program that `build` needs */
+    bool lacks_library;   /* one of ours, which `run` can name only by its soname */
+} commands;
+
+/* `f` may be NULL. */
+commands commands_for(const binding *b, const finding *f);
+void commands_free(commands *c);
+
+/* The ways that may show the finding, the plainest first. Returns their number. */
+size_t ways_to_build(const run_settings *settings, const finding *f, const trace *t,
+                     build_way ways[MOST_WAYS]);
+/* Whether only a sanitizer sees it. */
+bool needs_sanitizer(const finding *f);
+bool has_refusals(const trace *t);

@@ -1,0 +1,156 @@
+#include "fuzz/reproducer/trial.h"
+
+#include "base/process.h"
+#include "base/workspace.h"
+#include "fuzz/reproducer/commands.h"
+#include "fuzz/reproducer/expectations.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define SECONDS_TO_BUILD 180.0
+#define SECONDS_TO_RUN 45.0
+
+typedef struct {
+    const finding *finding;
+    const char *folder;
+    commands commands;
+    bytes printed;
+} attempt;
+
+static reproducer_trial outcome_is(reproducer_fate fate, const char *words, const char *line)
+{
+    reproducer_trial trial = {.fate = fate};
+    snprintf(trial.remark, sizeof trial.remark, "%s%.*s", words, (int)strcspn(line, "\n"), line);
+    return trial;
+}
+
+/* From the first of the signs that it printed, or NULL. */
+static const char *printed(const attempt *a, const char *sign, const char *other_sign)
+{
+    const char *found = strstr((char *)a->printed.items, sign);
+    return found ? found : strstr((char *)a->printed.items, other_sign);
+}
+
+static int run(attempt *a, const char *argument, double seconds)
+{
+    char *command = new_text("exec env %s %s", a->commands.run, argument);
+    int status = run_in_shell(command, a->folder, seconds, &a->printed);
+    free(command);
+    return status;
+}
+
+static reproducer_trial describe_failure(const attempt *a, int status)
+{
+    const char *said = printed(a, "BUG: ", "runtime error: ");
+    char ending[64];
+    said = said ? said : printed(a, "AddressSanitizer: ", "ThreadSanitizer: ");
+    if (status > 128)
+        snprintf(ending, sizeof ending, "%s", strsignal(status - 128));
+    else
+        snprintf(ending, sizeof ending, "exit status %d", status);
+    return outcome_is(REPRODUCER_FAILS, "", said ? said : ending);
+}
+
+/* Another compiler's sanitizer may stop at another place. */
+static bool shows_the_place(const attempt *a)
+{
+    const finding *f = a->finding;
+    return strcmp(f->kind, "undefined-behaviour") != 0 ||
+           strstr((char *)a->printed.items, base_name(f->location));
+}
+
+static reproducer_trial build_and_run(attempt *a, double seconds)
+{
+    int status = run_in_shell(a->commands.build, a->folder, SECONDS_TO_BUILD, &a->printed);
+    const char *line = printed(a, "error", "undefined reference");
+    if (status && !interrupted())
+        return outcome_is(REPRODUCER_NOT_RUN,
+                          "it does not build: ", line ? line : "it takes too long");
+    if ((status = run(a, "", seconds)) == CUT_SHORT)
+        return outcome_is(REPRODUCER_NOT_RUN,
+                          interrupted() ? "interrupted" : "it does not end in time", "");
+    if ((line = printed(a, "CANNOT RUN: ", "cannot be preloaded")) ||
+        (line = printed(a, "error while loading shared", "FATAL: ThreadSanitizer")))
+        return outcome_is(REPRODUCER_NOT_RUN, "", line);
+    if (!status || !shows_the_place(a))
+        return outcome_is(REPRODUCER_PASSES, "", "");
+    reproducer_trial failed = describe_failure(a, status);
+    if (a->finding->call && run(a, "0", seconds) != 0)
+        return outcome_is(REPRODUCER_NOT_RUN, "it fails before its first call too", "");
+    return failed;
+}
+
+static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown,
+                                    const run_settings *settings, const char *folder)
+{
+    binding b;
+    output source;
+    failure why;
+    bind_target(&b, settings, shown->finding, shown->way);
+    attempt a = {shown->finding, folder, commands_for(&b, shown->finding), {0}};
+    char *compiler = find_on_path(a.commands.compiler), *path = new_text("%s/repro.c", folder);
+    reproducer_trial trial =
+        outcome_is(REPRODUCER_NOT_RUN, "the PATH has no ", a.commands.compiler);
+    if (a.commands.lacks_library) {
+        trial = outcome_is(REPRODUCER_NOT_RUN, "this allocfuzz has no library of ", b.built_in);
+    } else if (compiler) {
+        bool is_written = output_open(&source, path, &why);
+        if (is_written)
+            write_reproducer(source.stream, t, shown, settings);
+        trial = is_written && output_commit(&source, REPLACE_SCRATCH, &why)
+                    ? build_and_run(&a, SECONDS_TO_RUN + 4 * settings->call_limit)
+                    : outcome_is(REPRODUCER_NOT_RUN, "", why.text);
+    }
+    trial.way = shown->way;
+    commands_free(&a.commands);
+    free(a.printed.items);
+    free(compiler);
+    free(path);
+    return trial;
+}
+
+reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings)
+{
+    build_way ways[MOST_WAYS];
+    size_t count = ways_to_build(settings, shown.finding, t, ways);
+    failure why;
+    int lock;
+    char *folder = make_scratch_folder(&lock, &why);
+    reproducer_trial best = outcome_is(REPRODUCER_NOT_RUN, "", folder ? "" : why.text);
+    /* Short of a failure, what counts is the way that is most like the harness's: the last. */
+    for (size_t i = 0; folder && i < count && best.fate != REPRODUCER_FAILS; i++) {
+        shown.way = ways[i];
+        reproducer_trial trial = try_one_way(t, &shown, settings, folder);
+        if (trial.fate != REPRODUCER_NOT_RUN || best.fate == REPRODUCER_NOT_RUN ||
+            (trial.way.with_clang && !trial.way.apart_from_libc))
+            best = trial;
+    }
+    if (best.fate != REPRODUCER_FAILS)
+        best.way.apart_from_libc = false;
+    if (folder) {
+        remove_tree(folder);
+        close(lock);
+    }
+    free(folder);
+    return best;
+}
+
+const char *why_it_may_pass(const trace *t, const finding *f, const run_settings *settings)
+{
+    bool is_glibc = strcmp(f->culprit, "glibc") == 0,
+         is_ours = is_built_in(settings->target) && !is_glibc;
+    if (f->judge == BY_PREDICTORS && (is_ours || !can_expect_placement(t)))
+        return "a plain program has no model or reference to compare with";
+    if (is_ours && f->judge != BY_CONTRACT)
+        return "the preloaded allocator has no sanitizer, and other system memory";
+    if ((is_ours || is_glibc) && has_refusals(t))
+        return "a plain program cannot refuse this allocator memory";
+    if (is_ours && !can_expect_placement(t))
+        return "a plain program's threads take blocks of their own from the heap";
+    if (strcmp(f->kind, "exit") == 0 && strstr(f->detail, "status 0"))
+        return "the allocator ends it with status 0";
+    return NULL;
+}
