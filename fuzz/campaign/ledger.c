@@ -157,7 +157,7 @@ static bool triage(ledger *l, const suspect *s, bug *b)
         return false;
     }
     /* With other bugs known, the short trace could be one of theirs, and this one would be lost. */
-    b->may_change_kind = !l->bugs.count && l->runner->session->subject.foreign;
+    b->may_change_kind = !l->bugs.count;
     bool is_familiar = false;
     for (size_t i = 0; i < l->bugs.count; i++)
         is_familiar |= same_kind(&l->bugs.items[i].first_sign, &b->finding);

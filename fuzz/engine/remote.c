@@ -117,7 +117,7 @@ static void take_results(remote *r, const runner *run)
     run_status *from = run->status, *to = &r->job->status;
     /* It may simply be writing all of a huge block, which is its right. */
     bool was_busy = from->verdict == RUN_FOUND && from->live_bytes > LARGEST_PROCESS &&
-                    strcmp(from->finding.kind, "memory-hog") == 0;
+                    from->bulk_bytes > MIB && strcmp(from->finding.kind, "memory-hog") == 0;
     to->verdict = was_busy ? RUN_ABANDONED : from->verdict;
     tally_add(&to->tally, &from->tally);
     from->tally = (call_tally){0};

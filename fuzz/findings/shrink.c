@@ -5,8 +5,18 @@
 #include "base/clock.h"
 #include "base/process.h"
 #include "fuzz/findings/search.h"
+#include "fuzz/mutate/mutator.h"
 
 #include <string.h>
+
+#define SECONDS_BEFORE_STARTING_AFRESH 2.0
+#define SECONDS_FOR_FRESH_STARTS 4.0
+#define SECONDS_FOR_ONE_START 1.0
+enum {
+    A_HANDFUL = 10,
+    EQUAL_RESULTS_TO_SETTLE = 3,
+    LONGEST_FRESH_TRACE = 96
+};
 
 bool out_of_time(const search *s)
 {
@@ -75,6 +85,65 @@ static void look_for_shorter_symptom(search *s, const trace *original)
         run_passes(s);
 }
 
+static bool find_failing_fresh_trace(search *s, mutator *m, uint64_t *seed)
+{
+    bool found = false;
+    s->takes_any_kind = true;
+    while (!found && !out_of_time(s)) {
+        mutator_generate(m, ++*seed);
+        trace_copy(&s->draft, &m->calls);
+        s->draft.count = min_size(s->draft.count, LONGEST_FRESH_TRACE);
+        found = try_draft(s);
+    }
+    s->takes_any_kind = false;
+    return found;
+}
+
+/* Where each call of a trace decides the addresses of the rest, no single one can go. Another
+ * trace often meets the same bug by a shorter way. */
+static void start_afresh(shrinker *k)
+{
+    profile p;
+    mutator m;
+    trace other = {0};
+    uint64_t seed = 0;
+    double deadline = now() + SECONDS_FOR_FRESH_STARTS;
+    subject_profile(&k->runner->session->subject, &k->runner->settings, &p);
+    p.repeats = p.races = false;
+    mutator_init(&m, &p);
+    k->runner->deadline += SECONDS_FOR_FRESH_STARTS + SECONDS_FOR_ONE_START;
+    for (size_t equals = 1; k->best->count > A_HANDFUL && equals < EQUAL_RESULTS_TO_SETTLE;) {
+        shrinker rival = {k->runner, &other, k->goal, deadline, .attempts = 1};
+        search s = {.shrinker = &rival};
+        bool found = find_failing_fresh_trace(&s, &m, &seed);
+        rival.deadline = now() + SECONDS_FOR_ONE_START;
+        if (found)
+            run_passes(&s);
+        trace_free(&s.draft);
+        if (!found)
+            break;
+        equals = other.count < k->best->count ? 1 : equals + (other.count == k->best->count);
+        if (other.count < k->best->count) {
+            trace_copy(k->best, &other);
+            k->goal = rival.goal;
+        }
+    }
+    mutator_free(&m);
+    trace_free(&other);
+}
+
+/* A built-in allocator has a profile at hand, and tries cost it no new process. */
+static void run_passes_and_start_afresh(search *s)
+{
+    shrinker *k = s->shrinker;
+    double left = k->deadline - now();
+    k->deadline =
+        now() + (left < SECONDS_BEFORE_STARTING_AFRESH ? left : SECONDS_BEFORE_STARTING_AFRESH);
+    run_passes(s);
+    start_afresh(k);
+    k->deadline = now() + left - SECONDS_BEFORE_STARTING_AFRESH;
+}
+
 void shrink(shrinker *k)
 {
     search s = {.shrinker = k};
@@ -83,8 +152,12 @@ void shrink(shrinker *k)
     try_draft(&s);
     trace_copy(&original, k->best);
     magnify_leak(&s);
+    bool is_foreign = k->runner->session->subject.foreign;
+    if (k->may_change_kind && !is_foreign &&
+        trace_mode_index(original.items, original.count) == original.count)
+        run_passes_and_start_afresh(&s);
     run_passes(&s);
-    if (k->may_change_kind && length(&s) > FEW_CALLS && original.count > FEW_CALLS &&
+    if (k->may_change_kind && is_foreign && length(&s) > FEW_CALLS && original.count > FEW_CALLS &&
         !trace_is_concurrent(k->best))
         look_for_shorter_symptom(&s, &original);
     trace_free(&original);

@@ -1,8 +1,6 @@
 /* The passes that leave plainer calls: fewer threads, commoner functions, rounder sizes. */
 #include "fuzz/findings/search.h"
 
-#include <string.h>
-
 enum {
     VISIBLE_LEAK = 1000
 };
@@ -80,7 +78,7 @@ static bool make_plainer(search *s, size_t i)
 
 static bool seeks_growth(const search *s)
 {
-    return strcmp(s->shrinker->goal.kind, "unbounded-growth") == 0;
+    return is_growth(s->shrinker->goal.kind);
 }
 
 static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)

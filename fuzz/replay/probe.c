@@ -114,7 +114,7 @@ static bool leave_out_if_it_cannot_run(run_settings *settings, const char *versi
         return false;
     settings->glibc_standing = GLIBC_LEFT_OUT;
     snprintf(settings->glibc_notice, sizeof settings->glibc_notice,
-             "allocfuzz cannot run the allocator of %s%.200s, so it is %s",
+             "the harness cannot run the allocator of %s%.200s, so it is %s",
              *version ? "glibc " : "", *version ? version : settings->glibc,
              is_the_target(settings) ? "not judged" : "left out");
     if (!is_the_target(settings))

@@ -37,7 +37,7 @@ def test_an_overstated_usable_size_is_named(extra):
 
 def test_blocks_that_truly_overlap_are_not_put_down_to_the_usable_size():
     with_usable_size(0)
-    edit(("my_malloc.c", "carve(sizeof *h + capacity)", "carve(capacity == 64 ? 64 : sizeof *h + capacity)"))
+    edit(("my_malloc.c", "carve(sizeof *h + capacity)", "carve(capacity == 64 ? 48 : sizeof *h + capacity)"))
     write("two.trace", "first = malloc(100)\na = malloc(49)\nb = malloc(49)\n")
     assert "broke overlap" in replay(*library("my_malloc.c"), "two.trace", status=1)
 

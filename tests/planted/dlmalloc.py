@@ -26,5 +26,5 @@ DEFECTS = [
            "footprint-sum " + POLICY, 20),
     Defect("dl-remap-forgets-the-lead", "dlmalloc/mapped.c",
            "enough ? length : round_up(length + lead, PAGE)", "length",
-           "usable-too-small impossible-size overlap outside-heap realloc-lost-data crash " + POLICY),
+           "usable-too-small usable-too-large overlap outside-heap realloc-lost-data crash " + POLICY),
 ]

@@ -45,7 +45,7 @@ struct block {
 };
 static struct block blocks[BLOCKS];
 static int threads_run_at_once;
-static _Thread_local int is_making_a_thread;
+HELPER _Thread_local int is_making_a_thread;
 static size_t failures;
 
 HELPER void require(int condition, const char *what)
