@@ -119,10 +119,10 @@ static void check_combination(struct argp_state *state, const judging *j)
 
 static void take_target(struct argp_state *state, judging *j, const char *name)
 {
-
     if (!is_c_file(name)) {
-        j->replaced_target =
-            j->named_target && strcmp(j->named_target, name) ? j->named_target : j->replaced_target;
+        if (j->named_target && strcmp(j->named_target, name) != 0) {
+            j->replaced_target = j->named_target;
+        }
         j->named_target = name;
     }
     name_target(state, &j->settings, name);

@@ -3,9 +3,11 @@
 #include "base/bits.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #define ADDRESS_REPORT "ERROR: AddressSanitizer: "
 #define BEHAVIOUR_REPORT ": undefined behaviour: " /* as tolerance.c prints it */
@@ -39,13 +41,28 @@ static bool take_location(finding *f, const char *word)
     return true;
 }
 
-/* The innermost frame that has a source line. A sanitizer's own frames have none. */
+static bool is_at_hand(const char *location)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%.*s", (int)strcspn(location, ":"), location);
+    return access(path, F_OK) == 0;
+}
+
+/* The innermost frame whose source is at hand, which libc's is not; or else the innermost that has
+ * a source line. A sanitizer's own frames have none. */
 static void locate_in_stack(finding *f, const char *log)
 {
-    for (const char *frame = log; (frame = strstr(frame, "    #")); frame++)
-        for (const char *c = frame; *c && *c != '\n'; c++)
-            if (*c == ' ' && take_location(f, c + 1))
+    finding frames = {0};
+    for (const char *frame = log; (frame = strstr(frame, "    #")); frame++) {
+        for (const char *c = frame; *c && *c != '\n'; c++) {
+            if (*c != ' ' || !take_location(&frames, c + 1))
+                continue;
+            if (!f->location[0] || is_at_hand(frames.location))
+                memcpy(f->location, frames.location, sizeof f->location);
+            if (is_at_hand(frames.location))
                 return;
+        }
+    }
 }
 
 static void explain_address_report(finding *f, const char *cause)

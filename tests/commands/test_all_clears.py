@@ -94,7 +94,8 @@ def test_a_campaign_says_what_it_judged_and_left_out():
 
 
 def test_replay_counts_the_calls_that_ran():
-    said = replay(*library("my_malloc.c"), write("some.trace", "a = malloc(1)\nmalloc(SIZE_MAX)\nmalloc_trim(0)\nfree(a)\n"))
+    write("some.trace", "a = malloc(1)\nmalloc(SIZE_MAX)\nmalloc_trim(0)\nfree(a)\n")
+    said = replay(*library("my_malloc.c"), "some.trace")
     assert "malloc 2 (50 % granted), free 1\n" in said and "1 call of functions that it lacks" in said
 
 

@@ -19,7 +19,8 @@ def before_malloc(code):
 
 def with_usable_size(extra):
     with open("my_malloc.c", "a") as source:
-        source.write(f"size_t malloc_usable_size(void *block) {{ return ((header *)block - 1)->capacity + {extra}; }}\n")
+        source.write("size_t malloc_usable_size(void *block)\n"
+                     f"{{ return ((header *)block - 1)->capacity + {extra}; }}\n")
 
 
 @pytest.fixture(autouse=True)
@@ -44,7 +45,7 @@ def test_blocks_that_truly_overlap_are_not_put_down_to_the_usable_size():
 
 def test_a_block_that_cannot_be_written_is_named():
     edit(("my_malloc.c", "map(sizeof *h + capacity)", "map(sizeof *h + capacity / 2)"),
-         ("my_malloc.c", "void *start = mmap(NULL, size,", "void *start = mmap(mmap(NULL, 4 * size, PROT_NONE, 34, -1, 0), size,"),
+         ("my_malloc.c", "mmap(NULL, size,", "mmap(mmap(NULL, 4 * size, PROT_NONE, 34, -1, 0), size,"),
          ("my_malloc.c", "MAP_PRIVATE | MAP_ANONYMOUS", "MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED"))
     target = [*library("my_malloc.c"), write("large.trace", "a = malloc(100000)\n")]
     assert "broke outside-heap" in replay(*target, status=1)
@@ -54,8 +55,8 @@ def test_a_block_that_cannot_be_written_is_named():
 def test_a_product_that_wraps_is_named_though_it_ends_as_a_hog():
     edit(("my_malloc.c", "    if (__builtin_mul_overflow(count, size, &total))\n        return no_memory();\n",
           "    total = count * size;\n"), ("my_malloc.c", "block && total <= LARGEST_SMALL", "block"))
-    target = [*library("my_malloc.c"), "--memory-limit", 64, write("wraps.trace", "a = calloc((1UL << 63) + (1 << 30), 2)\n")]
-    said = replay(*target, status=1)
+    write("wraps.trace", "a = calloc((1UL << 63) + (1 << 30), 2)\n")
+    said = replay(*library("my_malloc.c"), "--memory-limit", 64, "wraps.trace", status=1)
     assert "broke impossible-size" in said and "product that wraps" in said and "C23 7.24.3.2" in said
 
 
@@ -77,7 +78,8 @@ def test_a_deliberate_abort_is_named_and_is_accepted_under_either_name():
 
 def test_the_replay_command_goes_past_other_undefined_behaviour():
     edit(before_malloc("volatile int wide = 40;\n    wide = 1 << wide;"),
-         ("my_malloc.c", "    size_t total;\n", "    size_t total;\n    volatile int most = INT32_MAX;\n    most += 1;\n"),
+         ("my_malloc.c", "    size_t total;\n",
+          "    size_t total;\n    volatile int most = INT32_MAX;\n    most += 1;\n"),
          ("my_malloc.c", "memcpy(moved, block, capacity);", "memcpy(moved, block, capacity / 2);"))
     findings, said = fuzz("--target", "my_malloc.c", count=3)
     for finding, report in zip(findings, re.split(r"(?m)^(?=my_malloc.c (?:broke|failed))", said)[1:], strict=True):

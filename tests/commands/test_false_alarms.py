@@ -103,7 +103,8 @@ def test_a_failure_that_only_the_harness_sees_is_its_fault():
     said = allocfuzz("fuzz", *library("my_malloc.c"), "--time", 2, "--seed", 1, "--out", "out", status=2).stdout
     fault, = summary()["harness_faults"]
     assert (summary()["findings"], summary()["verdict"], fault["reproduced"]) == ([], "cannot judge", False)
-    assert "DOES NOT FAIL" in said and "DOES NOT FAIL" in Path("out", fault["trace"]).with_name("report.txt").read_text()
+    assert "DOES NOT FAIL" in said
+    assert "DOES NOT FAIL" in Path("out", fault["trace"]).with_name("report.txt").read_text()
     assert "<error " in Path("out/junit.xml").read_text() and not Path("out/findings").exists()
     assert "calloc-not-zero" in replay_as_printed(said)
 

@@ -1,4 +1,4 @@
-"""Odd and legal allocators get no finding, and only the deviations that they have. bench/gallery.py runs longer."""
+"""Odd and legal allocators get no finding, and only the deviations that they have. A benchmark runs longer."""
 from pathlib import Path
 
 import pytest

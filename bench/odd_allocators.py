@@ -6,10 +6,8 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from common import ROOT, campaign, print_table
-
-sys.path.insert(0, str(ROOT / "tests"))  # or this file would hide the package of the same name
-from gallery import DEVIATIONS, WAYS, flags_for  # noqa: E402
+from common import campaign, print_table
+from gallery import DEVIATIONS, WAYS, flags_for
 
 
 def row_for(name: str, way: str, options: argparse.Namespace) -> list[object]:
