@@ -67,6 +67,21 @@ CASES = {
         "--7-- malloc(8) = 0x50\n--8-- free(0x50)\n--7-- malloc(9)--8-- malloc(1) = 0x90\n = 0x70\n"
         "--7-- free(0x70)\n--7-- free(0x50)\n",
         "a = malloc(8); b = malloc(9); free(b); free(a)", "another process"),
+    "the valloc of valgrind 3.24, which is a result alone": (
+        "--7--  = 0x5000\n--8--  = 0x9000\n--7-- calloc(9223372036854775807,4) = 0x7000\n--7--  = 0x0\n"
+        "--7-- free(0x5000)\n--7--  = 0x5000\n--7-- free(0x7000)\n--7-- free(0x5000)\n",
+        "a = valloc(4096); b = calloc(PTRDIFF_MAX, 4); c = valloc(4096); free(a); a = valloc(4096); free(c); free(a)",
+        "guessed 3 sizes (first on line 1)"),
+    "the reallocarray of valgrind 3.24, which logs its result twice": (
+        "--7-- reallocarray(0x0,2,8) = 0x5000\n--7--  = 0x5000\n"
+        "--7-- reallocarray(0x5000,0,5)reallocarray() with size 0\n--7--  = 0x0\n--7--  = 0x0\n",
+        "a = reallocarray(NULL, 2, 8); a = reallocarray(a, 0, 5)", ""),
+    "valgrind's report on a realloc to nothing": (
+        "--7-- malloc(8) = 0x50\n--7-- realloc(0x50,0)realloc() with size 0\n--7--  = 0x0\n",
+        "a = malloc(8); a = realloc(a, 0)", ""),
+    "an operator new that valgrind refuses without a result": (
+        "--7-- _ZnwmSt11align_val_t(8, 100)_Znam(9) = 0x50\n--7--  = 0x5000\n--7-- free(0x5000)\n",
+        "a = malloc(9); b = valloc(4096); free(b)", "(line 1): failed in the real run"),
     "a realloc that another thread overtakes": (
         "1 malloc(8) = 0x50\n1 realloc(0x50, 99 <unfinished ...>\n2 malloc(7) = 0x50\n"
         "1 <... realloc resumed> ) = 0x90\n2 free(0x50) = <void>\n2 malloc(3 <unfinished ...>\n",
@@ -146,3 +161,18 @@ def test_logs_of_the_real_tools(program, tool):
     log = write("log", run(*tool.split(), program, env={"PATH": os.environ["PATH"]}).stderr)
     assert re.findall(r"\b70\d\d\b", imported(log)[0]) == ["7001", "7002", "7040", "7003"]
     allocfuzz("replay", log)
+
+
+def test_the_calls_that_valgrind_logs_differently_by_release():
+    run("cc", "-fno-builtin", "-x", "c", "-", "-o", "odd", input="""
+        #include <stdlib.h>
+        int main(void)
+        {
+            free(valloc(4096));
+            void *block = reallocarray(NULL, 1, 7001);
+            return realloc(block, 0) != NULL;
+        }""")
+    calls, notices = imported(write("log", run("valgrind", "-q", "--trace-malloc=yes", "./odd").stderr))
+    assert re.match(r"a = (valloc\(|memalign\(4096, )4096\); free\(a\); "
+                    r"a = realloc(array)?\(NULL, (1, )?7001\); a = realloc\(a, 0\)(; free\(NULL\))*$", calls)
+    assert "damaged" not in notices and "unknown" not in notices

@@ -107,7 +107,8 @@ static void mend_address(const ltrace_reader *r, seen_call *call, const char *af
             call->source = address;
             return;
         }
-        if (!isalpha((uint8_t) * --after))
+        after--;
+        if (!isalpha((uint8_t)*after))
             return;
     }
 }

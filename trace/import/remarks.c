@@ -28,6 +28,7 @@ static const struct {
     [GUESSED_BLOCK] = {"guessed", "block",
                        "the log hides its address, so an "
                        "unknown address that fits was taken for it"},
+    [GUESSED_SIZE] = {"guessed", "size", "valgrind logs none for valloc, so a page stands for it"},
     [MIXED_RESULT] = {"ignored", "result", "two processes were writing at once"},
     [ADDED_FREE] = {"added", "free", "the address of a live block was given out again"},
     [ADDED_NULL_FREE] = {"added", "free", "of the NULL that a call returned, to reuse its name"},
