@@ -57,12 +57,13 @@ static json_t *working_folder(void)
     return base;
 }
 
-/* Code scanning drops a result that has no place, so the trace stands in for a library's source. */
+/* Code scanning needs a file and a line. The trace stands in for a library's source, and the first
+ * line for the whole file. */
 static json_t *location(const dossier *d)
 {
-    return json_pack("{s{so so*}}", "physicalLocation", "artifactLocation",
-                     artifact(d->source ? d->source : d->trace), "region",
-                     d->line ? json_pack("{sI}", "startLine", (json_int_t)d->line) : NULL);
+    return json_pack("{s{so s{sI}}}", "physicalLocation", "artifactLocation",
+                     artifact(d->source ? d->source : d->trace), "region", "startLine",
+                     (json_int_t)(d->line ? d->line : 1));
 }
 
 static json_t *attachment(const char *path, const char *description)
@@ -93,20 +94,25 @@ static size_t index_of_rule(json_t *rules, const finding *f)
     return i;
 }
 
+/* Code scanning tells alerts apart by primaryLocationLineHash alone. The one that it would work out
+ * is the same for all findings at one line, so they would merge. */
+static json_t *fingerprints(const bug *b)
+{
+    const char *name = base_name(b->folder);
+    return json_pack("{so so}", "primaryLocationLineHash", json_text(name), "findingFolder/v1",
+                     json_text(name));
+}
+
 static json_t *result(const campaign *c, const bug *b, json_t *rules)
 {
     dossier d = dossier_of(c, b);
     json_t *r = json_pack(
-        "{so sI ss so s[o] s[oo] ss s{so} so}", "ruleId", json_text(b->finding.kind), "ruleIndex",
-        (json_int_t)index_of_rule(rules, &b->finding), "level", b->is_accepted ? "note" : "error",
-        "message", message(d.story), "locations", location(&d), "attachments",
+        "{so sI ss so s[o] s[oo] ss so s[]}", "ruleId", json_text(b->finding.kind), "ruleIndex",
+        (json_int_t)index_of_rule(rules, &b->finding), "level", "error", "message",
+        message(d.story), "locations", location(&d), "attachments",
         attachment(d.trace, "The shortest calls that show it."),
         attachment(d.reproducer, "A C program that shows it."), "baselineState",
-        b->is_known ? "unchanged" : "new", "partialFingerprints", "findingFolder/v1",
-        json_text(base_name(b->folder)), "suppressions",
-        b->is_accepted
-            ? json_pack("[{ss ss}]", "kind", "external", "justification", "--allow or --known")
-            : json_array());
+        b->is_known ? "unchanged" : "new", "partialFingerprints", fingerprints(b), "suppressions");
     dossier_free(&d);
     return r;
 }
@@ -119,24 +125,32 @@ static json_t *invocation(const campaign *c)
                            : NULL);
 }
 
-static json_t *properties(const campaign *c)
+static json_t *properties(const campaign *c, json_t *accepted)
 {
-    json_t *object = json_pack("{so}", "target", json_text(c->plan.settings.target));
+    json_t *object =
+        json_pack("{so so}", "target", json_text(c->plan.settings.target), "accepted", accepted);
     account s = account_of_campaign(c);
     account_add_to_json(&s, object);
     account_free(&s);
     return object;
 }
 
-/* A fixed finding is left out: readers close an alert when its result is gone. */
+/* A fixed finding is left out: readers close an alert when its result is gone. So is an accepted
+ * one, because code scanning opens an alert for a suppressed result too. */
 void print_sarif(FILE *out, const campaign *c)
 {
-    json_t *rules = json_array(), *results = json_array();
-    for (size_t i = 0; i < c->ledger.bugs.count; i++)
-        json_array_append_new(results, result(c, &c->ledger.bugs.items[i], rules));
-    json_t *run = json_pack("{s{s{ss ss so}} s[o] s{so} so so}", "tool", "driver", "name",
-                            "allocfuzz", "semanticVersion", ALLOCFUZZ_VERSION, "rules", rules,
-                            "invocations", invocation(c), "originalUriBaseIds", WORKING_FOLDER,
-                            working_folder(), "results", results, "properties", properties(c));
+    json_t *rules = json_array(), *results = json_array(), *accepted = json_array();
+    for (size_t i = 0; i < c->ledger.bugs.count; i++) {
+        const bug *b = &c->ledger.bugs.items[i];
+        if (b->is_accepted)
+            json_array_append_new(accepted, json_text(base_name(b->folder)));
+        else
+            json_array_append_new(results, result(c, b, rules));
+    }
+    json_t *run =
+        json_pack("{s{s{ss ss so}} s[o] s{so} so so}", "tool", "driver", "name", "allocfuzz",
+                  "semanticVersion", ALLOCFUZZ_VERSION, "rules", rules, "invocations",
+                  invocation(c), "originalUriBaseIds", WORKING_FOLDER, working_folder(), "results",
+                  results, "properties", properties(c, accepted));
     json_print(json_pack("{ss ss s[o]}", "$schema", SCHEMA, "version", "2.1.0", "runs", run), out);
 }

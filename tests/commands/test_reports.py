@@ -6,6 +6,8 @@ from pathlib import Path
 from urllib.parse import unquote_to_bytes
 from xml.etree import ElementTree
 
+import pytest
+
 from pipelines import briefly
 from tool import ROOT, allocfuzz, summary, write
 
@@ -14,6 +16,7 @@ OVERFLOWING = SOUND.replace("    if (size > PTRDIFF_MAX)\n",
                             "    h_count += (int)(size > 64) << 30; /* here */\n    if (size > PTRDIFF_MAX)\n"
                             ).replace("static char *region;", "static char *region;\nint h_count = 1 << 30;")
 LINE = 1 + OVERFLOWING[:OVERFLOWING.index("/* here */")].count("\n")
+SCHEMA = os.environ.get("ALLOCFUZZ_SARIF_SCHEMA")
 URI = re.compile(r"(file://)?([\w/.~-]|%[0-9A-F]{2})+", re.ASCII)
 
 
@@ -43,20 +46,22 @@ def check_result(result, rules):
     assert rules[result["ruleIndex"]]["id"] == result["ruleId"]
     assert result["level"] in {"none", "note", "warning", "error"}
     assert result["baselineState"] in {"new", "unchanged", "updated", "absent"}
-    assert all(set(each) == {"kind", "justification"} and each["kind"] in {"inSource", "external"}
-               for each in result["suppressions"])
+    assert result["suppressions"] == []  # code scanning would open an alert all the same
     assert all(isinstance(each, str) for each in result["partialFingerprints"].values())
     text = result["message"]["text"]
     assert text and not re.search(r"[{}]|(?<!\\)\]\(", re.sub(r"{{|}}", "", text))
     [location] = result["locations"]
-    assert location["physicalLocation"].get("region", {"startLine": 1})["startLine"] >= 1
+    assert location["physicalLocation"]["region"]["startLine"] >= 1
     for holder in [location["physicalLocation"], *result["attachments"]]:
         assert path_in(holder["artifactLocation"]).is_file()
 
 
 def sarif():
-    """The results, held to what the schema and the text of SARIF 2.1.0 ask of the parts in use."""
+    """The results, held to what the schema and the text of SARIF 2.1.0 ask of the parts in use,
+    and to what GitHub's code scanning asks beyond that."""
     log = json.loads(Path("out/results.sarif").read_bytes().decode())
+    if SCHEMA:
+        pytest.importorskip("jsonschema").Draft7Validator(json.loads(Path(SCHEMA).read_text())).validate(log)
     assert set(log) == {"$schema", "version", "runs"} and log["version"] == "2.1.0"
     [run] = log["runs"]
     driver = run["tool"]["driver"]
@@ -65,6 +70,10 @@ def sarif():
     assert run["invocations"] == [{"executionSuccessful": True}]
     base = run["originalUriBaseIds"]["SRCROOT"]
     assert base["uri"].endswith("/") and path_in(base) == Path.cwd()
+    assert all(0 < len(rule[part]["text"]) <= 1024
+               for rule in driver["rules"] for part in ["shortDescription", "fullDescription", "help"])
+    assert len({result["partialFingerprints"]["primaryLocationLineHash"] for result in run["results"]}) == len(
+        run["results"])
     for result in run["results"]:
         check_result(result, driver["rules"])
     return run["results"]
@@ -94,6 +103,19 @@ def test_a_sanitizers_finding_has_its_line_from_the_working_folder():
         assert f"out/{finding['reproducer']}" in text and "allocfuzz replay" in text and "= malloc(" in text
 
 
+def test_findings_with_no_line_are_alerts_of_their_own_that_outlast_an_edit():
+    broken = SOUND.replace("return h + 1;", "return (char *)(h + 1) + (size == 16);").replace(
+        "    if (size > PTRDIFF_MAX)\n", "    if (size == 77)\n        return region;\n    if (size > PTRDIFF_MAX)\n")
+    write("corpus/a.trace", "a = malloc(16)")
+    write("corpus/b.trace", "c = malloc(1); a = malloc(77); b = malloc(77)")
+    alerts = []
+    for source in [broken, "/* a new first line */\n" + broken]:
+        fuzz(write("heap.c", source), "--corpus", "corpus", "--max-findings", 2)
+        assert [result["locations"][0]["physicalLocation"]["region"] for result in sarif()] == [{"startLine": 1}] * 2
+        alerts.append({result["partialFingerprints"]["primaryLocationLineHash"] for result in sarif()})
+    assert alerts[0] == alerts[1]
+
+
 def test_an_accepted_finding_fails_no_report(monkeypatch):
     source = write("heap.c", SOUND.replace("return h + 1;", "return size == 16 ? (void *)8 : h + 1;"))
     Path("elsewhere").mkdir()
@@ -103,9 +125,8 @@ def test_an_accepted_finding_fails_no_report(monkeypatch):
                                  "--allow", "misaligned", status=None))
     accepted = {Path(each["trace"]).parent.name for each in summary()["accepted"]}
     assert accepted and accepted == {name for name, case in junit().items() if case.find("skipped") is not None}
-    suppressed = [result for result in sarif() if result["suppressions"]]
-    assert {result["partialFingerprints"]["findingFolder/v1"] for result in suppressed} == accepted
-    assert all(result["level"] == "note" for result in suppressed)
+    assert not accepted & {result["partialFingerprints"]["findingFolder/v1"] for result in sarif()}
+    assert set(json.loads(Path("out/results.sarif").read_text())["runs"][0]["properties"]["accepted"]) == accepted
     assert markdown().count("**accepted**") == len(accepted)
 
 
