@@ -1,15 +1,30 @@
 include:
   - local: ci/gitlab.yml
 
+# A push to the branch of an open merge request would otherwise start two pipelines.
+workflow:
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "push" && $CI_COMMIT_BRANCH && $CI_OPEN_MERGE_REQUESTS
+      when: never
+    - when: always
+
 test:
-  image: debian:12
+  image: $IMAGE
+  parallel:
+    matrix:
+      - IMAGE: ["debian:12", "debian:13"]
   script:
     - ci/test
   rules:
+    - if: $CI_PIPELINE_SOURCE != "schedule"
+
+slow-tests:
+  extends: test
+  timeout: 2h
+  script:
+    - .ci/run
+  rules:
     - if: $CI_PIPELINE_SOURCE == "schedule"
-      variables:
-        ALLOCFUZZ_SLOW_TESTS: "1"
-    - when: on_success
 
 fuzz:
   extends: .allocfuzz

@@ -26,7 +26,7 @@ outputs:
 runs:
   using: composite
   steps:
-    - uses: actions/cache/restore@v4
+    - uses: actions/cache/restore@v5
       with:
         path: |
           allocfuzz-out/${{ inputs.name }}/corpus
@@ -43,14 +43,14 @@ runs:
         FUZZ_TIME: ${{ inputs.time }}
         FUZZ_ENGINE: ${{ inputs.engine }}
         FUZZ_OUT: allocfuzz-out/${{ inputs.name }}
-    - uses: actions/cache/save@v4
+    - uses: actions/cache/save@v5
       if: always()
       with:
         path: |
           allocfuzz-out/${{ inputs.name }}/corpus
           allocfuzz-out/${{ inputs.name }}/findings
         key: allocfuzz/${{ inputs.name }}/${{ github.run_id }}-${{ github.run_attempt }}
-    - uses: actions/upload-artifact@v4
+    - uses: actions/upload-artifact@v7
       if: always()
       with:
         name: allocfuzz-${{ inputs.name }}

@@ -8,9 +8,16 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    container: debian:12
+    strategy:
+      fail-fast: false
+      matrix:
+        image: ["debian:12", "debian:13"]
+    container:
+      image: ${{ matrix.image }}
+      # ThreadSanitizer needs address randomisation off, which Docker's default filter forbids.
+      options: --security-opt seccomp=unconfined
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: ci/test
   fuzz:
     runs-on: ubuntu-24.04
@@ -19,7 +26,7 @@ jobs:
       matrix:
         target: [ptmalloc, dlmalloc, mtpool]
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: ./
         with:
           target: ${{ matrix.target }}

@@ -8,12 +8,17 @@ permissions:
 jobs:
   slow-tests:
     runs-on: ubuntu-24.04
-    container: debian:12
+    strategy:
+      fail-fast: false
+      matrix:
+        image: ["debian:12", "debian:13"]
+    container:
+      image: ${{ matrix.image }}
+      # ThreadSanitizer needs address randomisation off, which Docker's default filter forbids.
+      options: --security-opt seccomp=unconfined
     steps:
-      - uses: actions/checkout@v4
-      - run: ci/test
-        env:
-          ALLOCFUZZ_SLOW_TESTS: "1"
+      - uses: actions/checkout@v7
+      - run: .ci/run
   fuzz:
     runs-on: ubuntu-24.04
     timeout-minutes: 90
@@ -27,7 +32,7 @@ jobs:
         target: [ptmalloc, dlmalloc, mtpool]
         engine: [libfuzzer, afl]
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: ./
         with:
           target: ${{ matrix.target }}

@@ -43,3 +43,15 @@ def run_action(inputs, status, context=None, program=ALLOCFUZZ):
         env=dict(os.environ, ALLOCFUZZ=str(program), FUZZ_JOBS="1", GITHUB_ACTION_PATH=str(ROOT),
                  GITHUB_OUTPUT=str(outputs), GITHUB_STEP_SUMMARY=str(page), **variables))
     return Path(variables["FUZZ_OUT"]), outputs.read_text(), page.read_text()
+
+
+def rules_allow(rules, variables):
+    """GitLab's `rules`, of which the first that holds decides. It knows $NAME, ==, != and &&."""
+    def holds(term):
+        name, operator, text = re.fullmatch(r'\$(\w+)(?: ([=!]=) "(.*)")?', term).groups()
+        return (variables.get(name) == text) == (operator == "==") if operator else variables.get(name)
+
+    for rule in rules:
+        if "if" not in rule or all(map(holds, rule["if"].split(" && "))):
+            return rule.get("when") != "never"
+    return False

@@ -1,12 +1,13 @@
 """ci/campaign, and the YAML that calls it."""
 import os
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 import yaml
 
-from pipelines import ACTION, example, run_action
+from pipelines import ACTION, example, rules_allow, run_action
 from tool import ALLOCFUZZ, ROOT, run, summary, write
 
 WORKFLOWS = {path.stem: yaml.safe_load(path.read_text()) for path in (ROOT / ".github/workflows").iterdir()}
@@ -36,6 +37,13 @@ def test_a_campaign_that_cannot_run_leaves_no_older_report(variables, cause):
     assert "could not run" in Path("page.md").read_text()
 
 
+def test_a_campaign_that_cannot_judge_uploads_nothing_that_would_close_alerts():
+    write("none.c", "#include <stddef.h>\nvoid *malloc(size_t size) { return NULL; }\nvoid free(void *block) {}\n")
+    campaign(2, FUZZ_TARGET="none.c", FUZZ_FLAGS="--seed 1")
+    assert Path("allocfuzz-out/results.sarif").exists() and not Path("outputs").exists()
+    assert "steps.fuzz.outputs.result != ''" in ACTION["runs"]["steps"][-1]["if"]
+
+
 def test_the_action_keeps_and_uploads_what_a_red_run_leaves():
     restore, fuzz, save, *uploads = ACTION["runs"]["steps"]
     assert (restore["with"]["path"], restore["with"]["key"]) == (save["with"]["path"], save["with"]["key"])
@@ -51,7 +59,40 @@ def test_the_workflows_call_only_scripts_and_inputs_that_exist():
     steps = [step for workflow in WORKFLOWS.values() for job in workflow["jobs"].values() for step in job["steps"]]
     assert all(os.access(ROOT / step["run"], os.X_OK) for step in steps if "run" in step)
     assert all(set(step["with"]) <= set(ACTION["inputs"]) for step in steps if step.get("uses") == "./")
-    assert any(step.get("env") == {"ALLOCFUZZ_SLOW_TESTS": "1"} for step in steps)
+    assert WORKFLOWS["nightly"]["jobs"]["slow-tests"]["steps"][-1] == {"run": ".ci/run"}
+
+
+def test_no_action_runs_on_a_retired_node():
+    first_on_node_24 = {"actions/checkout": 5, "actions/cache": 5, "actions/upload-artifact": 6,
+                        "github/codeql-action": 4}
+    text = str([WORKFLOWS, ACTION, example("GitHub Actions")])
+    used = re.findall(r"\b((?:actions|github)/[\w-]+)[\w/-]*@v(\d+)", re.sub(r"google/\S+", "", text))
+    assert {name for name, _ in used} == set(first_on_node_24)
+    assert [(name, version) for name, version in used if int(version) < first_on_node_24[name]] == []
+
+
+@pytest.mark.skipif(not shutil.which("actionlint"), reason="needs actionlint")
+def test_actionlint_takes_the_workflows_and_the_manuals_example():
+    shutil.copytree(ROOT / ".github", ".github")
+    shutil.copy(ROOT / "action.yml", ".")
+    write(".github/workflows/example.yml", example("GitHub Actions").replace("OWNER/allocfuzz@main", "./"))
+    run("git", "init", "-q")
+    assert run("actionlint").stdout == ""
+
+
+@pytest.mark.parametrize("source, variables, scripts", [
+    ("push", {"CI_COMMIT_BRANCH": "main"}, ["ci/test"]),
+    ("push", {"CI_COMMIT_BRANCH": "work", "CI_OPEN_MERGE_REQUESTS": "a/b!1"}, None),
+    ("merge_request_event", {"CI_OPEN_MERGE_REQUESTS": "a/b!1"}, ["ci/test"]),
+    ("push", {"CI_COMMIT_TAG": "v1"}, ["ci/test"]),
+    ("schedule", {"CI_COMMIT_BRANCH": "main", "CI_OPEN_MERGE_REQUESTS": "a/b!1"}, [".ci/run"])])
+def test_gitlab_starts_one_pipeline_for_each_change(source, variables, scripts):
+    pipeline = yaml.safe_load((ROOT / ".gitlab-ci.yml").read_text())
+    chosen = {name for name, part in pipeline.items()
+              if "rules" in part and rules_allow(part["rules"], variables | {"CI_PIPELINE_SOURCE": source})}
+    assert ("workflow" in chosen) == (scripts is not None)
+    if scripts:
+        assert "fuzz" in chosen and [line for name in chosen for line in pipeline[name].get("script", [])] == scripts
 
 
 def test_the_nightly_fuzzing_step_runs():
