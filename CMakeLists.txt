@@ -54,6 +54,11 @@ file(MAKE_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
 # What a user's allocator finds in our programs: the malloc lab's memory library, and a private break.
 set(ALLOCFUZZ_EXPORTS -Wl,--export-dynamic-symbol=mem_* -Wl,--export-dynamic-symbol=sbrk)
 
+# For every program with ASan. Up to clang 16 its heap has a fixed address, where a kernel with
+# vm.mmap_rnd_bits=32 puts one program in four. Containers forbid turning the randomisation off, and
+# with -no-pie a small wild pointer would reach the program's data. So the program is fixed up high.
+set(ALLOCFUZZ_FIXED_ADDRESS -fuse-ld=bfd -pie -Wl,-Ttext-segment=0x555555400000)
+
 add_subdirectory(base)
 add_subdirectory(trace)
 add_subdirectory(alloc)

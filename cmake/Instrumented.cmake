@@ -68,7 +68,7 @@ allocfuzz_can_link(ALLOCFUZZ_HAS_LIBFUZZER "${ALLOCFUZZ_CLANG}" -fsanitize=fuzze
 if(ALLOCFUZZ_HAS_LIBFUZZER)
   allocfuzz_instrumented(allocfuzz-asan COMPILER ${ALLOCFUZZ_CLANG}
     COMPILE ${sanitizers} -fsanitize-coverage=inline-8bit-counters,pc-table
-    LINK ${sanitizers} -fsanitize=fuzzer -Wl,--wrap=main
+    LINK ${sanitizers} ${ALLOCFUZZ_FIXED_ADDRESS} -fsanitize=fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer af_sanitizer_options)
   allocfuzz_instrumented(allocfuzz-plain # for libraries, which have no instrumentation
     COMPILER ${ALLOCFUZZ_CLANG}
@@ -92,15 +92,20 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
   list(TRANSFORM allocators PREPEND ${PROJECT_SOURCE_DIR}/alloc/)
   install(DIRECTORY ${allocators} DESTINATION ${ALLOCFUZZ_OWN_FOLDER}/alloc FILES_MATCHING PATTERN *.[ch])
 else()
-  message(WARNING "Building without libFuzzer and the sanitizers: install clang and libclang-rt-dev")
+  message(NOTICE "Building without libFuzzer and the sanitizers: install clang and libclang-rt-dev")
 endif()
 
 find_program(ALLOCFUZZ_AFL_CC afl-clang-fast)
 allocfuzz_can_link(ALLOCFUZZ_HAS_AFL "${ALLOCFUZZ_AFL_CC}" ${sanitizers})
 if(ALLOCFUZZ_HAS_AFL)
   allocfuzz_instrumented(allocfuzz-afl-asan COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC}
-    COMPILE ${sanitizers} LINK ${sanitizers} ENTRIES af_afl af_sanitizer_options)
+    COMPILE ${sanitizers} LINK ${sanitizers} ${ALLOCFUZZ_FIXED_ADDRESS} ENTRIES af_afl af_sanitizer_options)
   allocfuzz_instrumented(allocfuzz-afl COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC} ENTRIES af_afl)
+elseif(ALLOCFUZZ_AFL_CC)
+  execute_process(COMMAND env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC} -dumpversion OUTPUT_VARIABLE version ERROR_QUIET)
+  string(REGEX REPLACE "^([0-9]+).*" "\\1-" version "${version}")
+  message(NOTICE "Building without AFL++: ${ALLOCFUZZ_AFL_CC} cannot link the sanitizers; "
+    "install libclang-rt-${version}dev for `--engine afl`")
 else()
-  message(STATUS "Building without AFL++: install afl++ for `--engine afl`")
+  message(NOTICE "Building without AFL++: install afl++ for `--engine afl`")
 endif()

@@ -26,8 +26,9 @@ string(REGEX MATCH "^[0-9]+" clang_major "${clang_version}")
 set_source_files_properties(measure/coverage.c PROPERTIES COMPILE_DEFINITIONS
   "ALLOCFUZZ_CLANG_MAJOR=\"${clang_major}\";ALLOCFUZZ_SOURCE=\"${PROJECT_SOURCE_DIR}/alloc\"")
 
+list(JOIN ALLOCFUZZ_FIXED_ADDRESS " " fixed_address)
 set_source_files_properties(reproducer/commands.c PROPERTIES COMPILE_DEFINITIONS
-  ALLOCFUZZ_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
+  "ALLOCFUZZ_LIBRARY_FOLDER=\"${CMAKE_INSTALL_LIBDIR}\";ALLOCFUZZ_FIXED_ADDRESS=\"${fixed_address}\"")
 
 file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h ../alloc/include/allocfuzz.h)
 set_source_files_properties(reproducer/fragments.c PROPERTIES

@@ -6,7 +6,11 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/personality.h>
 #include <unistd.h>
+
+/* The top CMakeLists.txt says why. */
+#define CLEAR_OF_ASAN " -fPIE " ALLOCFUZZ_FIXED_ADDRESS
 
 static void write_word(FILE *out, const char *before, const char *word)
 {
@@ -16,14 +20,19 @@ static void write_word(FILE *out, const char *before, const char *word)
     free(quoted);
 }
 
+static bool is_race(const finding *f)
+{
+    return f && strcmp(f->kind, "data-race") == 0;
+}
+
 static const char *sanitizer_for(const finding *f)
 {
     const char *kind = f ? f->kind : "";
-    if (strcmp(kind, "data-race") == 0)
+    if (is_race(f))
         return " -g -fsanitize=thread";
     if (strcmp(kind, "undefined-behaviour") == 0)
-        return " -g -fsanitize=address,undefined";
-    return strncmp(kind, "asan-", 5) == 0 ? " -g -fsanitize=address" : "";
+        return " -g -fsanitize=address,undefined" CLEAR_OF_ASAN;
+    return strncmp(kind, "asan-", 5) == 0 ? " -g -fsanitize=address" CLEAR_OF_ASAN : "";
 }
 
 /* The command is run in the reproducer's folder, so the files that it names need full paths. */
@@ -186,6 +195,14 @@ static const char *name_of_clang(void)
     return path ? base_name(path) : "clang";
 }
 
+/* An older TSan does not start where vm.mmap_rnd_bits is 32, unless the mappings stay unshifted.
+ * This process has asked for that itself, so it knows whether the system allows it. */
+static bool must_stay_unshifted(const finding *f)
+{
+    const unsigned long ask_only = 0xffffffff;
+    return is_race(f) && personality(ask_only) & ADDR_NO_RANDOMIZE;
+}
+
 commands commands_for(const binding *b, const finding *f)
 {
     commands c = {.compiler = b->way.with_clang ? name_of_clang() : "cc"};
@@ -204,7 +221,7 @@ commands commands_for(const binding *b, const finding *f)
             write_other_glibc(build, glibc_path(b->settings));
     }
     fprintf(build, " -o repro");
-    fprintf(run, "./repro");
+    fprintf(run, "%s./repro", must_stay_unshifted(f) ? "setarch -R " : "");
     fclose(build);
     fclose(run);
     return c;

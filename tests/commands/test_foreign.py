@@ -3,14 +3,16 @@ import ctypes.util
 import os
 import re
 import shutil
+import struct
 from pathlib import Path
 
 import pytest
 
 from examples import (EXAMPLES, POOL, assert_reproducer_tells_them_apart, edit, find, fuzz, library, replay, reproduce,
                       restore, run_as_commented, shell)
-from tool import ROOT, allocfuzz, on_glibc_2_36, summary, write
+from tool import OWN_FILES, ROOT, allocfuzz, on_glibc_2_36, summary, write
 
+ET_EXEC = 2
 GUIDE = (ROOT / "docs" / "your-allocator.md").read_text()
 TYPICAL = "a = malloc(24)\nb = calloc(3, 8)\na = realloc(a, 5000)\nfree(b)\nfree(a)\n"
 
@@ -120,6 +122,29 @@ def test_asan_names_the_line_in_a_file_that_defines_malloc():
     assert finding["kind"] == "asan-global-buffer-overflow"
     assert finding["location"].endswith(line_of("my_malloc.c", "*h = unused["))
     assert_reproducer_tells_them_apart(finding)
+
+
+def stays_clear_of_asans_heap(program):
+    """No kernel moves it, and it lies neither at that heap's address nor where small wild pointers lead."""
+    kind, _, _, entry = struct.unpack_from("<HHIQ", Path(program).read_bytes(), 16)
+    return kind == ET_EXEC and 0x5500_0000_0000 < entry < 0x5600_0000_0000
+
+
+def test_programs_with_asan_start_however_far_the_kernel_shifts_others():
+    edit(NARROW_SHIFT)
+    finding = find("--target", "buckets.c")
+    assert reproduce(finding) == 1
+    programs = [*OWN_FILES.glob("*-asan"), Path("out", finding["reproducer"]).with_suffix("")]
+    assert len(programs) > 1 and all(map(stays_clear_of_asans_heap, programs))
+
+
+def test_the_reproducer_of_a_race_runs_with_its_mappings_unshifted():
+    edit(("my_malloc.c", "    h->capacity = capacity;", "    h->capacity = capacity;\n"
+          "    static volatile unsigned count;\n    count++;"))
+    finding = find("--target", "my_malloc.c", "--concurrent")
+    assert (finding["kind"], finding["reproduced"]) == ("data-race", True)
+    assert "setarch -R ./repro" in Path("out", finding["reproducer"]).read_text()
+    assert "data race" in run_as_commented(finding).stderr
 
 
 def test_ubsan_names_the_line():

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Optional
 
 ROOT = Path(__file__).resolve().parents[2]
-QUICKER_LINKER = ["-fuse-ld=lld"] if shutil.which("ld.lld") else []
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocf
         if not (own_files / original.name).exists():
             (own_files / original.name).symlink_to(original)
     (own_files / name).unlink()
-    subprocess.run([*link_words, *QUICKER_LINKER, "-o", str(own_files / name)], check=True)
+    subprocess.run([*link_words, "-o", str(own_files / name)], check=True)
     return own_files / name
 
 

@@ -12,7 +12,7 @@ if(CMAKE_C_COMPILER_ID STREQUAL "Clang")
   set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
   add_library(af_trace_fuzzed OBJECT rules.c ${trace_sources})
   target_compile_options(af_trace_fuzzed PUBLIC -O1 ${sanitizers})
-  target_link_options(af_trace_fuzzed PUBLIC ${sanitizers})
+  target_link_options(af_trace_fuzzed PUBLIC ${sanitizers} ${ALLOCFUZZ_FIXED_ADDRESS})
   target_link_libraries(af_trace_fuzzed PUBLIC af_base)
 
   add_executable(fuzz-trace-text fuzz_text.c)
