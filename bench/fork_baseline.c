@@ -40,6 +40,6 @@ int main(int argc, char **argv)
             return 2;
     }
     /* Printing comes last, so that the children start from an untouched heap. */
-    printf("%.0f\n", (double)traces * CALLS / (now() - start));
+    printf("%.0f\n", (double)(traces * CALLS) / (now() - start));
     return 0;
 }

@@ -4,7 +4,15 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export build=${ALLOCFUZZ_BUILD:-$root/build}
 
-# Installs those of the named Debian packages that are missing.
+# is_installed PACKAGE[|PACKAGE...]
+is_installed() {
+    local names
+    IFS='|' read -ra names <<<"$1"
+    [[ $(dpkg-query -W -f '${Status}' "${names[@]}" 2>/dev/null) == *'ok installed'* ]]
+}
+
+# Installs those of the named Debian packages that are missing. A package whose name differs by
+# release is given as "new|old".
 install_packages() {
     local package missing=() as_root=()
     if ! command -v dpkg-query >/dev/null; then
@@ -12,28 +20,32 @@ install_packages() {
         return
     fi
     for package; do
-        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
-            missing+=("$package")
+        is_installed "$package" || missing+=("$package")
     done
     ((${#missing[@]})) || return 0
     ((EUID == 0)) || as_root=(sudo)
     echo "Installing ${missing[*]}" >&2
-    "${as_root[@]}" apt-get update -qq >&2
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+    "${as_root[@]}" apt-get update -qq >&2 &&
+        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+            apt-get satisfy -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# install_runtime_of COMPILER: older Ubuntu has the sanitizer runtimes inside its clang packages.
+install_runtime_of() {
+    command -v "$1" >/dev/null || return 0
+    local -x AFL_QUIET=1
+    compgen -G "$("$1" -print-resource-dir)/lib/*/libclang_rt.fuzzer*" >/dev/null ||
+        install_packages "libclang-rt-$("$1" -dumpversion | cut -d. -f1)-dev"
 }
 
 install_build_packages() {
     install_packages cmake make gcc g++ libc6-dev clang llvm libjansson-dev afl++
-    # Older Ubuntu has the sanitizer runtimes inside its clang packages.
-    local runtime
-    runtime=libclang-rt-$(clang -dumpversion | cut -d. -f1)-dev
-    if ! compgen -G "$(clang -print-resource-dir)/lib/*/libclang_rt.fuzzer*" >/dev/null; then
-        install_packages "$runtime"
-    fi
+    install_runtime_of clang
+    # AFL++ may be built on another clang than the default one.
+    install_runtime_of afl-clang-fast
 }
 
-# build_in DIR [CMAKE FLAG...]: quiet unless it fails.
+# build_in DIR [CMAKE FLAG...]: quiet unless it fails or leaves out an engine.
 build_in() {
     local folder=$1
     shift
@@ -43,4 +55,5 @@ build_in() {
         grep -v '^\[ *[0-9]*%\]' "$folder/build.log" | tail -n 60 >&2
         return 2
     fi
+    sed -n 's/^.*\(Building without \)/\1/p' "$folder/build.log" >&2
 }

@@ -6,10 +6,9 @@
 #include <malloc.h>
 #include <string.h>
 
-#define CONSTANT(name)                         \
-    {                                          \
-#name, WORD_CONSTANT, (uint64_t)(name) \
-    }
+// clang-format off
+#define CONSTANT(name) {#name, WORD_CONSTANT, (uint64_t)(name)}
+// clang-format on
 
 static const keyword mallopt_parameters[] = {
     CONSTANT(M_MXFAST),         CONSTANT(M_NLBLKS),         CONSTANT(M_GRAIN),

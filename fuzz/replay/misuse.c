@@ -27,7 +27,7 @@ typedef struct {
 static misuse_fate make_the_call(const attempt *a, char *reason, size_t size)
 {
     session *s = a->session;
-    sandbox *memory = a->reference ? a->reference->memory : s->memory;
+    sandbox *volatile memory = a->reference ? a->reference->memory : s->memory;
     const block *source = contract_slot(&s->contract, a->call->source);
     jmp_buf on_stop;
     sigjmp_buf on_crash;

@@ -21,9 +21,11 @@
 
 enum {
     LOG_LIMIT = 256 * 1024,
-    TICK_MILLISECONDS = 10,
-    SECONDS_AFTER_INTERRUPT = 5
+    TICK_MILLISECONDS = 10
 };
+
+#define TICK_SECONDS ((double)TICK_MILLISECONDS / 1000)
+#define SECONDS_AFTER_INTERRUPT 5.0
 
 bool runner_open(runner *r, const run_settings *settings, failure *why)
 {
@@ -138,7 +140,7 @@ static child_state watch(runner *r, int *wait_status)
                     r->hurried && r->session->subject.foreign, .beats = 0};
     struct pollfd ends[] = {{.fd = r->log_end, .events = POLLIN},
                             {.fd = r->line, .events = POLLIN}};
-    double next_look = now() + TICK_MILLISECONDS / 1000.0;
+    double next_look = now() + TICK_SECONDS;
     bool healthy = true;
     while (waitpid(r->child, wait_status, WNOHANG) == 0) {
         char ready;
@@ -153,7 +155,7 @@ static child_state watch(runner *r, int *wait_status)
         /* A sanitizer may take long to put names to its report. */
         bool reporting = log_names_cause((char *)r->log.items);
         if (now() >= next_look) {
-            next_look = now() + TICK_MILLISECONDS / 1000.0;
+            next_look = now() + TICK_SECONDS;
             dog.call_limit = reporting ? 60 : dog.call_limit;
             healthy = healthy && watchdog_look(&dog, r->status, &r->status->finding);
             if (r->on_tick)

@@ -88,10 +88,9 @@ static inline bool adopt_tolerances(run_settings *to, const run_settings *from)
     return differ;
 }
 
-#define DEFAULT_SETTINGS                                                       \
-    {                                                                          \
-        .target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30 \
-    }
+// clang-format off
+#define DEFAULT_SETTINGS {.target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30}
+// clang-format on
 
 /* How far memory may grow in a repeated trace that never holds more than `peak` bytes. */
 static inline size_t growth_allowance(const run_settings *settings, size_t peak)

@@ -19,6 +19,36 @@ def campaign(status, **variables):
                         GITHUB_STEP_SUMMARY="page.md", GITHUB_OUTPUT="outputs", **variables))
 
 
+def with_programs(command, **programs):
+    """Runs a command of ci/common.sh with shell scripts in place of the named programs."""
+    for name, script in programs.items():
+        write(f"bin/{name.replace('_', '-')}", f"#!/bin/sh\n{script}\n").chmod(0o755)
+    return run("bash", "-euo", "pipefail", "-c", f'source "$0"; {command}', ROOT / "ci/common.sh",
+               env=dict(os.environ, PATH=f"{Path('bin').resolve()}:{os.environ['PATH']}"))
+
+
+def asked_of_apt(command, missing, **programs):
+    query = f'shift 3; for name; do case $name in {missing}) ;; *) printf "install ok installed";; esac; done'
+    with_programs(command, dpkg_query=query, apt_get='echo "$@" >>asked', sudo='"$@"', **programs)
+    return Path("asked").read_text().partition("--no-install-recommends")[2].split()
+
+
+def test_a_package_is_missing_only_if_it_is_there_under_none_of_its_names():
+    assert asked_of_apt("install_packages 'new|here' here 'new|old'", "new|old") == ["new|old"]
+
+
+def test_the_runtime_of_the_clang_behind_afl_is_installed():
+    compiler = 'case $1 in -dumpversion) echo 17.0.6;; *) echo /nonexistent;; esac'
+    assert asked_of_apt("install_build_packages", "libclang-rt-17-dev", afl_clang_fast=compiler) == [
+        "libclang-rt-17-dev"]
+
+
+def test_a_build_that_leaves_out_an_engine_says_what_to_install():
+    said = with_programs("build_in build", cmake=f'[ "$1" = --build ] || exec {shutil.which("cmake")} "$@"',
+                         afl_clang_fast='[ "$1" = -dumpversion ] && echo 17.0.6').stderr
+    assert re.fullmatch(r"Building without AFL\+\+: .*install libclang-rt-17-dev.*\n", said)
+
+
 def test_flags_keep_their_quotes_and_are_never_expanded():
     write("my $(headers)/extra.h", "")
     campaign(0, FUZZ_TARGET=str(ROOT / "examples/buckets.c"),

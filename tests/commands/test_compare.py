@@ -2,6 +2,7 @@
 import csv
 import io
 import json
+from ctypes.util import find_library
 
 from specimens.defects import defect_named
 from tool import ROOT, allocfuzz, on_glibc_2_36, write
@@ -31,7 +32,7 @@ def test_the_first_parting_is_told_for_each_pair_that_parts():
 
 
 def test_libraries_and_source_files_are_measured_side_by_side():
-    runs = compare("-t", "libjemalloc.so.2", "-t", ROOT / "examples/mm.c", "-t", "libmimalloc.so.2",
+    runs = compare("-t", "libjemalloc.so.2", "-t", ROOT / "examples/mm.c", "-t", find_library("mimalloc"),
                    text="".join(f"p{i} = malloc(100000)\n" for i in range(80)))["runs"]
     assert [run["heap_gauge"] for run in runs] == ["resident", "granted", "resident"]
     assert all(8e6 <= run["peak_heap"] < 32e6 and run["system_calls"] > 0 for run in runs)

@@ -34,20 +34,13 @@ typedef struct {
     reply broken, sound;
 } trial;
 
-#define CALL(kind, arg, size)                       \
-    {                                               \
-        kind, MAIN_THREAD, 1, NO_SLOT, 0, size, arg \
-    }
+// clang-format off
+#define CALL(kind, arg, size) {kind, MAIN_THREAD, 1, NO_SLOT, 0, size, arg}
 #define MALLOC(size) CALL(OP_MALLOC, 0, size)
 #define POSIX(alignment, size) CALL(OP_POSIX_MEMALIGN, alignment, size)
-#define REALLOC(size)                             \
-    {                                             \
-        OP_REALLOC, MAIN_THREAD, 1, 0, 0, size, 0 \
-    }
-#define ON_OLD(kind)                           \
-    {                                          \
-        kind, MAIN_THREAD, NO_SLOT, 0, 0, 0, 0 \
-    }
+#define REALLOC(size) {OP_REALLOC, MAIN_THREAD, 1, 0, 0, size, 0}
+#define ON_OLD(kind) {kind, MAIN_THREAD, NO_SLOT, 0, 0, 0, 0}
+// clang-format on
 #define AT(place, bytes) .at = (place), .usable = (bytes)
 
 static const trial TRIALS[] = {

@@ -2,10 +2,7 @@
 
 #include "base/random.h"
 
-#include <setjmp.h>
-#include <stdarg.h>
-
-#include <cmocka.h>
+#include "tests/unit.h"
 
 enum {
     CALLS = 60,
