@@ -154,7 +154,7 @@ bool file_read(const char *path, size_t limit, bytes *contents, failure *why)
     struct stat status;
     bool fits = fstat(fileno(stream), &status) != 0 || (size_t)status.st_size <= limit;
     contents->count = 0;
-    for (size_t got = 1; got && fits; fits = contents->count <= limit) {
+    for (size_t got = PAGE; got == PAGE && fits; fits = contents->count <= limit) {
         VECTOR_RESERVE(contents, contents->count + PAGE + 1);
         got = fread(contents->items + contents->count, 1, PAGE, stream);
         contents->count += got;

@@ -159,6 +159,8 @@ static bool read_piped(void (*produce)(FILE *), tally *seen, failure *why)
     if (child == 0) {
         close(ends[0]);
         FILE *stream = fdopen(ends[1], "w");
+        if (!stream)
+            _exit(1);
         produce(stream);
         _exit(fclose(stream));
     }
