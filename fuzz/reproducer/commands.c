@@ -200,7 +200,8 @@ static const char *name_of_clang(void)
 static bool must_stay_unshifted(const finding *f)
 {
     const unsigned long ask_only = 0xffffffff;
-    return is_race(f) && personality(ask_only) & ADDR_NO_RANDOMIZE;
+    int persona = personality(ask_only);
+    return is_race(f) && persona != -1 && persona & ADDR_NO_RANDOMIZE;
 }
 
 commands commands_for(const binding *b, const finding *f)
