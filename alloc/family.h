@@ -63,5 +63,4 @@ static inline void *derive_pvalloc(family_memalign *align, void *heap, size_t si
 #define FAMILY_ENTRIES                                                                        \
     .malloc = call_malloc, .free = call_free, .calloc = call_calloc, .realloc = call_realloc, \
     .reallocarray = call_reallocarray, .memalign = call_memalign, .valloc = call_valloc,      \
-    .pvalloc = call_pvalloc, .usable_size = call_usable_size, .trim = call_trim,              \
-    .mallopt = call_mallopt
+    .usable_size = call_usable_size, .trim = call_trim, .mallopt = call_mallopt

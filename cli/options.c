@@ -18,6 +18,7 @@ enum {
     JUDGES,
     GLIBC,
     GLIBC_RELEASE,
+    TUNABLES_OPTION,
     STRICT,
     DENY,
     CHECK,
@@ -173,6 +174,16 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
             argp_error(state, "--glibc-release takes a release from %s, not \"%s\"", KNOWN_RELEASES,
                        text);
         break;
+    case TUNABLES_OPTION: {
+        const char *stranger = read_tunables(text, false, &s->tunables);
+        if (stranger || !*text)
+            argp_error(state,
+                       "--tunables takes NAME=VALUE, with a name of " TUNABLE_LIST
+                       " and a value up to %d, not \"%.*s\"",
+                       MAX_TUNABLE_VALUE, stranger ? (int)strcspn(stranger, ":") : 0,
+                       stranger ? stranger : "");
+        break;
+    }
     case JUDGES:
         s->absent_judges = ALL_JUDGES & ~parse_judges(state, text);
         break;
@@ -225,6 +236,8 @@ static const struct argp JUDGING_PARSER = {
              0},
             {"glibc-release", GLIBC_RELEASE, "X.Y", 0,
              "Follow this release's rules, " KNOWN_RELEASES " (default: the reference's own)", 0},
+            {"tunables", TUNABLES_OPTION, "LIST", 0,
+             "Fix glibc's tunables, as in tcache_count=3:mxfast=0 (default: each trace's own)", 0},
             {"judges", JUDGES, "LIST", 0,
              "Of contract, invariants, model and reference (default: all). The contract is always "
              "one, unless replay is given `none`",

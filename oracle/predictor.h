@@ -5,6 +5,7 @@
 #include "alloc/system/sandbox.h"
 #include "oracle/outcome.h"
 #include "trace/op.h"
+#include "trace/tunables.h"
 
 #include <malloc.h>
 
@@ -18,6 +19,7 @@ struct predictor {
     void (*reset)(predictor *self);
     /* Keeps its own blocks by slot. */
     void (*predict)(predictor *self, const op *call, outcome *expected);
+    void (*tune)(predictor *self, tunable which, size_t value); /* NULL unless it follows glibc */
     /* The counterparts of the target's hooks. Any may be NULL. */
     struct mallinfo2 (*statistics)(predictor *self);
     size_t (*footprint)(predictor *self);
@@ -33,6 +35,8 @@ static inline outcome predictor_follow(predictor *p, const op *call)
         sandbox_fail_next(p->memory, call->size);
     else if (call->kind == OP_HEAP_LIMIT)
         sandbox_set_limit(p->memory, call->size);
+    else if (call->kind == OP_TUNABLE && p->tune)
+        p->tune(p, (tunable)call->arg, call->size);
     else if (call->kind <= OP_THREAD_EXIT)
         p->predict(p, call, &result);
     return result;

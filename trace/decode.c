@@ -22,7 +22,7 @@ typedef struct {
     unsigned pending; /* a bit for each prefix_kind that waits for a call */
     uint64_t prefixes[PREFIX_KINDS];
     bool misuse;
-    bool has_mode;
+    control_state so_far;
 } decoder;
 
 static void decoder_start(decoder *d, label_table labels, bool misuse)
@@ -163,7 +163,16 @@ static bool direct(decoder *d, record r, op *call)
     }
     if (!has_prefix(d, PREFIX_SIZE))
         call->size = size;
-    return op_mend_control(call, &d->has_mode);
+    return op_mend_control(call, &d->so_far);
+}
+
+static bool decode_tunable(decoder *d, record r, op *call)
+{
+    *call = (op){
+        OP_TUNABLE,  MAIN_THREAD, NO_SLOT, NO_SLOT, .size = (uint64_t)r.form << 16 | r.mantissa,
+        .arg = r.aux};
+    return r.code == CODE_TUNABLE && r.thread == TUNABLE_MARK && r.label == TUNABLE_LABEL &&
+           op_mend_control(call, &d->so_far);
 }
 
 static bool finish_rare_call(decoder *d, record r, uint32_t label, op *call)
@@ -183,7 +192,7 @@ static bool finish_rare_call(decoder *d, record r, uint32_t label, op *call)
     default:
         if (call->kind == OP_THREAD_EXIT && call->thread == MAIN_THREAD)
             call->thread = (uint16_t)(2 + r.thread % SHORT_THREADS);
-        return op_mend_control(call, &d->has_mode);
+        return op_mend_control(call, &d->so_far);
     }
 }
 
@@ -198,7 +207,7 @@ __attribute__((always_inline)) static inline bool decode_record(decoder *d, cons
     if (meaning.action == ACTION_PREFIX)
         take_prefix(d, r);
     if (meaning.action == ACTION_PREFIX || meaning.action == ACTION_NONE)
-        return false;
+        return decode_tunable(d, r, call);
     *call = (op){
         .kind = meaning.kind,
         .thread = record_thread(r),
@@ -212,6 +221,7 @@ __attribute__((always_inline)) static inline bool decode_record(decoder *d, cons
                 : meaning.action == ACTION_FREE ? release(d, label, call)
                                                 : finish_rare_call(d, r, label, call);
     d->pending = 0;
+    d->so_far.has_called |= made && !op_is_directive(call);
     return made;
 }
 

@@ -112,6 +112,13 @@ static inline void set_target(uint8_t **next, record *r, const op *call)
 
 static inline record directive_record(uint8_t **next, const op *call)
 {
+    if (call->kind == OP_TUNABLE)
+        return (record){CODE_TUNABLE,
+                        TUNABLE_MARK,
+                        TUNABLE_LABEL,
+                        (uint8_t)call->arg,
+                        (uint8_t)(call->size >> 16),
+                        (uint16_t)call->size};
     record r = {.code = CODE_DIRECTIVE, .aux = directive_aux[call->kind]};
     bool is_limit = call->kind == OP_HEAP_LIMIT;
     r.mantissa =

@@ -26,6 +26,7 @@ const signature op_signatures[OP_KINDS] = {
     [OP_HEAP_LIMIT] = {"heap_limit", "size", {OPERAND_SIZE}},
     [OP_REPEAT] = {"repeat", "count", {OPERAND_SIZE}},
     [OP_CONCURRENT] = {"concurrent", "", {OPERAND_END}},
+    [OP_TUNABLE] = {"tunable", "name, value", {OPERAND_TUNABLE, OPERAND_SIZE}},
 };
 
 const char *op_kind_name(op_kind kind)
@@ -33,14 +34,26 @@ const char *op_kind_name(op_kind kind)
     return op_signatures[kind].name;
 }
 
-bool op_mend_control(op *call, bool *has_mode)
+static bool mend_tunable(op *call, control_state *so_far)
+{
+    if (so_far->has_called || so_far->has_mode || call->arg >= TUNABLES ||
+        so_far->tunables_set >> call->arg & 1)
+        return false;
+    so_far->tunables_set |= 1U << call->arg;
+    call->size = min_size(call->size, MAX_TUNABLE_VALUE);
+    return true;
+}
+
+bool op_mend_control(op *call, control_state *so_far)
 {
     if (op_is_directive(call))
         call->thread = MAIN_THREAD;
+    if (call->kind == OP_TUNABLE)
+        return mend_tunable(call, so_far);
     if (op_sets_mode(call)) {
-        if (*has_mode)
+        if (so_far->has_mode)
             return false;
-        *has_mode = true;
+        so_far->has_mode = true;
         call->size = min_size(call->size, MAX_REPEAT);
     }
     if (call->kind == OP_MALLOPT) {

@@ -34,6 +34,7 @@ typedef enum {
     OP_HEAP_LIMIT,  /* the system grants at most `size` bytes in all; 0 lifts the limit */
     OP_REPEAT,     /* the calls after this one run `size` times, with all they hold freed between */
     OP_CONCURRENT, /* the calls after this one run on their threads at once */
+    OP_TUNABLE,    /* arg = a tunable of tunables.h, size = its value */
     OP_KINDS,
 } op_kind;
 

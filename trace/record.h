@@ -66,6 +66,13 @@ enum {
     DIRECTIVE_NONE = 88,
 };
 
+/* One reserved code sets a tunable, if these follow it. With them no older file is likely to. */
+enum {
+    CODE_TUNABLE = CODE_RESERVED,
+    TUNABLE_MARK = 'T',
+    TUNABLE_LABEL = 'N' << 8 | 'U',
+};
+
 /* What a prefix gives the next call. CODE_PREFIX names one of the first four in its second byte,
  * and holds 48 bits; CODE_ARG_PREFIX holds 56. */
 typedef enum {

@@ -14,7 +14,7 @@ typedef struct {
     size_t capacity;
     uint64_t pass;
     uint32_t births;
-    bool has_mode;
+    control_state so_far;
 } repairer;
 
 static holding *find_holding(const repairer *r, uint32_t slot)
@@ -79,7 +79,7 @@ static bool repair_call(repairer *r, op *call)
     if (op_has_source(call))
         return repair_use(r, call);
     call->source = NO_SLOT;
-    return op_mend_control(call, &r->has_mode);
+    return op_mend_control(call, &r->so_far);
 }
 
 void trace_repair(trace *t)
@@ -92,7 +92,8 @@ void trace_repair(trace *t)
     for (size_t i = 0; i < t->count; i++) {
         if (count != i)
             kept[count] = t->items[i];
-        count += repair_call(&r, &kept[count]);
+        if (repair_call(&r, &kept[count]))
+            r.so_far.has_called |= !op_is_directive(&kept[count++]);
     }
     t->count = count;
     trace_drop_names(t);

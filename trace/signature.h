@@ -2,6 +2,7 @@
 #pragma once
 
 #include "trace/op.h"
+#include "trace/tunables.h"
 
 typedef enum {
     OPERAND_END,
@@ -9,6 +10,7 @@ typedef enum {
     OPERAND_SOURCE,
     OPERAND_ARG,
     OPERAND_SIZE,
+    OPERAND_TUNABLE, /* an arg that goes by its name */
 } operand;
 
 enum {
@@ -35,7 +37,8 @@ static inline bool op_has_source(const op *call)
 
 static inline bool op_has_arg(const op *call)
 {
-    return op_has_count(call) || op_has_alignment(call) || call->kind == OP_MALLOPT;
+    return op_has_count(call) || op_has_alignment(call) || call->kind == OP_MALLOPT ||
+           call->kind == OP_TUNABLE;
 }
 
 static inline bool op_has_size(const op *call)
@@ -56,6 +59,12 @@ static inline uint64_t as_int(uint64_t value)
     return (uint64_t)(int64_t)(int32_t)value;
 }
 
-/* Brings a call that takes and gives no block within the rules of op.h. False when it has to go.
- * `has_mode` carries from call to call whether the trace has its repeat or concurrent. */
-bool op_mend_control(op *call, bool *has_mode);
+/* What the calls so far rule out. Zero-initialise it. */
+typedef struct {
+    bool has_mode;
+    bool has_called;       /* the allocator; its reader or rewriter notes that for each call */
+    unsigned tunables_set; /* a bit for each */
+} control_state;
+
+/* Brings a call that takes and gives no block within the rules of op.h. False when it has to go. */
+bool op_mend_control(op *call, control_state *so_far);

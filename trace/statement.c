@@ -69,8 +69,17 @@ static bool parse_address(lexer *lex, statement *s)
     return check_name(lex, &s->result);
 }
 
+static bool parse_tunable(lexer *lex, op *call)
+{
+    const token *name = peek(lex, 0);
+    call->arg = name->kind == TOKEN_WORD ? tunable_named(name->text, strlen(name->text)) : TUNABLES;
+    return call->arg < TUNABLES ? take(lex) != NULL : lexer_expected(lex, TUNABLE_LIST);
+}
+
 static bool parse_operand(lexer *lex, operand role, statement *s)
 {
+    if (role == OPERAND_TUNABLE)
+        return parse_tunable(lex, &s->call);
     if (role == OPERAND_RESULT)
         return parse_address(lex, s);
     if (role == OPERAND_SOURCE)

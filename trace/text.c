@@ -13,6 +13,7 @@ typedef struct {
     const reading *job;
     lexer lex;
     scope names;
+    control_state so_far;
     uint32_t mode_line; /* of the trace's repeat or concurrent, or 0 */
     bool stopped;       /* by the sink */
 } text_reader;
@@ -111,8 +112,14 @@ static bool check_control(text_reader *r, op *call)
     if (call->kind == OP_REPEAT && call->size > MAX_REPEAT)
         return lexer_fail(&r->lex, call->line, "repeat's count is above the limit of %d",
                           MAX_REPEAT);
-    bool has_mode = r->mode_line;
-    if (!op_mend_control(call, &has_mode))
+    if (call->kind == OP_TUNABLE && call->size > MAX_TUNABLE_VALUE)
+        return lexer_fail(&r->lex, call->line, "a tunable's value is above the limit of %d",
+                          MAX_TUNABLE_VALUE);
+    bool is_legal = op_mend_control(call, &r->so_far);
+    if (!is_legal && call->kind == OP_TUNABLE)
+        return lexer_fail(&r->lex, call->line,
+                          "a tunable is set once, before any call, repeat or concurrent");
+    if (!is_legal)
         return lexer_fail(&r->lex, call->line,
                           "a trace may have only one repeat or concurrent, and line %u has one",
                           r->mode_line);
@@ -128,6 +135,7 @@ static bool deliver_call(text_reader *r, statement *s)
         return false;
     if (!(op_allocates(call) ? resolve_result(r, s) : check_control(r, call)))
         return false;
+    r->so_far.has_called |= !op_is_directive(call);
     op_names names = {0};
     if (call->slot != NO_SLOT)
         names.slot = s->has_result ? s->result.text : NAMELESS;

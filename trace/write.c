@@ -80,6 +80,8 @@ static op_text operand_format(const op *call, op_names names, operand role)
         return text_of("&%s", slot_name(call->slot, names.slot).text);
     if (role == OPERAND_SOURCE)
         return source_format(call, names.source);
+    if (role == OPERAND_TUNABLE)
+        return text_of("%s", TUNABLE_NAMES[call->arg]);
     uint64_t value = role == OPERAND_ARG ? call->arg : call->size;
     if (call->kind != OP_MALLOPT)
         return size_format(value);

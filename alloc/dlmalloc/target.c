@@ -180,6 +180,7 @@ static bool is_mapped(void *self, void *block)
 
 const allocfuzz_target dlmalloc_target = {
     FAMILY_ENTRIES,
+    .pvalloc = call_pvalloc,
     .posix_memalign = posix_memalign_as_dlmalloc,
     .aligned_alloc = call_memalign,
     .name = "dlmalloc",

@@ -1,6 +1,6 @@
 /* Finding a chunk in an arena. An exact fit in a fast or small bin takes constant time. Anything
  * else first sorts the chunks freed since the last search, and then takes the best fit. */
-#include "alloc/ptmalloc/internal.h"
+#include "alloc/ptmalloc/tcache.h"
 
 enum {
     MAX_SORTED_AT_ONCE = 10000
@@ -22,8 +22,8 @@ static chunk *take_fast(pt_thread *t, arena *a, size_t size)
         return NULL;
     chunk *c = pop_fast(t->pt, a, size);
     note(t->pt, STEP_TAKE_FAST, c, size, index);
-    while (a->fast[index] && tcache_has_room(t->cache, index))
-        tcache_push(t, pop_fast(t->pt, a, size), index, STEP_STASH);
+    while (a->fast[index] && may_stash(t, size))
+        tcache_push(t, pop_fast(t->pt, a, size), STEP_STASH);
     return c;
 }
 
@@ -45,8 +45,10 @@ static chunk *take_small(pt_thread *t, arena *a, size_t size)
     }
     chunk *c = take_whole(t->pt, a, head->previous);
     note(t->pt, STEP_TAKE_SMALL, c, size, bin_of(size));
-    while (head->previous != head && tcache_has_room(t->cache, class_of(size)))
-        tcache_push(t, take_whole(t->pt, a, head->previous), class_of(size), STEP_STASH);
+    if (is_cacheable(t->pt, size))
+        pt_make_tcache_in(t, a);
+    while (head->previous != head && may_stash(t, size))
+        tcache_push(t, take_whole(t->pt, a, head->previous), STEP_STASH);
     return c;
 }
 
@@ -76,7 +78,8 @@ static void vet_unsorted(const ptmalloc *pt, const arena *a, const chunk *c)
     insist(pt, !is_in_use(c), "an unsorted chunk is marked as in use");
 }
 
-static chunk *take_unsorted(pt_thread *t, arena *a, size_t size)
+/* `all_sorted` counts through a whole request, which may pass here twice. */
+static chunk *take_unsorted(pt_thread *t, arena *a, size_t size, size_t *all_sorted)
 {
     ptmalloc *pt = t->pt;
     chunk *head = bin_head(a, UNSORTED_BIN);
@@ -93,15 +96,21 @@ static chunk *take_unsorted(pt_thread *t, arena *a, size_t size)
             pt_unlink(pt, c);
             pt_put_sorted(pt, a, c);
             sorted++;
-        } else if (tcache_has_room(t->cache, class_of(size))) {
-            tcache_push(t, take_whole(pt, a, c), class_of(size), STEP_STASH);
-            stashed = true;
-        } else {
-            note(pt, STEP_TAKE_EXACT, c, size, 0);
-            return take_whole(pt, a, c);
+            size_t limit = pt->tuning.unsorted_limit;
+            if (++*all_sorted > limit && limit && stashed)
+                break;
+            continue;
         }
+        take_whole(pt, a, c);
+        pt_make_tcache_in(t, a);
+        if (!may_stash(t, size)) {
+            note(pt, STEP_TAKE_EXACT, c, size, 0);
+            return c;
+        }
+        tcache_push(t, c, STEP_STASH);
+        stashed = true;
     }
-    return stashed ? tcache_pop(pt, t->cache, class_of(size)) : NULL;
+    return stashed ? tcache_pop(pt, &t->cache, class_of(size)) : NULL;
 }
 
 static chunk *take_best_fit(ptmalloc *pt, arena *a, size_t size)
@@ -138,8 +147,8 @@ chunk *pt_allocate(pt_thread *t, arena *a, size_t size)
         return c;
     if (size >= MIN_LARGE)
         pt_consolidate(pt, a);
-    for (;;) {
-        if ((c = take_unsorted(t, a, size)) || (c = take_best_fit(pt, a, size)) ||
+    for (size_t sorted = 0;;) {
+        if ((c = take_unsorted(t, a, size, &sorted)) || (c = take_best_fit(pt, a, size)) ||
             (c = take_from_next_bin(pt, a, size)) || (c = pt_take_top(pt, a, size)))
             return c;
         if (!a->has_fast)

@@ -26,16 +26,16 @@ static bool may_add_arena(ptmalloc *pt)
 
 static arena *make_arena(ptmalloc *pt, size_t request)
 {
-    size_t records = pt->rules.heap_record + ARENA_RECORD;
-    size_t allowance = records + WORD; /* what glibc adds for them, with its padding */
+    size_t records = pt->rules.heap_record + pt->rules.arena_record;
+    size_t allowance = records + ALIGNMENT; /* what glibc adds for them, with its padding */
     heap *h = pt_open_heap(pt, request + allowance);
     if (!h && !(h = pt_open_heap(pt, allowance)))
         return NULL;
     arena *a = h->arena = (arena *)(h + 1);
     pt_init_arena(a, pt->arena_count++);
-    a->system_bytes = h->size;
+    add_system_bytes(a, h->size);
     a->top = first_in_heap(pt, h);
-    set_head(a->top, (h->size - records) | BELOW_IN_USE);
+    set_head(a->top, (h->size - round_up(records, ALIGNMENT)) | BELOW_IN_USE);
     a->next = pt->main.next;
     pt->main.next = a;
     note(pt, STEP_NEW_ARENA, NULL, 0, a->number);
@@ -78,6 +78,9 @@ static void link_thread(pt_thread *t)
 
 void pt_enrol(pt_thread *t)
 {
+    if (t->needs_no_listing || !t->cache.counts)
+        return;
+    t->needs_no_listing = true;
     pthread_mutex_lock(&t->pt->lists_lock);
     link_thread(t);
     pthread_mutex_unlock(&t->pt->lists_lock);

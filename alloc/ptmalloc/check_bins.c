@@ -33,29 +33,40 @@ static bool wrong_size(checker *k, const chunk *c, const char *kind, size_t bin)
 
 static bool check_tcache_bin(checker *k, const tcache *cache, size_t bin)
 {
-    size_t length = 0;
+    size_t length = 0, least = 0, depth = k->pt->tuning.tcache_depth;
     for (void *block = cache->blocks[bin]; block; block = hidden_next(chunk_of(block)), length++) {
         const chunk *c = chunk_of(block);
         if (!enrol(k, c, ON_ROLL_CACHED, "tcache", bin))
             return false;
-        if (size_of(c) != size_of_class(bin))
+        if (size_of(c) < MIN_CHUNK || size_of(c) > k->pt->tuning.max_cached ||
+            size_of(c) % ALIGNMENT || tcache_bin_of(size_of(c)) != bin)
             return wrong_size(k, c, "tcache", bin);
+        if (size_of(c) < least)
+            return BROKE(
+                k, "tcache-order",
+                "tcache bin %zu holds %#zx (%zu bytes) after %zu bytes; sizes must not fall", bin,
+                offset_of(k, c), size_of(c), least);
+        least = size_of(c);
+        if (head_of(c) & MAPPED && k->pt->rules.tcache_takes_mapped)
+            roll_tick(&k->pt->roll, c); /* no walk of an arena will meet it */
+        if (length > depth)
+            break;
         if (c->key != k->pt->tcache_key)
             return BROKE(k, "tcache-key", "tcache bin %zu holds %#zx, which lacks the key", bin,
                          offset_of(k, c));
     }
-    return (length == cache->counts[bin] && length <= TCACHE_DEPTH) ||
-           BROKE(k, "tcache-count", "tcache bin %zu holds %zu chunks and counts %u; the most is %d",
-                 bin, length, cache->counts[bin], TCACHE_DEPTH);
+    return (length == cache->counts[bin] && length <= depth) ||
+           BROKE(k, "tcache-count",
+                 "tcache bin %zu holds %zu chunks and counts %u; the most is %zu", bin, length,
+                 cache->counts[bin], depth);
 }
 
 bool pt_check_tcache(checker *k, const tcache *cache)
 {
-    if (!is_readable_chunk(k, chunk_of(cache)) ||
-        !is_readable_chunk(k, chunk_at(cache, sizeof *cache - MIN_CHUNK)))
-        return BROKE(k, "wild-link", "a tcache is said to be at %#zx", offset_of(k, cache));
-    size_t filled = 0;
-    for (size_t group = 0; group < TCACHE_BINS; group += 4) {
+    size_t bins = k->pt->rules.tcache_bins, filled = 0;
+    if (!can_read(k, chunk_of(cache->counts), HEADER + tcache_record_size(k->pt)))
+        return BROKE(k, "wild-link", "a tcache is said to be at %#zx", offset_of(k, cache->counts));
+    for (size_t group = 0; group < bins; group += 4) {
         for (uint64_t counts = *(const uint64_t *)&cache->counts[group]; counts; filled++) {
             unsigned lane = (unsigned)__builtin_ctzll(counts) / 16;
             counts &= ~((uint64_t)UINT16_MAX << 16 * lane);
@@ -63,7 +74,7 @@ bool pt_check_tcache(checker *k, const tcache *cache)
                 return false;
         }
     }
-    if (count_unexpected(cache->blocks, TCACHE_BINS, 0, 0) == filled)
+    if (count_unexpected(cache->blocks, bins, 0, 0) == filled)
         return true;
     size_t bin = 0;
     while (cache->counts[bin] || !cache->blocks[bin])
@@ -76,7 +87,7 @@ static bool check_fast_bin(checker *k, const arena *a, size_t bin)
     for (const chunk *c = a->fast[bin]; c; c = hidden_next(c)) {
         if (!enrol(k, c, ON_ROLL_CACHED, "fast", bin))
             return false;
-        if (size_of(c) != size_of_class(bin))
+        if (size_of(c) != MIN_CHUNK + bin * ALIGNMENT)
             return wrong_size(k, c, "fast", bin);
         if (!a->has_fast)
             return BROKE(k, "fast-flag", "fast bin %zu holds %#zx, and the arena knows of none",
@@ -146,7 +157,7 @@ static bool report_unmarked_bin(checker *k, const arena *a)
 
 bool pt_check_bins(checker *k, const arena *a)
 {
-    for (size_t bin = 0; bin < FAST_BINS; bin++)
+    for (size_t bin = 0; bin < fast_bins(k->pt); bin++)
         if (!check_fast_bin(k, a, bin))
             return false;
     size_t filled = 0;

@@ -151,7 +151,7 @@ static bool check_tops(checker *k)
 static bool check_tcaches(checker *k, const pt_thread *only)
 {
     for (const pt_thread *t = only ? only : k->pt->threads; t; t = only ? NULL : t->next)
-        if (t->cache && !pt_check_tcache(k, t->cache))
+        if (t->cache.counts && !pt_check_tcache(k, &t->cache))
             return false;
     return true;
 }

@@ -97,14 +97,6 @@ static inline bool is_aligned(const void *address)
     return (uintptr_t)address % ALIGNMENT == 0;
 }
 
-/* 0 for a request that is too large. */
-static inline size_t chunk_size_for(size_t request)
-{
-    if (request > PTRDIFF_MAX)
-        return 0;
-    return max_size(round_up(request + WORD, ALIGNMENT), MIN_CHUNK);
-}
-
 /* Safe-linking: a single link is stored mixed with its own page number, so that a stray write
  * seldom leaves an aligned pointer. */
 static inline void set_hidden_next(chunk *c, const void *next)

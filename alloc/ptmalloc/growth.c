@@ -23,7 +23,7 @@ static void extend_top(const ptmalloc *pt, arena *a, size_t length)
 {
     note(pt, STEP_EXTEND, a->top, length, 0);
     set_size(a->top, size_of(a->top) + length);
-    a->system_bytes += length;
+    add_system_bytes(a, length);
 }
 
 /* The old top ends in a fence, a tiny chunk that stays in use so that nothing merges past it, and
@@ -57,7 +57,7 @@ static void begin_segment(pt_thread *t, chunk *start, size_t length)
         pt->retired[pt->retired_count++] = (segment){pt->first, above(pt->main.top)};
     }
     pt->first = start;
-    pt->main.system_bytes += length;
+    add_system_bytes(&pt->main, length);
     move_top(t, &pt->main, start, length);
 }
 
@@ -75,7 +75,8 @@ static void grow_main_arena(pt_thread *t, arena *a, size_t size)
     allocfuzz_system *system = pt->system;
     bool at_break = !pt->scattered && system->sbrk(system, 0) == above(a->top);
     size_t kept = at_break ? size_of(a->top) : 0;
-    size_t length = round_up(size + PEEK(pt->tuning.top_pad) + MIN_CHUNK - kept, PAGE);
+    size_t padded = size + PEEK(pt->tuning.top_pad) + MIN_CHUNK;
+    size_t length = round_up(padded - kept, PAGE);
     chunk *start = take_from_break(system, length);
     if (start == above(a->top)) {
         extend_top(pt, a, length);
@@ -84,10 +85,15 @@ static void grow_main_arena(pt_thread *t, arena *a, size_t size)
     if (!start) {
         if ((intptr_t)length > 0)
             note_refusal(pt, length);
-        if (!pt->scattered)
+        bool afresh = pt->rules.segment_is_sized_afresh;
+        if (afresh)
+            length = round_up(padded, PAGE);
+        else if (!pt->scattered)
             length = round_up(length + kept, pt->rules.first_segment_unit);
         length = max_size(length, pt->rules.least_segment);
-        if (length <= size || !(start = system->map(system, length))) {
+        if (length <= size && !afresh)
+            return;
+        if (!(start = system->map(system, length))) {
             note_refusal(pt, length);
             return;
         }
@@ -121,7 +127,7 @@ static bool extend_heap(ptmalloc *pt, arena *a, size_t size)
 {
     heap *h = heap_of(a->top);
     size_t growth = round_up(size + MIN_CHUNK - size_of(a->top), PAGE), grown = h->size + growth;
-    if (grown > ALLOCFUZZ_RESERVATION)
+    if (growth - 1 > ALLOCFUZZ_RESERVATION || grown > ALLOCFUZZ_RESERVATION)
         return false;
     if (grown > h->committed) {
         if (!pt->system->commit(pt->system, chunk_at(h, h->committed), grown - h->committed)) {
@@ -143,7 +149,7 @@ static bool add_heap(pt_thread *t, arena *a, size_t size)
         return false;
     h->arena = a;
     h->older = heap_of(a->top);
-    a->system_bytes += h->size;
+    add_system_bytes(a, h->size);
     move_top(t, a, first_in_heap(t->pt, h), h->size - record);
     return true;
 }

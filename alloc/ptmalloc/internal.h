@@ -25,7 +25,6 @@ void pt_release(pt_thread *t, arena *a, chunk *c);
 void pt_release_uncached(pt_thread *t, arena *a, chunk *c);
 void pt_release_merged(pt_thread *t, arena *a, chunk *c);
 void pt_consolidate(ptmalloc *pt, arena *a);
-void pt_reject_if_cached(pt_thread *t, const chunk *c, size_t index);
 
 /* resize.c */
 chunk *pt_resize(pt_thread *t, arena *a, chunk *c, size_t size);
@@ -47,7 +46,7 @@ void pt_free_mapped(ptmalloc *pt, chunk *c);
 
 /* arenas.c. With no arena locked. NULL when one was to be made and could not be. */
 arena *pt_change_arena(pt_thread *t, size_t request);
-void pt_enrol(pt_thread *t);
+void pt_enrol(pt_thread *t); /* once it has a tcache, for the checker */
 void pt_leave(pt_thread *t);
 
 static inline void note(const ptmalloc *pt, step what, const void *c, size_t size, size_t number)
@@ -59,8 +58,7 @@ static inline void note(const ptmalloc *pt, step what, const void *c, size_t siz
 static inline void note_refusal(const ptmalloc *pt, size_t length)
 {
     note(pt, STEP_REFUSED, NULL, length, 0);
-    if (pt->rules.refusal_sets_errno)
-        errno = ENOMEM;
+    errno = ENOMEM;
 }
 
 /* A test that only misuse or corruption can fail. */
@@ -101,44 +99,8 @@ static inline void mark_in_use(const arena *a, chunk *c)
     set_head(c, head_of(c) | arena_flag(a));
 }
 
-static inline bool tcache_has_room(const tcache *cache, size_t index)
+static inline void add_system_bytes(arena *a, size_t length)
 {
-    return cache && index < TCACHE_BINS && cache->counts[index] < TCACHE_DEPTH;
-}
-
-static inline void tcache_push(pt_thread *t, chunk *c, size_t index, step why)
-{
-    tcache *cache = t->cache;
-    note(t->pt, why, c, size_of_class(index), index);
-    c->key = t->pt->tcache_key;
-    set_hidden_next(c, cache->blocks[index]);
-    cache->blocks[index] = block_of(c);
-    cache->counts[index]++;
-}
-
-static inline chunk *tcache_pop(const ptmalloc *pt, tcache *cache, size_t index)
-{
-    chunk *c = chunk_of(cache->blocks[index]);
-    insist(pt, is_aligned(c), "a tcache link is misaligned");
-    note(pt, STEP_TAKE_CACHED, c, size_of_class(index), index);
-    cache->blocks[index] = hidden_next(c);
-    cache->counts[index]--;
-    c->key = 0;
-    return c;
-}
-
-/* The first step of every free. True when the tcache took the chunk. */
-static inline bool try_to_cache(pt_thread *t, chunk *c)
-{
-    size_t size = size_of(c), index = class_of(size);
-    insist(t->pt, (uintptr_t)c <= -size, "free of a pointer that is no block");
-    insist(t->pt, size >= MIN_CHUNK && size % ALIGNMENT == 0, "free of a chunk with a bad size");
-    if (!t->cache || index >= TCACHE_BINS)
-        return false;
-    if (c->key == t->pt->tcache_key)
-        pt_reject_if_cached(t, c, index);
-    if (!tcache_has_room(t->cache, index))
-        return false;
-    tcache_push(t, c, index, STEP_CACHE);
-    return true;
+    a->system_bytes += length;
+    a->most_system_bytes = max_size(a->most_system_bytes, a->system_bytes);
 }

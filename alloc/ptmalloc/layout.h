@@ -4,22 +4,43 @@
 #include "alloc/ptmalloc/ptmalloc.h"
 
 enum {
-    ARENA_RECORD = 2208, /* follows the heap's own in an arena's first heap */
-    END_POST = 16,       /* a header of size 0 that ends a stretch with no top */
+
+    END_POST = 16, /* a header of size 0 that ends a stretch with no top */
 };
 
 _Static_assert(sizeof(heap) == 32, "the heap fits the least record of any release");
-_Static_assert(sizeof(arena) <= ARENA_RECORD, "the arena fits");
+_Static_assert(sizeof(heap) + sizeof(arena) <= 32 + 2208, "the arena fits the oldest records");
+_Static_assert(sizeof(heap) + offsetof(arena, fast) <= 48 + 2112, "and those with no fast bins");
 
-/* Numbers both the tcache's bins and the fast bins. */
+/* 0 for a request that is too large. */
+static inline size_t chunk_size_for(const ptmalloc *pt, size_t request)
+{
+    if (request > pt->rules.max_request)
+        return 0;
+    return max_size(round_up(request + WORD, ALIGNMENT), MIN_CHUNK);
+}
+
+/* Numbers both the tcache's small bins and the fast bins. */
 static inline size_t class_of(size_t size)
 {
     return (size - MIN_CHUNK) / ALIGNMENT;
 }
 
-static inline size_t size_of_class(size_t index)
+static inline size_t tcache_bin_of(size_t size)
 {
-    return MIN_CHUNK + index * ALIGNMENT;
+    return size <= MAX_SMALL_CACHED
+               ? class_of(size)
+               : SMALL_TCACHE_BINS + bit_width(size) - bit_width(MAX_SMALL_CACHED);
+}
+
+static inline size_t tcache_record_size(const ptmalloc *pt)
+{
+    return pt->rules.tcache_bins * (sizeof(uint16_t) + sizeof(void *));
+}
+
+static inline size_t fast_bins(const ptmalloc *pt)
+{
+    return pt->rules.has_fast_bins ? FAST_BINS : 0;
 }
 
 /* Small bins hold one size each. Large ones come in bands, each with wider bins than the last. */
@@ -57,7 +78,8 @@ static inline heap *heap_of(const void *address)
 
 static inline chunk *first_in_heap(const ptmalloc *pt, const heap *h)
 {
-    return chunk_at(h, pt->rules.heap_record + (h->older ? 0 : ARENA_RECORD));
+    return chunk_at(h, pt->rules.heap_record +
+                           (h->older ? 0 : round_up(pt->rules.arena_record, ALIGNMENT)));
 }
 
 /* The flag that the arena's chunks carry while in use. */

@@ -3,24 +3,37 @@
 
 #define MAX_MOVING_THRESHOLD (32 * MIB)
 
+/* The peaks are only statistics, so two threads may race for them. */
+static void count_mapped(ptmalloc *pt, long mappings, size_t bytes)
+{
+    BUMP(pt->mappings, mappings);
+    BUMP(pt->mapped_bytes, bytes);
+    if (PEEK(pt->mappings) > PEEK(pt->most_mappings))
+        POKE(pt->most_mappings, PEEK(pt->mappings));
+    if (PEEK(pt->mapped_bytes) > PEEK(pt->most_mapped_bytes))
+        POKE(pt->most_mapped_bytes, PEEK(pt->mapped_bytes));
+}
+
 chunk *pt_map(ptmalloc *pt, size_t size)
 {
     size_t length = round_up(size + WORD, PAGE);
+    if (length < size)
+        return NULL;
     chunk *c = pt->system->map(pt->system, length);
     if (!c) {
         note_refusal(pt, length);
         return NULL;
     }
     note(pt, STEP_MAP, c, length, 0);
-    set_head(c, length | MAPPED);
-    BUMP(pt->mappings, 1);
-    BUMP(pt->mapped_bytes, length);
+    set_head(c, (length - pt->rules.mapping_tail) | MAPPED);
+    count_mapped(pt, 1, length);
     return c;
 }
 
 static size_t mapping_length(const ptmalloc *pt, const chunk *c)
 {
-    size_t length = c->below_size + size_of(c), in_page = (uintptr_t)block_of(c) % PAGE;
+    size_t length = c->below_size + size_of(c) + pt->rules.mapping_tail;
+    size_t in_page = (uintptr_t)block_of(c) % PAGE;
     insist(pt, ((uintptr_t)below(c) | length) % PAGE == 0 && (!in_page || is_power_of_two(in_page)),
            "a pointer that looks mapped is no block");
     return length;
@@ -39,8 +52,8 @@ chunk *pt_remap(ptmalloc *pt, chunk *c, size_t size)
     }
     note(pt, STEP_REMAP, start, wanted, 0);
     c = chunk_at(start, lead);
-    set_head(c, (wanted - lead) | MAPPED);
-    BUMP(pt->mapped_bytes, wanted - length);
+    set_head(c, (wanted - lead - pt->rules.mapping_tail) | MAPPED);
+    count_mapped(pt, 0, wanted - length);
     return c;
 }
 
@@ -48,8 +61,7 @@ void pt_unmap(ptmalloc *pt, chunk *c)
 {
     size_t length = mapping_length(pt, c);
     note(pt, STEP_UNMAP, c, length, 0);
-    BUMP(pt->mappings, -1);
-    BUMP(pt->mapped_bytes, -length);
+    count_mapped(pt, -1, -length);
     pt->system->unmap(pt->system, below(c), length);
 }
 

@@ -29,14 +29,25 @@ static unsigned release_from_environment(void)
     _exit(2);
 }
 
+static void tune_from_environment(void)
+{
+    const char *text = secure_getenv("GLIBC_TUNABLES");
+    tunable_set set = {0};
+    read_tunables(text ? text : "", true, &set);
+    for (tunable which = 0; which < TUNABLES; which++)
+        if (has_tunable(&set, which))
+            pt_tune(&the_allocator, which, set.values[which]);
+}
+
 /* The first call comes before there is a second thread, since making one allocates. */
 static __attribute__((noinline)) void meet_thread(void)
 {
     /* libc may call us once more after the exit hook, so no list may hold this record. */
-    this_thread = (pt_thread){.pt = &the_allocator, .unlisted = true};
+    this_thread = (pt_thread){.pt = &the_allocator, .needs_no_listing = true};
     if (!the_allocator.system) {
         pt_init(&the_allocator, kernel_system(), release_from_environment(), &this_thread,
                 &__libc_single_threaded);
+        tune_from_environment();
         pthread_key_create(&exit_key, on_thread_exit);
     }
     pthread_setspecific(exit_key, &this_thread);
@@ -81,7 +92,7 @@ void *preloaded_aligned_alloc(size_t alignment, size_t size)
 
 size_t preloaded_usable_size(void *block)
 {
-    return pt_usable_size(block);
+    return pt_usable_size(&the_allocator, block);
 }
 
 int preloaded_trim(size_t pad)

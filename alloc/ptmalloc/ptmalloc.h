@@ -1,46 +1,48 @@
 /* ptmalloc: an allocator that places every block where glibc's does. docs/ptmalloc.md explains it.
  *
  * A free chunk waits in one of four places, each slower and more thorough than the last: the
- * thread's tcache, a fast bin, the unsorted bin, a small or large bin. A request tries them in
- * that order, then the top of the heap, then the system. */
+ * thread's tcache, a fast bin (until 2.42), the unsorted bin, a small or large bin. A request tries
+ * them in that order, then the top of the heap, then the system. */
 #pragma once
 
 #include "alloc/glibc_releases.h"
 #include "alloc/ptmalloc/chunk.h"
 #include "alloc/roll.h"
+#include "trace/tunables.h"
 
 #include <malloc.h>
 #include <pthread.h>
 
 enum {
-    TCACHE_BINS = 64,
-    TCACHE_DEPTH = 7,
+    SMALL_TCACHE_BINS = 64,
+    MAX_SMALL_CACHED = 1040,
     FAST_BINS = 10,
     UNSORTED_BIN = 1,
     FIRST_LARGE_BIN = 64,
     LAST_BIN = 126,
 };
 
+/* Two arrays, by bin, that share one chunk. NULL while the thread has none. */
 typedef struct {
-    uint16_t counts[TCACHE_BINS];
-    void *blocks[TCACHE_BINS];
+    uint16_t *counts;
+    void **blocks;
 } tcache;
 
 typedef struct arena arena;
 struct arena {
-    chunk *fast[FAST_BINS];
+    chunk *top;
+    chunk *last_remainder;
     /* Only the two links of each bin's head; see `bin_head`. */
     _Alignas(ALIGNMENT) chunk *links[LAST_BIN][2];
     uint64_t binmap[2]; /* a clear bit means an empty bin; set bits are cleared lazily */
-    chunk *top;
-    chunk *last_remainder;
-    size_t system_bytes;
+    size_t system_bytes, most_system_bytes;
     arena *next; /* a ring: the main arena, then the others from newest to oldest */
     arena *next_idle;
     unsigned threads;
     uint16_t number;
     bool has_fast;
     pthread_mutex_t lock;
+    chunk *fast[FAST_BINS]; /* last, since a release without them leaves them no room */
 };
 
 /* The front of each reservation of a secondary arena. */
@@ -60,6 +62,7 @@ typedef struct {
 
 typedef struct {
     size_t max_fast, top_pad, trim_threshold, map_threshold, arena_test, arena_max;
+    size_t max_cached, tcache_depth, unsorted_limit; /* fixed by the first call */
     long max_mappings;
     unsigned char perturb;
     bool thresholds_fixed;
@@ -71,9 +74,10 @@ typedef struct ptmalloc ptmalloc;
 typedef struct pt_thread pt_thread;
 struct pt_thread {
     ptmalloc *pt;
-    tcache *cache;
+    tcache cache;
     arena *arena;
-    bool exited, unlisted;
+    bool makes_no_tcache; /* it has ended, or has had its one try */
+    bool needs_no_listing;
     pt_thread *next, **link; /* among the threads that have a tcache */
 };
 
@@ -84,8 +88,8 @@ struct ptmalloc {
     release_rules rules;
     bool next_calloc_is_malloc;
     tuning tuning;
-    long mappings;
-    size_t mapped_bytes;
+    long mappings, most_mappings;
+    size_t mapped_bytes, most_mapped_bytes;
 
     arena main;
     chunk no_top;     /* the main arena's top until it first grows */
@@ -106,6 +110,8 @@ struct ptmalloc {
 void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread *first_thread,
              const char *single_threaded);
 void pt_destroy(ptmalloc *pt);
+/* Before the first call. A value that glibc ignores is ignored. */
+void pt_tune(ptmalloc *pt, tunable which, size_t value);
 
 void *pt_malloc(pt_thread *t, size_t request);
 void pt_free(pt_thread *t, void *block);
@@ -113,7 +119,9 @@ void *pt_calloc(pt_thread *t, size_t count, size_t size);
 void *pt_realloc(pt_thread *t, void *block, size_t request);
 void *pt_memalign(pt_thread *t, size_t alignment, size_t request);
 void *pt_aligned_alloc(pt_thread *t, size_t alignment, size_t request);
-size_t pt_usable_size(const void *block);
+/* Whether the release turns it down before it has rounded the size up to a page. */
+bool pt_refuses_pvalloc(const ptmalloc *pt, size_t request);
+size_t pt_usable_size(const ptmalloc *pt, const void *block);
 int pt_trim(pt_thread *t, size_t pad);
 int pt_mallopt(pt_thread *t, int parameter, int value);
 struct mallinfo2 pt_mallinfo(ptmalloc *pt);

@@ -1,21 +1,11 @@
 /* Freeing a chunk: into the tcache, into a fast bin, or merged with its neighbours. The tests on
  * the way are the ones by which glibc notices a double or invalid free. */
-#include "alloc/ptmalloc/internal.h"
+#include "alloc/ptmalloc/tcache.h"
 
 /* A free that leaves this much in one piece tidies the whole arena. */
 enum {
     BIG_FREE = 65536
 };
-
-/* A live block may hold the key by chance, so only the list can tell. */
-void pt_reject_if_cached(pt_thread *t, const chunk *c, size_t index)
-{
-    size_t seen = 0;
-    for (void *block = t->cache->blocks[index]; block; block = hidden_next(chunk_of(block))) {
-        insist(t->pt, seen++ < TCACHE_DEPTH && is_aligned(block), "a tcache bin is corrupt");
-        insist(t->pt, chunk_of(block) != c, "double free: the chunk is in the tcache");
-    }
-}
 
 static void vet_size_above(const ptmalloc *pt, const arena *a, const chunk *c)
 {
@@ -123,6 +113,6 @@ void pt_release_uncached(pt_thread *t, arena *a, chunk *c)
 
 void pt_release(pt_thread *t, arena *a, chunk *c)
 {
-    if (!try_to_cache(t, c))
+    if (!try_to_cache_leftover(t, c))
         pt_release_uncached(t, a, c);
 }

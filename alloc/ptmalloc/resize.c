@@ -51,7 +51,7 @@ chunk *pt_resize(pt_thread *t, arena *a, chunk *c, size_t size)
     if (size_of(c) >= size) {
         note(pt, STEP_KEEP, c, size_of(c), 0);
     } else if (!grow_into_top(pt, a, c, size) && !grow_into_free(pt, a, c, size)) {
-        chunk *moved = size - ALIGNMENT < PTRDIFF_MAX ? pt_allocate(t, a, size) : NULL;
+        chunk *moved = chunk_size_for(pt, size - ALIGNMENT + 1) ? pt_allocate(t, a, size) : NULL;
         if (!moved)
             return NULL;
         if (moved != above(c)) {
@@ -86,13 +86,15 @@ static void free_scrap(pt_thread *t, arena *a, chunk *scrap)
 chunk *pt_allocate_aligned(pt_thread *t, arena *a, size_t alignment, size_t size)
 {
     size_t padded;
-    if (__builtin_add_overflow(size, alignment + MIN_CHUNK, &padded) || !chunk_size_for(padded))
+    if (__builtin_add_overflow(size, alignment + MIN_CHUNK, &padded) ||
+        !chunk_size_for(t->pt, padded))
         return NULL;
-    chunk *c = pt_allocate(t, a, chunk_size_for(padded));
+    chunk *c = pt_allocate(t, a, chunk_size_for(t->pt, padded));
     if (!c)
         return NULL;
     size_t lead = -(uintptr_t)block_of(c) % alignment;
-    if (lead && lead < MIN_CHUNK)
+    bool may_be_short = head_of(c) & MAPPED && t->pt->rules.mapped_lead_may_be_short;
+    if (lead && lead < MIN_CHUNK && !may_be_short)
         lead += alignment;
     if (head_of(c) & MAPPED)
         return skip_in_mapping(c, lead);

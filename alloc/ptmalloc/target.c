@@ -74,10 +74,14 @@ static void *call_aligned_alloc(void *self, size_t alignment, size_t size)
 
 DERIVE_FAMILY
 
+static void *call_bounded_pvalloc(void *self, size_t size)
+{
+    return call_pvalloc(self, pt_refuses_pvalloc(self, size) ? SIZE_MAX : size);
+}
+
 static size_t call_usable_size(void *self, void *block)
 {
-    (void)self;
-    return pt_usable_size(block);
+    return pt_usable_size(self, block);
 }
 
 static int call_trim(void *self, size_t pad)
@@ -118,6 +122,11 @@ static void walk_bins(void *self, allocfuzz_visitor *visit, void *context)
     pt_walk_bins(self, visit, context);
 }
 
+void ptmalloc_tune(void *self, tunable which, size_t value)
+{
+    pt_tune(self, which, value);
+}
+
 struct mallinfo2 ptmalloc_statistics(void *self)
 {
     return pt_mallinfo(self);
@@ -137,6 +146,7 @@ static bool is_mapped(void *self, void *block)
 
 const allocfuzz_target ptmalloc_target = {
     FAMILY_ENTRIES,
+    .pvalloc = call_bounded_pvalloc,
     .posix_memalign = call_posix_memalign,
     .aligned_alloc = call_aligned_alloc,
     .name = "ptmalloc",

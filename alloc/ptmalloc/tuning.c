@@ -2,11 +2,12 @@
 #include "alloc/ptmalloc/internal.h"
 
 enum {
-    MAX_FAST_REQUEST = 160
+    USUAL_MAX_FAST = 128,
+    MAX_FAST_REQUEST = 160,
 };
 
 static const tuning DEFAULTS = {
-    .max_fast = 128,
+    .max_cached = MAX_SMALL_CACHED,
     .top_pad = 128 * KIB,
     .trim_threshold = 128 * KIB,
     .map_threshold = 128 * KIB,
@@ -20,9 +21,11 @@ void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread
     pt->system = system;
     pt->single_threaded = single_threaded;
     pt->tcache_key = 0xb1a5c0ded15ea5e8U;
-    pt->rules = *rules_of_release(release);
+    pt->rules = rules_of_release(release);
     pt->next_calloc_is_malloc = pt->rules.first_calloc_is_malloc;
     pt->tuning = DEFAULTS;
+    pt->tuning.max_fast = pt->rules.has_fast_bins ? USUAL_MAX_FAST : 0;
+    pt->tuning.tcache_depth = pt->rules.tcache_depth;
     pthread_mutex_init(&pt->lists_lock, NULL);
     pt_init_arena(&pt->main, 0);
     pt->main.top = &pt->no_top;
@@ -38,15 +41,34 @@ void pt_destroy(ptmalloc *pt)
     roll_free(&pt->roll);
 }
 
+static bool set_max_fast(tuning *tune, const release_rules *rules, size_t request)
+{
+    if (!rules->has_fast_bins || request > MAX_FAST_REQUEST)
+        return false;
+    POKE(tune->max_fast, round_down(request + WORD, ALIGNMENT));
+    return true;
+}
+
+void pt_tune(ptmalloc *pt, tunable which, size_t value)
+{
+    tuning *tune = &pt->tuning;
+    size_t size = chunk_size_for(pt, value);
+    if (which == TUNABLE_TCACHE_MAX && tcache_bin_of(size) < pt->rules.tcache_bins)
+        tune->max_cached = size;
+    else if (which == TUNABLE_TCACHE_COUNT && value <= UINT16_MAX)
+        tune->tcache_depth = value;
+    else if (which == TUNABLE_UNSORTED_LIMIT)
+        tune->unsorted_limit = value;
+    else if (which == TUNABLE_MXFAST)
+        set_max_fast(tune, &pt->rules, value);
+}
+
 static bool apply(tuning *tune, const release_rules *rules, int parameter, int value)
 {
     size_t wide = (size_t)value;
     switch (parameter) {
     case M_MXFAST:
-        if (wide > MAX_FAST_REQUEST)
-            return false;
-        POKE(tune->max_fast, round_down(wide + WORD, ALIGNMENT));
-        return true;
+        return set_max_fast(tune, rules, wide) || !rules->mallopt_vets_mxfast;
     case M_PERTURB:
         POKE(tune->perturb, (unsigned char)value);
         return true;
@@ -87,9 +109,9 @@ int pt_mallopt(pt_thread *t, int parameter, int value)
     return accepted;
 }
 
-static void count_arena(const arena *a, struct mallinfo2 *info)
+static void count_arena(const ptmalloc *pt, const arena *a, struct mallinfo2 *info)
 {
-    for (size_t index = 0; index < FAST_BINS; index++) {
+    for (size_t index = 0; index < fast_bins(pt); index++) {
         for (chunk *c = a->fast[index]; c; c = hidden_next(c)) {
             info->smblks++;
             info->fsmblks += size_of(c);
@@ -113,7 +135,7 @@ struct mallinfo2 pt_mallinfo(ptmalloc *pt)
     pt_lock_all(pt);
     info.keepcost = size_of(pt->main.top);
     for (const arena *a = &pt->main; a; a = arena_after(a))
-        count_arena(a, &info);
+        count_arena(pt, a, &info);
 
     pt_unlock_all(pt);
     info.fordblks += info.fsmblks;

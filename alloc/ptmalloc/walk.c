@@ -17,7 +17,7 @@ static void tell_binned(const walker *w, const chunk *c, allocfuzz_chunk bin)
 static void walk_arena_bins(const walker *w, const arena *a)
 {
     allocfuzz_chunk bin = {.state = ALLOCFUZZ_CACHED, .bin_kind = "fast", .owner = a->number};
-    for (; bin.bin < FAST_BINS; bin.bin++)
+    for (; bin.bin < fast_bins(w->pt); bin.bin++)
         for (const chunk *c = a->fast[bin.bin]; c; c = hidden_next(c))
             tell_binned(w, c, bin);
     bin.state = ALLOCFUZZ_FREE;
@@ -40,9 +40,9 @@ void pt_walk_bins(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
     for (const pt_thread *t = pt->threads; t; t = t->next) {
         allocfuzz_chunk bin = {.state = ALLOCFUZZ_CACHED,
                                .bin_kind = "tcache",
-                               .owner = (uintptr_t)chunk_of(t->cache)};
-        for (; bin.bin < TCACHE_BINS; bin.bin++)
-            for (void *block = t->cache->blocks[bin.bin]; block;
+                               .owner = (uintptr_t)chunk_of(t->cache.counts)};
+        for (; bin.bin < pt->rules.tcache_bins; bin.bin++)
+            for (void *block = t->cache.blocks[bin.bin]; block;
                  block = hidden_next(chunk_of(block)))
                 tell_binned(&w, chunk_of(block), bin);
     }
@@ -82,7 +82,7 @@ void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
     roll_begin(&pt->roll, pt->system, NULL, 0);
     pt_walk_bins(pt, enrol_state, &pt->roll);
     for (const pt_thread *t = pt->threads; t; t = t->next)
-        roll_add(&pt->roll, chunk_of(t->cache), 2);
+        roll_add(&pt->roll, chunk_of(t->cache.counts), 2);
     for (size_t i = 0; i < pt->retired_count; i++)
         walk_segment(&w, &pt->main, pt->retired[i]);
     if (pt->first)

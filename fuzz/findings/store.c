@@ -61,6 +61,10 @@ char *flags_for(const run_settings *settings)
     add_flag(line, "--glibc", settings->glibc);
     if (settings->release_was_asked)
         fprintf(line, " --glibc-release 2.%u", settings->glibc_release);
+    for (tunable which = 0; which < TUNABLES; which++)
+        if (has_tunable(&settings->tunables, which))
+            fprintf(line, " --tunables %s=%zu", TUNABLE_NAMES[which],
+                    settings->tunables.values[which]);
     for (size_t i = 0; settings->absent_judges && i < COUNT_OF(JUDGE_NAMES); i++)
         if (has_judge(settings, 1U << i))
             fprintf(line, "%s%s", i ? "," : " --judges ", JUDGE_NAMES[i]);

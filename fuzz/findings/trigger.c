@@ -55,6 +55,7 @@ static circumstance circumstance_of(const op *call)
         return WITH_REFUSAL;
     case OP_TRIM:
     case OP_MALLOPT:
+    case OP_TUNABLE:
         return WITH_TUNING;
     default:
         return call->thread == MAIN_THREAD ? IN_ANY_TRACE : WITH_THREADS;

@@ -58,7 +58,8 @@ static void free_group(composer *c, group *g)
 /* Around the sizes of caches, batches and slabs. */
 static size_t pick_count(composer *c, size_t room)
 {
-    static const size_t counts[] = {2, 3, 4, 7, 8, 8, 9, 9, 10, 12, 16, 17, 32, 64, 128, 256, 512};
+    static const size_t counts[] = {2,  3,  4,  7,  8,  8,  9,   9,   10,
+                                    12, 16, 17, 20, 32, 64, 128, 256, 512};
     size_t count = RNG_PICK(c->rng, counts);
     count += count > 16 ? rng_below(c->rng, 4) - 1 : 0;
     return count <= max_size(room, 10) ? count

@@ -6,12 +6,35 @@
 
 #include <stdlib.h>
 
-static void insert_directive(trace *t, op_kind kind, size_t size)
+static size_t after_heap_limit(const trace *t)
 {
-    size_t at = t->count && t->items[0].kind == OP_HEAP_LIMIT;
+    return t->count && t->items[0].kind == OP_HEAP_LIMIT;
+}
+
+static size_t after_tunables(const trace *t)
+{
+    size_t end = after_heap_limit(t);
+    for (size_t i = end; i < t->count && op_is_directive(&t->items[i]); i++)
+        end = t->items[i].kind == OP_TUNABLE ? i + 1 : end;
+    return end;
+}
+
+static void insert_call(trace *t, size_t at, op call)
+{
     VECTOR_RESERVE(t, t->count + 1);
     raw_copy(t->items + at + 1, t->items + at, (t->count++ - at) * sizeof(op));
-    t->items[at] = (op){(uint16_t)kind, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = size};
+    t->items[at] = call;
+}
+
+static void insert_directive(trace *t, op_kind kind, size_t size)
+{
+    insert_call(t, after_tunables(t),
+                (op){(uint16_t)kind, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = size});
+}
+
+void insert_tunable(rng *r, const profile *p, trace *t)
+{
+    insert_call(t, after_heap_limit(t), pick_tunable(r, p));
 }
 
 /* Most blocks stay with their thread, since a thread that waits for one collides with nobody. */
@@ -63,7 +86,7 @@ void make_repeated(rng *r, const profile *p, trace *t)
     bool is_long = rng_one_in(r, p->wanted ? 8 : 48);
     /* Memory that one thread takes and another frees must find its way back. */
     bool hands_over = p->threads && !is_long && rng_one_in(r, p->wanted ? 4 : 32);
-    size_t first = t->count && t->items[0].kind == OP_HEAP_LIMIT, kept = first;
+    size_t first = after_tunables(t), kept = first;
     size_t most = is_long ? rng_between(r, 1, 4) : rng_between(r, 1, (size_t)4 << rng_below(r, 4));
     for (size_t i = first; i < t->count && kept - first < most; i++) {
         op call = t->items[i];

@@ -5,6 +5,8 @@
 #include "fuzz/mutate/profile.h"
 #include "trace/trace.h"
 
+/* Before any call and any mode, and after the heap's limit. */
+void insert_tunable(rng *r, const profile *p, trace *t);
 /* Spreads the calls over threads that run at once. */
 void make_concurrent(rng *r, trace *t);
 /* Replaces it with threads that run at once, and free each other's blocks of a size or two. */

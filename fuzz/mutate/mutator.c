@@ -15,20 +15,22 @@ enum {
     ONE_THREADED_TRACE_IN = 24,
     ONE_CONCURRENT_TRACE_IN = 128,
     ONE_REPEATED_TRACE_IN = 32,
+    ONE_RETUNED_TRACE_IN = 8,
 
     LONGEST_PARENT = 32 * 1024
 };
 
-predictor *model_of_policy(policy known, unsigned glibc_release)
+predictor *model_of_policy(policy known, unsigned glibc_release, tunable_set fixed)
 {
-    return known == POLICY_GLIBC      ? model_of_release(glibc_release)
+    return known == POLICY_GLIBC      ? model_of_rules(rules_of_release(glibc_release), fixed)
            : known == POLICY_DLMALLOC ? dlmodel_new()
                                       : NULL;
 }
 
 void mutator_init(mutator *m, const profile *p)
 {
-    *m = (mutator){.profile = p, .scout = model_of_policy(p->policy, p->glibc_release)};
+    *m = (mutator){.profile = p,
+                   .scout = model_of_policy(p->policy, p->glibc_release, p->fixed_tunables)};
     m->threaded_one_in = ONE_THREADED_TRACE_IN;
     m->composer = (composer){.rng = &m->rng, .profile = p};
 }
@@ -287,6 +289,13 @@ static void take_seed(mutator *m, uint64_t seed)
     m->longest = m->races && !rng_one_in(&m->rng, 4) ? MAX_FUZZED_CALLS : pick_longest(&m->rng, p);
 }
 
+static void sometimes_retune(mutator *m)
+{
+    if (m->profile->policy == POLICY_GLIBC && rng_one_in(&m->rng, ONE_RETUNED_TRACE_IN))
+        for (size_t n = rng_between(&m->rng, 1, 4); n > 0; n--)
+            insert_tunable(&m->rng, m->profile, &m->calls);
+}
+
 static void start_afresh(mutator *m)
 {
     size_t length =
@@ -301,6 +310,7 @@ void mutator_generate(mutator *m, uint64_t seed)
     take_seed(m, seed);
     choose_threads(m, false);
     start_afresh(m);
+    sometimes_retune(m);
     if (rng_one_in(&m->rng, 4))
         insert_aimed_calls(m);
     finish(m);
@@ -327,6 +337,7 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
             splice(m);
         for (size_t n = rng_between(&m->rng, 1, 4); n > 0 && m->calls.count; n--)
             RNG_PICK(&m->rng, MUTATIONS)(m);
+        sometimes_retune(m);
         finish(m);
     }
     trace_encode(&m->calls, &m->encoded);

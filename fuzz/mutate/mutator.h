@@ -23,7 +23,7 @@ typedef struct {
 } mutator;
 
 /* A new model, or NULL if the policy has none. */
-predictor *model_of_policy(policy known, unsigned glibc_release);
+predictor *model_of_policy(policy known, unsigned glibc_release, tunable_set fixed);
 
 void mutator_init(mutator *m, const profile *p);
 void mutator_free(mutator *m);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "trace/op.h"
+#include "trace/tunables.h"
 
 /* Fuzzed traces limit the heap to this, which bounds a job's memory. */
 #define FUZZING_MAX_HEAP ((size_t)256 << 20)
@@ -44,8 +45,9 @@ typedef struct {
     bool huge_malloc_is_slow, huge_calloc_is_quick;
     policy policy;
     unsigned glibc_release; /* for POLICY_GLIBC; 0 for the default */
-    size_t max_heap;        /* 0 when its memory is not ours to limit */
-    size_t pool_size;       /* 0 when it has no fixed pool */
+    tunable_set fixed_tunables;
+    size_t max_heap;  /* 0 when its memory is not ours to limit */
+    size_t pool_size; /* 0 when it has no fixed pool */
     size_t boundary_count;
     size_t boundaries[MAX_BOUNDARIES]; /* the largest request of a class, or the like */
 } profile;
@@ -70,6 +72,8 @@ static inline bool profile_allows(const profile *p, const op *call)
         return p->refusals;
     case OP_HEAP_LIMIT:
         return p->max_heap;
+    case OP_TUNABLE:
+        return p->policy == POLICY_GLIBC && !has_tunable(&p->fixed_tunables, (tunable)call->arg);
     default:
         if (p->only_valid_alignments && op_has_alignment(call) &&
             (call->arg < sizeof(void *) || call->arg & (call->arg - 1)))
@@ -83,5 +87,6 @@ static inline bool profile_can_run(const profile *p, const op *call)
 {
     if (call->kind == OP_CONCURRENT)
         return p->races;
-    return call->kind == OP_REPEAT || call->kind == OP_MISUSE_FREE || profile_allows(p, call);
+    return call->kind == OP_REPEAT || call->kind == OP_TUNABLE || call->kind == OP_MISUSE_FREE ||
+           profile_allows(p, call);
 }

@@ -172,3 +172,17 @@ void pick_tuning(rng *r, const profile *p, op *call)
     call->arg = (uint64_t)(int64_t)parameter;
     call->size = (uint64_t)(int64_t)pick_value(r, p, parameter);
 }
+
+op pick_tunable(rng *r, const profile *p)
+{
+    static const size_t counts[] = {0, 0, 1, 1, 2, 2, 3, 3, 8, 17, 127, 128, 256, 65535, 65536};
+    tunable which = (tunable)rng_below(r, TUNABLES);
+    size_t value = which == TUNABLE_TCACHE_COUNT     ? RNG_PICK(r, counts)
+                   : which == TUNABLE_UNSORTED_LIMIT ? rng_below(r, 5)
+                   : which == TUNABLE_MXFAST         ? pick_near(r, 8 * rng_below(r, 22))
+                   : rng_one_in(r, 2)                ? pick_size(r, p, pick_ceiling(r, p))
+                                                     : pick_near(r, (size_t)1 << rng_below(r, 23));
+    return (op){
+        OP_TUNABLE,  MAIN_THREAD, NO_SLOT, NO_SLOT, .size = min_size(value, MAX_TUNABLE_VALUE),
+        .arg = which};
+}

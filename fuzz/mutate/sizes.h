@@ -17,4 +17,5 @@ size_t pick_alignment(rng *r, size_t size, size_t ceiling);
 void pick_factors(rng *r, size_t total, op *call);
 /* So that they overflow, mostly to a small number. */
 void pick_overflowing_factors(rng *r, op *call);
+op pick_tunable(rng *r, const profile *p);
 void pick_tuning(rng *r, const profile *p, op *call);

@@ -59,7 +59,7 @@ static _Noreturn void run_trial(trial t)
     p.glibc_release = t.release;
     mutator_init(&m, &p);
     m.threaded_one_in = 4;
-    predictor *model = model_of_release(t.release);
+    predictor *model = model_of_rules(rules_of_release(t.release), (tunable_set){0});
     for (uint64_t seed = 0; seed < t.traces; seed++) {
         mutator_generate(&m, seed);
         if (!agree_on(model, glibc, &m.calls) && t.release)
@@ -78,21 +78,31 @@ static int status_of(trial t)
     return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_BAD_INPUT;
 }
 
-/* Nearest rows first, since some differ in more than the probe's traces show. 0 if none fits. */
+/* Nearest releases first, since some differ in more than the probe's traces show. Distributions
+ * take changes from later ones. 0 if none fits. */
 static unsigned release_that_fits(const run_settings *settings)
 {
-    trial t = {glibc_path(settings), settings->glibc_release, PROBE_TRACES};
-    size_t home = (size_t)(rules_of_release(t.release) - RELEASE_RULES);
-    size_t turns = settings->release_was_asked ? 0 : 2 * COUNT_OF(RELEASE_RULES);
-    int status = status_of(t);
-    for (size_t turn = 2; status == EXIT_FINDING && turn < turns; turn++) {
-        size_t row = turn % 2 ? home - turn / 2 : home + turn / 2;
-        if (row < COUNT_OF(RELEASE_RULES)) {
-            t.release = RELEASE_RULES[row].since;
-            status = status_of(t);
-        }
+    unsigned home = settings->glibc_release;
+    unsigned turns = settings->release_was_asked ? 2 : 2 * (NEWEST_RELEASE - OLDEST_RELEASE + 1);
+    uint64_t tried = 0;
+    for (unsigned turn = 1; turn < turns; turn++) {
+        unsigned release = turn % 2 ? home - turn / 2 : home + turn / 2;
+        uint64_t rules = (uint64_t)1 << rules_of_release(release).since;
+        if (!is_known_release(release) || tried & rules)
+            continue;
+        tried |= rules;
+        int status = status_of((trial){glibc_path(settings), release, PROBE_TRACES});
+        if (status != EXIT_FINDING)
+            return status == EXIT_CLEAN ? release : 0;
     }
-    return status == EXIT_CLEAN ? t.release : 0;
+    return 0;
+}
+
+/* A snapshot, such as 2.43.9000, is on its way to the next release. */
+static bool is_in_the_table(const char *version)
+{
+    unsigned release = release_named(version);
+    return is_known_release(release + (release && strchr(version + 2, '.')));
 }
 
 static unsigned nearest_known(unsigned release)
@@ -128,10 +138,16 @@ static void hold_to_contract(run_settings *settings, const char *version)
     if (settings->release_was_asked)
         snprintf(which, sizeof which, " of 2.%u", settings->glibc_release);
     settings->glibc_standing = GLIBC_UNMATCHED;
-    snprintf(
-        settings->glibc_notice, sizeof settings->glibc_notice,
-        "glibc %s does not place blocks as the model%s does, so it is held to the contract alone",
-        version, which);
+    if (settings->release_was_asked || is_in_the_table(version))
+        snprintf(settings->glibc_notice, sizeof settings->glibc_notice,
+                 "glibc %s does not place blocks as the model%s does, so it is held to the "
+                 "contract alone",
+                 version, which);
+    else
+        snprintf(settings->glibc_notice, sizeof settings->glibc_notice,
+                 "the model knows glibc " KNOWN_RELEASES ", so %s is held to the contract alone; "
+                 "--glibc-release 2.%u holds it to the nearest rules",
+                 version, settings->glibc_release);
     notice("%s", settings->glibc_notice);
 }
 
@@ -151,7 +167,9 @@ void probe_glibc(run_settings *settings)
             leave_out_if_it_cannot_run(settings, version.text);
         return;
     }
-    unsigned found = release_that_fits(settings);
+    /* An unknown release may fit the probe and yet have a rule of its own, which is no bug. */
+    bool may_fit = settings->release_was_asked || is_in_the_table(version.text);
+    unsigned found = may_fit ? release_that_fits(settings) : 0;
     if (!found) {
         if (!leave_out_if_it_cannot_run(settings, version.text))
             hold_to_contract(settings, version.text);

@@ -145,7 +145,7 @@ static course watch_course(repetition *r)
         if (exits && growth(last, measure(s, harness)))
             discount_threads(s, exits * r->rounds / 2, &harness);
         reading next = measure(s, harness);
-        size_t allowance = growth_allowance(&s->settings, r->peak);
+        size_t allowance = growth_allowance(&s->settings, r->peak) + raised_tcache(&s->tunables);
         bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
         /* Growth too slow for a verdict within the most rounds earns no more patience. */

@@ -1,5 +1,6 @@
 #include "fuzz/replay/step.h"
 #include "fuzz/replay/tolerance.h"
+#include "oracle/glibc/glibc.h"
 
 #include <stdlib.h>
 
@@ -38,8 +39,8 @@ session *session_open(const run_settings *settings, run_status *status, failure 
         return NULL;
     session *s = assemble(settings, status, &what, ACTOR_TARGET);
     if (what.companion) {
-        subject other = {what.companion, what.companion->name, .sandboxed = true,
-                         .resettable = true, .terms = what.terms};
+        subject other = {what.companion,    what.companion->name, .tune = glibc_tune,
+                         .sandboxed = true, .resettable = true,   .terms = what.terms};
         other.terms.poisons = false;
         s->companion = assemble(settings, status, &other, ACTOR_COMPANION);
     }
@@ -203,8 +204,13 @@ static bool create_heap(session *s, void *context)
         sandbox_reset(s->memory, target->pool_size, target->state_size);
     sandbox_fail_next(s->memory, 0);
     sandbox_set_limit(s->memory, s->settings.max_heap);
-    if (s->heap || (s->heap = target->create(sandbox_system(s->memory))))
+    if (s->heap || (s->heap = target->create(sandbox_system(s->memory)))) {
+        s->tunables = (tunable_set){0};
+        for (tunable which = 0; which < TUNABLES; which++)
+            if (has_tunable(&s->settings.tunables, which))
+                set_tunable(s, which, s->settings.tunables.values[which]);
         return check_empty_heap(s);
+    }
     s->status->verdict = RUN_BAD_INPUT;
     return fail(&s->status->error, "%s could not make an empty heap", s->subject.name);
 }

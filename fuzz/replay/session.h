@@ -27,8 +27,9 @@ struct session {
     bool predicts;  /* until threads run at once */
     bool is_concurrent, is_repeating, is_past_first_round;
     bool has_checked_empty_heap;
-    bool is_misused;   /* so the trace is over */
-    bool is_disturbed; /* by refusals or tuning, after which it may rightly run out of memory */
+    bool is_misused;      /* so the trace is over */
+    tunable_set tunables; /* in force */
+    bool is_disturbed;    /* by refusals or tuning, after which it may rightly run out of memory */
     size_t earlier_refusals; /* the system's count before the running call */
     size_t own_bytes; /* of the harness's memory: what it began with, and what its threads left */
     /* Resizes of a live block to no bytes that gave NULL, and so may or may not have freed it. */

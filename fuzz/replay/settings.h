@@ -3,6 +3,7 @@
 
 #include "alloc/foreign/spec.h"
 #include "oracle/contract/rules.h"
+#include "trace/tunables.h"
 
 #include <limits.h>
 #include <stdbool.h>
@@ -47,6 +48,7 @@ typedef struct {
     char glibc_notice[400]; /* why it is not matched */
     unsigned glibc_release; /* whose rules hold, as in alloc/glibc_releases.h */
     bool release_was_asked; /* by flag, so the probe may not choose another */
+    tunable_set tunables;   /* these override a trace's own */
     unsigned absent_judges;
     bool against_glibc;
     bool strict;     /* every deviation is a finding */
@@ -97,4 +99,12 @@ static inline bool adopt_tolerances(run_settings *to, const run_settings *from)
 static inline size_t growth_allowance(const run_settings *settings, size_t peak)
 {
     return settings->hasty ? ((size_t)2 << 20) + 8 * peak : ((size_t)32 << 20) + 16 * peak;
+}
+
+/* What a tcache may hold besides, once tunables have asked for a deeper or wider one. */
+static inline size_t raised_tcache(const tunable_set *set)
+{
+    size_t depth = set->values[TUNABLE_TCACHE_COUNT], largest = set->values[TUNABLE_TCACHE_MAX];
+    size_t in_small_bins = (size_t)34 << 10, in_large_bins = largest > 1032 ? 3 * largest : 0;
+    return depth > 16 ? depth * (in_small_bins + in_large_bins) : 16 * in_large_bins;
 }

@@ -23,8 +23,21 @@ static void direct_memory(const session *s, sandbox *memory, const op *call)
         sandbox_set_limit(memory, ceiling && call->size - 1 >= ceiling ? ceiling : call->size);
 }
 
+void set_tunable(session *s, tunable which, size_t value)
+{
+    if (!s->subject.tune || has_tunable(&s->tunables, which))
+        return;
+    s->tunables.given |= 1U << which;
+    s->tunables.values[which] = value;
+    s->subject.tune(s->heap, which, value);
+    for (size_t i = 0; i < s->subject.predictor_count; i++)
+        s->subject.predictors[i]->tune(s->subject.predictors[i], which, value);
+}
+
 void direct(session *s, const op *call)
 {
+    if (call->kind == OP_TUNABLE)
+        set_tunable(s, (tunable)call->arg, call->size);
     s->is_disturbed |= call->kind == OP_FAIL_SYSTEM ||
                        (call->kind == OP_HEAP_LIMIT && call->size - 1 < FUZZING_MAX_HEAP - 1);
     direct_memory(s, s->memory, call);

@@ -16,6 +16,8 @@ void end_thread(session *s, unsigned thread);
 /* Turns the call into one that the target has. False if there is none. */
 bool adapt_call(const session *s, op *call, call_tally *tally);
 bool judge_call(session *s, const op *call);
+/* For the target and its judges alike, unless it is set already. */
+void set_tunable(session *s, tunable which, size_t value);
 void direct(session *s, const op *call);
 /* Makes the finding in the status the verdict. Returns false. */
 bool conclude(session *s);

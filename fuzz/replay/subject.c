@@ -40,6 +40,7 @@ static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why
     ptmalloc_follow(settings->glibc_release);
     s->target = &ptmalloc_target;
     s->statistics = ptmalloc_statistics;
+    s->tune = ptmalloc_tune;
     add_model(s, settings);
     if (!wants_reference(settings) || settings->glibc_standing == GLIBC_LEFT_OUT)
         return true;
@@ -51,6 +52,7 @@ static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why
 static bool open_glibc(subject *s, const run_settings *settings, failure *why)
 {
     s->terms.poisons = false;
+    s->tune = glibc_tune;
     if (settings->glibc_standing == GLIBC_LEFT_OUT)
         return fail(why, "%s", settings->glibc_notice);
     s->target = glibc_open_target(glibc_path(settings), false, why);
@@ -123,7 +125,8 @@ bool follows_glibc(const char *target)
 predictor *model_for(const run_settings *settings)
 {
     return is_built_in(settings->target)
-               ? model_of_policy(built_in_named(settings->target)->policy, settings->glibc_release)
+               ? model_of_policy(built_in_named(settings->target)->policy, settings->glibc_release,
+                                 settings->tunables)
                : NULL;
 }
 
@@ -222,6 +225,7 @@ void subject_profile(const subject *s, const run_settings *settings, profile *p)
         describe_built_in(built_in_named(settings->target), p);
     p->threads = p->races = s->target->thread_safe;
     p->glibc_release = settings->glibc_release;
+    p->fixed_tunables = settings->tunables;
     p->repeats = true;
     p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;

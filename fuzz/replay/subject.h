@@ -19,6 +19,7 @@ typedef struct {
     const foreign *foreign;                     /* NULL for a built-in one */
     predictor *yardstick;                       /* a glibc to list differences from, or NULL */
     struct mallinfo2 (*statistics)(void *heap); /* or NULL */
+    void (*tune)(void *heap, tunable which, size_t value); /* or NULL */
     contract_terms terms;
     predictor *predictors[MAX_PREDICTORS];
     size_t predictor_count;

@@ -2,6 +2,7 @@
 
 #include "alloc/glibc_releases.h"
 #include "base/process.h"
+#include "fuzz/replay/subject.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -170,13 +171,38 @@ static bool write_built_in(FILE *run, const binding *b)
     char *name = new_text("liballocfuzz-%s.so", b->built_in), *path = find_own_library(name);
     bool is_at_hand = path;
     if (strcmp(b->built_in, "ptmalloc") == 0 &&
-        rules_of_release(release) != rules_of_release(DEFAULT_RELEASE))
+        rules_of_release(release).since != rules_of_release(DEFAULT_RELEASE).since)
         fprintf(run, "ALLOCFUZZ_GLIBC_RELEASE=2.%u ", release);
     write_word(run, "LD_PRELOAD=", path ? path : name);
     fputc(' ', run);
     free(name);
     free(path);
     return is_at_hand;
+}
+
+static tunable_set tunables_in_force(const run_settings *settings, const trace *t)
+{
+    tunable_set set = settings->tunables;
+    for (const op *call = t->items; call < t->items + t->count; call++) {
+        if (call->kind == OP_TUNABLE && !has_tunable(&set, (tunable)call->arg)) {
+            set.given |= 1U << call->arg;
+            set.values[call->arg] = call->size;
+        }
+    }
+    return follows_glibc(settings->target) ? set : (tunable_set){0};
+}
+
+static void write_tunables(FILE *run, tunable_set set)
+{
+    const char *before = "GLIBC_TUNABLES=";
+    for (tunable which = 0; which < TUNABLES; which++) {
+        if (has_tunable(&set, which)) {
+            fprintf(run, "%s" TUNABLE_PREFIX "%s=%zu", before, TUNABLE_NAMES[which],
+                    set.values[which]);
+            before = ":";
+        }
+    }
+    fputs(set.given ? " " : "", run);
 }
 
 static const char *name_of_clang(void)
@@ -186,7 +212,7 @@ static const char *name_of_clang(void)
     return path ? base_name(path) : "clang";
 }
 
-commands commands_for(const binding *b, const finding *f)
+commands commands_for(const binding *b, const finding *f, const trace *t)
 {
     commands c = {.compiler = b->way.with_clang ? name_of_clang() : "cc"};
     size_t sizes[2];
@@ -198,6 +224,7 @@ commands commands_for(const binding *b, const finding *f)
         write_library(build, run, b);
     } else {
         fprintf(build, " repro.c");
+        write_tunables(run, tunables_in_force(b->settings, t));
         if (strcmp(b->built_in, "glibc") != 0)
             c.lacks_library = !write_built_in(run, b);
         else if (glibc_path(b->settings))

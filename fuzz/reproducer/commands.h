@@ -14,7 +14,7 @@ typedef struct {
 } commands;
 
 /* `f` may be NULL. */
-commands commands_for(const binding *b, const finding *f);
+commands commands_for(const binding *b, const finding *f, const trace *t);
 void commands_free(commands *c);
 
 /* The ways that may show the finding, the plainest first. Returns their number. */

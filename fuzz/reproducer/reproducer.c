@@ -95,7 +95,7 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
         fprintf(comment, "A trace of %zu calls, with the allocator's contract checked.\n",
                 t->count);
     fprintf(comment, "\nIt exits with 0 on a sound allocator. The calls are at the end.\n");
-    commands usage = commands_for(&w->binding, f);
+    commands usage = commands_for(&w->binding, f, t);
     fprintf(comment, "  %s\n  %s\n", usage.build, usage.run);
     commands_free(&usage);
     fclose(comment);

@@ -16,7 +16,7 @@ enum {
 static void write_call(const script *s, const op *call)
 {
     const char *comma = "";
-    if (call->kind == OP_THREAD_EXIT || op_sets_mode(call))
+    if (call->kind == OP_THREAD_EXIT || call->kind == OP_TUNABLE || op_sets_mode(call))
         return;
     fprintf(s->out, "    %s%s(", op_is_directive(call) ? "" : "do_",
             call->kind == OP_MISUSE_FREE ? "misuse_free" : op_kind_name(call->kind));

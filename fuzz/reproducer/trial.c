@@ -90,7 +90,7 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     output source;
     failure why;
     bind_target(&b, settings, shown->finding, shown->way);
-    attempt a = {shown->finding, folder, commands_for(&b, shown->finding), {0}};
+    attempt a = {shown->finding, folder, commands_for(&b, shown->finding, t), {0}};
     char *compiler = find_on_path(a.commands.compiler), *path = new_text("%s/repro.c", folder);
     reproducer_trial trial =
         outcome_is(REPRODUCER_NOT_RUN, "the PATH has no ", a.commands.compiler);

@@ -4,7 +4,8 @@
 #include "base/error.h"
 #include "oracle/predictor.h"
 
-/* One of each may be open at a time. A `path` of NULL means the libc that this program runs on. */
+/* One target and two references may be open at a time.
+ * A `path` of NULL means the libc that this program runs on. */
 
 /* glibc as an allocator under test, with real memory. Unless it is shielded, with all its defects.
  */
@@ -14,6 +15,9 @@ const allocfuzz_target *glibc_open_target(const char *path, bool is_shielded, fa
  * the allocator under test. With `exact_contents` its blocks hold what a program's would, which
  * only misuse can tell. */
 predictor *glibc_open_reference(const char *path, bool exact_contents, failure *why);
+
+/* For the heap of the target, before its first call. */
+void glibc_tune(void *heap, tunable which, size_t value);
 
 typedef struct {
     char text[16]; /* such as "2.36"; empty for a file that is no glibc */

@@ -1,6 +1,7 @@
 /* Loading a private glibc, bringing it to the state of a new process, and back there again. */
 #include "oracle/glibc/guest.h"
 
+#include "alloc/system/sandbox.h"
 #include "base/bits.h"
 #include "base/memory.h"
 #include "base/raw.h"
@@ -115,17 +116,33 @@ static void stand_in_for_libpthread(guest *g)
     g->has_threads = (size_t)flag - (size_t)g->libc.data < g->libc.data_size ? flag : NULL;
 }
 
-/* Any call sets the allocator up, and this one changes nothing else. */
+/* From 2.42 the last step of the early start-up sets the allocator up. Until then any call does,
+ * and this one changes nothing else. */
 static void initialise(guest *g)
 {
     memcpy(guest_tls[g->role], g->libc.initial_tls, IMAGE_TLS_SIZE);
     declare_primary(g);
     stand_in_for_libpthread(g);
-    guest_enter(g)->mallopt(M_CHECK_ACTION, 0);
+    void (*set_up)(void) = image_allocator_function_called_by(&g->libc, "__libc_early_init");
+    guest_enter(g);
+    if (set_up)
+        set_up();
+    g->mallopt(M_CHECK_ACTION, 0);
     guest_leave(g);
     g->fresh_data = new_zeroed(g->libc.data_size, 1);
     memcpy(g->fresh_data, g->libc.data, g->libc.data_size);
     memcpy(g->main_tls, guest_tls[g->role], IMAGE_TLS_SIZE);
+    guest_find_setters(g);
+}
+
+/* Mappings are whole pages, so any odd bytes in their sum are a miscount. */
+static void measure_remap_drift(guest *g)
+{
+    sandbox *memory = sandbox_new(SANDBOX_RECYCLED);
+    guest_reset(g, sandbox_system(memory));
+    guest_calls.realloc(g, guest_calls.malloc(g, 200 * KIB), 300 * KIB);
+    g->remap_drift = guest_statistics(g).hblkhd % PAGE;
+    sandbox_free(memory);
 }
 
 guest *guest_open(guest_role role, const char *path, failure *why)
@@ -143,11 +160,14 @@ guest *guest_open(guest_role role, const char *path, failure *why)
         return NULL;
     }
     initialise(g);
+    if (g->mallinfo2)
+        measure_remap_drift(g);
     return g;
 }
 
 void guest_close(guest *g)
 {
+    running_guest = NULL;
     image_unload(&g->libc);
     free(g->fresh_data);
     free(g);
@@ -158,6 +178,7 @@ void guest_reset(guest *g, allocfuzz_system *system)
     raw_copy(g->libc.data, g->fresh_data, g->libc.data_size);
     raw_copy(guest_tls[g->role], g->main_tls, IMAGE_TLS_SIZE);
     g->system = system;
+    g->remaps = 0;
     g->threaded = false;
     g->refuses_to_shrink = g->has_negative_top_pad = false;
 }

@@ -3,6 +3,7 @@
 
 #include "allocfuzz.h"
 #include "oracle/glibc/image.h"
+#include "trace/tunables.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -10,8 +11,11 @@
 typedef enum {
     AS_TARGET,
     AS_REFERENCE,
+    AS_SECOND_REFERENCE,
     ROLES,
 } guest_role;
+
+typedef void tunable_setter(uint64_t *value);
 
 typedef struct {
     guest_role role;
@@ -22,7 +26,12 @@ typedef struct {
     char *single_threaded;         /* the flag that says so, where the release has it */
     int *has_threads; /* and the opposite one, which the locks of releases up to 2.30 go by */
 
+    tunable_setter *offers[32], *setters[TUNABLES]; /* see tunables.c */
+    size_t offer_count;
+    size_t remap_drift; /* by how much each mremap makes it overstate its mapped bytes */
+
     allocfuzz_system *system;
+    size_t remaps;
     bool threaded;
     bool is_shielded; /* from the defects in docs/glibc.md */
     bool has_negative_top_pad;
@@ -60,6 +69,10 @@ void guest_start_thread(guest *g);
 /* kernel.c: what stands in for the kernel and the dynamic linker */
 void *guest_import(const char *name);
 bool guest_redirect_system_calls(guest *g);
+
+/* tunables.c */
+void guest_offer_setter(unsigned id, void *value, tunable_setter *setter);
+void guest_find_setters(guest *g);
 
 /* target.c: its calls take a guest as their handle */
 extern const allocfuzz_target guest_calls;

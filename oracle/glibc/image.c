@@ -2,12 +2,15 @@
 
 #include "base/bits.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
 enum {
-    PACKED_RELOCATIONS = 19
-}; /* SHT_RELR, which older <elf.h> lack */
+    PACKED_RELOCATIONS = 19, /* SHT_RELR, which older <elf.h> lack */
+    /* The allocator is one object file, so its functions lie around malloc. */
+    SEARCH_RADIUS = 32 * 1024,
+};
 
 typedef struct {
     image *libc;
@@ -197,6 +200,27 @@ static void *function_around(const image *libc, const char *code)
     return start;
 }
 
+void *image_allocator_function_called_by(const image *libc, const char *caller)
+{
+    enum {
+        JUMP_SIZE = 5
+    };
+    const Elf64_Sym *symbol = elf_definition(&libc->file, caller);
+    char *middle = image_symbol(libc, "malloc"), *nearest = NULL;
+    long least = SEARCH_RADIUS;
+    for (size_t i = 0; symbol && i + JUMP_SIZE <= symbol->st_size; i++) {
+        char *code = libc->base + symbol->st_value + i;
+        char *callee = (char *)((intptr_t)code + JUMP_SIZE + int32_at(code + 1));
+        long distance = labs((intptr_t)callee - (intptr_t)middle);
+        if ((*code == '\xe8' || *code == '\xe9') && distance < least &&
+            function_around(libc, callee) == callee) {
+            least = distance;
+            nearest = callee;
+        }
+    }
+    return nearest;
+}
+
 static const char *find_text(const image *libc, const char *message)
 {
     for (size_t i = 0; i < libc->file.segment_count; i++) {
@@ -214,10 +238,8 @@ static const char *find_text(const image *libc, const char *message)
 void *image_function_that_says(const image *libc, const char *message)
 {
     enum {
-        LEA_SIZE = 7,
-        SEARCH_RADIUS = 32 * 1024
+        LEA_SIZE = 7
     };
-    /* The allocator is one object file, so its functions lie around malloc. */
     const char *text = find_text(libc, message), *middle = image_symbol(libc, "malloc");
     if (!text || !middle)
         return NULL;

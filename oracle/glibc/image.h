@@ -30,5 +30,7 @@ void image_unload(image *libc);
 void *image_symbol(const image *libc, const char *name);
 /* Makes every call of a function, the library's own too, go to `replacement`. */
 bool image_redirect(image *libc, const char *name, void *replacement);
+/* The function of the allocator that `caller` calls by a direct jump, or NULL. */
+void *image_allocator_function_called_by(const image *libc, const char *caller);
 /* Finds a function that is not exported, by the start of a message that only it prints. */
 void *image_function_that_says(const image *libc, const char *message);

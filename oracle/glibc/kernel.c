@@ -49,7 +49,9 @@ static int guest_munmap(char *start, size_t size)
 static void *guest_mremap(void *start, size_t old_size, size_t new_size)
 {
     allocfuzz_system *system = running_guest->system;
-    return or_no_memory(system->remap(system, start, old_size, new_size));
+    void *moved = system->remap(system, start, old_size, new_size);
+    running_guest->remaps += moved != NULL;
+    return or_no_memory(moved);
 }
 
 static int guest_mprotect(void *start, size_t size)
@@ -140,6 +142,8 @@ void *guest_import(const char *name)
     static const char *const borrowed[] = {"memmove", "mempcpy", "strchrnul", "strlen", "strchr"};
     if (strcmp(name, "_rtld_global_ro") == 0)
         return (void *)linker_facts;
+    if (strcmp(name, "__tunable_get_val") == 0)
+        return guest_offer_setter;
     if (strcmp(name, "memset") == 0)
         return guest_memset;
     if (strcmp(name, "memcpy") == 0)

@@ -21,12 +21,13 @@ typedef struct {
     guest *guest;
     VECTOR(guest_thread) threads; /* by number */
     VECTOR(void *) slots;
-
 } reference;
 
-static thread_storage *live_storage(void)
+static bool is_taken[ROLES];
+
+static thread_storage *live_storage(const reference *r)
 {
-    return (thread_storage *)guest_tls[AS_REFERENCE];
+    return (thread_storage *)guest_tls[r->guest->role];
 }
 
 static void reset(predictor *self)
@@ -45,22 +46,21 @@ static void swap_in(reference *r, unsigned number)
     VECTOR_RESERVE(&r->threads, (size_t)number + 1);
     r->threads.count = max_size(r->threads.count, (size_t)number + 1);
     guest_thread *t = &r->threads.items[number];
-    r->threads.items[MAIN_THREAD].storage = *live_storage();
+    r->threads.items[MAIN_THREAD].storage = *live_storage(r);
     if (t->running)
-        *live_storage() = t->storage;
+        *live_storage(r) = t->storage;
     else
         guest_start_thread(r->guest);
 }
 
 static void swap_out(reference *r, const op *call)
 {
-    r->threads.items[call->thread] = (guest_thread){*live_storage(), call->kind != OP_THREAD_EXIT};
-    *live_storage() = r->threads.items[MAIN_THREAD].storage;
+    r->threads.items[call->thread] = (guest_thread){*live_storage(r), call->kind != OP_THREAD_EXIT};
+    *live_storage(r) = r->threads.items[MAIN_THREAD].storage;
 }
 
 static void make_call(reference *r, const op *call, outcome *expected)
 {
-
     void *source = call->source == NO_SLOT ? NULL : r->slots.items[call->source];
     call_result result = call_target(&guest_calls, r->guest, call, source, 0);
     *expected = outcome_of(&result, r->predictor.memory);
@@ -81,6 +81,11 @@ static void predict(predictor *self, const op *call, outcome *expected)
         swap_out(r, call);
 }
 
+static void tune(predictor *self, tunable which, size_t value)
+{
+    glibc_tune(((reference *)self)->guest, which, value);
+}
+
 static size_t footprint(predictor *self)
 {
     return guest_calls.footprint(((reference *)self)->guest);
@@ -94,6 +99,7 @@ static struct mallinfo2 statistics(predictor *self)
 static void close_reference(predictor *self)
 {
     reference *r = (reference *)self;
+    is_taken[r->guest->role] = false;
     guest_close(r->guest);
     sandbox_free(self->memory);
     free(r->threads.items);
@@ -103,9 +109,10 @@ static void close_reference(predictor *self)
 
 predictor *glibc_open_reference(const char *path, bool exact_contents, failure *why)
 {
-    guest *g = guest_open(AS_REFERENCE, path, why);
+    guest *g = guest_open(is_taken[AS_REFERENCE] ? AS_SECOND_REFERENCE : AS_REFERENCE, path, why);
     if (!g)
         return NULL;
+    is_taken[g->role] = true;
     g->skips_payloads = !exact_contents;
     g->is_shielded = true;
     reference *r = new_zeroed(1, sizeof *r);
@@ -116,6 +123,7 @@ predictor *glibc_open_reference(const char *path, bool exact_contents, failure *
         .can_be_misused = exact_contents,
         .reset = reset,
         .predict = predict,
+        .tune = tune,
         .footprint = g->mallinfo2 ? footprint : NULL,
         .statistics = g->mallinfo2 ? statistics : NULL,
         .close = close_reference,

@@ -35,13 +35,34 @@ static void *call_calloc(void *heap, size_t count, size_t size)
     return IN_GUEST(heap, calloc(count, size));
 }
 
+static bool is_mapped(void *heap, void *block)
+{
+    enum {
+        MAPPED_FLAG = 2
+    };
+    (void)heap;
+    return ((size_t *)block)[-1] & MAPPED_FLAG;
+}
+
+/* Whether the size of a mapping for it would wrap round. */
+static bool is_shielded_from(guest *g, void *block, size_t size)
+{
+    enum {
+        MOST_OVERHEAD = 23
+    };
+    return g->is_shielded && block && size > PTRDIFF_MAX && is_mapped(g, block) &&
+           size >= -((size_t *)block)[-2] - PAGE - MOST_OVERHEAD;
+}
+
 static void *call_realloc(void *heap, void *block, size_t size)
 {
-    return IN_GUEST(heap, realloc(block, size));
+    return IN_GUEST(heap, realloc(block, is_shielded_from(heap, block, size) ? SIZE_MAX : size));
 }
 
 static void *call_reallocarray(void *heap, void *block, size_t count, size_t size)
 {
+    if (is_shielded_from(heap, block, count * size))
+        count = size = SIZE_MAX;
     return IN_GUEST(heap, reallocarray(block, count, size));
 }
 
@@ -114,22 +135,15 @@ static void thread_exit(void *heap)
 
 struct mallinfo2 guest_statistics(guest *g)
 {
-    return IN_GUEST(g, mallinfo2());
+    struct mallinfo2 info = IN_GUEST(g, mallinfo2());
+    info.hblkhd -= g->remaps * g->remap_drift;
+    return info;
 }
 
 static size_t footprint(void *heap)
 {
     struct mallinfo2 info = guest_statistics(heap);
     return info.arena + info.hblkhd;
-}
-
-static bool is_mapped(void *heap, void *block)
-{
-    enum {
-        MAPPED_FLAG = 2
-    };
-    (void)heap;
-    return ((size_t *)block)[-1] & MAPPED_FLAG;
 }
 
 const allocfuzz_target guest_calls = {

@@ -2,7 +2,7 @@
 #include "oracle/model/state.h"
 
 enum {
-    ARENA_RECORD = 2200, /* after the heap's own, at the front of the first heap */
+
     ARENAS_PER_PROCESSOR = 8,
 };
 
@@ -24,7 +24,7 @@ arena *spec_blank_arena(model *m)
 static arena *new_arena(model *m, size_t request)
 {
     arena *a = spec_blank_arena(m);
-    size_t records = m->rules.heap_record + ARENA_RECORD;
+    size_t records = m->rules.heap_record + m->rules.arena_record;
     size_t least = records + ALIGNMENT, reserved = round_up(records, ALIGNMENT);
     if (!spec_open_heap(m, a, request + least, reserved) && !spec_open_heap(m, a, least, reserved))
         return NULL;
@@ -64,14 +64,29 @@ static arena *change_arena(model *m, size_t request)
     return m->caller->arena = a;
 }
 
-arena *spec_callers_arena(model *m, size_t request)
+static chunk serve_in(model *m, arena *a, size_t alignment, size_t request)
 {
-    return m->caller->arena ? m->caller->arena : change_arena(m, request);
+    return alignment ? spec_allocate_aligned(m, a, alignment, request)
+                     : spec_allocate(m, a, request);
 }
 
-arena *spec_other_arena(model *m, arena *failed, size_t request)
+/* In the caller's arena, and failing that in one other. */
+chunk spec_serve_anywhere(model *m, size_t alignment, size_t request)
 {
-    return failed->number ? m->arenas.items[0] : change_arena(m, request);
+    size_t padded = request + (alignment ? alignment + MIN_CHUNK : 0);
+    arena *a = m->caller->arena ? m->caller->arena : change_arena(m, padded);
+    chunk c = serve_in(m, a, alignment, request);
+    if (c.size || !a)
+        return c;
+    return serve_in(m, a->number ? m->arenas.items[0] : change_arena(m, request), alignment,
+                    request);
+}
+
+/* Until a second thread starts, only the main arena is asked. */
+chunk spec_serve(model *m, size_t alignment, size_t request)
+{
+    return m->threaded ? spec_serve_anywhere(m, alignment, request)
+                       : serve_in(m, m->arenas.items[0], alignment, request);
 }
 
 void spec_leave_arena(model *m)

@@ -10,52 +10,26 @@ enum {
     FREE_CHUNK_RECORD = 48, /* the part of a free chunk that malloc_trim must keep */
 };
 
-static chunk allocate_in(model *m, arena *a, size_t alignment, size_t request)
-{
-    return alignment ? spec_allocate_aligned(m, a, alignment, request)
-                     : spec_allocate(m, a, request);
-}
-
-/* In the caller's arena, and failing that in one other. */
-static chunk allocate_anywhere(model *m, size_t alignment, size_t request)
-{
-    arena *a = spec_callers_arena(m, request + (alignment ? alignment + MIN_CHUNK : 0));
-    chunk c = allocate_in(m, a, alignment, request);
-    return c.size || !a ? c : allocate_in(m, spec_other_arena(m, a, request), alignment, request);
-}
-
-/* Until a second thread starts, only the main arena is asked. */
-static chunk allocate(model *m, size_t alignment, size_t request)
-{
-    return m->threaded ? allocate_anywhere(m, alignment, request)
-                       : allocate_in(m, m->arenas.items[0], alignment, request);
-}
-
-static void ensure_tcache(model *m)
-{
-    if (!m->caller->tcache.size)
-        m->caller->tcache = allocate_anywhere(m, 0, TCACHE_RECORD);
-}
-
 static chunk do_malloc(model *m, size_t request)
 {
+    size_t size = chunk_size_for(m, request);
     m->has_malloced = true;
-    if (request > PTRDIFF_MAX)
+    if (!size && m->rules.malloc_refuses_at_once)
         return NO_CHUNK;
-    ensure_tcache(m);
-    chunk c = spec_take_cached(m, chunk_size_for(request), ALIGNMENT);
-    return c.size ? c : allocate(m, 0, request);
+    spec_make_tcache(m, BY_CACHEABLE_REQUEST, size);
+    chunk c = spec_take_cached(m, size, 0);
+    return c.size ? c : spec_serve(m, 0, request);
 }
 
 /* It differs from malloc only where it does not look in the tcache. */
 static chunk do_calloc(model *m, size_t request)
 {
-    if (request > PTRDIFF_MAX)
+    if (!chunk_size_for(m, request) && m->rules.calloc_refuses_at_once)
         return NO_CHUNK;
     if (m->rules.calloc_uses_tcache || (m->rules.first_calloc_is_malloc && !m->has_malloced))
         return do_malloc(m, request);
-    ensure_tcache(m);
-    return allocate(m, 0, request);
+    spec_make_tcache(m, BY_ANY_CALL, 0);
+    return spec_serve(m, 0, request);
 }
 
 /* Freeing a mapped chunk raises the threshold to its size.  */
@@ -69,51 +43,65 @@ static void free_mapped(model *m, chunk c)
     spec_unmap(m, c);
 }
 
-static void do_free(model *m, chunk c)
+static void free_uncached(model *m, chunk c)
 {
-    if (c.size && !c.owner) {
-        free_mapped(m, c);
-    } else if (c.size) {
-        ensure_tcache(m);
-        spec_release(m, c);
-    }
+    (c.owner ? spec_release_uncached : free_mapped)(m, c);
 }
 
-static size_t usable_size(chunk c)
+static size_t refusals(const model *m)
 {
-    return c.size ? c.size - (c.owner ? WORD : HEADER) : 0;
+    return sandbox_used(m->predictor.memory)->refusals;
 }
 
-static chunk do_realloc(model *m, chunk old, size_t request)
+/* Returns what it leaves in errno. */
+static int do_free(model *m, chunk c)
+{
+    size_t at_first = refusals(m);
+    bool may_cache = c.owner || m->rules.tcache_takes_mapped;
+    if (may_cache)
+        spec_make_tcache(m, BY_FIRST_USE, c.size);
+    bool tcache_set_errno = m->rules.tcache_made_by == BY_FIRST_USE && refusals(m) != at_first;
+    if (may_cache && spec_has_room(m, c.size))
+        spec_cache(m, c);
+    else
+        free_uncached(m, c);
+    return tcache_set_errno || (!m->rules.free_keeps_errno && refusals(m) != at_first) ? ENOMEM : 0;
+}
+
+static size_t usable_size(const model *m, chunk c)
+{
+    return c.size ? c.size - (c.owner || m->rules.mapping_tail ? WORD : HEADER) : 0;
+}
+
+static chunk do_realloc(model *m, chunk old, size_t request, int *code)
 {
     m->has_malloced = true;
     if (!old.size)
         return do_malloc(m, request);
     if (request == 0) {
-        do_free(m, old);
+        *code = do_free(m, old);
         return NO_CHUNK;
     }
-    size_t slack = usable_size(old) - request;
-    if (m->rules.realloc_skips_slack && request <= usable_size(old) &&
-        (old.owner ? slack < ALIGNMENT : slack <= PAGE))
+    size_t slack = usable_size(m, old) - request;
+    if (m->rules.realloc_skips_slack && request <= usable_size(m, old) &&
+        (old.owner ? slack < ALIGNMENT : slack <= m->rules.mapped_slack))
         return old;
     if (old.owner)
-        ensure_tcache(m);
-    size_t size = chunk_size_for(request);
-    if (!size)
+        spec_make_tcache(m, BY_ANY_CALL, 0);
+    size_t size = chunk_size_for(m, request);
+    if (!size || (!old.owner && size > SIZE_MAX - old.lead - PAGE))
         return NO_CHUNK;
     chunk c = old.owner ? spec_resize(m, old, size) : spec_remap(m, old, size);
     if (c.size || (old.owner && !m->threaded))
         return c;
-    if (!old.owner && old.size - WORD >= size)
+    if (!old.owner && old.size + m->rules.mapping_tail - WORD >= size)
         return old;
     c = do_malloc(m, request);
     if (c.size)
-        (old.owner ? spec_release : spec_unmap)(m, old);
+        (old.owner ? spec_release_leftover : spec_unmap)(m, old);
     return c;
 }
 
-/* It makes no tcache, unless malloc's own alignment is enough. */
 static chunk do_memalign(model *m, size_t alignment, size_t request, int *code)
 {
     if (alignment <= ALIGNMENT)
@@ -122,13 +110,17 @@ static chunk do_memalign(model *m, size_t alignment, size_t request, int *code)
         *code = EINVAL;
         return NO_CHUNK;
     }
-    alignment = (size_t)1 << bit_width(alignment - 1);
-    if (!m->rules.memalign_uses_tcache)
-        return allocate(m, alignment, request);
-    if (request > PTRDIFF_MAX)
+    size_t size = chunk_size_for(m, request);
+    if (!size && m->rules.memalign_refuses_at_once)
         return NO_CHUNK;
-    chunk c = spec_take_cached(m, chunk_size_for(request), alignment);
-    return c.size ? c : allocate(m, alignment, request);
+    if (m->rules.memalign_checks_padding &&
+        request > SIZE_MAX - MIN_CHUNK - max_size(alignment, MIN_CHUNK))
+        return NO_CHUNK;
+    alignment = (size_t)1 << bit_width(alignment - 1);
+    if (m->rules.tcache_made_by != BY_ANY_CALL)
+        spec_make_tcache(m, BY_CACHEABLE_REQUEST, size);
+    chunk c = m->rules.memalign_uses_tcache ? spec_take_cached(m, size, alignment) : NO_CHUNK;
+    return c.size ? c : spec_serve(m, alignment, request);
 }
 
 static bool refuses_alignment(const model *m, const op *call)
@@ -141,28 +133,23 @@ static bool refuses_alignment(const model *m, const op *call)
 
 static chunk do_allocation(model *m, const op *call, chunk source, int *code)
 {
+    size_t request;
     *code = ENOMEM;
+    if (__builtin_mul_overflow(op_has_count(call) ? call->arg : 1, call->size, &request))
+        return NO_CHUNK;
     switch (call->kind) {
     case OP_MALLOC:
-        return do_malloc(m, call->size);
+        return do_malloc(m, request);
     case OP_CALLOC:
-        return do_calloc(m, op_bytes(call));
+        return do_calloc(m, request);
     case OP_REALLOC:
-    case OP_REALLOCARRAY: {
-        size_t request;
-        if (__builtin_mul_overflow(op_has_count(call) ? call->arg : 1, call->size, &request))
-            return NO_CHUNK;
-        size_t refusals = sandbox_used(m->predictor.memory)->refusals;
-        chunk c = do_realloc(m, source, request);
-        bool was_refused = sandbox_used(m->predictor.memory)->refusals != refusals;
-        if (source.size && !request && !(was_refused && m->rules.refusal_sets_errno))
-            *code = 0;
-        return c;
-    }
+    case OP_REALLOCARRAY:
+        return do_realloc(m, source, request, code);
     case OP_VALLOC:
         return do_memalign(m, PAGE, call->size, code);
     case OP_PVALLOC:
-        if (call->size > SIZE_MAX - (PAGE - 1))
+        if (request >
+            SIZE_MAX - (m->rules.memalign_checks_padding ? 2 * PAGE + MIN_CHUNK : PAGE - 1))
             return NO_CHUNK;
         return do_memalign(m, PAGE, round_up(call->size, PAGE), code);
     default:
@@ -197,6 +184,21 @@ static bool do_trim(model *m, size_t pad)
     return spec_trim_break(m, m->arenas.items[0], pad) || gave;
 }
 
+/* Each ignores a value that is out of its range. */
+void spec_tune(model *m, tunable which, size_t value)
+{
+    tuning *t = &m->tuning;
+    if (which == TUNABLE_MXFAST && value <= MAX_FAST_REQUEST && m->rules.has_fast_bins)
+        t->max_fast = round_down(value + WORD, ALIGNMENT);
+    if (which == TUNABLE_TCACHE_MAX &&
+        spec_tcache_bin(chunk_size_for(m, value)) < m->rules.tcache_bins)
+        t->max_cached = chunk_size_for(m, value);
+    if (which == TUNABLE_TCACHE_COUNT && value <= UINT16_MAX)
+        t->tcache_depth = value;
+    if (which == TUNABLE_UNSORTED_LIMIT)
+        t->unsorted_limit = value;
+}
+
 static bool do_mallopt(model *m, int parameter, int value)
 {
     tuning *t = &m->tuning;
@@ -204,9 +206,8 @@ static bool do_mallopt(model *m, int parameter, int value)
     spec_consolidate(m, m->arenas.items[0]);
     switch (parameter) {
     case M_MXFAST:
-        if (wide <= MAX_FAST_REQUEST)
-            t->max_fast = round_down(wide + WORD, ALIGNMENT);
-        return wide <= MAX_FAST_REQUEST;
+        spec_tune(m, TUNABLE_MXFAST, wide);
+        return wide <= MAX_FAST_REQUEST || !m->rules.mallopt_vets_mxfast;
     case M_ARENA_TEST:
         t->arena_test = value > 0 ? wide : t->arena_test;
         return true;
@@ -238,13 +239,13 @@ static bool do_mallopt(model *m, int parameter, int value)
 static void do_thread_exit(model *m)
 {
     thread *t = m->caller;
-    chunk tcache = t->tcache;
+    for (size_t i = 0; i < m->rules.tcache_bins; i++)
+        while (t->cached[i].count)
+            free_uncached(m, t->cached[i].items[--t->cached[i].count]);
+    if (t->tcache.size)
+        free_uncached(m, t->tcache);
     t->tcache = NO_CHUNK;
-    for (size_t i = 0; i < TCACHE_BINS; i++)
-        while (t->count[i])
-            spec_release(m, t->cached[i][--t->count[i]]);
-    if (tcache.size)
-        (tcache.owner ? spec_release : free_mapped)(m, tcache);
+    t->has_tried_tcache = false;
     spec_leave_arena(m);
 }
 
@@ -252,7 +253,7 @@ static void store(model *m, const op *call, chunk c, outcome *result)
 {
     if (c.size) {
         result->offset = c.at + HEADER - (size_t)m->system->origin;
-        result->usable = usable_size(c);
+        result->usable = usable_size(m, c);
         result->code = 0;
     }
     VECTOR_RESERVE(&m->slots, (size_t)call->slot + 1);
@@ -265,10 +266,10 @@ void spec_call(model *m, const op *call, outcome *result)
     chunk source = call->source == NO_SLOT ? NO_CHUNK : m->slots.items[call->source];
     if (op_allocates(call))
         store(m, call, do_allocation(m, call, source, &result->code), result);
-    else if (call->kind == OP_FREE)
+    else if (call->kind == OP_FREE && source.size)
         do_free(m, source);
     else if (call->kind == OP_USABLE_SIZE)
-        result->usable = usable_size(source);
+        result->usable = usable_size(m, source);
     else if (call->kind == OP_TRIM)
         result->code = do_trim(m, call->size);
     else if (call->kind == OP_MALLOPT)

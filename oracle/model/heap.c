@@ -15,31 +15,36 @@ chunk spec_take_top(arena *a, size_t size)
 static chunk take_mapping(model *m, size_t size)
 {
     size_t length = round_up(size + WORD, PAGE);
-    void *start = m->system->map(m->system, length);
+    void *start = length > size ? m->system->map(m->system, length) : NULL;
     if (!start)
         return NO_CHUNK;
     m->mappings++;
     m->mapped_bytes += length;
-    return (chunk){.at = (size_t)start, .size = length};
+    return (chunk){.at = (size_t)start, .size = length - m->rules.mapping_tail};
+}
+
+static size_t mapping_length(const model *m, chunk c)
+{
+    return c.lead + c.size + m->rules.mapping_tail;
 }
 
 chunk spec_remap(model *m, chunk c, size_t size)
 {
-    size_t length = c.lead + c.size, wanted = round_up(c.lead + size + WORD, PAGE);
+    size_t length = mapping_length(m, c), wanted = round_up(c.lead + size + WORD, PAGE);
     if (wanted == length)
         return c;
     void *start = m->system->remap(m->system, (void *)(c.at - c.lead), length, wanted);
     if (!start)
         return NO_CHUNK;
     m->mapped_bytes += wanted - length;
-    return (chunk){.at = (size_t)start + c.lead, .size = wanted - c.lead, .lead = c.lead};
+    return (chunk){.at = (size_t)start + c.lead, .size = c.size + wanted - length, .lead = c.lead};
 }
 
 void spec_unmap(model *m, chunk c)
 {
     m->mappings--;
-    m->mapped_bytes -= c.lead + c.size;
-    m->system->unmap(m->system, (void *)(c.at - c.lead), c.lead + c.size);
+    m->mapped_bytes -= mapping_length(m, c);
+    m->system->unmap(m->system, (void *)(c.at - c.lead), mapping_length(m, c));
 }
 
 /* What an abandoned top can still give, once two fence posts end it. */
@@ -52,7 +57,7 @@ static chunk usable_part(chunk old_top)
 static void free_old_top(model *m, chunk old_top)
 {
     if (usable_part(old_top).size)
-        spec_release(m, usable_part(old_top));
+        spec_release_leftover(m, usable_part(old_top));
 }
 
 static void grow_main_arena(model *m, arena *a, size_t size)
@@ -63,10 +68,13 @@ static void grow_main_arena(model *m, arena *a, size_t size)
     void *start = (long)length > 0 ? m->system->sbrk(m->system, (long)length) : NULL;
     bool extends_top = start && (size_t)start == end_of(old_top);
     if (!start) {
-        if (!a->scattered)
+        bool afresh = m->rules.segment_is_sized_afresh;
+        if (afresh)
+            length = round_up(size + m->tuning.top_pad + MIN_CHUNK, PAGE);
+        else if (!a->scattered)
             length = round_up(length + reused, m->rules.first_segment_unit);
         length = max_size(length, m->rules.least_segment);
-        if (length <= size || !(start = m->system->map(m->system, length)))
+        if ((length <= size && !afresh) || !(start = m->system->map(m->system, length)))
             return;
         a->scattered = true;
     }
@@ -108,7 +116,7 @@ static bool extend_heap(model *m, arena *a, size_t size)
 {
     heap *h = newest_heap(a);
     size_t growth = round_up(size + MIN_CHUNK - a->top.size, PAGE), grown = h->size + growth;
-    if (grown > ALLOCFUZZ_RESERVATION)
+    if (size > PTRDIFF_MAX || grown > ALLOCFUZZ_RESERVATION)
         return false;
     if (grown > h->committed &&
         !m->system->commit(m->system, (void *)(h->start + h->committed), grown - h->committed))

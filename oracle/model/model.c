@@ -1,14 +1,16 @@
 /* The model as a predictor: its starting state, and its lists told as glibc's bins. */
 #include "oracle/model/model.h"
 
-#include "base/raw.h"
-
 #include "oracle/model/state.h"
 
 #include <stdlib.h>
 
+enum {
+    USUAL_MAX_FAST = 128
+};
+
 static const tuning DEFAULT_TUNING = {
-    .max_fast = 128,
+    .max_cached = MAX_SMALL_CACHED,
     .top_pad = 128 * KIB,
     .trim_threshold = 128 * KIB,
     .map_threshold = 128 * KIB,
@@ -29,9 +31,16 @@ static void forget_heap(model *m)
 {
     for (size_t i = 0; i < m->arena_count; i++)
         lists_clear(&m->free, &m->arenas.items[i]->lists);
-    for (size_t i = 0; i < m->threads.count; i++)
-        if (m->threads.items[i])
-            raw_fill(m->threads.items[i], 0, offsetof(thread, cached));
+    for (size_t i = 0; i < m->threads.count; i++) {
+        thread *t = m->threads.items[i];
+        if (!t)
+            continue;
+        for (size_t bin = 0; t->tcache.size && bin < MOST_TCACHE_BINS; bin++)
+            t->cached[bin].count = 0;
+        t->arena = NULL;
+        t->tcache = NO_CHUNK;
+        t->has_tried_tcache = false;
+    }
 }
 
 static void reset(predictor *self)
@@ -40,6 +49,11 @@ static void reset(predictor *self)
     sandbox_reset(self->memory, 0, 0);
     forget_heap(m);
     m->tuning = DEFAULT_TUNING;
+    m->tuning.tcache_depth = m->rules.tcache_depth;
+    spec_tune(m, TUNABLE_MXFAST, USUAL_MAX_FAST);
+    for (tunable which = 0; which < TUNABLES; which++)
+        if (has_tunable(&m->fixed_tunables, which))
+            spec_tune(m, which, m->fixed_tunables.values[which]);
     m->mappings = 0;
     m->mapped_bytes = m->arena_count = m->arena_limit = m->next_shared = m->idle_arenas.count = 0;
     m->threaded = m->has_malloced = false;
@@ -56,6 +70,13 @@ static void predict(predictor *self, const op *call, outcome *expected)
     *expected = (outcome){.offset = NO_BLOCK};
     spec_call(m, call, expected);
     expected->heap_size = sandbox_used(self->memory)->granted;
+}
+
+static void tune(predictor *self, tunable which, size_t value)
+{
+    model *m = (model *)self;
+    if (!has_tunable(&m->fixed_tunables, which))
+        spec_tune(m, which, value);
 }
 
 static size_t footprint(predictor *self)
@@ -106,9 +127,10 @@ static void walk_bins(predictor *self, allocfuzz_visitor *visit, void *context)
         tell_arena(&(teller){visit, context, i}, m->arenas.items[i]);
     for (size_t number = 0; number < m->threads.count; number++) {
         const thread *t = m->threads.items[number];
-        for (size_t bin = 0; t && t->tcache.size && bin < TCACHE_BINS; bin++)
-            for (size_t i = t->count[bin]; i-- > 0;)
-                tell(&(teller){visit, context, t->tcache.at}, "tcache", bin, t->cached[bin][i]);
+        for (size_t bin = 0; t && t->tcache.size && bin < MOST_TCACHE_BINS; bin++)
+            for (size_t i = t->cached[bin].count; i-- > 0;)
+                tell(&(teller){visit, context, t->tcache.at}, "tcache", bin,
+                     t->cached[bin].items[i]);
     }
 }
 
@@ -125,8 +147,11 @@ static void close_model(predictor *self)
         free(a->heaps.items);
         free(a);
     }
-    for (size_t i = 0; i < m->threads.count; i++)
+    for (size_t i = 0; i < m->threads.count; i++) {
+        for (size_t bin = 0; m->threads.items[i] && bin < MOST_TCACHE_BINS; bin++)
+            free(m->threads.items[i]->cached[bin].items);
         free(m->threads.items[i]);
+    }
     free(m->arenas.items);
     free(m->idle_arenas.items);
     free(m->threads.items);
@@ -136,7 +161,7 @@ static void close_model(predictor *self)
     free(m);
 }
 
-predictor *model_of_release(unsigned release)
+predictor *model_of_rules(release_rules rules, tunable_set fixed)
 {
     model *m = new_zeroed(1, sizeof *m);
     m->predictor = (predictor){
@@ -144,11 +169,13 @@ predictor *model_of_release(unsigned release)
         .memory = sandbox_new(SANDBOX_ADDRESSES),
         .reset = reset,
         .predict = predict,
+        .tune = tune,
         .footprint = footprint,
         .walk_bins = walk_bins,
         .close = close_model,
     };
-    m->rules = *rules_of_release(release);
+    m->rules = rules;
+    m->fixed_tunables = fixed;
     m->system = sandbox_system(m->predictor.memory);
     reset(&m->predictor);
     return &m->predictor;

@@ -2,6 +2,7 @@
  *
  *   state.h     what there is
  *   calls.c     what each call does
+ *   tcache.c    when a thread gets its tcache, what it takes, and what it gives
  *   policy.c    which chunk serves a request, and where a freed chunk goes
  *   heap.c      how heaps grow and shrink
  *   arenas.c    which arena a thread uses
@@ -10,6 +11,8 @@
  */
 #pragma once
 
+#include "alloc/glibc_releases.h"
 #include "oracle/predictor.h"
 
-predictor *model_of_release(unsigned release);
+/* The `fixed` tunables hold in every trace, whatever that sets. */
+predictor *model_of_rules(release_rules rules, tunable_set fixed);

@@ -1,8 +1,6 @@
 /* Which chunk serves a request, and where a freed chunk goes. */
 #include "oracle/model/state.h"
 
-#include <string.h>
-
 enum {
     MAX_SORTED_AT_ONCE = 10000,
     BIG_FREE = 65536, /* a free that leaves this much in one piece tidies the arena */
@@ -18,32 +16,6 @@ unsigned spec_bin_of(size_t size)
         if (size < (bands[i].widths + 1) * bands[i].width)
             return (unsigned)(bands[i].first_bin + size / bands[i].width);
     return 126;
-}
-
-static bool tcache_has_room(const thread *t, size_t size)
-{
-    return t->tcache.size && size_class(size) < TCACHE_BINS &&
-           t->count[size_class(size)] < TCACHE_DEPTH;
-}
-
-static void cache(thread *t, chunk c)
-{
-    t->cached[size_class(c.size)][t->count[size_class(c.size)]++] = c;
-}
-
-/* The newest of this size whose block is so aligned. */
-chunk spec_take_cached(model *m, size_t size, size_t alignment)
-{
-    size_t bin = size_class(size);
-    thread *t = m->caller;
-    for (size_t i = bin < TCACHE_BINS ? t->count[bin] : 0; i-- > 0;) {
-        chunk *place = &t->cached[bin][i], c = *place;
-        if (((c.at + HEADER) & (alignment - 1)) == 0) {
-            memmove(place, place + 1, (--t->count[bin] - i) * sizeof c);
-            return c;
-        }
-    }
-    return NO_CHUNK;
 }
 
 static entry *add_unsorted(model *m, chunk c)
@@ -89,17 +61,24 @@ static void release_by_merging(model *m, chunk c)
     }
 }
 
-void spec_release(model *m, chunk c)
+void spec_release_uncached(model *m, chunk c)
 {
     arena *a = c.owner;
-    if (tcache_has_room(m->caller, c.size)) {
-        cache(m->caller, c);
-    } else if (c.size <= m->tuning.max_fast) {
+    if (c.size <= m->tuning.max_fast) {
         VECTOR_PUSH(&a->fast[size_class(c.size)], c);
         a->has_fast = true;
     } else {
         release_by_merging(m, c);
     }
+}
+
+/* What the allocator frees of its own accord. */
+void spec_release_leftover(model *m, chunk c)
+{
+    if (!m->rules.leftovers_skip_tcache && spec_has_room(m, c.size))
+        spec_cache(m, c);
+    else
+        spec_release_uncached(m, c);
 }
 
 /* The newest fast chunk. Others of its size move to the tcache. */
@@ -109,8 +88,8 @@ static chunk take_fast(model *m, arena *a, size_t size)
         return NO_CHUNK;
     __auto_type bin = &a->fast[size_class(size)];
     chunk c = bin->items[--bin->count];
-    while (bin->count && tcache_has_room(m->caller, size))
-        cache(m->caller, bin->items[--bin->count]);
+    while (bin->count && spec_may_stash(m, size))
+        spec_cache(m, bin->items[--bin->count]);
     return c;
 }
 
@@ -127,8 +106,10 @@ static chunk take_small(model *m, arena *a, size_t size)
     if (!e)
         return NO_CHUNK;
     chunk c = lists_remove(&m->free, e);
-    while (tcache_has_room(m->caller, size) && (e = oldest_small(a, size)))
-        cache(m->caller, lists_remove(&m->free, e));
+    if (spec_is_cacheable(m, size))
+        spec_make_tcache_in(m, a);
+    while (spec_may_stash(m, size) && (e = oldest_small(a, size)))
+        spec_cache(m, lists_remove(&m->free, e));
     return c;
 }
 
@@ -146,8 +127,9 @@ static chunk split(model *m, entry *e, size_t size)
 }
 
 /* Shelves the unsorted chunks, oldest first, and looks out for an exact fit on the way. A small
- * chunk goes first on its shelf, a large one second. */
-static chunk take_unsorted(model *m, arena *a, size_t size)
+ * chunk goes first on its shelf, a large one second. `in_all` counts those shelved for one request.
+ */
+static chunk take_unsorted(model *m, arena *a, size_t size, size_t *in_all)
 {
     bool cached_one = false;
     for (size_t shelved = 0; a->lists.unsorted.last && shelved < MAX_SORTED_AT_ONCE;) {
@@ -155,17 +137,22 @@ static chunk take_unsorted(model *m, arena *a, size_t size)
         bool lone_remainder = e == a->lists.unsorted.first && e->chunk.at == a->last_remainder;
         if (size < MIN_LARGE && lone_remainder && e->chunk.size > size + MIN_CHUNK)
             return split(m, e, size);
-        if (e->chunk.size != size) {
-            lists_shelve(e, e->chunk.size >= MIN_LARGE);
-            shelved++;
-        } else if (tcache_has_room(m->caller, size)) {
-            cache(m->caller, lists_remove(&m->free, e));
+        if (e->chunk.size == size) {
+            chunk c = lists_remove(&m->free, e);
+            spec_make_tcache_in(m, a);
+            if (!spec_may_stash(m, size))
+                return c;
+            spec_cache(m, c);
             cached_one = true;
         } else {
-            return lists_remove(&m->free, e);
+            lists_shelve(e, e->chunk.size >= MIN_LARGE);
+            shelved++;
+            ++*in_all;
+            if (cached_one && m->tuning.unsorted_limit && *in_all > m->tuning.unsorted_limit)
+                break;
         }
     }
-    return cached_one ? spec_take_cached(m, size, ALIGNMENT) : NO_CHUNK;
+    return cached_one ? spec_take_cached(m, size, 0) : NO_CHUNK;
 }
 
 /* The smallest size that fits: from the request's own bin its second chunk, from another its
@@ -182,7 +169,7 @@ static chunk take_best_fit(model *m, arena *a, size_t size)
 
 chunk spec_allocate(model *m, arena *a, size_t request)
 {
-    size_t size = chunk_size_for(request);
+    size_t size = chunk_size_for(m, request);
     chunk c = NO_CHUNK;
     if (!size)
         return c;
@@ -192,9 +179,9 @@ chunk spec_allocate(model *m, arena *a, size_t request)
         return c;
     if (size >= MIN_LARGE)
         spec_consolidate(m, a);
-    for (;;) {
-        if ((c = take_unsorted(m, a, size)).size || (c = take_best_fit(m, a, size)).size ||
-            (c = spec_take_top(a, size)).size)
+    for (size_t shelved = 0;;) {
+        if ((c = take_unsorted(m, a, size, &shelved)).size ||
+            (c = take_best_fit(m, a, size)).size || (c = spec_take_top(a, size)).size)
             return c;
         if (!a->has_fast)
             return spec_take_from_system(m, a, size);
@@ -205,14 +192,14 @@ chunk spec_allocate(model *m, arena *a, size_t request)
 /* Takes enough for any position, then frees what lies before and after the aligned chunk. */
 chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request)
 {
-    size_t size = chunk_size_for(request), padded;
+    size_t size = chunk_size_for(m, request), padded;
     if (!size || __builtin_add_overflow(size, alignment + MIN_CHUNK, &padded))
         return NO_CHUNK;
     chunk c = spec_allocate(m, a, padded);
     if (!c.size)
         return c;
     size_t lead = -(c.at + HEADER) & (alignment - 1);
-    if (lead && lead < MIN_CHUNK)
+    if (lead && lead < MIN_CHUNK && (c.owner || !m->rules.mapped_lead_may_be_short))
         lead += alignment;
     chunk before = cut(&c, lead);
     if (!c.owner) {
@@ -221,11 +208,11 @@ chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request
     }
     bool merges = m->rules.memalign_merges_scraps;
     if (lead)
-        (merges ? release_by_merging : spec_release)(m, before);
+        (merges ? release_by_merging : spec_release_leftover)(m, before);
     if (!merges && c.size <= size + MIN_CHUNK)
         return c;
     chunk kept = cut(&c, size);
-    (merges ? release_by_merging : spec_release)(m, c);
+    (merges ? release_by_merging : spec_release_leftover)(m, c);
     return kept;
 }
 
@@ -244,7 +231,7 @@ chunk spec_resize(model *m, chunk c, size_t size)
             if (!moved.size)
                 return moved;
             if (moved.at != end_of(c)) {
-                spec_release(m, c);
+                spec_release_leftover(m, c);
                 return moved;
             }
             c.size += moved.size;
@@ -253,6 +240,6 @@ chunk spec_resize(model *m, chunk c, size_t size)
     if (c.size - size < MIN_CHUNK)
         return c;
     chunk kept = cut(&c, size);
-    spec_release(m, c);
+    spec_release_leftover(m, c);
     return kept;
 }

@@ -16,9 +16,8 @@ enum {
     MIN_CHUNK = 32,
     MIN_LARGE = 1024,
     FAST_BINS = 10,
-    TCACHE_BINS = 64,
-    TCACHE_DEPTH = 7,
-    TCACHE_RECORD = 640,
+    MAX_SMALL_CACHED = 1040,
+    MOST_TCACHE_BINS = 76,
 };
 
 typedef struct arena arena;
@@ -45,12 +44,13 @@ struct arena {
 typedef struct {
     arena *arena;
     chunk tcache; /* the chunk that holds the tcache; without it nothing is cached */
-    unsigned char count[TCACHE_BINS];
-    chunk cached[TCACHE_BINS][TCACHE_DEPTH]; /* stacks */
+    bool has_tried_tcache;
+    VECTOR(chunk) cached[MOST_TCACHE_BINS]; /* stacks, with the smallest size on top */
 } thread;
 
 typedef struct {
     size_t max_fast, top_pad, trim_threshold, map_threshold, arena_test, arena_max;
+    size_t max_cached, tcache_depth, unsorted_limit;
     long max_mappings;
     bool thresholds_fixed;
 } tuning;
@@ -59,7 +59,9 @@ typedef struct {
     predictor predictor;
     allocfuzz_system *system;
     release_rules rules;
+    tunable_set fixed_tunables;
     bool has_malloced; /* or calloced, or realloced */
+
     tuning tuning;
     long mappings;
     size_t mapped_bytes;
@@ -76,24 +78,36 @@ typedef struct {
 } model;
 
 /* The chunk size for a request; 0 when the request is impossible. */
-static inline size_t chunk_size_for(size_t request)
+static inline size_t chunk_size_for(const model *m, size_t request)
 {
-    return request > PTRDIFF_MAX ? 0 : max_size(MIN_CHUNK, round_up(request + WORD, ALIGNMENT));
+    return request > m->rules.max_request
+               ? 0
+               : max_size(MIN_CHUNK, round_up(request + WORD, ALIGNMENT));
 }
 
-/* Numbers the fast bins and the tcache's. */
+/* Numbers the fast bins and the tcache's small ones. */
 static inline size_t size_class(size_t size)
 {
     return (size - MIN_CHUNK) / ALIGNMENT;
 }
 
+/* tcache.c */
+size_t spec_tcache_bin(size_t size);
+bool spec_is_cacheable(const model *m, size_t size);
+bool spec_has_room(const model *m, size_t size);
+bool spec_may_stash(const model *m, size_t size);
+void spec_cache(model *m, chunk c);
+chunk spec_take_cached(model *m, size_t size, size_t alignment);
+void spec_make_tcache(model *m, size_t occasion, size_t size);
+void spec_make_tcache_in(model *m, arena *a);
+
 /* policy.c */
 unsigned spec_bin_of(size_t size);
-chunk spec_take_cached(model *m, size_t size, size_t alignment);
 chunk spec_allocate(model *m, arena *a, size_t request);
 chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request);
 chunk spec_resize(model *m, chunk c, size_t size);
-void spec_release(model *m, chunk c);
+void spec_release_uncached(model *m, chunk c);
+void spec_release_leftover(model *m, chunk c);
 void spec_consolidate(model *m, arena *a);
 
 /* heap.c */
@@ -107,9 +121,11 @@ void spec_unmap(model *m, chunk c);
 
 /* arenas.c */
 arena *spec_blank_arena(model *m);
-arena *spec_callers_arena(model *m, size_t request);
-arena *spec_other_arena(model *m, arena *failed, size_t request);
+
 void spec_leave_arena(model *m);
+chunk spec_serve_anywhere(model *m, size_t alignment, size_t request);
+chunk spec_serve(model *m, size_t alignment, size_t request);
 
 /* calls.c */
+void spec_tune(model *m, tunable which, size_t value);
 void spec_call(model *m, const op *call, outcome *result);

@@ -86,7 +86,7 @@ static void deliver(history *h, const seen_call *call, uint32_t slot, uint32_t s
         return;
     op out = {(uint16_t)call->kind, thread_of(h, call), slot,     source,
               call->line,           call->size,         call->arg};
-    op_mend_control(&out, &(bool){false});
+    op_mend_control(&out, &(control_state){0});
     h->calls++;
     h->is_over = !h->job->sink(h->job->context, &out, (op_names){0});
 }
