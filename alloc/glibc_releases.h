@@ -46,8 +46,7 @@ typedef struct {
     size_t frees_into_small_bins; /* past the unsorted bin */
     size_t free_keeps_errno;
 
-    size_t realloc_skips_slack;     /* a shrink by under 16 bytes does nothing */
-    size_t mapped_slack;            /* nor one of a mapped block by up to this */
+    size_t realloc_skips_slack; /* a shrink by under 16 bytes does nothing */
     size_t aligned_alloc_is_strict; /* it refuses an alignment that is no power of two */
     size_t memalign_merges_scraps;  /* however small, and past the tcache and the fast bins */
 
@@ -86,11 +85,14 @@ static const rule_change RULE_CHANGES[] = {
     FROM(28, first_calloc_is_malloc, true),
     FROM(28, has_fast_bins, true),
     FROM(28, max_map_threshold, 32 * MIB),
+    FROM(28, mallopt_vets_mxfast, true),
     FROM(28, heap_record, 32),
     FROM(28, arena_record, 2200),
     FROM(28, heap_asks_twice, true),
     FROM(28, first_segment_unit, PAGE),
     FROM(28, least_segment, MIB),
+
+    FROM(29, mallopt_vets_mxfast, false), /* 28 is Red Hat's, which has this from 31 */
 
     FROM(30, max_request, PTRDIFF_MAX),
     FROM(30, calloc_refuses_at_once, true),
@@ -109,7 +111,6 @@ static const rule_change RULE_CHANGES[] = {
     FROM(35, least_segment, PAGE),
 
     FROM(37, realloc_skips_slack, true),
-    FROM(37, mapped_slack, PAGE),
 
     FROM(38, first_segment_unit, PAGE),
     FROM(38, least_segment, MIB),
@@ -137,7 +138,6 @@ static const rule_change RULE_CHANGES[] = {
     FROM(43, calloc_refuses_at_once, false),
     FROM(43, memalign_refuses_at_once, false),
     FROM(43, mapping_tail, 16),
-    FROM(43, mapped_slack, 15),
     FROM(43, mapped_lead_may_be_short, true),
     FROM(43, segment_is_sized_afresh, true),
 };

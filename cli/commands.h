@@ -6,6 +6,7 @@ int command_replay(int argc, char **argv);
 int command_shrink(int argc, char **argv);
 int command_convert(int argc, char **argv);
 int command_compare(int argc, char **argv);
+int command_diff(int argc, char **argv);
 int command_explain(int argc, char **argv);
 int command_record(int argc, char **argv);
 int command_merge(int argc, char **argv);

@@ -20,6 +20,7 @@ static const struct {
     {"record", command_record, "run a program and record its allocator calls"},
     {"convert", command_convert, "rewrite a trace as text, as binary or as a C program"},
     {"compare", command_compare, "measure several allocators on the same traces"},
+    {"diff", command_diff, "list how two glibcs differ, with the shortest calls for each"},
     {"explore", command_explore, "run every sequence of calls up to a depth"},
     {"merge", command_merge, "add to a corpus the traces that reach something new"},
     {"minimise", command_minimise, "write a small corpus that reaches what a large one does"},

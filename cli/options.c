@@ -86,8 +86,7 @@ error_t parse_traces(int key, const char *text, struct argp_state *state, path_l
     return 0;
 }
 
-/* Where packages and builds of glibc keep the library. */
-static void find_glibc(struct argp_state *state, const char *path, char *found)
+void find_glibc(struct argp_state *state, const char *path, char *found)
 {
     static const char *const places[] = {"",
                                          "/libc.so.6",

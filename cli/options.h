@@ -25,6 +25,8 @@ uint64_t parse_count(struct argp_state *state, const char *flag, const char *tex
                      uint64_t most);
 double parse_seconds(struct argp_state *state, const char *flag, const char *text);
 const char *parse_path(struct argp_state *state, const char *flag, const char *text);
+/* Looks where packages and builds of glibc keep the library. `found` holds PATH_MAX bytes. */
+void find_glibc(struct argp_state *state, const char *path, char *found);
 /* Takes the one FILE of a command. Returns ARGP_ERR_UNKNOWN for any other key. */
 error_t parse_one_file(int key, const char *text, struct argp_state *state, const char **file);
 /* The same for any number of FILEs and DIRs. */

@@ -2,6 +2,7 @@ add_library(af_fuzz STATIC
   campaign/campaign.c campaign/deviations.c campaign/engines.c campaign/lane.c campaign/ledger.c
   campaign/regressions.c
   corpus/corpus.c corpus/distil.c
+  diff/diff.c diff/reduce.c diff/side.c
   engine/features.c engine/job.c engine/remote.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/state.c
   findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c

@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#define EXPORTED __attribute__((visibility("default")))
-
 static size_t check_every;
 
 /* Reproducers call this after each call, where it exists. */
@@ -117,6 +115,18 @@ EXPORTED void free(void *block)
     maybe_check();
     if (block)
         preloaded_free(block);
+}
+
+EXPORTED void free_sized(void *block, size_t size)
+{
+    (void)size;
+    free(block);
+}
+
+EXPORTED void free_aligned_sized(void *block, size_t alignment, size_t size)
+{
+    (void)alignment;
+    free_sized(block, size);
 }
 
 EXPORTED void *calloc(size_t count, size_t size)

@@ -5,6 +5,8 @@
 
 #include <malloc.h>
 
+#define EXPORTED __attribute__((visibility("default")))
+
 /* The real break and real mappings. */
 allocfuzz_system *kernel_system(void);
 

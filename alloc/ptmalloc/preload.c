@@ -1,7 +1,8 @@
 /* ptmalloc as a program's own allocator. */
 #include "alloc/preload/preload.h"
-#include "alloc/ptmalloc/ptmalloc.h"
+#include "alloc/ptmalloc/statistics.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/single_threaded.h>
 #include <unistd.h>
@@ -108,6 +109,20 @@ int preloaded_mallopt(int parameter, int value)
 struct mallinfo2 preloaded_mallinfo(void)
 {
     return pt_mallinfo(caller()->pt);
+}
+
+EXPORTED void malloc_stats(void)
+{
+    pt_print_stats(caller()->pt, stderr);
+}
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
+EXPORTED int malloc_info(int options, FILE *out)
+{
+    if (options)
+        return EINVAL;
+    pt_print_info(caller()->pt, out);
+    return 0;
 }
 
 /* Other threads change their tcaches with no lock, so each checks only its own. */

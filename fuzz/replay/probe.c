@@ -80,10 +80,9 @@ static int status_of(trial t)
 
 /* Nearest releases first, since some differ in more than the probe's traces show. Distributions
  * take changes from later ones. 0 if none fits. */
-static unsigned release_that_fits(const run_settings *settings)
+static unsigned release_that_fits(const char *path, unsigned home, bool is_the_only_one)
 {
-    unsigned home = settings->glibc_release;
-    unsigned turns = settings->release_was_asked ? 2 : 2 * (NEWEST_RELEASE - OLDEST_RELEASE + 1);
+    unsigned turns = is_the_only_one ? 2 : 2 * (NEWEST_RELEASE - OLDEST_RELEASE + 1);
     uint64_t tried = 0;
     for (unsigned turn = 1; turn < turns; turn++) {
         unsigned release = turn % 2 ? home - turn / 2 : home + turn / 2;
@@ -91,7 +90,7 @@ static unsigned release_that_fits(const run_settings *settings)
         if (!is_known_release(release) || tried & rules)
             continue;
         tried |= rules;
-        int status = status_of((trial){glibc_path(settings), release, PROBE_TRACES});
+        int status = status_of((trial){path, release, PROBE_TRACES});
         if (status != EXIT_FINDING)
             return status == EXIT_CLEAN ? release : 0;
     }
@@ -109,6 +108,17 @@ static unsigned nearest_known(unsigned release)
 {
     return release ? (unsigned)min_size(max_size(release, OLDEST_RELEASE), NEWEST_RELEASE)
                    : DEFAULT_RELEASE;
+}
+
+bool glibc_can_run(const char *path)
+{
+    return status_of((trial){path, 0, 0}) == EXIT_CLEAN;
+}
+
+unsigned release_fitting(const char *path)
+{
+    return release_that_fits(path, nearest_known(release_named(glibc_version_at(path).text)),
+                             false);
 }
 
 static bool is_the_target(const run_settings *settings)
@@ -169,7 +179,9 @@ void probe_glibc(run_settings *settings)
     }
     /* An unknown release may fit the probe and yet have a rule of its own, which is no bug. */
     bool may_fit = settings->release_was_asked || is_in_the_table(version.text);
-    unsigned found = may_fit ? release_that_fits(settings) : 0;
+    unsigned found = may_fit ? release_that_fits(glibc_path(settings), settings->glibc_release,
+                                                 settings->release_was_asked)
+                             : 0;
     if (!found) {
         if (!leave_out_if_it_cannot_run(settings, version.text))
             hold_to_contract(settings, version.text);

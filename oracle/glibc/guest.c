@@ -1,6 +1,7 @@
 /* Loading a private glibc, bringing it to the state of a new process, and back there again. */
 #include "oracle/glibc/guest.h"
 
+#include "alloc/glibc_releases.h"
 #include "alloc/system/sandbox.h"
 #include "base/bits.h"
 #include "base/memory.h"
@@ -159,6 +160,8 @@ guest *guest_open(guest_role role, const char *path, failure *why)
         guest_close(g);
         return NULL;
     }
+    const char *(*version)(void) = image_symbol(&g->libc, "gnu_get_libc_version");
+    g->release = release_named(version());
     initialise(g);
     if (g->mallinfo2)
         measure_remap_drift(g);

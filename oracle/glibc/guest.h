@@ -19,6 +19,7 @@ typedef void tunable_setter(uint64_t *value);
 
 typedef struct {
     guest_role role;
+    unsigned release; /* as its version says */
     image libc;
     char *fresh_data;              /* the image's data before its first allocation */
     char main_tls[IMAGE_TLS_SIZE]; /* and the main thread's storage */

@@ -2,7 +2,7 @@
 #include "oracle/glibc/glibc.h"
 #include "oracle/glibc/guest.h"
 
-#include "base/bits.h"
+#include "alloc/glibc_releases.h"
 
 #define IN_GUEST(heap, call)                          \
     ({                                                \
@@ -72,7 +72,8 @@ static size_t shielded_size(const guest *g, size_t alignment, size_t size)
     size_t padded, rounded = (size_t)1 << (bit_width(alignment - 1) % 64);
     bool overflows = size <= PTRDIFF_MAX && rounded > PTRDIFF_MAX / 2 &&
                      __builtin_add_overflow(size + 64, rounded, &padded);
-    return g->is_shielded && overflows ? size - 64 : size;
+    bool checks_for_itself = overflows && rules_of_release(g->release).memalign_checks_padding;
+    return g->is_shielded && overflows && !checks_for_itself ? size - 64 : size;
 }
 
 static void *call_memalign(void *heap, size_t alignment, size_t size)

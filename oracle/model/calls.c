@@ -83,8 +83,7 @@ static chunk do_realloc(model *m, chunk old, size_t request, int *code)
         return NO_CHUNK;
     }
     size_t slack = usable_size(m, old) - request;
-    if (m->rules.realloc_skips_slack && request <= usable_size(m, old) &&
-        (old.owner ? slack < ALIGNMENT : slack <= m->rules.mapped_slack))
+    if (m->rules.realloc_skips_slack && request <= usable_size(m, old) && slack < ALIGNMENT)
         return old;
     if (old.owner)
         spec_make_tcache(m, BY_ANY_CALL, 0);

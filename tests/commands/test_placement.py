@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from glibc_packages import package_of
+from glibc_packages import MACHINES, RUN_RELEASES, package_of
 from tool import BUILD, DATA, ROOT, allocfuzz, run, write
 
 KINDS = ["malloc", "calloc", "realloc", "memalign", "free", "malloc_trim", "mallopt"]
@@ -67,12 +67,12 @@ def test_placement_equals_a_plain_programs(seed, count, slots):
     assert ours.stdout == plain_placement()
 
 
-@pytest.mark.parametrize("release", ["2.31", "2.41"])
+@pytest.mark.parametrize("release", RUN_RELEASES)
 def test_placement_equals_a_plain_programs_on_another_glibc(release):
     """That program runs on the package's own dynamic linker."""
     folder = package_of(release)
     libc = next(Path(folder).rglob("libc.so.6"))
-    linker = libc.with_name("ld-linux-x86-64.so.2")
+    linker = next(libc.parent.rglob("ld-linux-x86-64.so.2"))
     run("cc", "-O1", "-fno-builtin", "-nodefaultlibs", ROOT / "tests/programs/plain_glibc.c", libc, linker,
         f"-Wl,--dynamic-linker={linker},-rpath={libc.parent}", "-o", "plain")
     write_calls(random_calls(9, 40000, 3000))
@@ -84,7 +84,7 @@ def test_the_corpus_replays_clean(target):
     assert ": 0 findings" in allocfuzz("replay", "--target", target, ROOT / "corpus").stdout
 
 
-@pytest.mark.parametrize("release", ["", "2.31", "2.41"])
+@pytest.mark.parametrize("release", ["", "2.28", "2.41", "2.42", "2.43"])
 def test_the_preloaded_library_follows_the_release_in_its_variable(release):
     write_calls(random_calls(1, 1500, 64))
     environment = {"LD_PRELOAD": str(BUILD / "liballocfuzz-ptmalloc.so"), "ALLOCFUZZ_GLIBC_RELEASE": release}
@@ -92,6 +92,20 @@ def test_the_preloaded_library_follows_the_release_in_its_variable(release):
     assert ours.stdout == plain_placement(env=environment)
 
 
+@pytest.mark.parametrize("tunables", ["tcache_count=0", "tcache_count=2:mxfast=0", "tcache_max=0x40:mxfast=160",
+                                      "tcache_unsorted_limit=1:tcache_count=100", "tcache_max=100000"])
+def test_tunables_place_as_in_a_plain_program(tunables):
+    write_calls(random_calls(3, 6000, 400))
+    ours = allocfuzz("replay", "--tunables", tunables, "--placement", "calls.trace")
+    if "contract alone" in ours.stderr:
+        pytest.skip("the machine's glibc is not one that we match")
+    environment = {"GLIBC_TUNABLES": ":".join("glibc.malloc." + each for each in tunables.split(":"))}
+    assert ours.stdout == plain_placement(env=environment)
+    assert ours.stdout != plain_placement() or "100000" in tunables  # which releases up to 2.41 ignore
+    environment |= {"LD_PRELOAD": str(BUILD / "liballocfuzz-ptmalloc.so"), "ALLOCFUZZ_GLIBC_RELEASE": MACHINES}
+    assert ours.stdout == plain_placement(env=environment)
+
+
 def test_the_preloaded_library_refuses_an_unknown_release():
     environment = {"LD_PRELOAD": str(BUILD / "liballocfuzz-ptmalloc.so"), "ALLOCFUZZ_GLIBC_RELEASE": "2.99"}
-    assert "2.31 to 2.41" in run("/bin/ls", status=2, env=environment).stderr
+    assert "2.28 to 2.43" in run("/bin/ls", status=2, env=environment).stderr

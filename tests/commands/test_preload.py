@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from tool import BUILD, ROOT, run
+from glibc_packages import MACHINES, on_a_matched_glibc
+from tool import BUILD, ROOT, run, write
 
 sys.path.append(str(ROOT / "tests"))
 import workloads  # noqa: E402
@@ -102,3 +103,20 @@ def test_the_checker_is_off_unless_asked_for(library, program, every):
 @pytest.mark.parametrize("every", ["often", "10k", "-1", " -1", "1.5", "9" * 30])
 def test_a_bad_interval_is_a_usage_error(library, program, every):
     assert "ALLOCFUZZ_CHECK_EVERY" in run_under(library, program, "family", every=every, status=2).stderr
+
+
+@on_a_matched_glibc
+def test_ptmallocs_statistics_read_as_glibcs():
+    run(*CC, PROGRAMS / "statistics.c", "-o", "statistics")
+    # A new thread takes memory for each library that has thread-local storage, so glibc's run gets one too.
+    run("cc", "-shared", "-fPIC", write("storage.c", "_Thread_local int storage;\n"), "-o", "storage.so")
+    theirs = run("./statistics", env={"LD_PRELOAD": "./storage.so"})
+    ours = run("./statistics",
+               env={"LD_PRELOAD": str(BUILD / "liballocfuzz-ptmalloc.so"), "ALLOCFUZZ_GLIBC_RELEASE": MACHINES})
+    assert "<unsorted" in theirs.stdout and "Arena 1:" in theirs.stderr
+    assert (ours.stdout, ours.stderr) == (theirs.stdout, theirs.stderr)
+
+
+def test_the_sized_frees_free(library):
+    run(*CC, "-fPIC", PROGRAMS / "statistics.c", "-o", "statistics")
+    run_under(library, "./statistics", "sized")

@@ -2,7 +2,7 @@ from planted.plant import Defect
 from planted.ptmalloc import POLICY
 
 DEFECTS = [
-    Defect("tcache-kept-at-exit", "ptmalloc/calls.c", "while (cache->counts[index])", "while (false)",
+    Defect("tcache-kept-at-exit", "ptmalloc/calls.c", "while (cache.counts[index])", "while (false)",
            POLICY + " unbounded-growth"),
     Defect("idle-arena-forgotten", "ptmalloc/arenas.c", "make_idle(t->pt, t->arena);", ";", POLICY),
     Defect("arena-max-ignored", "ptmalloc/arenas.c", "pt->arena_limit = PEEK(pt->tuning.arena_max);", ";",

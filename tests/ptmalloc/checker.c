@@ -51,7 +51,7 @@ static void build(void)
 
 static tcache *first_tcache(void)
 {
-    return block_of(pt->first);
+    return &pt->threads->next->cache;
 }
 
 static void hide_unsorted(void)
@@ -94,6 +94,32 @@ static void broken_single_lists_are_named(void **state)
     FIRES("tcache-count", first_tcache()->counts[0] = 0);
     FIRES("fast-flag", pt->main.has_fast = false);
     FIRES("not-a-chunk", cache_a_forgery());
+}
+
+static void build_with_large_cached(void)
+{
+    ptmalloc_follow(NEWEST_RELEASE);
+    pt = fresh_heap(&under_test);
+    ptmalloc_follow(DEFAULT_RELEASE);
+    pt_tune(pt, TUNABLE_TCACHE_MAX, MIB);
+    chunk *mapped = take(300 * KIB);
+    large = take(3000);
+    larger = take(3500);
+    give(mapped);
+    give(large);
+    give(larger);
+}
+
+static void a_large_tcache_bin_must_be_in_order(void **state)
+{
+    allocfuzz_fault fault;
+    (void)state;
+    build_with_large_cached();
+    assert_true(pt_check(pt, NULL, &fault));
+    assert_ptr_equal(hidden_next(large), block_of(larger));
+    large->head += 40 * ALIGNMENT;
+    assert_false(pt_check(pt, NULL, &fault));
+    assert_string_equal(fault.rule, "tcache-order");
 }
 
 static void broken_bins_are_named(void **state)
@@ -141,6 +167,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_sound_heap_passes),
         cmocka_unit_test(broken_single_lists_are_named),
+        cmocka_unit_test(a_large_tcache_bin_must_be_in_order),
         cmocka_unit_test(broken_bins_are_named),
         cmocka_unit_test(broken_chunks_are_named),
         cmocka_unit_test(broken_arenas_are_named),

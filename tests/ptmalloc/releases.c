@@ -42,10 +42,10 @@ static void a_version_names_its_release(void **state)
 static void a_release_gets_the_nearest_row(void **state)
 {
     (void)state;
-    assert_int_equal(rules_of_release(17)->since, OLDEST_RELEASE);
-    assert_int_equal(rules_of_release(40)->since, 38);
-    assert_int_equal(rules_of_release(99)->since, NEWEST_RELEASE);
-    assert_ptr_equal(rules_of_release(0), rules_of_release(DEFAULT_RELEASE));
+    assert_int_equal(rules_of_release(17).since, OLDEST_RELEASE);
+    assert_int_equal(rules_of_release(40).since, 38);
+    assert_int_equal(rules_of_release(99).since, NEWEST_RELEASE);
+    assert_int_equal(rules_of_release(0).since, rules_of_release(DEFAULT_RELEASE).since);
 }
 
 int main(void)
