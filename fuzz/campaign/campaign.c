@@ -89,16 +89,6 @@ static bool has_enough(const campaign *c)
     return c->plan.max_findings && ledger_open_bugs(&c->ledger) >= c->plan.max_findings;
 }
 
-static void brief(const campaign *c, job *j)
-{
-    const ledger *l = &c->ledger;
-    for (size_t i = 0; i < l->muted.count; i++)
-        job_learn(j, &l->muted.items[i]);
-    for (; j->trigger_count < min_size(l->triggers.count, MAX_KNOWN); j->trigger_count++)
-        j->triggers[j->trigger_count] = l->triggers.items[j->trigger_count];
-    adopt_tolerances(&j->settings, &c->runner.settings);
-}
-
 static bool examine_suspect(campaign *c, job *j, failure *why)
 {
     if (!j->has_suspect || has_enough(c))
@@ -114,7 +104,7 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
     suspect_fate fate = ledger_examine(&c->ledger, &s, why);
     trace_free(&s.calls);
     for (size_t i = 0; i < c->lanes.count; i++)
-        brief(c, c->lanes.items[i].job);
+        ledger_brief(&c->ledger, c->lanes.items[i].job);
     j->has_suspect = false;
     add_up(c);
     if (fate == SUSPECT_NEW && c->plan.on_bug)
@@ -210,7 +200,7 @@ static void recall_saved_findings(campaign *c)
 {
     replay_saved_findings(&c->ledger);
     for (size_t i = 0; i < c->lanes.count; i++)
-        brief(c, c->lanes.items[i].job);
+        ledger_brief(&c->ledger, c->lanes.items[i].job);
     for (size_t i = 0; c->plan.on_bug && i < c->ledger.bugs.count; i++)
         c->plan.on_bug(c, &c->ledger.bugs.items[i]);
     for (size_t i = 0; c->plan.on_bug && i < c->ledger.harness_faults.count; i++)

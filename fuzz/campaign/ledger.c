@@ -136,7 +136,9 @@ static void learn_trigger(ledger *l, bug *b, bool may_experiment)
 static void prove(ledger *l, bug *b)
 {
     l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
-    prove_bug(l->runner, b, &l->settings);
+    diagnose_bug(l->runner, b);
+    if (l->out)
+        prove_bug(b, &l->settings);
     b->is_accepted = is_accepted(l->accepted, &b->finding, &b->calls);
 }
 
@@ -181,9 +183,9 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
         bug *known = same_bug_as(l, &b);
         if (!known) {
             prove(l, &b);
-            fate = !store_bug(l->out, &b, &s->input, &l->settings, why) ? SUSPECT_UNSAVED
-                   : b.finding.is_harness_fault                         ? SUSPECT_HARNESS_FAULT
-                                                                        : SUSPECT_NEW;
+            fate = l->out && !store_bug(l->out, &b, &s->input, &l->settings, why) ? SUSPECT_UNSAVED
+                   : b.finding.is_harness_fault ? SUSPECT_HARNESS_FAULT
+                                                : SUSPECT_NEW;
         }
         get_past(l, &b, known, &s->claimed);
     }
@@ -194,6 +196,15 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
     else
         bug_free(&b);
     return fate;
+}
+
+void ledger_brief(const ledger *l, job *j)
+{
+    for (size_t i = 0; i < l->muted.count; i++)
+        job_learn(j, &l->muted.items[i]);
+    for (; j->trigger_count < min_size(l->triggers.count, MAX_KNOWN); j->trigger_count++)
+        j->triggers[j->trigger_count] = l->triggers.items[j->trigger_count];
+    adopt_tolerances(&j->settings, &l->runner->settings);
 }
 
 /* A run that goes on past a kind of finding cannot tell that one of that kind is fixed. */

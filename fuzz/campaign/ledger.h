@@ -2,12 +2,13 @@
  */
 #pragma once
 
+#include "fuzz/engine/job.h"
 #include "fuzz/findings/accepted.h"
 #include "fuzz/findings/store.h"
 
 typedef struct {
     runner *runner;
-    const char *out;
+    const char *out; /* or NULL, to store nothing and try no reproducer */
     const accepted_list *accepted;
     bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
     run_settings settings; /* as the user gave them; the runner's come to tolerate more */
@@ -38,6 +39,8 @@ typedef enum {
 } suspect_fate;
 
 suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why);
+/* Tells an engine how to get past the bugs so far. */
+void ledger_brief(const ledger *l, job *j);
 /* Takes over a saved finding, as known or as fixed. False, and it stays the caller's, if it fails
  * with another kind than it was saved with: it may then be tried again, past the other bugs. */
 bool ledger_recall(ledger *l, bug *b, bool goes_past_others);

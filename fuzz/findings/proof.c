@@ -44,11 +44,15 @@ static const char *why_it_stands(const bug *b, const run_settings *settings)
     return reason || !takes_luck ? reason : "the failure shows only sometimes";
 }
 
-void prove_bug(runner *r, bug *b, const run_settings *settings)
+void diagnose_bug(runner *r, bug *b)
 {
     find_what_is_in_the_way(r, b);
     if (!bug_is_rare(b) || b->depends_on_layout)
         name_cause(r, &b->calls, &b->finding);
+}
+
+void prove_bug(bug *b, const run_settings *settings)
+{
     b->reproducer = try_reproducer(&b->calls, failure_of(b), settings);
     if (b->reproducer.fate == REPRODUCER_PASSES && !b->finding.is_harness_fault &&
         !(b->why_it_stands = why_it_stands(b, settings)))

@@ -3,7 +3,8 @@
 
 #include "fuzz/findings/store.h"
 
-/* Finds the flags that its replay needs, names its cause, and builds and runs its reproducer.
- * One that only the harness can see is marked as a fault of the harness. `settings` are the user's.
- */
-void prove_bug(runner *r, bug *b, const run_settings *settings);
+/* Finds the flags that its replay needs, and names its cause. */
+void diagnose_bug(runner *r, bug *b);
+/* Builds and runs its reproducer. One that only the harness can see is marked as a fault of the
+ * harness. `settings` are the user's. */
+void prove_bug(bug *b, const run_settings *settings);
