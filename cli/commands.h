@@ -12,3 +12,4 @@ int command_merge(int argc, char **argv);
 int command_minimise(int argc, char **argv);
 int command_coverage(int argc, char **argv);
 int command_explore(int argc, char **argv);
+int command_build(int argc, char **argv);

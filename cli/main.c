@@ -24,6 +24,7 @@ static const struct {
     {"merge", command_merge, "add to a corpus the traces that reach something new"},
     {"minimise", command_minimise, "write a small corpus that reaches what a large one does"},
     {"coverage", command_coverage, "tell which lines and branches of an allocator traces reach"},
+    {"build", command_build, "make a stand-alone libFuzzer program for an allocator's C files"},
 };
 
 static void print_help(FILE *out)

@@ -16,7 +16,8 @@ add_library(af_fuzz STATIC
   replay/session.c replay/sounding.c replay/step.c replay/subject.c replay/tolerance.c
   replay/unjudged.c replay/walks.c replay/watchdog.c
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c
-  reproducer/reproducer.c reproducer/script.c reproducer/trial.c)
+  reproducer/reproducer.c reproducer/script.c reproducer/trial.c
+  standalone/build.c standalone/payload.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
 list(TRANSFORM allocators PREPEND af_)
 target_link_libraries(af_fuzz PUBLIC af_oracle af_foreign ${allocators})
@@ -37,6 +38,10 @@ set_source_files_properties(reproducer/fragments.c PROPERTIES
 foreach(entry libfuzzer afl sanitizer_options)
   add_library(af_${entry} OBJECT engine/${entry}.c)
 endforeach()
+
+# The rest of a fuzzer that `allocfuzz build` makes. entry.c is here for the warnings alone.
+add_library(af_standalone OBJECT standalone/children.c standalone/fuzzer.c standalone/report.c)
+add_library(af_standalone_entry OBJECT standalone/entry.c)
 
 add_library(afl-mutator MODULE engine/afl_mutator.c)
 target_link_libraries(afl-mutator PRIVATE af_fuzz)

@@ -14,8 +14,7 @@
 
 #define LARGEST_FILE (256 * MIB)
 
-/* Splits as a shell does at blanks, quotes and backslashes, and expands nothing. */
-static void split_words(const char *text, words *list)
+void split_words(const char *text, words *list)
 {
     char *word = new_zeroed(strlen(text) + 1, 1);
     while (*(text += strspn(text, " \t\n"))) {
@@ -130,41 +129,38 @@ void foreign_list_prebuilt(const foreign_spec *spec, words *names)
 }
 
 /* Engines reach it through this process's descriptor, so nothing is left behind however it ends. */
+bool foreign_keep(foreign_spec *spec, const void *library, size_t size, failure *why)
+{
+    int memory = memfd_create("allocator", 0);
+    if (write(memory, library, size) != (ssize_t)size)
+        return fail(why, "cannot keep the compiled allocator: %s", strerror(errno));
+    snprintf(spec->library, sizeof spec->library, "/proc/%d/fd/%d", getpid(), memory);
+    return true;
+}
+
 static bool keep_in_memory(foreign_spec *spec, const char *path, failure *why)
 {
     bytes library = {0};
-    if (!file_read(path, LARGEST_FILE, &library, why))
-        return false;
-    int memory = memfd_create("allocator", 0);
-    bool ok = write(memory, library.items, library.count) == (ssize_t)library.count ||
-              fail(why, "cannot keep the compiled allocator: %s", strerror(errno));
-    snprintf(spec->library, sizeof spec->library, "/proc/%d/fd/%d", getpid(), memory);
+    bool ok = file_read(path, LARGEST_FILE, &library, why) &&
+              foreign_keep(spec, library.items, library.count, why);
     free(library.items);
     return ok;
 }
 
-static bool run_compiler(foreign_spec *spec, const char *compiler, sanitizer_choice sanitizer,
-                         failure *why)
+static bool run_compiler(foreign_spec *spec, const words *compiler, const char *flags, failure *why)
 {
-    static const char *const sanitizing[] = {
-        [WITH_NO_SANITIZER] = "",
-        [WITH_ASAN] = "-fsanitize=address,undefined -fsanitize-coverage=inline-8bit-counters",
-        [WITH_TSAN] = "-fsanitize=thread",
-        [WITH_COVERAGE] =
-            ("-O0 -fprofile-instr-generate=/dev/null -fcoverage-mapping -fprofile-update=atomic "
-             "-mllvm -runtime-counter-relocation "
-             "-fsanitize-coverage=inline-8bit-counters,no-prune")};
     char *folder = make_work_folder(why);
     if (!folder)
         return false;
     char *library = new_text("%s/allocator.so", folder);
     words command = {0};
-    add_word(&command, "%s", compiler);
+    for (size_t i = 0; i < compiler->count; i++)
+        add_word(&command, "%s", compiler->items[i]);
     split_words("-shared -fPIC -O1 -g -fno-omit-frame-pointer -pthread "
                 "-Wl,-Bsymbolic -o",
                 &command);
     add_word(&command, "%s", library);
-    split_words(sanitizing[sanitizer], &command);
+    split_words(flags, &command);
     foreign_source_flags(spec, &command);
     split_words("-fvisibility=default", &command);
     bool ok = run_program(&command) ? keep_in_memory(spec, library, why)
@@ -183,7 +179,8 @@ char *find_clang(void)
     return compiler ? compiler : find_on_path("clang");
 }
 
-bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why)
+bool foreign_compile_with(foreign_spec *spec, const words *compiler, const char *flags,
+                          failure *why)
 {
     for (const char *line = spec->sources; *line; line = strchr(line, '\n') + 1) {
         char *path = new_text("%.*s", (int)strcspn(line, "\n"), line);
@@ -196,9 +193,22 @@ bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *wh
         notice("this lab is for -m32: its heap lies below 2 GiB, but pointers still take 8 bytes");
     else if (has_flag(spec, "-m32"))
         return fail(why, "only 64-bit code can be fuzzed: leave -m32 out of --cflags");
-    char *compiler = find_clang();
-    bool ok = compiler ? run_compiler(spec, compiler, sanitizer, why)
-                       : fail(why, "a C file as the target needs clang: install the package clang");
-    free(compiler);
+    return run_compiler(spec, compiler, flags, why);
+}
+
+bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why)
+{
+    static const char *const sanitizing[] = {
+        [WITH_NO_SANITIZER] = "",
+        [WITH_ASAN] = "-fsanitize=address,undefined -fsanitize-coverage=inline-8bit-counters",
+        [WITH_TSAN] = "-fsanitize=thread",
+        [WITH_COVERAGE] =
+            ("-O0 -fprofile-instr-generate=/dev/null -fcoverage-mapping -fprofile-update=atomic "
+             "-mllvm -runtime-counter-relocation "
+             "-fsanitize-coverage=inline-8bit-counters,no-prune")};
+    char *clang = find_clang();
+    bool ok = clang ? foreign_compile_with(spec, &(words){&clang, 1, 1}, sanitizing[sanitizer], why)
+                    : fail(why, "a C file as the target needs clang: install the package clang");
+    free(clang);
     return ok;
 }

@@ -44,6 +44,14 @@ typedef enum {
 /* These set `spec->library`. The compiler's messages go to standard error as they are. */
 bool foreign_locate(foreign_spec *spec, const char *name, failure *why);
 bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why);
+/* `compiler` is the start of a command, and `flags` take the place of a sanitizer's. */
+bool foreign_compile_with(foreign_spec *spec, const path_list *compiler, const char *flags,
+                          failure *why);
+/* Takes a library that was compiled earlier. */
+bool foreign_keep(foreign_spec *spec, const void *library, size_t size, failure *why);
+
+/* Splits as a shell does at blanks, quotes and backslashes, and expands nothing. */
+void split_words(const char *text, path_list *list);
 /* The compiler for the sources, as a new string; or NULL. */
 char *find_clang(void);
 /* The flags that the sources need in any build, a word each. */

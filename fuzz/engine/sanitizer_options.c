@@ -8,9 +8,10 @@ const char *__asan_default_options(void)
            "detect_odr_violation=0:color=never";
 }
 
+/* OSS-Fuzz's flags watch for unsigned overflow, which is legal. */
 const char *__ubsan_default_options(void)
 {
-    return "abort_on_error=1:color=never";
+    return "abort_on_error=1:color=never:silence_unsigned_overflow=1";
 }
 
 const char *__tsan_default_options(void)

@@ -29,17 +29,15 @@ static job *job_of_ones_own(void)
     return j;
 }
 
-job *worker_open(uint8_t *features)
+void worker_join(job *j, uint8_t *features)
 {
-    the_job = job_inherit();
-    if ((alone = !the_job))
-        the_job = job_of_ones_own();
+    the_job = j;
     run_settings settings = the_job->settings;
     settings.walks = settings.walks == WALK_EVERY ? WALK_EVERY : WALK_FUZZING;
     settings.max_heap = the_job->profile.max_heap || alone ? FUZZING_MAX_HEAP : 0;
     if (settings.foreign.library[0]) {
         the_remote = remote_open(the_job, &settings, features);
-        return the_job;
+        return;
     }
     failure why;
     if (!(the_session = session_open(&settings, &the_job->status, &why)))
@@ -47,6 +45,13 @@ job *worker_open(uint8_t *features)
     if (alone)
         subject_profile(&the_session->subject, &settings, &the_job->profile);
     features_listen(the_session, features);
+}
+
+job *worker_open(uint8_t *features)
+{
+    job *inherited = job_inherit();
+    alone = !inherited;
+    worker_join(alone ? job_of_ones_own() : inherited, features);
     return the_job;
 }
 

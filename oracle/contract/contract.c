@@ -56,7 +56,9 @@ static void set_poison(const contract *c, const block *b, bool poisoned)
 {
     if (!c->terms.poisons || !__asan_poison_memory_region)
         return;
-    __auto_type mark = poisoned ? __asan_poison_memory_region : __asan_unpoison_memory_region;
+    /* OSS-Fuzz takes a program with a direct call of either for an ASan build. */
+    void (*volatile mark)(const volatile void *, size_t) =
+        poisoned ? __asan_poison_memory_region : __asan_unpoison_memory_region;
     if (b->usable <= 2 * POISONED_END) {
         mark(b->start, b->usable);
         return;

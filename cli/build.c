@@ -1,0 +1,85 @@
+#include "fuzz/standalone/build.h"
+#include "alloc/foreign/foreign.h"
+#include "cli/commands.h"
+#include "cli/options.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    OUTPUT = 'o'
+};
+
+typedef struct {
+    judging judging;
+    const char *output;
+} request;
+
+static error_t parse(int key, char *text, struct argp_state *state)
+{
+    request *r = state->input;
+    if (key == ARGP_KEY_INIT)
+        state->child_inputs[0] = &r->judging;
+    else if (key == OUTPUT)
+        r->output = parse_path(state, "-o", text);
+    else if (key != ARGP_KEY_END)
+        return ARGP_ERR_UNKNOWN;
+    else if (!r->judging.settings.foreign.sources[0])
+        argp_error(state, "from which C file? Give --target FILE.c; a table may take the allocator "
+                          "from an archive in --cflags");
+    else if (!r->output || strcmp(r->output, "-") == 0 || is_folder(r->output))
+        argp_error(state, "where to? Give -o FILE");
+    return 0;
+}
+
+static const struct argp PARSER = {
+    .options =
+        (const struct argp_option[]){{"output", OUTPUT, "FILE", 0, "Write the program here", 0},
+                                     {0}},
+    .parser = parse,
+    .args_doc = "--target FILE.c -o FILE",
+    .doc =
+        "Make a libFuzzer program that holds the allocator, the mutator, the judges and these "
+        "options, and needs no other file. It is built with $CC, $CFLAGS and $LIB_FUZZING_ENGINE; "
+        "by default with clang, ASan and UBSan.\v"
+        "Examples:\n"
+        "  allocfuzz build --target my_malloc.c -o my_fuzzer\n"
+        "  allocfuzz build --target table.c --source pool.c -o $OUT/pool_fuzzer",
+    .children = JUDGING_OPTIONS,
+};
+
+static void refuse_to_overwrite_inputs(const request *r)
+{
+    path_list words = {0};
+    foreign_source_flags(&r->judging.settings.foreign, &words);
+    for (size_t i = 0; i < words.count; i++)
+        refuse_to_overwrite(words.items[i], r->output);
+    path_list_free(&words);
+}
+
+/* A script may pass these to every command, so they are no error. */
+static void drop_idle_options(judging *j)
+{
+    run_settings *settings = &j->settings;
+    if (settings->against_glibc || settings->glibc[0])
+        notice("--against and --glibc have no effect: a fuzzer lists no differences");
+    if (j->no_sanitizers && getenv("CFLAGS"))
+        notice("--no-sanitizers has no effect: $CFLAGS chooses the sanitizers");
+    if (settings->concurrent)
+        notice("--concurrent runs all threads at once, but a fuzzer has no ThreadSanitizer");
+    settings->against_glibc = false;
+    settings->glibc[0] = 0;
+}
+
+int command_build(int argc, char **argv)
+{
+    request r = {0};
+    judging *j = &r.judging;
+    failure why;
+    parse_options(&PARSER, argc, argv, &r);
+    refuse_to_overwrite_inputs(&r);
+    drop_idle_options(j);
+    if (!build_fuzzer(r.output, &j->settings, &j->accepted, !j->no_sanitizers, &why))
+        die("%s", why.text);
+    return EXIT_CLEAN;
+}

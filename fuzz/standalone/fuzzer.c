@@ -1,0 +1,199 @@
+/* Traces run in a child, as in a campaign, and a failure counts only once a fresh process has shown
+ * it again. libFuzzer saves the input in hand when this process aborts. If that input does not fail
+ * by itself, because the bug needs earlier traces, the mutator first makes the whole shrunk trace
+ * the next input. */
+#include "fuzz/standalone/fuzzer.h"
+
+#include "base/clock.h"
+#include "fuzz/engine/worker.h"
+#include "fuzz/replay/sounding.h"
+#include "fuzz/standalone/children.h"
+#include "fuzz/standalone/payload.h"
+#include "fuzz/standalone/report.h"
+#include "oracle/describe.h"
+#include "trace/binary.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define SECONDS_TO_SHRINK 4.0
+#define SECONDS_FOR_A_REPLAY 8.0
+enum {
+    TRIAL_TRACES = 500
+};
+
+void __sanitizer_cov_8bit_counters_init(uint8_t *start, uint8_t *end);
+void __sanitizer_cov_pcs_init(const uintptr_t *start, const uintptr_t *end);
+
+/* libFuzzer's entry points take no context. */
+static job *the_job;
+static runner examiner;
+static accepted_list accepted;
+static ledger the_ledger;
+static mutator the_mutator;
+static bool only_replays;
+static const bug *found; /* and not yet reported, for want of an input that shows it */
+static bytes found_input;
+
+/* The allocator's edges come back from the child as features. libFuzzer and the services take them
+ * for coverage if they come as counters, each with an address and a flag for a function's start. */
+static uint8_t *register_features(void)
+{
+    static uint8_t counters[FEATURES];
+    static uintptr_t places[2 * FEATURES];
+    for (size_t i = 0; i < FEATURES; i++) {
+        places[2 * i] = (uintptr_t)fuzzer_run;
+        places[2 * i + 1] = i == 0;
+    }
+    __sanitizer_cov_8bit_counters_init(counters, counters + COUNT_OF(counters));
+    __sanitizer_cov_pcs_init(places, places + COUNT_OF(places));
+    return counters;
+}
+
+/* In a coverage build, %c makes the allocator count straight into its file. */
+static void ask_for_continuous_profile(void)
+{
+    const char *pattern = getenv("LLVM_PROFILE_FILE");
+    char *continuous = new_text("%%c%s", pattern ? pattern : "default-%m.profraw");
+    if (!pattern || !strstr(pattern, "%c"))
+        setenv("LLVM_PROFILE_FILE", continuous, 1);
+    free(continuous);
+}
+
+static void unpack(run_settings *settings)
+{
+    failure why;
+    *settings = PAYLOAD_SETTINGS;
+    for (const char *entry = PAYLOAD_ACCEPTED; *entry; entry += strlen(entry) + 1)
+        VECTOR_PUSH(&accepted, new_text("%s", entry));
+    if (!foreign_keep(&settings->foreign, PAYLOAD_LIBRARY, PAYLOAD_LIBRARY_SIZE, &why))
+        die("%s", why.text);
+}
+
+static void finish(void)
+{
+    report_run(&the_ledger, the_job);
+    if (!found)
+        return;
+    report_bug(&the_ledger, found);
+    notice("the run ended before a crash file could be written");
+    _exit(EXIT_FINDING);
+}
+
+void fuzzer_open(bool replays)
+{
+    failure why;
+    uint8_t *features = register_features();
+    only_replays = replays;
+    the_job = new_shared(sizeof *the_job);
+    keep_engine_out_of_children();
+    ask_for_continuous_profile();
+    unpack(&the_job->settings);
+    if (!runner_open(&examiner, &the_job->settings, &why))
+        die("%s", why.text);
+    if (runner_replay(&examiner, &(trace){0}) == RUN_BAD_INPUT)
+        die("%s", examiner.status->error.text);
+    sound_out(&examiner, &the_job->profile);
+    the_ledger = (ledger){.runner = &examiner,
+                          .accepted = &accepted,
+                          .goes_on = accepted.count,
+                          .settings = the_job->settings};
+    worker_join(the_job, features);
+    mutator_init(&the_mutator, &the_job->profile);
+    report_target(&examiner);
+    atexit(finish);
+}
+
+/* A failure is left for a real run to report. */
+void fuzzer_try_out(void)
+{
+    const job *j = the_job;
+    for (unsigned seed = 0; seed < TRIAL_TRACES; seed++) {
+        mutator_generate(&the_mutator, seed);
+        trace_encode(&the_mutator.calls, &the_mutator.encoded);
+        worker_run(the_mutator.encoded.items, the_mutator.encoded.count);
+        if (j->status.tally.served || j->has_suspect)
+            _exit(EXIT_CLEAN);
+    }
+    notice("it granted no request, so no block was judged; is its heap set up?");
+    _exit(EXIT_BAD_INPUT);
+}
+
+/* Returns a new bug that is not accepted, or NULL. */
+static const bug *examine_suspect(job *j)
+{
+    ledger *l = &the_ledger;
+    failure unused;
+    suspect s = {
+        .last = j->suspect_last, .claimed = j->suspicion, .seconds_left = SECONDS_TO_SHRINK};
+    trace_decode(j->suspect.data, j->suspect.size, j->settings.misuse, &s.calls);
+    suspect_fate fate = ledger_examine(l, &s, &unused);
+    trace_free(&s.calls);
+    j->has_suspect = false;
+    if (fate == SUSPECT_DISMISSED) {
+        ledger_brief(l, j);
+        return NULL;
+    }
+    const bug *b = fate == SUSPECT_NEW ? &l->bugs.items[l->bugs.count - 1]
+                                       : &l->harness_faults.items[l->harness_faults.count - 1];
+    if (fate == SUSPECT_NEW && !b->is_accepted)
+        return b;
+    describe_finding_in(
+        stderr, fate == SUSPECT_NEW ? "accepted: " : "a fault of the harness, and no finding: ",
+        &b->finding, &b->calls);
+    ledger_brief(l, j);
+    return NULL;
+}
+
+/* As `allocfuzz replay` would run it. Another kind of failure could be an accepted one. */
+static bool shows_bug(const uint8_t *data, size_t size, const bug *b)
+{
+    trace calls = {0};
+    const finding *seen = &examiner.status->finding;
+    trace_decode(data, size, the_job->settings.misuse, &calls);
+    adopt_tolerances(&examiner.settings, &the_ledger.settings);
+    examiner.deadline = now() + SECONDS_FOR_A_REPLAY + examiner.settings.call_limit;
+    bool fails = runner_replay(&examiner, &calls) == RUN_FOUND && !seen->is_harness_fault;
+    trace_free(&calls);
+    return fails && (!accepted.count || (same_kind(seen, &b->first_sign) &&
+                                         strcmp(seen->location, b->first_sign.location) == 0));
+}
+
+static _Noreturn void crash(void)
+{
+    report_bug(&the_ledger, found);
+    abort();
+}
+
+void fuzzer_run(const uint8_t *data, size_t size)
+{
+    /* The watchdog decides what a hang is, and shrinking may outlast libFuzzer's -timeout. */
+    signal(SIGALRM, SIG_IGN);
+    if (found) {
+        if (size == found_input.count && memcmp(data, found_input.items, size) == 0)
+            crash();
+        return;
+    }
+    worker_run(data, size);
+    if (!the_job->has_suspect || !(found = examine_suspect(the_job)))
+        return;
+    trace_encode(&found->calls, &found_input);
+    if (only_replays || shows_bug(data, size, found))
+        crash();
+}
+
+size_t fuzzer_mutate(const uint8_t *data, size_t size, const uint8_t *other, size_t other_size,
+                     uint8_t *out, size_t max_size, unsigned seed)
+{
+    const bytes *next = found ? &found_input : &the_mutator.encoded;
+    if (!found) {
+        mutator_mutate(&the_mutator, seed, data, size, other, other_size, max_size);
+    } else if (found_input.count > max_size) {
+        notice("the trace takes %zu bytes, so -max_len cuts the crash file short",
+               found_input.count);
+        found_input.count = max_size;
+    }
+    memcpy(out, next->items, next->count);
+    return next->count;
+}
