@@ -4,6 +4,8 @@ on:
     - cron: "47 3 * * *"
   workflow_dispatch:
 permissions: read-all
+# Both actions read .clusterfuzzlite/project.yaml from the checkout. Without one, they would run
+# fuzzers from Ubuntu 24.04 on 20.04.
 jobs:
   batch:
     runs-on: ubuntu-24.04
@@ -12,6 +14,9 @@ jobs:
       matrix:
         sanitizer: [address, undefined]
     steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
       - uses: google/clusterfuzzlite/actions/build_fuzzers@v1
         with:
           language: c++
@@ -28,6 +33,9 @@ jobs:
     if: ${{ !cancelled() }}
     runs-on: ubuntu-24.04
     steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
       - uses: google/clusterfuzzlite/actions/build_fuzzers@v1
         with:
           language: c++
