@@ -38,7 +38,7 @@ static bool names_a_file(int argc, char **argv)
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
-    fuzzer_open(names_a_file(*argc, *argv));
+    fuzzer_open(*argv, names_a_file(*argc, *argv));
     if (*argc == 2 && strcmp((*argv)[1], TRIAL_FLAG) == 0)
         fuzzer_try_out();
     put_defaults_first(argc, argv);

@@ -5,6 +5,7 @@
 #include "fuzz/standalone/fuzzer.h"
 
 #include "base/clock.h"
+#include "base/process.h"
 #include "fuzz/engine/worker.h"
 #include "fuzz/replay/sounding.h"
 #include "fuzz/standalone/children.h"
@@ -13,10 +14,12 @@
 #include "oracle/describe.h"
 #include "trace/binary.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#define NO_STACK_TRACES ":print_stacktrace=0"
 #define SECONDS_TO_SHRINK 4.0
 #define SECONDS_FOR_A_REPLAY 8.0
 enum {
@@ -61,6 +64,20 @@ static void ask_for_continuous_profile(void)
     free(continuous);
 }
 
+/* A service asks UBSan for stack traces. Every child that goes on past undefined behaviour would
+ * then start a symbolizer, and its wait could pass for a hang. UBSan reads its options only once.
+ */
+static void restart_without_stack_traces(char **argv)
+{
+    const char *options = getenv("UBSAN_OPTIONS");
+    bool goes_past = PAYLOAD_SETTINGS.tolerated_site_count || PAYLOAD_SETTINGS.misuse;
+    if (!goes_past || !options || strstr(options, NO_STACK_TRACES))
+        return;
+    setenv("UBSAN_OPTIONS", new_text("%s" NO_STACK_TRACES, options), 1);
+    execv(own_program(), argv);
+    die("cannot run %s: %s", own_program(), strerror(errno));
+}
+
 static void unpack(run_settings *settings)
 {
     failure why;
@@ -81,8 +98,9 @@ static void finish(void)
     _exit(EXIT_FINDING);
 }
 
-void fuzzer_open(bool replays)
+void fuzzer_open(char **argv, bool replays)
 {
+    restart_without_stack_traces(argv);
     failure why;
     uint8_t *features = register_features();
     only_replays = replays;

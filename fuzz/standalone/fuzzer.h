@@ -11,7 +11,7 @@
 
 /* Exits with status 2 if the allocator cannot be loaded. `replays` says that the engine was given
  * files, and so will neither mutate nor write a crash file. */
-void fuzzer_open(bool replays);
+void fuzzer_open(char **argv, bool replays);
 _Noreturn void fuzzer_try_out(void);
 /* Aborts on a finding. */
 void fuzzer_run(const uint8_t *data, size_t size);

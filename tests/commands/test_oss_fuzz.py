@@ -1,28 +1,20 @@
 """The build script for OSS-Fuzz and ClusterFuzzLite, under the variables that they set."""
 import configparser
 import hashlib
-import os
 import re
 import shutil
 import zipfile
 from pathlib import Path
 
 import pytest
+import yaml
 
 from planted.dlmalloc import DEFECTS
 from planted.plant import build_with
+from services import LIMITS, RUNNER, build_faults, builder
 from tool import BUILD, ROOT, allocfuzz, calls_in, run, slow
 
 ALLOCATORS = ["dlmalloc", "mtpool", "ptmalloc"]
-CHECKS = "bool,array-bounds,integer-divide-by-zero,shift,signed-integer-overflow,vla-bound"
-SANITIZERS = {
-    "address": "-fsanitize=address -fsanitize-address-use-after-scope -fsanitize=fuzzer-no-link",
-    "undefined": f"-fsanitize={CHECKS},unsigned-integer-overflow -fno-sanitize-recover={CHECKS} "
-                 "-fsanitize=fuzzer-no-link",
-    "coverage": "-fprofile-instr-generate -fcoverage-mapping",
-}
-RUNNER = {"ASAN_OPTIONS": "detect_leaks=1:detect_stack_use_after_return=1:handle_abort=2:quarantine_size_mb=10",
-          "UBSAN_OPTIONS": "silence_unsigned_overflow=1"}
 
 
 def build(folder, sanitizer="address", parts=BUILD):
@@ -30,11 +22,9 @@ def build(folder, sanitizer="address", parts=BUILD):
     for name in ["src", "work", "out"]:
         (folder / name).mkdir()
     (folder / "src/allocfuzz").symlink_to(ROOT)
-    flags = f"-O1 -fno-omit-frame-pointer -gline-tables-only {SANITIZERS[sanitizer]}"
     run("bash", "-eu", shutil.copy(ROOT / "packaging/oss-fuzz/build.sh", folder / "src"), cwd=folder, timeout=1800,
-        env=dict(os.environ, CC="clang", CXX="clang++", CFLAGS=flags, CXXFLAGS=flags, ALLOCFUZZ_BUILD=str(parts),
-                 LIB_FUZZING_ENGINE="-fsanitize=fuzzer", SRC=str(folder / "src"), WORK=str(folder / "work"),
-                 OUT=str(folder / "out")))
+        env=builder(sanitizer, ALLOCFUZZ_BUILD=str(parts), SRC=str(folder / "src"), WORK=str(folder / "work"),
+                    OUT=str(folder / "out")))
     shutil.rmtree(folder / "src")
     shutil.rmtree(folder / "work")
     return (folder / "out").rename(folder / "moved")
@@ -49,7 +39,7 @@ def run_fuzzer(out, name, runs, status=0, **variables):
     options = configparser.ConfigParser()
     assert options.read(out / f"{name}_fuzzer.options")
     zipfile.ZipFile(out / f"{name}_fuzzer_seed_corpus.zip").extractall(name)
-    return run(out / f"{name}_fuzzer", "-rss_limit_mb=2560", "-timeout=25", "-seed=1", f"-runs={runs}",
+    return run(out / f"{name}_fuzzer", *LIMITS, "-seed=1", f"-runs={runs}",
                *(f"-{key}={value}" for key, value in options["libfuzzer"].items()), name,
                status=status, env=RUNNER | variables).stderr
 
@@ -60,16 +50,13 @@ def test_out_holds_a_fuzzer_with_seeds_and_options_for_each_allocator(out):
     seeds = zipfile.ZipFile(out / "ptmalloc_fuzzer_seed_corpus.zip")
     allocfuzz("convert", "--to", "binary", ROOT / "corpus/seeds/tcache-lifo.trace", "-o", "seed")
     assert seeds.read(hashlib.sha1(Path("seed").read_bytes()).hexdigest()) == Path("seed").read_bytes()
-    needed = re.findall(r"NEEDED.*\[(.*?)\.so", run("readelf", "-d", out / "mtpool_fuzzer").stdout)
-    assert set(needed) <= {"libc", "libm", "libdl", "librt", "libpthread", "libresolv", "libgcc_s", "libstdc++",
-                           "ld-linux-x86-64"}
 
 
 @pytest.mark.parametrize("name", ALLOCATORS)
 def test_a_fuzzer_stands_alone_with_coverage_on_its_allocator_only(out, name):
     log = run_fuzzer(out, name, 300, ALLOCFUZZ_TARGET="no-such-target")
     assert "Done 300 runs" in log and int(re.findall(r"cov: (\d+)", log)[-1]) > 30
-    assert int(re.search(r"\((\d+) inline 8-bit counters", log)[1]) >= 100  # OSS-Fuzz's least
+    assert build_faults(out / f"{name}_fuzzer", "address") == []
     report = run(out / f"{name}_fuzzer", "-runs=0", "-print_coverage=1", name).stderr
     files = re.findall(r"COVERED_FUNC: .* (\S+):\d+$", report, re.MULTILINE)
     assert files and all(f"/alloc/{name}/" in file or file.endswith(".h") for file in files)
@@ -101,4 +88,24 @@ def test_each_kind_of_build_runs(tmp_path, sanitizer, parts):
     fuzzers = build(tmp_path, sanitizer, parts)
     for name in ALLOCATORS:
         assert "Done 2000 runs" in run_fuzzer(fuzzers, name, 2000)
+        assert sanitizer == "coverage" or build_faults(fuzzers / f"{name}_fuzzer", sanitizer) == []
     assert Path("default.profraw").exists() == (sanitizer == "coverage")
+
+
+@slow
+def test_the_build_check_tells_a_fuzzer_of_another_sanitizer(out):
+    [fault] = [fault for fault in build_faults(out / "mtpool_fuzzer", "undefined") if "asan" in fault]
+    assert re.fullmatch(r"it has \d{4,} calls into asan", fault)
+
+
+def test_clusterfuzzlite_finds_the_project_file_and_so_runs_on_the_system_that_built_the_fuzzers():
+    """Its actions look for that file in the workspace, and without it they run on Ubuntu 20.04."""
+    jobs = yaml.safe_load((ROOT / ".github/workflows/clusterfuzzlite.yml").read_text())["jobs"]
+    assert jobs
+    for job in jobs.values():
+        action, version = job["steps"][0]["uses"].split("@v")
+        assert action == "actions/checkout" and "path" not in job["steps"][0].get("with", {})
+        assert int(version) >= 5  # the first that runs on Node 24
+    for folder in [ROOT / ".clusterfuzzlite", ROOT / "packaging/oss-fuzz"]:
+        system = yaml.safe_load((folder / "project.yaml").read_text())["base_os_version"]
+        assert (folder / "Dockerfile").read_text().splitlines()[0].endswith(f"/base-builder:{system}")
