@@ -162,6 +162,17 @@ static bool adopt(foreign *f, failure *why)
     return true;
 }
 
+bool foreign_shows_no_locking(const foreign_spec *spec)
+{
+    elf_file file;
+    failure ignored;
+    if (!elf_open(&file, spec->library, &ignored))
+        return false;
+    bool shows_none = !elf_definition(&file, TABLE_NAME) && !survey_knows_threads(&file);
+    elf_close(&file);
+    return shows_none;
+}
+
 foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why)
 {
     if (the_one && strcmp(the_one->spec.library, spec->library) == 0)

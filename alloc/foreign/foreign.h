@@ -63,6 +63,9 @@ void foreign_list_prebuilt(const foreign_spec *spec, path_list *names);
 /* The room for thread-local storage that a process must start with to load the library. */
 size_t foreign_static_tls(const foreign_spec *spec);
 
+/* False for a table, which says for itself whether it takes threads. */
+bool foreign_shows_no_locking(const foreign_spec *spec);
+
 /* A plain library is loaded only by its target's `create`, in the process that will run it.
  * A process can have one open at a time, and it stays open. */
 foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why);

@@ -56,6 +56,21 @@ static void append_words(words *to, const words *from)
         add_word(to, "%s", from->items[i]);
 }
 
+static bool run_and_free(words *command)
+{
+    bool ok = run_program(command);
+    path_list_free(command);
+    return ok;
+}
+
+static bool is_clang(const words *compiler)
+{
+    words command = {0};
+    append_words(&command, compiler);
+    split_words("-fsanitize=fuzzer-no-link -w -fsyntax-only -x c /dev/null", &command);
+    return run_and_free(&command);
+}
+
 static bool choose_tools(workshop *w, bool sanitizes, failure *why)
 {
     w->cflags = getenv("CFLAGS") ?: sanitizes ? "-g -O1 -fsanitize=address,undefined" : "-g -O1";
@@ -69,6 +84,8 @@ static bool choose_tools(workshop *w, bool sanitizes, failure *why)
         VECTOR_PUSH(&w->compiler, clang);
     if (!w->compiler.count)
         return fail(why, "a fuzzer needs clang: install the package clang, or set $CC");
+    if (!is_clang(&w->compiler))
+        return fail(why, "a fuzzer needs clang, which %s is not: set $CC", w->compiler.items[0]);
     /* A service's engine may be an archive of C++, built for that service's $CXX. */
     w->engine = variable_or("LIB_FUZZING_ENGINE", NULL);
     bool is_cxx = w->engine && variable_or("CXX", NULL);
@@ -80,20 +97,26 @@ static bool choose_tools(workshop *w, bool sanitizes, failure *why)
     return true;
 }
 
-static bool compile_allocator(const workshop *w, foreign_spec *spec, failure *why)
+/* The runtime of a coverage build has atomic instructions, which would pass for the allocator's. */
+static bool look_for_locks(const workshop *w, foreign_spec *spec, failure *why)
 {
     char *flags =
-        new_text("%s " ALLOCATOR_FLAGS " %s", w->cflags,
-                 has_flag_like(w->cflags, "-fprofile-instr-generate*") ? PROFILE_FLAGS : "");
+        new_text("%s -fno-profile-instr-generate -fno-coverage-mapping -noprofilelib", w->cflags);
     bool ok = foreign_compile_with(spec, &w->compiler, flags, why);
+    if (ok && spec->threads == THREADS_IF_IT_LOCKS && foreign_shows_no_locking(spec))
+        spec->threads = THREADS_NO;
     free(flags);
     return ok;
 }
 
-static bool run_and_free(words *command)
+static bool compile_allocator(const workshop *w, foreign_spec *spec, failure *why)
 {
-    bool ok = run_program(command);
-    path_list_free(command);
+    bool has_profile = has_flag_like(w->cflags, "-fprofile-instr-generate*");
+    char *flags =
+        new_text("%s " ALLOCATOR_FLAGS " %s", w->cflags, has_profile ? PROFILE_FLAGS : "");
+    bool ok = (!has_profile || look_for_locks(w, spec, why)) &&
+              foreign_compile_with(spec, &w->compiler, flags, why);
+    free(flags);
     return ok;
 }
 

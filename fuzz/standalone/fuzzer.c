@@ -90,7 +90,9 @@ static void unpack(run_settings *settings)
 
 static void finish(void)
 {
-    report_run(&the_ledger, the_job);
+    /* With -fork, -jobs or -merge, other processes run the inputs. */
+    if (the_job->traces || the_job->abandoned || the_job->broken_off)
+        report_run(&the_ledger, the_job);
     if (!found)
         return;
     report_bug(&the_ledger, found);

@@ -204,6 +204,14 @@ def test_a_coverage_build_tells_llvm_cov_of_the_allocators_lines(name, source):
 
 
 @slow
+@pytest.mark.parametrize("sanitizer", [*KINDS_OF_BUILD, "coverage"])
+def test_no_instrumentation_passes_for_the_allocators_own_locking(sanitizer):
+    edit(("my_malloc.c", "#include <stdint.h>",
+          "#include <stdint.h>\n#define pthread_mutex_lock(m)\n#define pthread_mutex_unlock(m)"))
+    assert "threads: it gets only one" in fuzz(build(*PLAIN, sanitizer=sanitizer), runs=50, status=0)
+
+
+@slow
 def test_the_three_lines_of_the_manual_build_a_fuzzer_from_nothing(tmp_path):
     script = re.search(r"^```sh\n(.*?)^```", (ROOT / "docs/oss-fuzz.md").read_text().split("### build.sh")[1],
                        re.M | re.S)[1]
@@ -226,6 +234,7 @@ def test_the_three_lines_of_the_manual_build_a_fuzzer_from_nothing(tmp_path):
     (["--target", "missing.c", "-o", "fuzzer"], {}, "missing.c"),
     ([*PLAIN, "-o", "fuzzer"], {"CFLAGS": "-fsanitize=fuzzer-no-link,memory"}, "address and undefined"),
     ([*PLAIN, "-o", "fuzzer"], {"CC": "no-such-compiler"}, "cannot run no-such-compiler"),
+    ([*PLAIN, "-o", "fuzzer"], {"CC": "gcc"}, "needs clang"),
     ([*PLAIN, "-o", "fuzzer"], {"LIB_FUZZING_ENGINE": "no-such-engine.a"}, "no-such-engine.a"),
     ([*PLAIN, "-o", "fuzzer"], {"CFLAGS": "-Dmalloc=my_malloc -Dfree=my_free"}, "try --prefix my_"),
     pytest.param([*PLAIN, "-o", "fuzzer"], {}, "granted no request", marks=slow)])
