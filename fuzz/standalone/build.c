@@ -25,7 +25,7 @@
     "-fno-coverage-mapping -c"
 /* A program at a fixed address cannot land in ASan's heap, as one may where the kernel randomises
  * much. -stdlib=libc++ would rewrite a plain -lstdc++. */
-#define LINK_FLAGS "-no-pie -pthread -ldl -lm -l:libstdc++.so.6"
+#define LINK_FLAGS "-Qunused-arguments -no-pie -pthread -ldl -lm -l:libstdc++.so.6"
 
 typedef struct {
     words compiler, linker; /* the second with its flags */
@@ -120,6 +120,20 @@ static bool compile_allocator(const workshop *w, foreign_spec *spec, failure *wh
     return ok;
 }
 
+static void tell_of_libraries(const foreign_spec *spec)
+{
+    const char *everywhere = "@(ld-linux-x86-64|lib@(c|m|dl|rt|pthread|gcc_s|stdc++)).so.*";
+    elf_file library;
+    failure ignored;
+    if (!elf_open(&library, spec->library, &ignored))
+        return;
+    for (size_t i = 0; elf_needed(&library, i); i++)
+        if (fnmatch(everywhere, elf_needed(&library, i), FNM_EXTMATCH) != 0)
+            notice("the fuzzer will need %s wherever it runs; an archive would go into it",
+                   elf_needed(&library, i));
+    elf_close(&library);
+}
+
 static bool compile_entry(const workshop *w, failure *why)
 {
     words command = {0};
@@ -182,6 +196,7 @@ static bool assemble(const workshop *w, const char *path, const run_settings *se
 {
     char *payload = new_text("%s/payload.s", w->folder),
          *program = new_text("%s/fuzzer", w->folder);
+    tell_of_libraries(&settings->foreign);
     bool ok = payload_write(payload, settings, accepted, why) && compile_entry(w, why) &&
               link_fuzzer(w, payload, program, why) && try_out(program, why) &&
               deliver(program, path, why);

@@ -190,6 +190,14 @@ def test_a_table_takes_its_allocator_from_an_archive_that_was_built_with_the_sam
 
 
 @slow
+def test_a_shared_library_that_would_stay_behind_is_named():
+    run("cc", "-shared", "-fPIC", "pool.c", "-o", "libpool.so")
+    said = allocfuzz("build", "--target", "pool_target.c", "--cflags", f"-L. -lpool -Wl,-rpath,{Path.cwd()}",
+                     "-o", "fuzzer").stderr
+    assert re.findall(r"will need (\S+)", said) == ["libpool.so"]
+
+
+@slow
 @pytest.mark.parametrize("name, source", [("plain", "my_malloc.c"), ("pool", "pool.c"), ("lab", "mm.c")])
 def test_a_coverage_build_tells_llvm_cov_of_the_allocators_lines(name, source):
     corpus, empty = Path("corpus").resolve(), Path("empty").resolve()
