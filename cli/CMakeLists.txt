@@ -1,10 +1,11 @@
 add_library(af_cli STATIC
-  compare.c convert.c coverage.c explain.c explore.c fuzz.c merge.c options.c progress.c
+  build.c compare.c convert.c coverage.c explain.c explore.c fuzz.c merge.c options.c progress.c
   record.c replay.c shrink.c target.c
   explain/chronicle.c explain/page.c explain/scratch.c explain/story.c explain/survey.c explain/text.c
   report/comparison.c report/deviations.c report/dossier.c report/json.c report/junit.c
   report/markdown.c report/placement.c report/sarif.c report/account.c report/account_text.c
-  report/summary.c)
+  report/summary.c
+  diff.c)
 file(GLOB page_files CONFIGURE_DEPENDS page/*.html page/*.css page/*.js)
 set_source_files_properties(explain/page.c PROPERTIES
   OBJECT_DEPENDS "${page_files}" COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})

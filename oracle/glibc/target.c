@@ -2,7 +2,7 @@
 #include "oracle/glibc/glibc.h"
 #include "oracle/glibc/guest.h"
 
-#include "base/bits.h"
+#include "alloc/glibc_releases.h"
 
 #define IN_GUEST(heap, call)                          \
     ({                                                \
@@ -35,13 +35,34 @@ static void *call_calloc(void *heap, size_t count, size_t size)
     return IN_GUEST(heap, calloc(count, size));
 }
 
+static bool is_mapped(void *heap, void *block)
+{
+    enum {
+        MAPPED_FLAG = 2
+    };
+    (void)heap;
+    return ((size_t *)block)[-1] & MAPPED_FLAG;
+}
+
+/* Whether the size of a mapping for it would wrap round. */
+static bool is_shielded_from(guest *g, void *block, size_t size)
+{
+    enum {
+        MOST_OVERHEAD = 23
+    };
+    return g->is_shielded && block && size > PTRDIFF_MAX && is_mapped(g, block) &&
+           size >= -((size_t *)block)[-2] - PAGE - MOST_OVERHEAD;
+}
+
 static void *call_realloc(void *heap, void *block, size_t size)
 {
-    return IN_GUEST(heap, realloc(block, size));
+    return IN_GUEST(heap, realloc(block, is_shielded_from(heap, block, size) ? SIZE_MAX : size));
 }
 
 static void *call_reallocarray(void *heap, void *block, size_t count, size_t size)
 {
+    if (is_shielded_from(heap, block, count * size))
+        count = size = SIZE_MAX;
     return IN_GUEST(heap, reallocarray(block, count, size));
 }
 
@@ -51,7 +72,8 @@ static size_t shielded_size(const guest *g, size_t alignment, size_t size)
     size_t padded, rounded = (size_t)1 << (bit_width(alignment - 1) % 64);
     bool overflows = size <= PTRDIFF_MAX && rounded > PTRDIFF_MAX / 2 &&
                      __builtin_add_overflow(size + 64, rounded, &padded);
-    return g->is_shielded && overflows ? size - 64 : size;
+    bool checks_for_itself = overflows && rules_of_release(g->release).memalign_checks_padding;
+    return g->is_shielded && overflows && !checks_for_itself ? size - 64 : size;
 }
 
 static void *call_memalign(void *heap, size_t alignment, size_t size)
@@ -114,22 +136,15 @@ static void thread_exit(void *heap)
 
 struct mallinfo2 guest_statistics(guest *g)
 {
-    return IN_GUEST(g, mallinfo2());
+    struct mallinfo2 info = IN_GUEST(g, mallinfo2());
+    info.hblkhd -= g->remaps * g->remap_drift;
+    return info;
 }
 
 static size_t footprint(void *heap)
 {
     struct mallinfo2 info = guest_statistics(heap);
     return info.arena + info.hblkhd;
-}
-
-static bool is_mapped(void *heap, void *block)
-{
-    enum {
-        MAPPED_FLAG = 2
-    };
-    (void)heap;
-    return ((size_t *)block)[-1] & MAPPED_FLAG;
 }
 
 const allocfuzz_target guest_calls = {
