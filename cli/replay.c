@@ -73,6 +73,8 @@ static const struct argp PARSER = {
 static void show_progress(const run_status *status, void *context)
 {
     const request *r = context;
+    if (!r->playing) /* the calls are our own, from grants_anything */
+        return;
     progress_show("%s: call %s of %s", r->playing->path, abbreviate((double)status->call).text,
                   abbreviate((double)r->playing->length).text);
 }
