@@ -15,6 +15,7 @@ enum {
     CALLS_LIKE_A_NEW_THREAD = 64,
     MAX_CALLS = 1 << 25,
     RISES_FOR_A_VERDICT = 3,
+    FEW_ROUNDS = 128,
     /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
     ROUNDS_FOR_A_VERDICT = 2048,
     ROOM_TO_SPARE = 8, /* running out counts only in a heap this many times the trace's needs */
@@ -142,6 +143,7 @@ static course watch_course(repetition *r)
         bool ran_out = r->always_fell_short;
         if (!run_rounds(r, r->rounds))
             return (course){FAILS_OTHERWISE, ""};
+        size_t discounted = harness.mapped;
         if (exits && growth(last, measure(s, harness)))
             discount_threads(s, exits * r->rounds / 2, &harness);
         reading next = measure(s, harness);
@@ -161,7 +163,10 @@ static course watch_course(repetition *r)
             growth(start, next) > allowance)
             return course_of_growth(r, start, next, allowance);
         bool is_running_out = !ran_out && r->always_fell_short;
-        if (!rose && !r->met_new_address && !is_running_out)
+        /* A sanitizer maps in lumps, and the discount for one can hide the growth of a few rounds.
+         */
+        bool may_be_hidden = harness.mapped > discounted && r->rounds < FEW_ROUNDS;
+        if (!rose && !r->met_new_address && !is_running_out && !may_be_hidden)
             break;
     }
     return (course){SETTLES, ""};
