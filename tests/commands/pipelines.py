@@ -17,11 +17,11 @@ def example(heading, page="ci.md", index=0):
     return re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)[index]
 
 
-def briefly(campaign, out="out"):
+def briefly(campaign, out="out", count="traces"):
     """Calls campaign(seconds), for longer if a busy machine left the engine no time to start."""
     for seconds in [1, 3, 9, 27]:
         result = campaign(seconds)
-        if summary(out)["traces"]:
+        if summary(out)[count]:
             return result
     pytest.fail("no trace was run")
 

@@ -43,9 +43,8 @@ def guide_commands():
 
 @pytest.mark.parametrize("command", guide_commands())
 def test_each_command_in_the_guide_runs_clean(command):
-    for name in re.findall(r"lib(\w+)\.so\.\d", command):
-        if not ctypes.util.find_library(name):
-            pytest.skip(f"needs lib{name}")
+    for soname, name in re.findall(r"(lib(\w+)\.so\.\d)", command):
+        command = command.replace(soname, ctypes.util.find_library(name) or pytest.skip(f"needs lib{name}"))
     os.symlink(EXAMPLES, "examples")
     write("known.txt", re.search(r"^```text\n(# known.txt.*?)^```", GUIDE, re.M | re.S)[1])
     # An allocator that is not ours may have findings.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from pipelines import briefly
 from tool import ALLOCFUZZ, ROOT, allocfuzz, processes_that_mention, run, summary, write
 
 SOUND = (ROOT / "examples/my_malloc.c").read_text()
@@ -47,7 +48,8 @@ def test_a_saved_finding_is_new_then_known_then_fixed():
 
     assert "known:" in fuzz(*library(BROKEN), "--time", 1, status=1).stdout
     assert [(f["status"], f["trace"]) for f in summary()["findings"]] == [("known", new["trace"])]
-    fuzz(*library(BROKEN), "--time", 0.1, "--allow", new["kind"])
+    assert briefly(lambda seconds: fuzz(*library(BROKEN), "--time", seconds, "--allow", new["kind"], status=None),
+                   count="ops").returncode == 0
     assert summary()["accepted"][0]["status"] == "known"
 
     assert "another allocator" in fuzz("--target", "mtpool", "--time", 0.1).stderr and summary()["fixed"] == []

@@ -3,6 +3,7 @@ import json
 import os
 import sys
 import threading
+import warnings
 import zlib
 
 THREADS = 4
@@ -32,6 +33,7 @@ def main(scale: int) -> int:
     for thread in threads:
         thread.start()
     threads[0].join()
+    warnings.simplefilter("ignore", DeprecationWarning)  # from 3.12, on a fork among threads
     child = os.fork()  # the other threads may still be at work, so only the first shelf is known
     if child == 0:
         consume("child", shelves[:1])
