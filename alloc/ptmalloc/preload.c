@@ -111,9 +111,15 @@ struct mallinfo2 preloaded_mallinfo(void)
     return pt_mallinfo(caller()->pt);
 }
 
+/* In one piece: neither another thread's output nor a cancellation may break in. */
 EXPORTED void malloc_stats(void)
 {
+    int cancellation;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
+    flockfile(stderr);
     pt_print_stats(caller()->pt, stderr);
+    funlockfile(stderr);
+    pthread_setcancelstate(cancellation, NULL);
 }
 
 /* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved */

@@ -218,3 +218,12 @@ def test_100000_calls_keep_exact_live_blocks_and_a_small_document(browser):
         ages += browser.texts("#map-note")
     assert 45000 < current_call(browser) < 55000 and any("as after call" in age for age in ages)
     assert browser.evaluate("document.querySelectorAll('*').length") < 5000
+
+
+@pytest.mark.parametrize("release, bins", [("2.41", {"tcache", "fast"}), ("2.43", {"tcache", "small"})])
+def test_the_bins_are_those_of_the_release(release, bins):
+    calls = write("a.trace", "tunable(tcache_count, 1)\na = malloc(1); b = malloc(1); malloc(1)\nfree(a); free(b)\n")
+    said = allocfuzz("explain", "--glibc-release", release, calls).stdout
+    assert set(re.findall(r"^  (\w+) bin", said.split("Bins after")[1], re.M)) == bins
+    allocfuzz("explain", "--glibc-release", release, "--html", "page.html", calls)
+    assert ("fast bin 0" in Path("page.html").read_text()) == ("fast" in bins)

@@ -42,6 +42,8 @@ int main(int argc, char **argv)
     churn(blocks[0]);
     if (pthread_create(&other, NULL, churn, blocks[1]) != 0 || pthread_join(other, NULL) != 0)
         return 1;
+    pthread_cancel(pthread_self()); /* which must not cut the output short */
     malloc_stats();
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
     return malloc_info(0, stdout) != 0 || malloc_info(1, stdout) == 0;
 }
