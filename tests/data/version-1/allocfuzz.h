@@ -1,0 +1,165 @@
+/* allocfuzz.h: how an allocator presents itself to allocfuzz. Fill in one table:
+ *
+ *     static void *create(allocfuzz_system *s) { return my_init(s->pool, s->pool_size); }
+ *     static void *get(void *heap, size_t size) { return my_alloc(heap, size); }
+ *     static void put(void *heap, void *block) { my_free(heap, block); }
+ *     ALLOCFUZZ_TARGET = {.pool_size = 1 << 20, .create = create, .malloc = get, .free = put};
+ *
+ * Only `malloc` and one of `free` and `free_sized` are required; calls that are left NULL are never
+ * made. Each call gets the handle that `create` returned. Alignments are always powers of two, and
+ * at least a pointer's size. New fields will only ever be added at the end.
+ */
+#ifndef ALLOCFUZZ_H
+#define ALLOCFUZZ_H
+
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Where an allocator gets its memory. Fresh memory is zero. A refused request returns NULL or
+ * false, and the allocator must go on working. Sizes, except sbrk's, are multiples of 4096. */
+typedef struct allocfuzz_system allocfuzz_system;
+struct allocfuzz_system {
+    void *pool; /* the buffer that the target's `pool_size` asked for, page-aligned */
+    size_t pool_size;
+    void *state; /* the zeroed room that the target's `state_size` asked for */
+
+    /* Moves the break and returns the old one. It starts on a page boundary. */
+    void *(*sbrk)(allocfuzz_system *system, intptr_t increment);
+    void *(*map)(allocfuzz_system *system, size_t size);
+    void (*unmap)(allocfuzz_system *system, void *start, size_t size);
+    /* Resizes a mapping, which may move. On refusal the old one stays. */
+    void *(*remap)(allocfuzz_system *system, void *start, size_t old_size, size_t new_size);
+    /* Address space of ALLOCFUZZ_RESERVATION bytes, aligned to its size. `commit` makes more of it
+     * usable, from the front, and is the step that counts as a request for memory. */
+    void *(*reserve)(allocfuzz_system *system);
+    bool (*commit)(allocfuzz_system *system, void *start, size_t size);
+    void (*release)(allocfuzz_system *system, void *reservation);
+    /* Gives up the contents of pages that stay usable. They read as zero afterwards. */
+    void (*discard)(allocfuzz_system *system, void *start, size_t size);
+
+    /* Memory outside the heap under test, for a checker's notes. Works like realloc, frees when
+     * `new_size` is 0, is never refused, and does not zero. */
+    void *(*scratch)(allocfuzz_system *system, void *old, size_t old_size, size_t new_size);
+    /* Whether the whole range is memory that this system has granted and not taken back. */
+    bool (*owns)(allocfuzz_system *system, const void *start, size_t size);
+    const void *origin; /* the address that reports count offsets from */
+    unsigned processors;
+
+    /* Call this on detecting misuse or corruption, where you would abort. It does not return. */
+    void (*stop)(allocfuzz_system *system, const char *reason);
+    /* NULL unless someone listens. Tells the path that a call takes; see `steps`. */
+    void (*note)(allocfuzz_system *system, unsigned step, const void *chunk, size_t size,
+                 size_t number);
+};
+
+#define ALLOCFUZZ_RESERVATION ((size_t)64 << 20)
+
+/* A broken invariant. */
+typedef struct {
+    const char *rule; /* a short name such as "large-bin-order"; it becomes the finding's kind */
+    char detail[512]; /* the bin, the chunk and the values */
+} allocfuzz_fault;
+
+/* Fills `fault` and returns false, for `return allocfuzz_broke(fault, ...)` in a checker. */
+__attribute__((format(printf, 3, 4), cold, unused)) static inline bool
+allocfuzz_broke(allocfuzz_fault *fault, const char *rule, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    fault->rule = rule;
+    vsnprintf(fault->detail, sizeof fault->detail, format, args);
+    va_end(args);
+    return false;
+}
+
+typedef enum {
+    ALLOCFUZZ_USED,     /* holds one of the caller's blocks */
+    ALLOCFUZZ_FREE,     /* free, and merges with its neighbours */
+    ALLOCFUZZ_CACHED,   /* free, but kept whole for reuse */
+    ALLOCFUZZ_TOP,      /* the untouched end of the heap */
+    ALLOCFUZZ_OVERHEAD, /* the allocator's own */
+} allocfuzz_chunk_state;
+
+typedef struct {
+    const void *start; /* of the chunk, header included */
+    size_t size;
+    allocfuzz_chunk_state state;
+    /* The rest is for `walk_bins`. */
+    const char *bin_kind; /* such as "fast" or "tree" */
+    unsigned bin;
+    uintptr_t owner; /* tells apart the arenas or threads that each have such a bin */
+    unsigned depth;  /* in a bin that is a tree; 0 in a list */
+} allocfuzz_chunk;
+
+typedef void allocfuzz_visitor(void *context, const allocfuzz_chunk *chunk);
+
+typedef struct {
+    const char *name;
+    size_t pool_size;     /* of the buffer that the allocator manages; 0 when it asks the system */
+    size_t state_size;    /* room for the allocator's own state */
+    size_t min_alignment; /* that every block has; 0 means what C asks of malloc */
+    bool thread_safe;
+
+    /* Makes an empty heap, before every trace. NULL means that it failed, so an allocator with no
+     * handle returns `system`. Without it, the heap lives on from trace to trace. */
+    void *(*create)(allocfuzz_system *system);
+    void (*destroy)(void *heap);
+
+    void *(*malloc)(void *heap, size_t size);
+    void (*free)(void *heap, void *block);
+    void (*free_sized)(void *heap, void *block, size_t size);
+    void *(*calloc)(void *heap, size_t count, size_t size);
+    void *(*realloc)(void *heap, void *block, size_t size);
+    void *(*reallocarray)(void *heap, void *block, size_t count, size_t size);
+    void *(*memalign)(void *heap, size_t alignment, size_t size);
+    void *(*aligned_alloc)(void *heap, size_t alignment, size_t size);
+    int (*posix_memalign)(void *heap, void **block, size_t alignment, size_t size);
+    void *(*valloc)(void *heap, size_t size);
+    void *(*pvalloc)(void *heap, size_t size);
+    size_t (*usable_size)(void *heap, void *block);
+    int (*trim)(void *heap, size_t pad);
+    int (*mallopt)(void *heap, int parameter, int value);
+
+    /* Called on each thread but the first, before its first call and after its last. */
+    void (*thread_start)(void *heap);
+    void (*thread_exit)(void *heap);
+
+    /* Your own invariants, checked after each call. Return false when one is broken. */
+    bool (*check)(void *heap, allocfuzz_fault *fault);
+    /* Every chunk of the heap. Blocks in mappings of their own may be left out. */
+    void (*walk)(void *heap, allocfuzz_visitor *visit, void *context);
+    /* Every bin's chunks, one bin after another, each from its head. */
+    void (*walk_bins)(void *heap, allocfuzz_visitor *visit, void *context);
+    /* The bytes that the allocator believes it holds from the system. */
+    size_t (*footprint)(void *heap);
+    /* Whether a live block has a mapping to itself. */
+    bool (*is_mapped)(void *heap, void *block);
+
+    /* The words for each step passed to `note`, ending with NULL. In them {chunk}, {size} and {n}
+     * stand for its arguments: "took the {size}-byte chunk at {chunk} from fast bin {n}". */
+    const char *const *steps;
+    /* A hash of whatever decides later calls and does not show in the walks, such as a roving
+     * pointer. With it and `walk`, `allocfuzz explore` visits equal states once. */
+    uint64_t (*fingerprint)(void *heap);
+} allocfuzz_target;
+
+#ifdef __cplusplus
+#define ALLOCFUZZ_TARGET \
+    extern "C" __attribute__((visibility("default"))) const allocfuzz_target allocfuzz_user_target
+#else
+#define ALLOCFUZZ_TARGET \
+    __attribute__((visibility("default"))) const allocfuzz_target allocfuzz_user_target
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
