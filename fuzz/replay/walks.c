@@ -12,6 +12,7 @@ enum {
     BYTES_PER_CREDIT = 512,
     WALKED_REPEATS = 4096, /* the calls of a long repeat after which walks thin out */
     STRIDE_IN_REPEATS = 61,
+    DEEP_TCACHE = 32,
 };
 
 void start_walks(session *s)
@@ -120,8 +121,11 @@ static walk_extent walk_that_is_due(session *s)
 {
     if (s->settings.walks == WALK_EVERY && !s->focus.stride)
         return WHOLE_WALK;
+    /* A repeat may fill a tcache, and one that was made deeper takes that much longer to walk. */
+    size_t stride =
+        STRIDE_IN_REPEATS * (1 + s->tunables.values[TUNABLE_TCACHE_COUNT] / DEEP_TCACHE);
     if (s->is_repeating && s->status->repeated_calls > WALKED_REPEATS)
-        return ++s->walk_credit % STRIDE_IN_REPEATS ? NO_WALK : INVARIANTS_ALONE;
+        return ++s->walk_credit % stride ? NO_WALK : INVARIANTS_ALONE;
     if (s->settings.walks == WALK_FUZZING || s->is_repeating)
         return s->contract.live.count > MAX_FUZZED_CALLS && !can_afford_walk(s) ? NO_WALK
                                                                                 : INVARIANTS_ALONE;
