@@ -75,7 +75,7 @@ void output_discard(output *out)
     free(out->draft);
     free(out->path);
     *out = (output){0};
-}
+} /* NOLINT(clang-analyzer-unix.Stream): it supposes that fopen may return stdout */
 
 static bool give_name(const output *out, const char *name)
 {
