@@ -46,7 +46,7 @@ typedef struct {
     size_t frees_into_small_bins; /* past the unsorted bin */
     size_t free_keeps_errno;
 
-    size_t realloc_skips_slack; /* a shrink by under 16 bytes does nothing */
+    size_t realloc_skips_slack;     /* a shrink by under 16 bytes does nothing */
     size_t aligned_alloc_is_strict; /* it refuses an alignment that is no power of two */
     size_t memalign_merges_scraps;  /* however small, and past the tcache and the fast bins */
 
@@ -69,10 +69,9 @@ typedef struct {
     size_t place, value;
 } rule_change;
 
-#define FROM(release, rule, value)                           \
-    {                                                        \
-        release, #rule, offsetof(release_rules, rule), value \
-    }
+// clang-format off
+#define FROM(release, rule, value) {release, #rule, offsetof(release_rules, rule), value}
+// clang-format on
 
 /* A rule is 0 until a row sets it. */
 static const rule_change RULE_CHANGES[] = {

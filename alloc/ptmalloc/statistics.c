@@ -124,7 +124,8 @@ void pt_print_info(ptmalloc *pt, FILE *out)
     arena_sum all = {0};
     size_t number = 0;
     fprintf(out, "<malloc version=\"1\">\n");
-    for (arena *a = &pt->main; a; a = next_arena(pt, a)) {
+    arena *a = &pt->main;
+    do {
         arena_survey s;
         survey_arena(pt, a, BELOW_IN_USE, &s);
         fprintf(out, "<heap nr=\"%zu\">\n<sizes>\n", number++);
@@ -141,7 +142,7 @@ void pt_print_info(ptmalloc *pt, FILE *out)
         all.system += s.sum.system;
         all.most_system += s.sum.most_system;
         all.committed += s.sum.committed;
-    }
+    } while ((a = next_arena(pt, a)));
     print_sum(pt, out, &all, true);
     fprintf(out, "</malloc>\n");
 }

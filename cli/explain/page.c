@@ -59,7 +59,7 @@ bool write_finding_page(const run_settings *settings, const char *trace_path, co
     story s;
     output page;
     bool ok = story_open(&s, settings, trace_path, why) && fits_on_a_page(&s, why);
-    s.seconds = 0.4 * SECONDS_FOR_A_PAGE; /* for each run, which leaves some for the files */
+    s.seconds = 0.4 * (double)SECONDS_FOR_A_PAGE; /* for each run, leaving some for the files */
     s.runner.settings.attempts = 0;
     s.found = known;
     if (known)

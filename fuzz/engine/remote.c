@@ -22,6 +22,11 @@ enum {
     TRACES_WITHOUT_HISTORY = 12
 };
 
+struct shared_results {
+    uint8_t features[FEATURES];
+    bool is_bloated;
+};
+
 struct remote {
     timetable timetable;
     job *job;
@@ -30,10 +35,7 @@ struct remote {
     trace history;
     uint32_t slots;
     uint8_t *features;
-    struct {
-        uint8_t features[FEATURES];
-        bool is_bloated;
-    } * shared;
+    struct shared_results *shared;
 };
 
 /* Runs in the child. */

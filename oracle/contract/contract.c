@@ -183,7 +183,7 @@ static bool kept_contents(contract *c, const op *call, const block *old, const b
     if (at < kept)
         return BREACH(c, call, RULE_REALLOC_LOST_DATA,
                       "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
-                      pattern_byte(p.seed, at), (uint8_t) new->start[at]);
+                      pattern_byte(p.seed, at), (uint8_t)(new->start[at]));
     return at == ALL_MATCH || is_emulated ||
            deviate(c, DEVIATION_SLACK_LOST, call, "loses usable bytes beyond the size asked for");
 }

@@ -42,12 +42,12 @@ glibc_version glibc_version_at(const char *path)
     return version;
 }
 
+// clang-format off
+#define FUNCTION(name) {#name, (void **)&g->name}
+// clang-format on
+
 static bool find_functions(guest *g)
 {
-#define FUNCTION(name)           \
-    {                            \
-#name, (void **)&g->name \
-    }
     const struct {
         const char *name;
         void **place;

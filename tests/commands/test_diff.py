@@ -57,6 +57,7 @@ def test_a_build_that_crashes_is_a_difference():
 
 @pytest.mark.parametrize("words, cause", [(["2.41"], "give two"), (["2.41", "2.42", "2.43"], "give two"),
                                           (["2.41", "2.99"], "2.28 to 2.43"), (["2.41", "."], "no libc.so.6"),
-                                          (["2.41", "/bin/ls"], "no glibc"), (["2.41", "2.42", "--out", "."], "exists")])
+                                          (["2.41", "/bin/ls"], "no glibc"),
+                                          (["2.41", "2.42", "--out", "."], "exists")])
 def test_bad_usage_is_refused(words, cause):
     assert cause in allocfuzz("diff", *words, status=2).stderr
