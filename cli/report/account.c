@@ -87,6 +87,9 @@ account account_of_run(const runner *r, const call_tally *tally)
     omit(&s, "lacked", tally->lacked,
          new_text("%zu call%s of functions that it lacks: skipped, or made by the nearest it has",
                   (size_t)tally->lacked, plural(tally->lacked)));
+    omit(&s, "growth", tally->unwatched,
+         new_text("growth in %zu repeat%s with a larger tcache than usual",
+                  (size_t)tally->unwatched, plural(tally->unwatched)));
     return s;
 }
 

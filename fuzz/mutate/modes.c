@@ -87,10 +87,7 @@ void make_repeated(rng *r, const profile *p, trace *t)
     /* Memory that one thread takes and another frees must find its way back. */
     bool hands_over = p->threads && !is_long && rng_one_in(r, p->wanted ? 4 : 32);
     size_t first = after_tunables(t), kept = first;
-    /* A repeat goes on until a tcache is full, which takes seconds at the greatest depth. */
-    for (op *call = t->items; call < t->items + first; call++)
-        if (call->kind == OP_TUNABLE && call->arg == TUNABLE_TCACHE_COUNT)
-            call->size = min_size(call->size, 256);
+
     size_t most = is_long ? rng_between(r, 1, 4) : rng_between(r, 1, (size_t)4 << rng_below(r, 4));
     for (size_t i = first; i < t->count && kept - first < most; i++) {
         op call = t->items[i];

@@ -3,6 +3,7 @@
  * After the rounds that were asked for, their number is doubled for as long as memory rises or new
  * addresses come. Only growth far past what any cache or quarantine holds is a violation, and only
  * where it is neither the harness's own nor explained by a choice that C leaves open. */
+#include "alloc/glibc_releases.h"
 #include "alloc/system/pages.h"
 #include "fuzz/replay/rounds.h"
 #include "fuzz/replay/step.h"
@@ -147,7 +148,7 @@ static course watch_course(repetition *r)
         if (exits && growth(last, measure(s, harness)))
             discount_threads(s, exits * r->rounds / 2, &harness);
         reading next = measure(s, harness);
-        size_t allowance = growth_allowance(&s->settings, r->peak) + raised_tcache(&s->tunables);
+        size_t allowance = growth_allowance(&s->settings, r->peak);
         bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
         /* Growth too slow for a verdict within the most rounds earns no more patience. */
@@ -170,6 +171,18 @@ static course watch_course(repetition *r)
             break;
     }
     return (course){SETTLES, ""};
+}
+
+/* Each cached chunk can keep a gap of any size from merging, until all the bins are full. With more
+ * or deeper bins than usual, that outlasts the rounds and would pass for a leak. */
+static bool has_raised_tcache(const session *s)
+{
+    enum {
+        USUAL_TCACHE_MAX = 1032
+    };
+    const size_t *values = s->tunables.values;
+    return values[TUNABLE_TCACHE_MAX] > USUAL_TCACHE_MAX ||
+           values[TUNABLE_TCACHE_COUNT] > rules_of_release(s->settings.glibc_release).tcache_depth;
 }
 
 static course follow(repetition *r, size_t rounds)
@@ -213,6 +226,10 @@ static bool judge_with_null_resizes(repetition *r, size_t rounds)
 static bool judge_rounds(repetition *r, size_t rounds)
 {
     session *s = r->session;
+    if (has_raised_tcache(s)) {
+        s->status->tally.unwatched += s->role == ACTOR_TARGET;
+        return run_rounds(r, rounds);
+    }
     s->null_resizes.count = s->null_resizes.with_errno = 0;
     if (!run_rounds(r, 1))
         return false;

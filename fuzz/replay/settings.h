@@ -99,11 +99,3 @@ static inline size_t growth_allowance(const run_settings *settings, size_t peak)
 {
     return settings->hasty ? ((size_t)2 << 20) + 8 * peak : ((size_t)32 << 20) + 16 * peak;
 }
-
-/* What a tcache may hold besides, once tunables have asked for a deeper or wider one. */
-static inline size_t raised_tcache(const tunable_set *set)
-{
-    size_t depth = set->values[TUNABLE_TCACHE_COUNT], largest = set->values[TUNABLE_TCACHE_MAX];
-    size_t in_small_bins = (size_t)34 << 10, in_large_bins = largest > 1032 ? 3 * largest : 0;
-    return depth > 16 ? depth * (in_small_bins + in_large_bins) : 16 * in_large_bins;
-}

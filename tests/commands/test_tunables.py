@@ -5,7 +5,7 @@ import pytest
 
 from glibc_packages import on_a_matched_glibc
 from planted.plant import Defect, build_with
-from tool import BUILD, allocfuzz, run, run_reproducer, summary, write
+from tool import BUILD, ROOT, allocfuzz, run, run_reproducer, summary, write
 
 CALLS = "a = malloc(200)\nfree(a)\nb = malloc(100)\n"
 
@@ -48,7 +48,9 @@ def test_a_bad_flag_is_refused(text):
 def test_a_deep_tcache_that_was_asked_for_is_no_leak():
     """Up to 2.40 calloc passes the tcache by, so that fills up."""
     text = "tunable(tcache_count, 65535)\nrepeat(40000)\na = calloc(1, 1000)\nb = calloc(1, 900)\n"
-    allocfuzz("replay", "--no-sanitizers", "--judges", "contract", "--glibc-release", "2.36", write("a.trace", text))
+    for trace in write("a.trace", text), ROOT / "corpus/regressions/deep-tcache-fragments.trace":
+        said = allocfuzz("replay", "--no-sanitizers", "--judges", "contract", "--glibc-release", "2.36", trace).stdout
+        assert "growth in 1 repeat with a larger tcache" in said
 
 
 @on_a_matched_glibc
