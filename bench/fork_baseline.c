@@ -1,4 +1,4 @@
-/* The yardstick for speed: one fork for each trace of 256 calls on bare glibc, with no checks.
+/* The baseline for speed: one fork for each trace of 256 calls on bare glibc, with no checks.
  * Prints calls a second. */
 #include "base/clock.h"
 #include "base/random.h"

@@ -2,7 +2,7 @@ add_library(af_cli STATIC
   build.c compare.c convert.c coverage.c explain.c explore.c fuzz.c merge.c options.c progress.c
   record.c replay.c shrink.c target.c
   explain/chronicle.c explain/page.c explain/scratch.c explain/story.c explain/survey.c explain/text.c
-  report/comparison.c report/deviations.c report/dossier.c report/json.c report/junit.c
+  report/comparison.c report/deviations.c report/report_facts.c report/json.c report/junit.c
   report/markdown.c report/placement.c report/sarif.c report/account.c report/account_text.c
   report/summary.c
   diff.c)

@@ -98,7 +98,7 @@ static void show_progress(const run_status *status, void *context)
 }
 
 /* Returns whether there is a finding that the user has not accepted. */
-static bool run_target(request *r, size_t target, playback *p, FILE *diary)
+static bool run_target(request *r, size_t target, trace_file *p, FILE *diary)
 {
     compared_run row = {p->path, r->judging.targets.items[target], p->length, .costs = {0}};
     runner run;
@@ -116,7 +116,7 @@ static bool run_target(request *r, size_t target, playback *p, FILE *diary)
         op_text text;
         row.finding = run.status->finding;
         describe_finding(stderr, "", &row.finding,
-                         playback_call(p, row.finding.call, &call, &text) ? text.text : NULL,
+                         trace_file_call(p, row.finding.call, &call, &text) ? text.text : NULL,
                          p->length);
     }
     runner_close(&run);
@@ -128,10 +128,10 @@ static bool compare_on(request *r, const char *path)
 {
     const path_list *names = &r->judging.targets;
     FILE *diaries[MAX_TARGETS] = {0};
-    playback p;
+    trace_file p;
     failure why;
     bool found = false;
-    if (!playback_open(&p, path, &r->judging.settings, &why))
+    if (!trace_file_open(&p, path, &r->judging.settings, &why))
         die("%s", why.text);
     for (size_t i = 0; i < names->count; i++)
         found |= run_target(r, i, &p, diaries[i] = new_diary());
@@ -143,12 +143,12 @@ static bool compare_on(request *r, const char *path)
                                   first_parting(diaries[i], diaries[j]),
                                   {""}};
             op call;
-            if (playback_call(&p, pair.parting.call, &call, &pair.call) ||
+            if (trace_file_call(&p, pair.parting.call, &call, &pair.call) ||
                 !(runs[i].finding.kind[0] || runs[j].finding.kind[0]))
                 VECTOR_PUSH(&r->result.pairs, pair);
         }
     }
-    playback_close(&p);
+    trace_file_close(&p);
     return found;
 }
 

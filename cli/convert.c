@@ -1,7 +1,7 @@
 #include "cli/commands.h"
 #include "cli/target.h"
-#include "fuzz/replay/subject.h"
 #include "fuzz/reproducer/reproducer.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "trace/binary.h"
 #include "trace/read.h"
 #include "trace/write.h"

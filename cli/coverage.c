@@ -4,10 +4,10 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
 #include "cli/target.h"
+#include "fuzz/children/trace_file.h"
 #include "fuzz/engine/features.h"
 #include "fuzz/engine/job.h"
 #include "fuzz/explore/state.h"
-#include "fuzz/replay/playback.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -84,23 +84,23 @@ static const struct argp PARSER = {
 static void finish_as_an_engine_would(void *context, session *s)
 {
     (void)context;
-    if (s->status->verdict != RUN_CLEAN || s->is_misused || !s->subject.resettable)
+    if (s->status->verdict != RUN_CLEAN || s->is_misused || !s->tested.resettable)
         return;
-    if (has_comparable_states(s->subject.target))
+    if (has_comparable_states(s->tested.target))
         heap_state(s, 0);
-    if (s->subject.target->destroy)
-        s->subject.target->destroy(s->heap);
+    if (s->tested.target->destroy)
+        s->tested.target->destroy(s->heap);
 }
 
 /* Standard output is the report's, so findings go with the notices. */
 static int replay_file(const request *r, runner *run, const char *path)
 {
-    playback p;
+    trace_file p;
     const run_status *status = run->status;
     verdict v = RUN_BAD_INPUT;
-    if (playback_open(&p, path, &run->settings, &run->status->error)) {
+    if (trace_file_open(&p, path, &run->settings, &run->status->error)) {
         p.after_last_call = finish_as_an_engine_would;
-        v = playback_run(&p, run);
+        v = trace_file_run(&p, run);
     }
     bool is_open = v == RUN_FOUND && !is_accepted(&r->judging.accepted, &status->finding, &p.calls);
     if (v != RUN_CLEAN)
@@ -109,7 +109,7 @@ static int replay_file(const request *r, runner *run, const char *path)
         notice("%s", status->error.text);
     if (is_open)
         notice("%s: fails with %s, and counts up to there", path, status->finding.kind);
-    playback_close(&p);
+    trace_file_close(&p);
     return v == RUN_BAD_INPUT ? EXIT_BAD_INPUT : is_open ? EXIT_FINDING : EXIT_CLEAN;
 }
 

@@ -4,7 +4,7 @@
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/progress.h"
-#include "fuzz/replay/probe.h"
+#include "fuzz/targets/probe.h"
 #include "oracle/describe.h"
 #include "oracle/glibc/glibc.h"
 #include "trace/write.h"

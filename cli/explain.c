@@ -57,7 +57,7 @@ static const struct argp PARSER = {
 
 static void show_progress(const run_status *status, void *context)
 {
-    const playback *p = context;
+    const trace_file *p = context;
     progress_show("%s: call %s of %s", p->path, abbreviate((double)status->call).text,
                   abbreviate((double)p->length).text);
 }
@@ -67,7 +67,7 @@ static bool explain_as_text(const request *r, story *s, failure *why)
     bool ok = story_judge(s, why);
     progress_clear();
     s->runner.on_tick = NULL;
-    return ok && print_story(s, r->has_at ? r->at : s->playback.length, why);
+    return ok && print_story(s, r->has_at ? r->at : s->trace_file.length, why);
 }
 
 static bool explain_as_page(const request *r, story *s, failure *why)
@@ -89,7 +89,7 @@ static int report_finding(request *r, const story *s)
         fprintf(stderr, "%s\n", s->log);
     fputs(r->html ? "" : "\n", out);
     story_describe_finding(s, out);
-    if (!is_accepted(&r->judging.accepted, &s->finding, &s->playback.calls))
+    if (!is_accepted(&r->judging.accepted, &s->finding, &s->trace_file.calls))
         return EXIT_FINDING;
     fprintf(out, "  accepted, so it changes no exit status\n");
     return EXIT_CLEAN;
@@ -107,11 +107,11 @@ int command_explain(int argc, char **argv)
     failure why;
     if (!story_open(&s, &r.judging.settings, r.file, &why))
         die("%s", why.text);
-    if (r.at > s.playback.length)
-        die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, (size_t)s.playback.length,
-            plural(s.playback.length));
+    if (r.at > s.trace_file.length)
+        die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, (size_t)s.trace_file.length,
+            plural(s.trace_file.length));
     s.runner.on_tick = show_progress;
-    s.runner.hook_context = &s.playback;
+    s.runner.hook_context = &s.trace_file;
     if (!(r.html ? explain_as_page : explain_as_text)(&r, &s, &why))
         die("%s", why.text);
     int status = s.found ? report_finding(&r, &s) : EXIT_CLEAN;

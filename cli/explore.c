@@ -155,7 +155,7 @@ static void load_start(trace *start, const char *path)
 
 static void introduce(const explorer *e)
 {
-    const subject *s = &e->runner.session->subject;
+    const tested_allocator *s = &e->runner.session->tested;
     for (op_kind kind = OP_MALLOC; kind <= OP_TRIM; kind++)
         if (e->alphabet.kinds >> kind & 1 && !target_offers(s->target, kind))
             die("%s has no %s", s->name, op_kind_name(kind));

@@ -101,7 +101,7 @@ static void show_progress(const campaign *c)
                   c->seconds, c->plan.seconds, abbreviate((double)c->traces).text,
                   abbreviate((double)tally_total(&c->tally)).text,
                   abbreviate(calls_a_second(c)).text, c->corpus.contents.count,
-                  c->ledger.bugs.count);
+                  c->bug_list.bugs.count);
 }
 
 /* The finding stands without its page, so a failure here is only a notice. */
@@ -130,12 +130,12 @@ static void show_bug(const campaign *c, const bug *b)
 
 static void print_totals(const campaign *c)
 {
-    size_t found = ledger_open_bugs(&c->ledger);
-    for (size_t i = 0; i < c->ledger.fixed.count; i++)
-        printf("fixed: %s/%s no longer fails\n", c->plan.out, c->ledger.fixed.items[i]);
-    if (c->ledger.unsaved.finding.kind[0]) {
+    size_t found = bug_list_open_bugs(&c->bug_list);
+    for (size_t i = 0; i < c->bug_list.fixed.count; i++)
+        printf("fixed: %s/%s no longer fails\n", c->plan.out, c->bug_list.fixed.items[i]);
+    if (c->bug_list.unsaved.finding.kind[0]) {
         printf("This finding could not be saved, and stands only here:\n");
-        write_bug_trace(stdout, &c->ledger.unsaved);
+        write_bug_trace(stdout, &c->bug_list.unsaved);
         found++;
     }
     print_proven_deviations(stdout, c);
@@ -168,7 +168,7 @@ static int run(const campaign_plan *plan)
         progress_clear();
         if (!write_summary(&c, &summary_why) && ok)
             ok = fail(&why, "%s", summary_why.text);
-        if (ok || c.traces || c.ledger.unsaved.calls.count)
+        if (ok || c.traces || c.bug_list.unsaved.calls.count)
             print_totals(&c);
         fflush(stdout);
         if (ok && campaign_doubt(&c))
@@ -176,7 +176,7 @@ static int run(const campaign_plan *plan)
     }
     if (!ok)
         notice("%s", why.text);
-    int status = !ok ? EXIT_BAD_INPUT : ledger_open_bugs(&c.ledger) ? EXIT_FINDING : EXIT_CLEAN;
+    int status = !ok ? EXIT_BAD_INPUT : bug_list_open_bugs(&c.bug_list) ? EXIT_FINDING : EXIT_CLEAN;
     campaign_close(&c);
     return status;
 }

@@ -3,9 +3,9 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
 #include "cli/target.h"
+#include "fuzz/children/folders.h"
 #include "fuzz/corpus/corpus.h"
 #include "fuzz/corpus/distil.h"
-#include "fuzz/replay/folders.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>

@@ -3,7 +3,7 @@
 #include "alloc/glibc_releases.h"
 #include "base/bits.h"
 #include "cli/target.h"
-#include "fuzz/replay/folders.h"
+#include "fuzz/children/folders.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -21,7 +21,7 @@ typedef struct {
     path_list files;
 
     FILE *report; /* standard output, unless the placement has that to itself */
-    const playback *playing;
+    const trace_file *playing;
     size_t replayed, findings, accepted, errors, max_findings;
     uint64_t calls;
     bool has_judged_start; /* a saved finding from before the first call has no call to judge */
@@ -79,19 +79,19 @@ static void show_progress(const run_status *status, void *context)
                   abbreviate((double)r->playing->length).text);
 }
 
-static void print_finding(const request *r, const playback *p, const runner *run)
+static void print_finding(const request *r, const trace_file *p, const runner *run)
 {
     const finding *f = &run->status->finding;
     op call = {0};
     op_text text;
-    bool known = playback_call(p, f->call, &call, &text);
+    bool known = trace_file_call(p, f->call, &call, &text);
     if (run->log.count)
         fprintf(stderr, "%s\n", (char *)run->log.items);
     describe_finding(r->report, "", f, known ? text.text : NULL, p->length);
     fprintf(r->report, call.line ? "  trace:   %s:%u\n" : "  trace:   %s\n", p->path, call.line);
 }
 
-static void print_misuse(const request *r, const playback *p, const runner *run)
+static void print_misuse(const request *r, const trace_file *p, const runner *run)
 {
     static const char *const verbs[] = {[MISUSE_STOPPED] = "stopped",
                                         [MISUSE_CRASHED] = "crashed on",
@@ -100,7 +100,7 @@ static void print_misuse(const request *r, const playback *p, const runner *run)
     const misuse_report *misuse = &run->status->misuse;
     op call = {0};
     op_text text;
-    if (misuse->fate == MISUSE_NONE || !playback_call(p, misuse->call, &call, &text))
+    if (misuse->fate == MISUSE_NONE || !trace_file_call(p, misuse->call, &call, &text))
         return;
     fprintf(r->report, "%s %s the misuse at call %zu of %zu: %s\n", run->settings.target,
             verbs[misuse->fate], (size_t)misuse->call, (size_t)p->length, text.text);
@@ -114,10 +114,10 @@ static void print_misuse(const request *r, const playback *p, const runner *run)
 
 static void replay_file(request *r, runner *run, const char *path)
 {
-    playback p;
+    trace_file p;
     finding saved = {0};
     verdict v = RUN_BAD_INPUT;
-    if (playback_open(&p, path, &run->settings, &run->status->error)) {
+    if (trace_file_open(&p, path, &run->settings, &run->status->error)) {
         p.observer = r->placement ? print_placement : NULL;
         if (p.is_rereadable)
             read_bug_heading(path, &saved);
@@ -126,7 +126,7 @@ static void replay_file(request *r, runner *run, const char *path)
         if (!p.length && !p.saved_kind)
             notice("%s: it holds no call", path);
         r->playing = &p;
-        v = playback_run(&p, run);
+        v = trace_file_run(&p, run);
         r->playing = NULL;
         progress_clear();
     }
@@ -152,7 +152,7 @@ static void replay_file(request *r, runner *run, const char *path)
     r->accepted += is_allowed;
     r->replayed += v != RUN_BAD_INPUT;
     r->calls += v == RUN_CLEAN ? p.length : v == RUN_FOUND ? run->status->finding.call : 0;
-    playback_close(&p);
+    trace_file_close(&p);
 }
 
 /* The traces may ask only for what no allocator has, so it gets some plain requests too. */

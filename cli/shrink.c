@@ -2,9 +2,9 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
 #include "cli/target.h"
+#include "fuzz/children/cause.h"
+#include "fuzz/children/trace_file.h"
 #include "fuzz/findings/triage.h"
-#include "fuzz/replay/cause.h"
-#include "fuzz/replay/playback.h"
 #include "oracle/describe.h"
 #include "trace/read.h"
 
@@ -76,9 +76,9 @@ static int write_result(const request *r, output *file, const bug *b, size_t ori
 }
 
 /* Between spaced walks a fault shows late, and as whatever it has grown into by then. */
-static void cut_after_first_bad_call(runner *run, playback *p, trace *calls)
+static void cut_after_first_bad_call(runner *run, trace_file *p, trace *calls)
 {
-    if (calls->count < LONG_TRACE || playback_run(p, run) != RUN_FOUND)
+    if (calls->count < LONG_TRACE || trace_file_run(p, run) != RUN_FOUND)
         return;
     uint64_t bad = run->status->finding.call;
     if (bad <= trace_mode_index(calls->items, calls->count)) {
@@ -86,7 +86,7 @@ static void cut_after_first_bad_call(runner *run, playback *p, trace *calls)
     }
 }
 
-static int shrink_file(const request *r, runner *run, playback *p, bug *b)
+static int shrink_file(const request *r, runner *run, trace_file *p, bug *b)
 {
     failure why;
     output file;
@@ -119,13 +119,13 @@ int command_shrink(int argc, char **argv)
     runner run;
     failure why;
     bug b = {0};
-    playback p;
-    if (!playback_open(&p, r.input, &r.judging.settings, &why) ||
-        !playback_load(&p, &b.calls, &why) || !runner_open(&run, &r.judging.settings, &why))
+    trace_file p;
+    if (!trace_file_open(&p, r.input, &r.judging.settings, &why) ||
+        !trace_file_load(&p, &b.calls, &why) || !runner_open(&run, &r.judging.settings, &why))
         die("%s", why.text);
     run.on_tick = show_progress;
     int status = shrink_file(&r, &run, &p, &b);
-    playback_close(&p);
+    trace_file_close(&p);
     bug_free(&b);
     runner_close(&run);
     return status;

@@ -2,8 +2,8 @@
 
 #include "alloc/foreign/foreign.h"
 #include "base/process.h"
-#include "fuzz/replay/probe.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/probe.h"
+#include "fuzz/targets/tested_allocator.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,24 +1,23 @@
 add_library(af_fuzz STATIC
-  campaign/campaign.c campaign/deviations.c campaign/engines.c campaign/lane.c campaign/ledger.c
-  campaign/regressions.c
+  campaign/bug_list.c campaign/campaign.c campaign/deviations.c campaign/engine_process.c
+  campaign/engines.c campaign/regressions.c
+  children/cause.c children/crash_log.c children/folders.c children/learn_profile.c
+  children/runner.c children/trace_file.c children/watchdog.c
   corpus/corpus.c corpus/distil.c
   diff/diff.c diff/reduce.c diff/side.c
-  engine/features.c engine/job.c engine/remote.c engine/timetable.c engine/worker.c
+  engine/features.c engine/job.c engine/target_child.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/state.c
   findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c
-  findings/simplify.c findings/store.c findings/triage.c
-  findings/trigger.c
+  findings/simplify.c findings/store.c findings/triage.c findings/trigger.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  replay/autopsy.c replay/cause.c replay/concurrent.c replay/control.c replay/crew.c
-  replay/differences.c replay/folders.c
-  replay/misuse.c replay/place.c replay/playback.c replay/probe.c replay/repeat.c replay/rounds.c
-  replay/runner.c
-  replay/session.c replay/sounding.c replay/step.c replay/subject.c replay/tolerance.c
-  replay/unjudged.c replay/walks.c replay/watchdog.c
+  replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c
+  replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c
+  replay/tolerance.c replay/unjudged.c replay/walks.c
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c
   reproducer/reproducer.c reproducer/script.c reproducer/trial.c
-  standalone/build.c standalone/payload.c)
+  standalone/build.c standalone/payload.c
+  targets/probe.c targets/tested_allocator.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
 list(TRANSFORM allocators PREPEND af_)
 target_link_libraries(af_fuzz PUBLIC af_oracle af_foreign ${allocators})

@@ -1,4 +1,4 @@
-/* The checker. It follows every bin and puts each chunk on a roll, then walks every segment and
+/* The checker. It follows every bin and puts each chunk in a set, then walks every segment and
  * ticks them off. It tests each pointer before it follows it. */
 #include "alloc/dlmalloc/chunk.h"
 
@@ -21,7 +21,7 @@ static bool is_held(const checker *k, const void *start, size_t size)
            k->space->system->owns(k->space->system, start, size);
 }
 
-static bool enrol(checker *k, const chunk *c, const char *kind, size_t bin)
+static bool note_listed(checker *k, const chunk *c, const char *kind, size_t bin)
 {
     const dl_segment *newest = &k->space->segment;
     bool is_near = k->space->top && (uintptr_t)c % ALIGNMENT == 0 &&
@@ -29,12 +29,12 @@ static bool enrol(checker *k, const chunk *c, const char *kind, size_t bin)
     if (!is_near && !is_held(k, c, sizeof *c))
         return BROKE(k, "wild-link", "%s %zu leads to %#zx, where no chunk can be", kind, bin,
                      at(k, c));
-    return roll_add(&k->space->roll, c, 1) ||
+    return chunk_set_add(&k->space->listed, c, 1) ||
            BROKE(k, "listed-twice", "%s %zu holds %#zx, which is in a bin already", kind, bin,
                  at(k, c));
 }
 
-/* `first` is on the roll already. */
+/* `first` is in the set already. */
 static bool check_ring(checker *k, const chunk *first, size_t size, const char *kind, size_t bin)
 {
     const chunk *c = first;
@@ -45,7 +45,7 @@ static bool check_ring(checker *k, const chunk *first, size_t size, const char *
         if (c != first && size >= MIN_TREE && (c->holder || c->child[0] || c->child[1]))
             return BROKE(k, "tree-links", "%#zx in tree %zu is no node, and has a node's links",
                          at(k, c), bin);
-        if (c->next != first && !enrol(k, c->next, kind, bin))
+        if (c->next != first && !note_listed(k, c->next, kind, bin))
             return false;
         if (c->next->previous != c)
             return BROKE(k, "ring-links", "in %s %zu, %#zx does not point back to %#zx", kind, bin,
@@ -58,7 +58,7 @@ static bool check_ring(checker *k, const chunk *first, size_t size, const char *
 static bool check_node(checker *k, chunk *const *holder, unsigned tree, size_t path, size_t bit)
 {
     const chunk *node = *holder;
-    if (!enrol(k, node, "tree", tree))
+    if (!note_listed(k, node, "tree", tree))
         return false;
     size_t size = size_of(node), spelt = (2 * first_branch_bit(tree) - 1) & ~(2 * bit - 1);
     if (size < MIN_TREE || tree_of(size) != tree)
@@ -95,7 +95,7 @@ static bool check_bins(checker *k)
         return false;
     for (uint32_t map = s->small_map; map; map &= map - 1) {
         size_t bin = (size_t)__builtin_ctz(map);
-        if (!enrol(k, s->small[bin], "small bin", bin) ||
+        if (!note_listed(k, s->small[bin], "small bin", bin) ||
             !check_ring(k, s->small[bin], bin * SMALL_STEP, "small bin", bin))
             return false;
     }
@@ -116,7 +116,7 @@ static bool check_free_chunk(checker *k, const chunk *c)
     if (above(c)->below_size != size)
         return BROKE(k, "boundary-tag", "the free chunk %#zx has %zu bytes, and its tag says %zu",
                      at(k, c), size, above(c)->below_size);
-    bool binned = roll_tick(&k->space->roll, c);
+    bool binned = chunk_set_remove(&k->space->listed, c);
     if (c != s->victim)
         return binned || BROKE(k, "free-not-binned", "%#zx (%zu bytes) is free, and in no bin",
                                at(k, c), size);
@@ -189,14 +189,14 @@ static bool check_segments(checker *k)
 bool dl_check(dl_space *space, allocfuzz_fault *fault)
 {
     checker k = {space, fault, false};
-    roll_begin(&space->roll, space->system, space->segment.base, space->segment.size);
+    chunk_set_begin(&space->listed, space->system, space->segment.base, space->segment.size);
     if ((space->top && !check_extent(&k, &space->segment)) || !check_bins(&k) ||
         !check_segments(&k))
         return false;
     if (!k.met_victim && (space->victim || space->victim_size))
         return BROKE(&k, "victim", "the victim, %zu bytes at %#zx, is no free chunk",
                      space->victim_size, at(&k, space->victim));
-    return !space->roll.count ||
+    return !space->listed.count ||
            BROKE(&k, "binned-not-free", "a bin holds %#zx, which is no free chunk",
-                 at(&k, roll_first_unticked(&space->roll)));
+                 at(&k, chunk_set_first_left(&space->listed)));
 }

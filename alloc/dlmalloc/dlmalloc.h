@@ -6,7 +6,7 @@
  * takes at most as many steps as a size has bits. The caller does any locking. */
 #pragma once
 
-#include "alloc/roll.h"
+#include "alloc/chunk_set.h"
 
 #include <malloc.h>
 
@@ -46,7 +46,7 @@ typedef struct {
     size_t trim_above;        /* the threshold, or none after a trim that gave nothing */
     size_t frees_until_sweep; /* for segments that have become empty */
     bool avoids_break;
-    roll roll; /* the checker's */
+    chunk_set listed; /* the checker's */
 } dl_space;
 
 /* `space` is zeroed memory. It grows by the break while it can. */

@@ -35,7 +35,7 @@ dl_space *dl_create_space(allocfuzz_system *system, size_t capacity)
 void dl_destroy_space(dl_space *s)
 {
     allocfuzz_system *system = s->system;
-    roll_free(&s->roll);
+    chunk_set_free(&s->listed);
     for (dl_segment next = s->segment, old; next.base;) {
         old = next;
         next = old.older ? *old.older : (dl_segment){0};

@@ -29,7 +29,7 @@ static void destroy(void *handle)
     instance *self = handle;
     for (size_t i = 0; i < DL_SPACES; i++)
         if (self->spaces[i])
-            roll_free(&self->spaces[i]->roll);
+            chunk_set_free(&self->spaces[i]->listed);
 }
 
 /* Locks, and returns the block's space, or the current one for NULL. */

@@ -40,7 +40,7 @@ static bool check_stack(mtpool *pool, size_t id, size_t bin, allocfuzz_fault *fa
             return allocfuzz_broke(fault, "wrong-bin",
                                    "bin %zu of id %zu holds %#zx, from another bin's chunk", bin,
                                    id, offset);
-        if (!roll_add(&pool->roll, block, 1))
+        if (!chunk_set_add(&pool->listed, block, 1))
             return allocfuzz_broke(fault, "listed-twice",
                                    "bin %zu of id %zu holds %#zx, which is on a list already", bin,
                                    id, offset);
@@ -63,14 +63,14 @@ static bool tally_blocks(mtpool *pool, allocfuzz_fault *fault)
             const mt_block *block = mt_block_in(chunk, i);
             if (names_an_owner(pool, block))
                 pool->members[block->owner]->tally[chunk->bin]++;
-            else if (!roll_tick(&pool->roll, block))
+            else if (!chunk_set_remove(&pool->listed, block))
                 return allocfuzz_broke(fault, "lost-block",
                                        "%#zx is on no list, and names no owner", at(pool, block));
         }
     }
-    return !pool->roll.count ||
+    return !pool->listed.count ||
            allocfuzz_broke(fault, "not-a-block", "a list holds %#zx, where no block starts",
-                           at(pool, roll_first_unticked(&pool->roll)));
+                           at(pool, chunk_set_first_left(&pool->listed)));
 }
 
 static bool check_members(const mtpool *pool, allocfuzz_fault *fault)
@@ -93,7 +93,8 @@ static bool check_members(const mtpool *pool, allocfuzz_fault *fault)
 
 bool mt_check(mtpool *pool, allocfuzz_fault *fault)
 {
-    roll_begin(&pool->roll, pool->system, pool->system->origin, pool->chunk_count * MT_CHUNK);
+    chunk_set_begin(&pool->listed, pool->system, pool->system->origin,
+                    pool->chunk_count * MT_CHUNK);
     if (!check_chunks(pool, fault))
         return false;
     for (size_t id = 0; id < pool->id_count; id++) {

@@ -40,7 +40,7 @@ void mt_destroy(mtpool *pool)
 {
     for (size_t id = 0; id < pool->id_count; id++)
         pool->system->scratch(pool->system, pool->members[id], sizeof(mt_member), 0);
-    roll_free(&pool->roll);
+    chunk_set_free(&pool->listed);
 }
 
 mt_member *mt_join(mtpool *pool, size_t *id)

@@ -6,8 +6,8 @@
  * what its thread uses gives most of its blocks back. */
 #pragma once
 
+#include "alloc/chunk_set.h"
 #include "alloc/relaxed.h"
-#include "alloc/roll.h"
 
 #include <pthread.h>
 
@@ -56,7 +56,7 @@ typedef struct {
     size_t chunk_count, passed_on; /* the latter in bytes */
     size_t id_count, vacant;
     mt_member *members[MT_IDS];
-    roll roll; /* the checker's */
+    chunk_set listed; /* the checker's */
 } mtpool;
 
 /* `pool` is zeroed memory. */

@@ -1,12 +1,12 @@
-/* The checker. It first follows every bin and puts each chunk on a roll, and then walks the heap
+/* The checker. It first follows every bin and puts each chunk in a set, and then walks the heap
  * from chunk to chunk and ticks them off. It tests each pointer before it follows it. */
 #pragma once
 
 #include "alloc/ptmalloc/layout.h"
 
 enum {
-    ON_ROLL_CACHED = 1,
-    ON_ROLL_BINNED = 2
+    LISTED_AS_CACHED = 1,
+    LISTED_AS_BINNED = 2
 };
 
 typedef struct {

@@ -14,13 +14,13 @@ count_unexpected(const void *start, size_t count, uintptr_t first, uintptr_t ste
     return count - (equal[0] + equal[1] + equal[2] + equal[3]);
 }
 
-static inline __attribute__((always_inline)) bool enrol(checker *k, const chunk *c, unsigned mark,
-                                                        const char *kind, size_t bin)
+static inline __attribute__((always_inline)) bool
+note_listed(checker *k, const chunk *c, unsigned mark, const char *kind, size_t bin)
 {
     if (!is_readable_chunk(k, c))
         return BROKE(k, "wild-link", "%s bin %zu leads to %#zx, where no chunk can be", kind, bin,
                      offset_of(k, c));
-    return roll_add(&k->pt->roll, c, mark) ||
+    return chunk_set_add(&k->pt->listed, c, mark) ||
            BROKE(k, "listed-twice", "%s bin %zu holds %#zx, which is in a bin already", kind, bin,
                  offset_of(k, c));
 }
@@ -36,7 +36,7 @@ static bool check_tcache_bin(checker *k, const tcache *cache, size_t bin)
     size_t length = 0, least = 0, depth = k->pt->tuning.tcache_depth;
     for (void *block = cache->blocks[bin]; block; block = hidden_next(chunk_of(block)), length++) {
         const chunk *c = chunk_of(block);
-        if (!enrol(k, c, ON_ROLL_CACHED, "tcache", bin))
+        if (!note_listed(k, c, LISTED_AS_CACHED, "tcache", bin))
             return false;
         if (size_of(c) < MIN_CHUNK || size_of(c) > k->pt->tuning.max_cached ||
             size_of(c) % ALIGNMENT || tcache_bin_of(size_of(c)) != bin)
@@ -48,7 +48,7 @@ static bool check_tcache_bin(checker *k, const tcache *cache, size_t bin)
                 offset_of(k, c), size_of(c), least);
         least = size_of(c);
         if (head_of(c) & MAPPED && k->pt->rules.tcache_takes_mapped)
-            roll_tick(&k->pt->roll, c); /* no walk of an arena will meet it */
+            chunk_set_remove(&k->pt->listed, c); /* no walk of an arena will meet it */
         if (length > depth)
             break;
         if (c->key != k->pt->tcache_key)
@@ -68,9 +68,9 @@ bool pt_check_tcache(checker *k, const tcache *cache)
         return BROKE(k, "wild-link", "a tcache is said to be at %#zx", offset_of(k, cache->counts));
     for (size_t group = 0; group < bins; group += 4) {
         for (uint64_t counts = *(const uint64_t *)&cache->counts[group]; counts; filled++) {
-            unsigned lane = (unsigned)__builtin_ctzll(counts) / 16;
-            counts &= ~((uint64_t)UINT16_MAX << 16 * lane);
-            if (!check_tcache_bin(k, cache, group + lane))
+            unsigned place = (unsigned)__builtin_ctzll(counts) / 16;
+            counts &= ~((uint64_t)UINT16_MAX << 16 * place);
+            if (!check_tcache_bin(k, cache, group + place))
                 return false;
         }
     }
@@ -85,7 +85,7 @@ bool pt_check_tcache(checker *k, const tcache *cache)
 static bool check_fast_bin(checker *k, const arena *a, size_t bin)
 {
     for (const chunk *c = a->fast[bin]; c; c = hidden_next(c)) {
-        if (!enrol(k, c, ON_ROLL_CACHED, "fast", bin))
+        if (!note_listed(k, c, LISTED_AS_CACHED, "fast", bin))
             return false;
         if (size_of(c) != MIN_CHUNK + bin * ALIGNMENT)
             return wrong_size(k, c, "fast", bin);
@@ -130,7 +130,7 @@ static bool check_bin(checker *k, const arena *a, unsigned bin)
     const char *kind = bin == UNSORTED_BIN ? "unsorted" : bin < FIRST_LARGE_BIN ? "small" : "large";
     const chunk *head = bin_head(a, bin), *previous = head;
     for (const chunk *c = head->next;; previous = c, c = c->next) {
-        if (c != head && !enrol(k, c, ON_ROLL_BINNED, kind, bin))
+        if (c != head && !note_listed(k, c, LISTED_AS_BINNED, kind, bin))
             return false;
         if (c->previous != previous)
             return BROKE(k, "bin-links", "in %s bin %u, %#zx does not point back to the one before",

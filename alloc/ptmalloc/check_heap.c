@@ -4,14 +4,14 @@
 static bool explain_chunk(checker *k, const arena *a, const chunk *c, unsigned mark)
 {
     size_t at = offset_of(k, c), size = size_of(c);
-    if (is_in_use(c) && mark == ON_ROLL_BINNED)
+    if (is_in_use(c) && mark == LISTED_AS_BINNED)
         return BROKE(k, "binned-in-use", "%#zx (%zu bytes) is in a bin, and marked as in use", at,
                      size);
-    if (!is_in_use(c) && mark == ON_ROLL_CACHED)
+    if (!is_in_use(c) && mark == LISTED_AS_CACHED)
         return BROKE(k, "cached-not-in-use",
                      "%#zx (%zu bytes) is in the tcache or a fast bin, and marked as free", at,
                      size);
-    if (!is_in_use(c) && mark == ROLL_ABSENT)
+    if (!is_in_use(c) && mark == NOT_LISTED)
         return BROKE(k, "free-not-binned", "%#zx (%zu bytes) is free, and in no bin", at, size);
     if (!is_in_use(c) && above(c)->below_size != size)
         return BROKE(k, "boundary-tag", "the free chunk %#zx has %zu bytes, and its tag says %zu",
@@ -30,17 +30,17 @@ static unsigned state_of(size_t flags, bool is_used, unsigned mark)
 
 static uint64_t sound_states(const arena *a)
 {
-    uint64_t states = (uint64_t)1 << state_of(BELOW_IN_USE, false, ON_ROLL_BINNED);
+    uint64_t states = (uint64_t)1 << state_of(BELOW_IN_USE, false, LISTED_AS_BINNED);
     for (size_t below = 0; below <= BELOW_IN_USE; below++)
-        states |= (uint64_t)1 << state_of(arena_flag(a) | below, true, ROLL_ABSENT) |
-                  (uint64_t)1 << state_of(arena_flag(a) | below, true, ON_ROLL_CACHED);
+        states |= (uint64_t)1 << state_of(arena_flag(a) | below, true, NOT_LISTED) |
+                  (uint64_t)1 << state_of(arena_flag(a) | below, true, LISTED_AS_CACHED);
     return states;
 }
 
 /* From `first` up to `last`, which is the top or a post. Only a fence is below the minimum size. */
 static bool check_stretch(checker *k, const arena *a, const chunk *first, const chunk *last)
 {
-    const roll met = k->pt->roll; /* a copy stays in registers */
+    const chunk_set met = k->pt->listed; /* a copy stays in registers */
     const uint64_t sound = sound_states(a);
     size_t head = first->head, ticked = 0;
     if (!(head & BELOW_IN_USE))
@@ -53,14 +53,14 @@ static bool check_stretch(checker *k, const arena *a, const chunk *first, const 
             return BROKE(k, "chunk-size", "%#zx claims %zu bytes, with %zu left below the top",
                          offset_of(k, c), size, room);
         next = chunk_at(c, size);
-        unsigned mark = roll_take(&met, c);
-        ticked += mark != ROLL_ABSENT;
+        unsigned mark = chunk_set_take(&met, c);
+        ticked += mark != NOT_LISTED;
         unsigned state = state_of(head & FLAGS, next->head & BELOW_IN_USE, mark);
         head = next->head;
-        if (!(sound >> state & 1) || (mark == ON_ROLL_BINNED && next->below_size != size))
+        if (!(sound >> state & 1) || (mark == LISTED_AS_BINNED && next->below_size != size))
             return explain_chunk(k, a, c, mark);
     }
-    k->pt->roll.count -= ticked;
+    k->pt->listed.count -= ticked;
     return (head & FLAGS) == BELOW_IN_USE ||
            BROKE(k, "unmerged", "a free chunk lies below the top, %#zx", offset_of(k, last));
 }
@@ -161,13 +161,13 @@ bool pt_check(ptmalloc *pt, const pt_thread *only, allocfuzz_fault *fault)
     checker k = {.pt = pt, .fault = fault};
     if (!check_arena_lists(&k) || !check_tops(&k))
         return false;
-    roll_begin(&pt->roll, pt->system, (void *)k.near, k.near_size);
+    chunk_set_begin(&pt->listed, pt->system, (void *)k.near, k.near_size);
     if (!check_tcaches(&k, only))
         return false;
     for (const arena *a = &pt->main; a; a = arena_after(a))
         if (!pt_check_bins(&k, a) || !(a->number ? check_secondary_arena : check_main_arena)(&k, a))
             return false;
-    return !pt->roll.count ||
+    return !pt->listed.count ||
            BROKE(&k, "not-a-chunk", "a bin holds %#zx, where no chunk of its arena starts",
-                 offset_of(&k, roll_first_unticked(&pt->roll)));
+                 offset_of(&k, chunk_set_first_left(&pt->listed)));
 }

@@ -5,9 +5,9 @@
  * them in that order, then the top of the heap, then the system. */
 #pragma once
 
+#include "alloc/chunk_set.h"
 #include "alloc/glibc_releases.h"
 #include "alloc/ptmalloc/chunk.h"
-#include "alloc/roll.h"
 #include "trace/tunables.h"
 
 #include <malloc.h>
@@ -103,7 +103,7 @@ struct ptmalloc {
     arena *idle, *next_shared;
     size_t arena_count, arena_limit;
 
-    roll roll; /* the checker's */
+    chunk_set listed; /* the checker's */
 };
 
 /* `pt` and `first_thread` are zeroed memory. */

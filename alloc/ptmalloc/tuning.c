@@ -38,7 +38,7 @@ void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread
 void pt_destroy(ptmalloc *pt)
 {
     pt->system->scratch(pt->system, pt->retired, pt->retired_count * sizeof(segment), 0);
-    roll_free(&pt->roll);
+    chunk_set_free(&pt->listed);
 }
 
 static bool set_max_fast(tuning *tune, const release_rules *rules, size_t request)

@@ -51,10 +51,10 @@ void pt_walk_bins(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
 }
 
 /* A chunk's own header does not tell whether it is cached, or is a tcache. */
-static void enrol_state(void *context, const allocfuzz_chunk *c)
+static void note_state(void *context, const allocfuzz_chunk *c)
 {
     if (c->state == ALLOCFUZZ_CACHED)
-        roll_add(context, c->start, 1);
+        chunk_set_add(context, c->start, 1);
 }
 
 static void tell(const walker *w, const void *start, size_t size, allocfuzz_chunk_state state)
@@ -72,17 +72,18 @@ static void walk_segment(const walker *w, const arena *a, segment s)
             tell(w, c, left, c == a->top ? ALLOCFUZZ_TOP : ALLOCFUZZ_OVERHEAD);
             return;
         }
-        tell(w, c, size_of(c), is_in_use(c) ? by_mark[roll_tick(&w->pt->roll, c)] : ALLOCFUZZ_FREE);
+        tell(w, c, size_of(c),
+             is_in_use(c) ? by_mark[chunk_set_remove(&w->pt->listed, c)] : ALLOCFUZZ_FREE);
     }
 }
 
 void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
 {
     walker w = {pt, visit, context};
-    roll_begin(&pt->roll, pt->system, NULL, 0);
-    pt_walk_bins(pt, enrol_state, &pt->roll);
+    chunk_set_begin(&pt->listed, pt->system, NULL, 0);
+    pt_walk_bins(pt, note_state, &pt->listed);
     for (const pt_thread *t = pt->threads; t; t = t->next)
-        roll_add(&pt->roll, chunk_of(t->cache.counts), 2);
+        chunk_set_add(&pt->listed, chunk_of(t->cache.counts), 2);
     for (size_t i = 0; i < pt->retired_count; i++)
         walk_segment(&w, &pt->main, pt->retired[i]);
     if (pt->first)

@@ -149,7 +149,7 @@ static bool is_near(uint64_t call, uint64_t other, size_t reach)
 
 static bool walk_is_due(const chronicler *c, uint64_t call)
 {
-    size_t cost = c->facts.count + 1, length = c->story->playback.length;
+    size_t cost = c->facts.count + 1, length = c->story->trace_file.length;
     size_t reach = c->fact_count < MOST_FACTS ? VISITS_NEARBY / cost : 0;
     reach = min_size(reach, MOST_CALLS_NEARBY) + 1;
     return is_near(call, c->at, reach) || is_near(call, story_climax(c->story), reach) ||
@@ -160,7 +160,7 @@ static void write_walk(void *context, FILE *out, session *s, bool is_suspect)
 {
     chronicler *c = context;
     survey *v = &c->survey;
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     if (!(target->walk || target->walk_bins) ||
         !(is_suspect || s->calls == 0 || walk_is_due(c, s->calls)))
         return;
@@ -186,7 +186,7 @@ static void write_summary(const story *s, uint64_t at, FILE *out)
     fputs("[\"summary\",{\"target\":", out);
     write_string(out, base_name(s->runner.settings.target));
     fputs(",\"file\":", out);
-    write_string(out, base_name(s->playback.path));
+    write_string(out, base_name(s->trace_file.path));
     fprintf(out, ",\"at\":%zu,\"remarks\":[", (size_t)at);
     for (size_t i = 0; i < s->remarks.count; i++) {
         fputs(i ? "," : "", out);

@@ -27,10 +27,10 @@ static const char *copy_until(FILE *out, const char *html, const char *gap)
 
 bool fits_on_a_page(const story *s, failure *why)
 {
-    return s->playback.length <= MOST_CALLS_ON_A_PAGE ||
+    return s->trace_file.length <= MOST_CALLS_ON_A_PAGE ||
            fail(why,
                 "%s: a page holds at most %d calls, and this has %zu; shrink it, or read the text",
-                s->playback.path, MOST_CALLS_ON_A_PAGE, (size_t)s->playback.length);
+                s->trace_file.path, MOST_CALLS_ON_A_PAGE, (size_t)s->trace_file.length);
 }
 
 bool write_page(story *s, uint64_t at, output *page, failure *why)

@@ -32,7 +32,7 @@ static narrator *speaking; /* `note` carries no context */
 bool story_open(story *s, const run_settings *settings, const char *path, failure *why)
 {
     *s = (story){0};
-    return playback_open(&s->playback, path, settings, why) &&
+    return trace_file_open(&s->trace_file, path, settings, why) &&
            runner_open(&s->runner, settings, why);
 }
 
@@ -40,7 +40,7 @@ void story_close(story *s)
 {
     if (s->runner.status)
         runner_close(&s->runner);
-    playback_close(&s->playback);
+    trace_file_close(&s->trace_file);
     path_list_free(&s->remarks);
     free(s->log);
 }
@@ -70,7 +70,7 @@ static void keep_finding(story *s)
 bool story_judge(story *s, failure *why)
 {
     start_clock(s);
-    verdict v = playback_run(&s->playback, &s->runner);
+    verdict v = trace_file_run(&s->trace_file, &s->runner);
     if (v == RUN_FOUND)
         keep_finding(s);
     if (v == RUN_ABANDONED)
@@ -82,15 +82,15 @@ bool story_judge(story *s, failure *why)
 
 uint64_t story_climax(const story *s)
 {
-    return s->found ? min_size(s->finding.call, s->playback.length) : s->playback.length;
+    return s->found ? min_size(s->finding.call, s->trace_file.length) : s->trace_file.length;
 }
 
 void story_describe_finding(const story *s, FILE *out)
 {
     op call;
     op_text text;
-    bool known = playback_call(&s->playback, s->finding.call, &call, &text);
-    describe_finding(out, "", &s->finding, known ? text.text : NULL, s->playback.length);
+    bool known = trace_file_call(&s->trace_file, s->finding.call, &call, &text);
+    describe_finding(out, "", &s->finding, known ? text.text : NULL, s->trace_file.length);
 }
 
 static const char *words_of_step(const allocfuzz_target *target, unsigned step)
@@ -138,7 +138,7 @@ static void hear_step(allocfuzz_system *system, unsigned step, const void *chunk
 {
     narrator *n = speaking;
     (void)system;
-    fill_in(n->last_step, words_of_step(n->session->subject.target, step),
+    fill_in(n->last_step, words_of_step(n->session->tested.target, step),
             chunk ? contract_offset(&n->session->contract, chunk) : 0, size, number);
     if (n->told.path_length < PATH_ROOM - 4 * LONGEST_STEP)
         add_step(&n->told, n->last_step);
@@ -159,7 +159,7 @@ __attribute__((format(printf, 2, 3))) static void add_result(told_call *told, co
 static void hear_result(void *context, session *s, const op *call, const call_result *result)
 {
     narrator *n = context;
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     const char *error = result->code ? strerrorname_np(result->code) : NULL;
     n->was_made = true;
     if (result->block)
@@ -220,7 +220,7 @@ static void read_books(narrator *n, const block *before)
         told->born = contract_offset(&s->contract, made->start);
         told->usable = made->usable;
     }
-    told->held = s->subject.sandboxed ? sandbox_used(s->memory)->granted : 0;
+    told->held = s->tested.sandboxed ? sandbox_used(s->memory)->granted : 0;
 }
 
 static void end_call(narrator *n)
@@ -280,7 +280,7 @@ static void narrate(session *s, FILE *results, void *context)
 {
     narrator *n = speaking = context;
     const story *tale = n->story;
-    const playback *p = &tale->playback;
+    const trace_file *p = &tale->trace_file;
     n->session = s;
     n->out = n->out == stdout ? results : n->out;
     s->settings.all_at_once = false;
@@ -318,10 +318,10 @@ static void add_remarks(story *s, const narrator *n)
     if (n->is_in_walk)
         VECTOR_PUSH(&s->remarks,
                     new_text("The walk of the heap after call %zu never came back.", told));
-    if (told < s->playback.length)
-        VECTOR_PUSH(&s->remarks,
-                    new_text("The run ends at call %zu of %zu%s.", told, (size_t)s->playback.length,
-                             ran_out_of_time(s) ? ", for lack of time" : ""));
+    if (told < s->trace_file.length)
+        VECTOR_PUSH(&s->remarks, new_text("The run ends at call %zu of %zu%s.", told,
+                                          (size_t)s->trace_file.length,
+                                          ran_out_of_time(s) ? ", for lack of time" : ""));
 }
 
 bool story_tell(story *s, const listener *to, FILE *out, failure *why)

@@ -2,7 +2,7 @@
  * one call at a time for a listener, who so knows beforehand where it will go wrong. */
 #pragma once
 
-#include "fuzz/replay/playback.h"
+#include "fuzz/children/trace_file.h"
 
 enum {
     PATH_ROOM = 16 * 1024
@@ -31,7 +31,7 @@ typedef struct {
 } listener;
 
 typedef struct {
-    playback playback;
+    trace_file trace_file;
     runner runner;
     double seconds; /* that each of the two runs may take, or 0 for any time */
 

@@ -76,7 +76,7 @@ static bool walk_warily(walker *w, heap_walk *walk, void *heap)
 
 void survey_bins(survey *v, session *s, bool is_suspect)
 {
-    heap_walk *walk = s->subject.target->walk_bins;
+    heap_walk *walk = s->tested.target->walk_bins;
     /* Or ASan would end a walk that strays into a live block. */
     if (is_suspect)
         contract_reset(&s->contract);
@@ -87,7 +87,7 @@ void survey_bins(survey *v, session *s, bool is_suspect)
 /* To tell a cached chunk, a walk goes through the bins unseen, where a loop would hold it. */
 void survey_chunks(survey *v, session *s, bool is_suspect)
 {
-    heap_walk *walk = s->subject.target->walk;
+    heap_walk *walk = s->tested.target->walk;
     v->chunks_are_whole =
         v->bins_are_whole &&
         (!walk || walk_warily(&(walker){v, false, is_suspect, {0}}, walk, s->heap));
@@ -117,7 +117,7 @@ char *name_of_bin(const session *s, const allocfuzz_chunk *c)
     if (who && is_address)
         snprintf(owner, sizeof owner, " at 0x%zx", who);
     else if (who)
-        snprintf(owner, sizeof owner, " of %s %zu", word_for_owner(s->subject.name), who);
+        snprintf(owner, sizeof owner, " of %s %zu", word_for_owner(s->tested.name), who);
     char *name = new_text("%s%s%s", kind, number, owner);
     free(kind);
     return name;

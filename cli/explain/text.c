@@ -115,7 +115,7 @@ static void print_heap(void *context, FILE *out, session *s, bool is_suspect)
 {
     const printer *p = context;
     uint64_t climax = story_climax(p->story);
-    bool has_bins = s->subject.target->walk_bins;
+    bool has_bins = s->tested.target->walk_bins;
     (void)out;
     if (s->calls > p->at || !(s->calls == p->at || is_suspect || s->calls + 1 == climax))
         return;
@@ -139,7 +139,8 @@ static void print_heap(void *context, FILE *out, session *s, bool is_suspect)
 
 bool print_story(story *s, uint64_t at, failure *why)
 {
-    printer p = {s, at, snprintf(NULL, 0, "%zu", (size_t)s->playback.length), scratch_open(), {0}};
+    printer p = {
+        s, at, snprintf(NULL, 0, "%zu", (size_t)s->trace_file.length), scratch_open(), {0}};
     bool ok = story_tell(s, &(listener){print_call, print_heap, &p}, stdout, why);
     scratch_copy(p.heap, stdout);
     fclose(p.heap);

@@ -36,7 +36,7 @@ static void add_once(path_list *names, const char *name)
 
 static void list_judges(account *s, const run_settings *settings)
 {
-    const subject *target = s->subject;
+    const tested_allocator *target = s->tested;
     if (!has_judge(settings, JUDGE_CONTRACT))
         return;
     add_word(&s->judges, "contract");
@@ -68,7 +68,7 @@ static void note_absent_judges(account *s, const run_settings *settings)
 
 static void note_foreign_limits(account *s)
 {
-    const foreign *f = s->subject->foreign;
+    const foreign *f = s->tested->foreign;
     path_list names = {0};
     foreign_list_unreached(f, &names);
     omit_names(s, "never_called", "exported functions that no trace calls", &names);
@@ -79,10 +79,10 @@ static void note_foreign_limits(account *s)
 
 account account_of_run(const runner *r, const call_tally *tally)
 {
-    account s = {.tally = *tally, .subject = &r->session->subject};
+    account s = {.tally = *tally, .tested = &r->session->tested};
     list_judges(&s, &r->settings);
     note_absent_judges(&s, &r->settings);
-    if (s.subject->foreign)
+    if (s.tested->foreign)
         note_foreign_limits(&s);
     omit(&s, "lacked", tally->lacked,
          new_text("%zu call%s of functions that it lacks: skipped, or made by the nearest it has",
@@ -97,7 +97,7 @@ static void note_idle_functions(account *s)
 {
     path_list unmade = {0}, refused = {0};
     for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++) {
-        if (target_offers(s->subject->target, kind) && !s->tally.made[kind])
+        if (target_offers(s->tested->target, kind) && !s->tally.made[kind])
             add_word(&unmade, "%s", op_kind_name(kind));
         if (kind <= OP_PVALLOC && s->tally.made[kind] && !s->tally.granted[kind])
             add_word(&refused, "%s", op_kind_name(kind));
@@ -109,9 +109,9 @@ static void note_idle_functions(account *s)
 static void note_lost_traces(account *s, const campaign *c)
 {
     const char *cause = "";
-    for (size_t i = 0; i < c->lanes.count; i++)
-        if (c->lanes.items[i].job->broken_off)
-            cause = c->lanes.items[i].job->status.error.text;
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        if (c->engine_processes.items[i].job->broken_off)
+            cause = c->engine_processes.items[i].job->status.error.text;
     omit(s, "abandoned", c->abandoned,
          new_text("%zu trace%s abandoned for taking too much time or memory", (size_t)c->abandoned,
                   plural(c->abandoned)));
@@ -125,7 +125,7 @@ static void note_lost_traces(account *s, const campaign *c)
 
 static void note_what_did_not_hold(account *s, const campaign *c)
 {
-    const ledger *l = &c->ledger;
+    const bug_list *l = &c->bug_list;
     path_list names = {0};
     omit(s, "unconfirmed", l->unconfirmed,
          new_text("%zu failure%s that did not happen again in a fresh process", l->unconfirmed,
@@ -144,7 +144,7 @@ static void note_what_did_not_hold(account *s, const campaign *c)
 static void note_ways_round_bugs(account *s, const campaign *c)
 {
     const run_settings *settings = &c->runner.settings;
-    const ledger *l = &c->ledger;
+    const bug_list *l = &c->bug_list;
     path_list names = {0};
     for (size_t i = 0; i < l->muted.count; i++)
         add_once(&names, l->muted.items[i].kind);

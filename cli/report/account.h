@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
     call_tally tally;
-    const subject *subject;
+    const tested_allocator *tested;
     path_list judges;
     bool has_walks;
     VECTOR(omission) left_out;

@@ -103,7 +103,7 @@ void account_add_to_json(const account *s, json_t *object)
 {
     json_t *calls = json_object(), *left_out = json_object();
     for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++)
-        if (s->tally.made[kind] || target_offers(s->subject->target, kind))
+        if (s->tally.made[kind] || target_offers(s->tested->target, kind))
             json_object_set_new(
                 calls, op_kind_name(kind),
                 json_pack("{sI so*}", "made", (json_int_t)s->tally.made[kind], "granted",

@@ -1,6 +1,6 @@
 #include "cli/report/junit.h"
 
-#include "cli/report/dossier.h"
+#include "cli/report/report_facts.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -51,7 +51,7 @@ static void print_campaign_case(FILE *out, const campaign *c)
 
 static void print_bug_case(FILE *out, const campaign *c, const bug *b)
 {
-    dossier d = dossier_of(c, b);
+    report_facts d = report_facts_of(c, b);
     const char *element = b->is_accepted ? "skipped" : "failure";
     char *message = new_text("%s: %s", standing_of(b), d.headline);
     begin_case(out, c, base_name(b->folder), 0);
@@ -67,13 +67,13 @@ static void print_bug_case(FILE *out, const campaign *c, const bug *b)
     print_escaped(out, d.story);
     fprintf(out, "</%s>\n    </testcase>\n", element);
     free(message);
-    dossier_free(&d);
+    report_facts_free(&d);
 }
 
 void print_junit(FILE *out, const campaign *c)
 {
-    const ledger *l = &c->ledger;
-    size_t open = ledger_open_bugs(l);
+    const bug_list *l = &c->bug_list;
+    size_t open = bug_list_open_bugs(l);
     char *totals =
         new_text("tests=\"%zu\" failures=\"%zu\" errors=\"%d\" time=\"%.3f\"",
                  1 + l->bugs.count + l->fixed.count, open, campaign_doubt(c) != NULL, c->seconds);

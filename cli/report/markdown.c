@@ -1,7 +1,7 @@
 #include "cli/report/markdown.h"
 
 #include "cli/progress.h"
-#include "cli/report/dossier.h"
+#include "cli/report/report_facts.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -33,7 +33,7 @@ static void print_code(FILE *out, const char *text)
 
 static void print_heading(FILE *out, const campaign *c)
 {
-    size_t open = ledger_open_bugs(&c->ledger);
+    size_t open = bug_list_open_bugs(&c->bug_list);
     char *effort = effort_of(c);
     if (campaign_doubt(c) && !open)
         fputs("## allocfuzz cannot judge ", out);
@@ -66,11 +66,11 @@ static void print_item(FILE *out, const char *standing, const char *folder)
 
 static void print_list(FILE *out, const campaign *c)
 {
-    const ledger *l = &c->ledger;
+    const bug_list *l = &c->bug_list;
     if (l->bugs.count || l->fixed.count)
         fputc('\n', out);
     for (const bug *b = l->bugs.items; b < l->bugs.items + l->bugs.count; b++) {
-        dossier d = dossier_of(c, b);
+        report_facts d = report_facts_of(c, b);
         print_item(out, standing_of(b), b->folder);
         fprintf(out, ", %zu call%s", b->calls.count, plural(b->calls.count));
         if (d.line) {
@@ -80,7 +80,7 @@ static void print_list(FILE *out, const campaign *c)
             free(place);
         }
         fputc('\n', out);
-        dossier_free(&d);
+        report_facts_free(&d);
     }
     for (size_t i = 0; i < l->fixed.count; i++) {
         print_item(out, "fixed", l->fixed.items[i]);
@@ -90,13 +90,13 @@ static void print_list(FILE *out, const campaign *c)
 
 static void print_story(FILE *out, const campaign *c, const bug *b)
 {
-    dossier d = dossier_of(c, b);
+    report_facts d = report_facts_of(c, b);
 
     fputs("\n### ", out);
     print_code(out, b->finding.is_harness_fault ? b->folder : base_name(b->folder));
     fputc('\n', out);
     print_block(out, d.story);
-    dossier_free(&d);
+    report_facts_free(&d);
 }
 
 static void print_deviations(FILE *out, const proven_deviation *deviations)
@@ -119,13 +119,13 @@ void print_markdown(FILE *out, const campaign *c)
 {
     print_heading(out, c);
     print_list(out, c);
-    for (size_t i = 0, told = 0; i < c->ledger.bugs.count && told < MOST_STORIES; i++)
-        if (!c->ledger.bugs.items[i].is_accepted) {
-            print_story(out, c, &c->ledger.bugs.items[i]);
+    for (size_t i = 0, told = 0; i < c->bug_list.bugs.count && told < MOST_STORIES; i++)
+        if (!c->bug_list.bugs.items[i].is_accepted) {
+            print_story(out, c, &c->bug_list.bugs.items[i]);
             told++;
         }
-    for (size_t i = 0; i < min_size(c->ledger.harness_faults.count, MOST_STORIES); i++)
-        print_story(out, c, &c->ledger.harness_faults.items[i]);
+    for (size_t i = 0; i < min_size(c->bug_list.harness_faults.count, MOST_STORIES); i++)
+        print_story(out, c, &c->bug_list.harness_faults.items[i]);
     print_deviations(out, c->deviations);
     char *judged = account_in_words(c);
     fputs("\n### What was judged\n", out);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "fuzz/replay/playback.h"
+#include "fuzz/children/trace_file.h"
 
 /* One line for each allocating call: "NAME 0xOFFSET USABLE", "NAME mapped USABLE" or "NAME null".
  */
-playback_observer print_placement;
+call_watcher print_placement;

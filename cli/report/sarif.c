@@ -1,8 +1,8 @@
 #include "cli/report/sarif.h"
 
 #include "cli/report/account.h"
-#include "cli/report/dossier.h"
 #include "cli/report/json.h"
+#include "cli/report/report_facts.h"
 #include "oracle/contract/rules.h"
 
 #include <ctype.h>
@@ -59,7 +59,7 @@ static json_t *working_folder(void)
 
 /* Code scanning needs a file and a line. The trace stands in for a library's source, and the first
  * line for the whole file. */
-static json_t *location(const dossier *d)
+static json_t *location(const report_facts *d)
 {
     return json_pack("{s{so s{sI}}}", "physicalLocation", "artifactLocation",
                      artifact(d->source ? d->source : d->trace), "region", "startLine",
@@ -105,7 +105,7 @@ static json_t *fingerprints(const bug *b)
 
 static json_t *result(const campaign *c, const bug *b, json_t *rules)
 {
-    dossier d = dossier_of(c, b);
+    report_facts d = report_facts_of(c, b);
     json_t *r = json_pack(
         "{so sI ss so s[o] s[oo] ss so s[]}", "ruleId", json_text(b->finding.kind), "ruleIndex",
         (json_int_t)index_of_rule(rules, &b->finding), "level", "error", "message",
@@ -113,7 +113,7 @@ static json_t *result(const campaign *c, const bug *b, json_t *rules)
         attachment(d.trace, "The shortest calls that show it."),
         attachment(d.reproducer, "A C program that shows it."), "baselineState",
         b->is_known ? "unchanged" : "new", "partialFingerprints", fingerprints(b), "suppressions");
-    dossier_free(&d);
+    report_facts_free(&d);
     return r;
 }
 
@@ -140,8 +140,8 @@ static json_t *properties(const campaign *c, json_t *accepted)
 void print_sarif(FILE *out, const campaign *c)
 {
     json_t *rules = json_array(), *results = json_array(), *accepted = json_array();
-    for (size_t i = 0; i < c->ledger.bugs.count; i++) {
-        const bug *b = &c->ledger.bugs.items[i];
+    for (size_t i = 0; i < c->bug_list.bugs.count; i++) {
+        const bug *b = &c->bug_list.bugs.items[i];
         if (b->is_accepted)
             json_array_append_new(accepted, json_text(base_name(b->folder)));
         else

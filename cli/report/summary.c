@@ -50,20 +50,20 @@ static void add_verdict(json_t *root, const campaign *c)
 {
     const char *doubt = campaign_doubt(c);
     json_t *faults = json_array();
-    for (size_t i = 0; i < c->ledger.harness_faults.count; i++)
-        json_array_append_new(faults, describe_bug(&c->ledger.harness_faults.items[i]));
+    for (size_t i = 0; i < c->bug_list.harness_faults.count; i++)
+        json_array_append_new(faults, describe_bug(&c->bug_list.harness_faults.items[i]));
     json_object_set_new(root, "harness_faults", faults);
     json_object_set_new(root, "verdict",
-                        json_string(doubt                          ? "cannot judge"
-                                    : ledger_open_bugs(&c->ledger) ? "violation"
-                                                                   : "clean"));
+                        json_string(doubt                              ? "cannot judge"
+                                    : bug_list_open_bugs(&c->bug_list) ? "violation"
+                                                                       : "clean"));
     json_object_set_new(root, "doubt", doubt ? json_text(doubt) : json_null());
     account s = account_of_campaign(c);
     account_add_to_json(&s, root);
     account_free(&s);
 }
 
-static json_t *list_calls(const subject *s)
+static json_t *list_calls(const tested_allocator *s)
 {
     json_t *list = json_array();
     for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
@@ -97,7 +97,8 @@ static json_t *list_fixed(const path_list *folders)
 static void print_json(FILE *out, const campaign *c)
 {
     json_t *findings = json_array(), *accepted = json_array();
-    for (const bug *b = c->ledger.bugs.items; b < c->ledger.bugs.items + c->ledger.bugs.count; b++)
+    for (const bug *b = c->bug_list.bugs.items; b < c->bug_list.bugs.items + c->bug_list.bugs.count;
+         b++)
         json_array_append_new(b->is_accepted ? accepted : findings, describe_bug(b));
     json_t *root = json_pack(
         "{sI sI sI sf so so ss si sI sI sI sb so}", "traces", (json_int_t)c->traces, "ops",
@@ -105,11 +106,11 @@ static void print_json(FILE *out, const campaign *c)
         "seconds", c->seconds, "findings", findings, "target", json_text(c->plan.settings.target),
         "engine", c->plan.engine->name, "jobs", (int)c->plan.jobs, "seed", (json_int_t)c->plan.seed,
         "corpus", (json_int_t)c->corpus.contents.count, "unconfirmed",
-        (json_int_t)c->ledger.unconfirmed, "interrupted", interrupted(), "deviations",
+        (json_int_t)c->bug_list.unconfirmed, "interrupted", interrupted(), "deviations",
         describe_deviations(c->deviations));
     json_object_set_new(root, "accepted", accepted);
-    json_object_set_new(root, "fixed", list_fixed(&c->ledger.fixed));
-    json_object_set_new(root, "calls", list_calls(&c->runner.session->subject));
+    json_object_set_new(root, "fixed", list_fixed(&c->bug_list.fixed));
+    json_object_set_new(root, "calls", list_calls(&c->runner.session->tested));
     json_object_set_new(root, "differences", list_differences(c->differences));
     add_verdict(root, c);
     json_print(root, out);

@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "base/workspace.h"
 #include "fuzz/campaign/regressions.h"
-#include "fuzz/replay/sounding.h"
+#include "fuzz/children/learn_profile.h"
 #include "trace/binary.h"
 
 #include <stdlib.h>
@@ -50,19 +50,20 @@ static bool can_start(campaign *c, failure *why)
 bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
 {
     *c = (campaign){.plan = *plan, .corpus.folder = plan->corpus};
-    c->ledger = (ledger){.runner = &c->runner,
-                         .out = plan->out,
-                         .accepted = plan->accepted,
-                         .settings = plan->settings};
+    c->bug_list = (bug_list){.runner = &c->runner,
+                             .out = plan->out,
+                             .accepted = plan->accepted,
+                             .settings = plan->settings};
     if (!runner_open(&c->runner, &plan->settings, why) || !can_start(c, why) ||
         !make_folders(plan->out, why) || !make_folders(plan->corpus, why) ||
         !(c->work = make_work_folder(why)) || !stage_inputs(c, why))
         return false;
-    sound_out(&c->runner, &c->profile);
-    VECTOR_RESERVE(&c->lanes, plan->jobs);
+    learn_profile(&c->runner, &c->profile);
+    VECTOR_RESERVE(&c->engine_processes, plan->jobs);
     for (unsigned i = 0; i < plan->jobs; i++) {
         engine_place place = {c->work, c->inputs, i, plan->jobs, plan->seed, &c->plan.settings};
-        lane_open(&c->lanes.items[c->lanes.count++], plan->engine, place, &c->profile);
+        engine_process_open(&c->engine_processes.items[c->engine_processes.count++], plan->engine,
+                            place, &c->profile);
     }
     return true;
 }
@@ -71,8 +72,8 @@ static void add_up(campaign *c)
 {
     c->traces = c->abandoned = c->broken_off = c->unexamined = 0;
     c->tally = (call_tally){0};
-    for (size_t i = 0; i < c->lanes.count; i++) {
-        const job *j = c->lanes.items[i].job;
+    for (size_t i = 0; i < c->engine_processes.count; i++) {
+        const job *j = c->engine_processes.items[i].job;
         c->traces += j->traces;
         c->abandoned += j->abandoned;
         c->broken_off += j->broken_off;
@@ -86,7 +87,7 @@ static void add_up(campaign *c)
 
 static bool has_enough(const campaign *c)
 {
-    return c->plan.max_findings && ledger_open_bugs(&c->ledger) >= c->plan.max_findings;
+    return c->plan.max_findings && bug_list_open_bugs(&c->bug_list) >= c->plan.max_findings;
 }
 
 static bool examine_suspect(campaign *c, job *j, failure *why)
@@ -99,35 +100,35 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
                  .seconds = now() - c->started};
     s.seconds_left = c->plan.seconds - s.seconds;
     trace_decode(s.input.items, s.input.count, j->settings.misuse, &s.calls);
-    c->ledger.goes_on =
-        ledger_open_bugs(&c->ledger) + 1 != c->plan.max_findings || c->plan.accepted->count;
-    suspect_fate fate = ledger_examine(&c->ledger, &s, why);
+    c->bug_list.goes_on =
+        bug_list_open_bugs(&c->bug_list) + 1 != c->plan.max_findings || c->plan.accepted->count;
+    suspect_fate fate = bug_list_examine(&c->bug_list, &s, why);
     trace_free(&s.calls);
-    for (size_t i = 0; i < c->lanes.count; i++)
-        ledger_brief(&c->ledger, c->lanes.items[i].job);
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        bug_list_brief(&c->bug_list, c->engine_processes.items[i].job);
     j->has_suspect = false;
     add_up(c);
     if (fate == SUSPECT_NEW && c->plan.on_bug)
-        c->plan.on_bug(c, &c->ledger.bugs.items[c->ledger.bugs.count - 1]);
+        c->plan.on_bug(c, &c->bug_list.bugs.items[c->bug_list.bugs.count - 1]);
     if (fate == SUSPECT_HARNESS_FAULT && c->plan.on_bug)
-        c->plan.on_bug(c, &c->ledger.harness_faults.items[c->ledger.harness_faults.count - 1]);
+        c->plan.on_bug(c, &c->bug_list.harness_faults.items[c->bug_list.harness_faults.count - 1]);
     return fate != SUSPECT_UNSAVED;
 }
 
 static bool harvest(campaign *c, failure *why)
 {
-    for (size_t i = 0; i < c->lanes.count; i++) {
-        const char *folder = c->lanes.items[i].command.new_inputs;
+    for (size_t i = 0; i < c->engine_processes.count; i++) {
+        const char *folder = c->engine_processes.items[i].command.new_inputs;
         if (folder && !corpus_harvest(&c->corpus, folder, why))
             return false;
     }
     return true;
 }
 
-/* The first lane passes them on to the rest, as it does its own. */
+/* The first engine passes them on to the rest, as it does its own. */
 static void take_in_others_traces(campaign *c)
 {
-    const char *inbox = c->lanes.items[0].command.inbox;
+    const char *inbox = c->engine_processes.items[0].command.inbox;
     if (inbox)
         corpus_take_in(&c->corpus, inbox,
                        (read_options){.misuse = c->plan.settings.misuse, .quiet = true});
@@ -139,8 +140,8 @@ static bool examine_suspects(campaign *c, double *idle, failure *why)
     add_up(c);
     uint64_t traces = c->traces;
     double start = now();
-    for (size_t i = 0; i < c->lanes.count; i++)
-        if (!examine_suspect(c, c->lanes.items[i].job, why))
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        if (!examine_suspect(c, c->engine_processes.items[i].job, why))
             return false;
     add_up(c);
     if (c->traces == traces)
@@ -158,15 +159,15 @@ static bool is_time_up(const campaign *c)
     if (spent >= SECONDS_FOR_A_FIRST_BLOCK)
         return has_had_its_time || c->traces;
     return has_had_its_time &&
-           (c->ledger.bugs.count || tally_total(&c->tally) >= CALLS_FOR_A_FIRST_BLOCK);
+           (c->bug_list.bugs.count || tally_total(&c->tally) >= CALLS_FOR_A_FIRST_BLOCK);
 }
 
 static bool fuzz(campaign *c, failure *why)
 {
     double next_harvest = now() + HARVEST_SECONDS, idle = 0;
     while (!is_time_up(c) && !interrupted() && !has_enough(c)) {
-        for (size_t i = 0; i < c->lanes.count; i++)
-            if (!lane_tend(&c->lanes.items[i], why))
+        for (size_t i = 0; i < c->engine_processes.count; i++)
+            if (!engine_process_tend(&c->engine_processes.items[i], why))
                 return false;
         if (!examine_suspects(c, &idle, why))
             return false;
@@ -177,7 +178,7 @@ static bool fuzz(campaign *c, failure *why)
             next_harvest = now() + HARVEST_SECONDS;
         }
         /* Where there are bugs, workers die often and should not wait long. */
-        pause_for(c->ledger.bugs.count ? TICK_SECONDS / 8 : TICK_SECONDS);
+        pause_for(c->bug_list.bugs.count ? TICK_SECONDS / 8 : TICK_SECONDS);
         c->seconds = now() - c->started - idle;
         if (c->plan.on_progress)
             c->plan.on_progress(c);
@@ -187,10 +188,10 @@ static bool fuzz(campaign *c, failure *why)
 
 static void stop_engines(campaign *c)
 {
-    for (size_t i = 0; i < c->lanes.count; i++)
-        lane_ask_to_stop(&c->lanes.items[i]);
-    for (size_t i = 0; i < c->lanes.count; i++)
-        lane_stop(&c->lanes.items[i]);
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        engine_process_ask_to_stop(&c->engine_processes.items[i]);
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        engine_process_stop(&c->engine_processes.items[i]);
     /* What an engine left behind is ours now, and dies with its parent. */
     for (double deadline = now() + 2; now() < deadline && waitpid(-1, NULL, WNOHANG) >= 0;)
         pause_for(0.001);
@@ -198,20 +199,20 @@ static void stop_engines(campaign *c)
 
 static void recall_saved_findings(campaign *c)
 {
-    replay_saved_findings(&c->ledger);
-    for (size_t i = 0; i < c->lanes.count; i++)
-        ledger_brief(&c->ledger, c->lanes.items[i].job);
-    for (size_t i = 0; c->plan.on_bug && i < c->ledger.bugs.count; i++)
-        c->plan.on_bug(c, &c->ledger.bugs.items[i]);
-    for (size_t i = 0; c->plan.on_bug && i < c->ledger.harness_faults.count; i++)
-        c->plan.on_bug(c, &c->ledger.harness_faults.items[i]);
+    replay_saved_findings(&c->bug_list);
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        bug_list_brief(&c->bug_list, c->engine_processes.items[i].job);
+    for (size_t i = 0; c->plan.on_bug && i < c->bug_list.bugs.count; i++)
+        c->plan.on_bug(c, &c->bug_list.bugs.items[i]);
+    for (size_t i = 0; c->plan.on_bug && i < c->bug_list.harness_faults.count; i++)
+        c->plan.on_bug(c, &c->bug_list.harness_faults.items[i]);
 }
 
 static bool prove_deviations(campaign *c, failure *why)
 {
-    for (size_t i = 0; i < c->lanes.count; i++)
+    for (size_t i = 0; i < c->engine_processes.count; i++)
         for (rule_id id = FIRST_DEVIATION; id < RULES; id++)
-            if (!prove_deviation(&c->runner, c->lanes.items[i].job, id, c->plan.out,
+            if (!prove_deviation(&c->runner, c->engine_processes.items[i].job, id, c->plan.out,
                                  &c->deviations[id - FIRST_DEVIATION], why))
                 return false;
     return true;
@@ -224,8 +225,8 @@ bool campaign_run(campaign *c, failure *why)
     c->started = now();
     bool ok = fuzz(c, why);
     stop_engines(c);
-    for (size_t i = 0; ok && i < c->lanes.count; i++) {
-        job *j = c->lanes.items[i].job;
+    for (size_t i = 0; ok && i < c->engine_processes.count; i++) {
+        job *j = c->engine_processes.items[i].job;
         if (j->status.verdict == RUN_FOUND)
             job_collect(j);
         ok = examine_suspect(c, j, why);
@@ -241,9 +242,9 @@ const char *campaign_doubt(const campaign *c)
 {
     if (c->error.text[0])
         return c->error.text;
-    if (ledger_open_bugs(&c->ledger))
+    if (bug_list_open_bugs(&c->bug_list))
         return NULL;
-    if (ledger_open_harness_faults(&c->ledger))
+    if (bug_list_open_harness_faults(&c->bug_list))
         return "a failure showed in the harness alone, so the harness is in doubt";
     if (c->tally.served)
         return NULL;
@@ -254,18 +255,18 @@ const char *campaign_doubt(const campaign *c)
 
 void campaign_close(campaign *c)
 {
-    for (size_t i = 0; i < c->lanes.count; i++)
-        lane_close(&c->lanes.items[i]);
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        engine_process_close(&c->engine_processes.items[i]);
     if (c->work)
         remove_tree(c->work);
     for (size_t i = 0; i < DEVIATIONS; i++) {
         free(c->deviations[i].example);
         free(c->deviations[i].trace);
     }
-    free(c->lanes.items);
+    free(c->engine_processes.items);
     free(c->work);
     free(c->inputs);
-    ledger_free(&c->ledger);
+    bug_list_free(&c->bug_list);
     corpus_free(&c->corpus);
     runner_close(&c->runner);
 }

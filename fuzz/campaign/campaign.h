@@ -1,9 +1,9 @@
 /* A campaign: engines fuzz in processes of their own, and this one turns their deaths into bugs. */
 #pragma once
 
+#include "fuzz/campaign/bug_list.h"
 #include "fuzz/campaign/deviations.h"
-#include "fuzz/campaign/lane.h"
-#include "fuzz/campaign/ledger.h"
+#include "fuzz/campaign/engine_process.h"
 #include "fuzz/corpus/corpus.h"
 
 typedef struct campaign campaign;
@@ -29,8 +29,8 @@ struct campaign {
     runner runner;
     profile profile;
     corpus corpus;
-    ledger ledger;
-    VECTOR(lane) lanes;
+    bug_list bug_list;
+    VECTOR(engine_process) engine_processes;
     char *work, *inputs;
 
     double started;

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool was_found_in_another(const ledger *l, const finding *saved)
+static bool was_found_in_another(const bug_list *l, const finding *saved)
 {
     const run_status *status = l->runner->status;
     for (size_t i = 0; i < ACTORS; i++)
@@ -18,7 +18,7 @@ static bool was_found_in_another(const ledger *l, const finding *saved)
 }
 
 /* Without its judge a finding would look fixed. */
-static const char *reason_to_leave(const ledger *l, const finding *saved)
+static const char *reason_to_leave(const bug_list *l, const finding *saved)
 {
     if (saved->culprit[0] && was_found_in_another(l, saved))
         return "it was found in another allocator";
@@ -32,7 +32,7 @@ static const char *reason_to_leave(const ledger *l, const finding *saved)
     return NULL;
 }
 
-static bool load(ledger *l, bug *b)
+static bool load(bug_list *l, bug *b)
 {
     char *path = new_text("%s/%s/min.trace", l->out, b->folder);
     failure why;
@@ -52,7 +52,7 @@ static int is_finding(const struct dirent *entry)
     return entry->d_name[0] != '.' && entry->d_type != DT_REG;
 }
 
-void replay_saved_findings(ledger *l)
+void replay_saved_findings(bug_list *l)
 {
     char *folder = new_text("%s/findings", l->out);
     struct dirent **entries = NULL;
@@ -63,13 +63,13 @@ void replay_saved_findings(ledger *l)
         bug b = {.folder = new_text("findings/%s", entries[i]->d_name), .is_known = true};
         if (interrupted() || !load(l, &b))
             bug_free(&b);
-        else if (!ledger_recall(l, &b, false))
+        else if (!bug_list_recall(l, &b, false))
             VECTOR_PUSH(&hidden, b);
         free(entries[i]);
     }
     /* By now the runner goes on past the bugs that stood in their way. */
     for (size_t i = 0; i < hidden.count; i++)
-        ledger_recall(l, &hidden.items[i], true);
+        bug_list_recall(l, &hidden.items[i], true);
     free(hidden.items);
     free(entries);
     free(folder);

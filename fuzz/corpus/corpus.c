@@ -1,7 +1,7 @@
 #include "fuzz/corpus/corpus.h"
 
+#include "fuzz/children/folders.h"
 #include "fuzz/mutate/mutator.h"
-#include "fuzz/replay/folders.h"
 #include "trace/binary.h"
 
 #include <stdlib.h>

@@ -27,7 +27,7 @@ static void feed(session *s, FILE *out, void *context)
         return;
     size_t count = (size_t)(__stop___sancov_cntrs - __start___sancov_cntrs);
     const uint8_t *counters =
-        s->subject.foreign ? foreign_counters(s->subject.foreign, &count) : __start___sancov_cntrs;
+        s->tested.foreign ? foreign_counters(s->tested.foreign, &count) : __start___sancov_cntrs;
     for (size_t i = 0; i < count; i++)
         d->signs[FEATURES + i % BRANCHES] |= counters[i];
     if (!s->is_misused)

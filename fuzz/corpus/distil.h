@@ -1,7 +1,7 @@
 /* Choosing the few traces that reach what many do. */
 #pragma once
 
-#include "fuzz/replay/runner.h"
+#include "fuzz/children/runner.h"
 
 typedef enum {
     KEEP_STATES,   /* the branches, and the heap states that guide the engines */

@@ -2,7 +2,7 @@
 
 #include "fuzz/diff/reduce.h"
 #include "fuzz/mutate/mutator.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "oracle/agreement.h"
 #include "oracle/glibc/glibc.h"
 #include "oracle/model/model.h"

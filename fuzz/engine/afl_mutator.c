@@ -1,6 +1,6 @@
 /* The mutator as an AFL++ custom mutator, which afl-fuzz loads into its own process. */
 #include "fuzz/engine/job.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 
 #include <stdlib.h>
 

@@ -73,9 +73,9 @@ static void fold_counters(const foreign *f)
 
 void features_end_trace(session *s)
 {
-    if (s->subject.foreign)
-        fold_counters(s->subject.foreign);
+    if (s->tested.foreign)
+        fold_counters(s->tested.foreign);
     mark(LIVE_BLOCKS, 0, bit_width(s->contract.live.count));
-    if (s->subject.target->walk_bins)
-        s->subject.target->walk_bins(s->heap, note_binned, &(bin_tally){0});
+    if (s->tested.target->walk_bins)
+        s->tested.target->walk_bins(s->heap, note_binned, &(bin_tally){0});
 }

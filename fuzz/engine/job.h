@@ -4,8 +4,8 @@
 
 #include "fuzz/findings/trigger.h"
 #include "fuzz/mutate/mutator.h"
-#include "fuzz/replay/settings.h"
 #include "fuzz/replay/status.h"
+#include "fuzz/targets/settings.h"
 
 #include <stdatomic.h>
 #include <sys/types.h>

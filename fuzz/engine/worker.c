@@ -2,8 +2,8 @@
 
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
-#include "fuzz/engine/remote.h"
-#include "fuzz/replay/probe.h"
+#include "fuzz/engine/target_child.h"
+#include "fuzz/targets/probe.h"
 #include "oracle/describe.h"
 #include "trace/binary.h"
 
@@ -14,8 +14,8 @@
 
 /* The engines' entry points take no context. */
 static job *the_job;
-static session *the_session; /* for our own allocators */
-static remote *the_remote;   /* for the others */
+static session *the_session;    /* for our own allocators */
+static target_child *the_child; /* for the others */
 static bool alone;
 
 static job *job_of_ones_own(void)
@@ -36,14 +36,14 @@ void worker_join(job *j, uint8_t *features)
     settings.walks = settings.walks == WALK_EVERY ? WALK_EVERY : WALK_FUZZING;
     settings.max_heap = the_job->profile.max_heap || alone ? FUZZING_MAX_HEAP : 0;
     if (settings.foreign.library[0]) {
-        the_remote = remote_open(the_job, &settings, features);
+        the_child = target_child_open(the_job, &settings, features);
         return;
     }
     failure why;
     if (!(the_session = session_open(&settings, &the_job->status, &why)))
         die("%s", why.text);
     if (alone)
-        subject_profile(&the_session->subject, &settings, &the_job->profile);
+        tested_allocator_profile(&the_session->tested, &settings, &the_job->profile);
     features_listen(the_session, features);
 }
 
@@ -100,12 +100,12 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
 }
 
 /* While the campaign is busy with one suspect, others are let go. They will come again. */
-static void run_remotely(job *j, const trace *calls)
+static void run_in_child(job *j, const trace *calls)
 {
     static bytes encoded;
     const trace *history;
     size_t last;
-    remote_run(the_remote, calls, &history, &last);
+    target_child_run(the_child, calls, &history, &last);
     count_trace(j, calls);
     if (j->status.verdict != RUN_FOUND || job_knows(j, &j->status.finding))
         return;
@@ -129,8 +129,8 @@ void worker_run(const uint8_t *data, size_t size)
     trace_decode(data, size, j->settings.misuse, &calls);
     if (!alone)
         job_prepare_trace(j, &calls);
-    if (the_remote)
-        run_remotely(j, &calls);
+    if (the_child)
+        run_in_child(j, &calls);
     else
         run_here(j, data, size, &calls);
 }

@@ -55,8 +55,8 @@ static void run_sequences(session *s, FILE *out, void *context)
             break;
         b->ways[i].held = (uint32_t)calls.held.count;
         b->states[i] =
-            has_comparable_states(s->subject.target) ? heap_state(s, calls.held.count) : 1;
-        if (!s->subject.resettable)
+            has_comparable_states(s->tested.target) ? heap_state(s, calls.held.count) : 1;
+        if (!s->tested.resettable)
             break;
     }
     sequence_free(&calls);
@@ -109,7 +109,7 @@ static exploration confirm(explorer *e, size_t depth, waypoint way, failure *why
 
 static exploration take_results(explorer *e, const batch *b, failure *why)
 {
-    bool merges = has_comparable_states(e->runner.session->subject.target);
+    bool merges = has_comparable_states(e->runner.session->tested.target);
     for (size_t i = 0; i < b->count; i++, e->runs++) {
         if (interrupted() || e->states == MAX_STATES) {
             fail(why, interrupted() ? "interrupted" : "more than %d states", MAX_STATES);
@@ -163,7 +163,7 @@ static void run_start(session *s, FILE *out, void *context)
 {
     const opening *o = context;
     (void)out;
-    if (session_replay(s, &o->explorer->start) && has_comparable_states(s->subject.target))
+    if (session_replay(s, &o->explorer->start) && has_comparable_states(s->tested.target))
         *o->state = heap_state(s, o->held);
 }
 

@@ -16,7 +16,7 @@ static void mix_chunk(void *hash, const allocfuzz_chunk *chunk)
 
 uint64_t heap_state(const session *s, size_t names)
 {
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     uint64_t hash = 0;
     mix(&hash, target->fingerprint(s->heap), names);
     mix(&hash, sandbox_used(s->memory)->granted, sandbox_used(s->memory)->refusals);

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/file.h"
-#include "fuzz/replay/settings.h"
+#include "fuzz/targets/settings.h"
 #include "oracle/finding.h"
 #include "trace/trace.h"
 

@@ -1,7 +1,7 @@
 #include "fuzz/findings/proof.h"
 
+#include "fuzz/children/cause.h"
 #include "fuzz/findings/accepted.h"
-#include "fuzz/replay/cause.h"
 
 #include <stdlib.h>
 #include <string.h>

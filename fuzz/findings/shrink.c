@@ -108,7 +108,7 @@ static void start_afresh(shrinker *k)
     trace other = {0};
     uint64_t seed = 0;
     double deadline = now() + SECONDS_FOR_FRESH_STARTS;
-    subject_profile(&k->runner->session->subject, &k->runner->settings, &p);
+    tested_allocator_profile(&k->runner->session->tested, &k->runner->settings, &p);
     p.repeats = p.races = false;
     mutator_init(&m, &p);
     k->runner->deadline += SECONDS_FOR_FRESH_STARTS + SECONDS_FOR_ONE_START;
@@ -152,7 +152,7 @@ void shrink(shrinker *k)
     try_draft(&s);
     trace_copy(&original, k->best);
     magnify_leak(&s);
-    bool is_foreign = k->runner->session->subject.foreign;
+    bool is_foreign = k->runner->session->tested.foreign;
     if (k->may_change_kind && !is_foreign &&
         trace_mode_index(original.items, original.count) == original.count)
         run_passes_and_start_afresh(&s);

@@ -1,7 +1,7 @@
 /* From a failing trace to a short one that fails in the same way. */
 #pragma once
 
-#include "fuzz/replay/runner.h"
+#include "fuzz/children/runner.h"
 
 typedef struct {
     runner *runner;

@@ -47,7 +47,7 @@ static bool sight(runner *r, bug *b, size_t attempts, double deadline)
 
 bool confirm_bug(runner *r, bug *b)
 {
-    bool may_vary = r->session->subject.foreign || trace_is_concurrent(&b->calls);
+    bool may_vary = r->session->tested.foreign || trace_is_concurrent(&b->calls);
     b->attempts = b->sightings = 0;
     return sight(r, b, may_vary ? MAX_ATTEMPTS : ATTEMPTS_IF_RESETTABLE,
                  now() + SECONDS_TO_CONFIRM);
@@ -153,9 +153,9 @@ static void take_full_report(runner *r, bug *b)
     free(b->log);
     b->log = new_text("%s", (char *)r->log.items);
     b->repeated_calls = r->status->repeated_calls;
-    if (r->session->subject.foreign || trace_is_concurrent(&b->calls))
+    if (r->session->tested.foreign || trace_is_concurrent(&b->calls))
         count_sightings(r, b);
-    if (r->session->subject.foreign && !trace_is_concurrent(&b->calls) && !bug_is_rare(b))
+    if (r->session->tested.foreign && !trace_is_concurrent(&b->calls) && !bug_is_rare(b))
         count_layouts(r, b);
 }
 

@@ -124,7 +124,7 @@ static trigger widen(const experiment *e, circumstance when)
     }
     for (op_kind kind = OP_MALLOC; kind <= OP_PVALLOC && !g.overflows; kind++) {
         bool fits = op_resizes(call) ? kind == OP_REALLOC || kind == OP_REALLOCARRAY : true;
-        if (fits && kind != call->kind && target_offers(e->runner->session->subject.target, kind) &&
+        if (fits && kind != call->kind && target_offers(e->runner->session->tested.target, kind) &&
             (kind != OP_CALLOC || bytes <= LARGEST_TRIED || bytes >= LEAST_IMPOSSIBLE) &&
             still_fails(e, kind, bytes))
             g.kinds |= 1U << kind;

@@ -2,7 +2,7 @@
  * Traces are steered round known triggers, so that a shallow bug hides no deep one. */
 #pragma once
 
-#include "fuzz/replay/runner.h"
+#include "fuzz/children/runner.h"
 
 typedef enum {
     IN_ANY_TRACE,

@@ -42,7 +42,7 @@ void run_bare(session *s, FILE *diary, costs *result)
         double start = now();
         for (size_t i = 0; i < count; i++, s->status->beats++)
             if (batch[i].call.kind != OP_THREAD_EXIT)
-                make_unjudged_call(s->subject.target, s->heap, batch[i].call, &slots);
+                make_unjudged_call(s->tested.target, s->heap, batch[i].call, &slots);
         result->seconds += now() - start;
     }
     if (result->gauge == HEAP_RESIDENT)

@@ -1,7 +1,7 @@
 #include "fuzz/measure/coverage.h"
 
 #include "base/bits.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 
 #include <stdlib.h>
 #include <string.h>

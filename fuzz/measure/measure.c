@@ -72,9 +72,9 @@ static void feed_bare(session *s, FILE *out, void *context)
         run_bare(s, m->diary, m->costs);
 }
 
-verdict measure(playback *p, runner *r, FILE *diary, costs *result)
+verdict measure(trace_file *p, runner *r, FILE *diary, costs *result)
 {
-    const subject *target = &r->session->subject;
+    const tested_allocator *target = &r->session->tested;
     meter m = {diary, new_shared(sizeof *result), .lowest = SIZE_MAX};
     m.costs->gauge = target->target->pool_size ? HEAP_OF_POOL
                      : target->resettable      ? HEAP_GRANTED
@@ -82,7 +82,7 @@ verdict measure(playback *p, runner *r, FILE *diary, costs *result)
     p->observer = note_call;
     p->after_last_call = close_diary;
     p->observer_context = &m;
-    verdict v = playback_run(p, r);
+    verdict v = trace_file_run(p, r);
     if (v == RUN_CLEAN)
         v = runner_run(r, feed_bare, &m);
     *result = *m.costs;

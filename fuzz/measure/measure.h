@@ -1,8 +1,8 @@
 /* What a trace costs a target, in memory, system calls and time. */
 #pragma once
 
+#include "fuzz/children/trace_file.h"
 #include "fuzz/replay/place.h"
-#include "fuzz/replay/playback.h"
 
 typedef enum {
     HEAP_GRANTED,  /* by its sandbox */
@@ -27,7 +27,7 @@ typedef struct {
 } diary_entry;
 
 /* Runs the trace under every judge and, if that is clean, once more bare. Writes the diary. */
-verdict measure(playback *p, runner *r, FILE *diary, costs *result);
+verdict measure(trace_file *p, runner *r, FILE *diary, costs *result);
 
 typedef struct {
     uint64_t call; /* 0: they never part */

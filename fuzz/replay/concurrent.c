@@ -68,8 +68,7 @@ static bool judge_alongside(part *p, op call, uint64_t number)
         return true;
     if (!contract_before(&p->contract, &call))
         return false;
-    call_result result =
-        call_target(s->subject.target, s->heap, &call, source->start, source->size);
+    call_result result = call_target(s->tested.target, s->heap, &call, source->start, source->size);
     tally_call(&p->tally, &call, &result);
     hide_accesses(true);
     bool ok = contract_after(&p->contract, &call, &result, number);
@@ -177,13 +176,13 @@ static bool run_segment(segment *g)
     }
     for (size_t i = 0; i < parts.count; i++)
         if (parts.items[i].thread != MAIN_THREAD)
-            crew_start(&s->crew, parts.items[i].thread, run_part, &parts.items[i]);
+            thread_pool_start(&s->threads, parts.items[i].thread, run_part, &parts.items[i]);
     for (size_t i = 0; i < parts.count; i++)
         if (parts.items[i].thread == MAIN_THREAD)
             run_part(&parts.items[i]);
     for (size_t i = 0; i < parts.count; i++)
         if (parts.items[i].thread != MAIN_THREAD)
-            crew_wait(&s->crew, parts.items[i].thread);
+            thread_pool_wait(&s->threads, parts.items[i].thread);
     for (size_t i = 0; s->role == ACTOR_TARGET && i < parts.count; i++)
         tally_add(&s->status->tally, &parts.items[i].tally);
     free(parts.items);

@@ -20,7 +20,7 @@ enum {
 
 static _Noreturn void be_copy(session *s, const op *refused, const op *control)
 {
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     /* Its death is nobody's finding, so no engine or sanitizer may tell of it. */
     for (int number = 1; number < SIGSYS; number++)
         signal(number, SIG_DFL);

@@ -54,7 +54,7 @@ void note_difference(session *s, const op *call, const call_result *result, cons
     op plain = *call;
     plain.source = source->start ? 0 : NO_SLOT;
     plain.thread = MAIN_THREAD;
-    outcome theirs = ask_glibc(s->subject.yardstick, plain, min_size(source->size, MIB));
+    outcome theirs = ask_glibc(s->tested.compared_glibc, plain, min_size(source->size, MIB));
     phrase ours = describe(call, result->block, result->code),
            glibcs = describe(call, theirs.offset != NO_BLOCK, theirs.code);
     if (strcmp(ours.text, glibcs.text) != 0)

@@ -48,7 +48,7 @@ static misuse_fate make_the_call(const attempt *a, char *reason, size_t size)
     if (a->reference)
         a->reference->predict(a->reference, a->call, &(outcome){0});
     else
-        call_target(s->subject.target, s->heap, a->call, source->start, source->size);
+        call_target(s->tested.target, s->heap, a->call, source->start, source->size);
     return MISUSE_UNNOTICED;
 }
 
@@ -91,8 +91,8 @@ bool judge_misuse(session *s, const op *call)
         return true;
     }
     s->status->misuse = try_misuse((attempt){s, NULL, call});
-    for (size_t i = 0; s->predicts && i < s->subject.predictor_count; i++) {
-        predictor *p = s->subject.predictors[i];
+    for (size_t i = 0; s->predicts && i < s->tested.predictor_count; i++) {
+        predictor *p = s->tested.predictors[i];
         if (p->can_be_misused && s->status->misuse.fate == MISUSE_UNNOTICED &&
             !reference_lets_it_pass(s, p, call))
             return conclude(s);
@@ -103,8 +103,8 @@ bool judge_misuse(session *s, const op *call)
 /* What an allocator makes of a stray pointer depends on the bytes that it finds there. */
 void mirror_block(session *s, const call_result *result)
 {
-    for (size_t i = 0; s->predicts && result->block && i < s->subject.predictor_count; i++) {
-        predictor *p = s->subject.predictors[i];
+    for (size_t i = 0; s->predicts && result->block && i < s->tested.predictor_count; i++) {
+        predictor *p = s->tested.predictors[i];
         if (p->can_be_misused)
             raw_copy((char *)sandbox_system(p->memory)->origin +
                          contract_offset(&s->contract, result->block),

@@ -7,7 +7,7 @@ static size_t offset_in_its_heap(const session *s, const void *start)
     static size_t first_page; /* of a library, whose heap is wherever its first block is */
     if (!sandbox_spans(s->memory, start))
         return offset - (first_page = first_page ? first_page : round_down(offset, PAGE));
-    if (s->subject.target->pool_size)
+    if (s->tested.target->pool_size)
         return offset;
     if (offset >= SANDBOX_RESERVATIONS_START)
         return offset % ALLOCFUZZ_RESERVATION;
@@ -16,7 +16,7 @@ static size_t offset_in_its_heap(const session *s, const void *start)
 
 place place_of(const session *s, const call_result *result)
 {
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     if (!result->block)
         return (place){PLACE_NULL, 0, 0};
     if (target->is_mapped && target->is_mapped(s->heap, result->block))

@@ -42,7 +42,7 @@ typedef struct {
 /* An allocator that maps ahead shows its growth only in the pages that it touches. */
 static reading measure(const session *s, process_memory harness)
 {
-    process_memory all = s->subject.sandboxed ? (process_memory){0} : pages_of_process();
+    process_memory all = s->tested.sandboxed ? (process_memory){0} : pages_of_process();
     all.mapped += sandbox_used(s->memory)->granted;
     return (reading){{all.mapped - min_size(all.mapped, harness.mapped),
                       all.resident - min_size(all.resident, harness.resident)},
@@ -63,7 +63,7 @@ static size_t growth(reading from, reading to)
 static size_t thread_exits(const repetition *r)
 {
     size_t exits = 0;
-    for (size_t i = 0; r->session->subject.target->thread_safe && i < r->count; i++)
+    for (size_t i = 0; r->session->tested.target->thread_safe && i < r->count; i++)
         exits += r->body[i].kind == OP_THREAD_EXIT;
     return exits;
 }
@@ -78,10 +78,10 @@ static void do_nothing(void *context)
 static void discount_threads(session *s, size_t threads, process_memory *harness)
 {
     process_memory before = pages_of_process();
-    for (crew idle = {0}; threads > 0; threads--) {
-        crew_start(&idle, MAIN_THREAD, do_nothing, NULL);
-        crew_wait(&idle, MAIN_THREAD);
-        crew_free(&idle);
+    for (thread_pool idle = {0}; threads > 0; threads--) {
+        thread_pool_start(&idle, MAIN_THREAD, do_nothing, NULL);
+        thread_pool_wait(&idle, MAIN_THREAD);
+        thread_pool_free(&idle);
         s->own_bytes += PAGE;
         announce_cost(s, 0, 0);
         s->status->beats++;
@@ -95,16 +95,16 @@ static void discount_threads(session *s, size_t threads, process_memory *harness
 static bool has_room_to_spare(const repetition *r)
 {
     const session *s = r->session;
-    size_t pool = s->subject.target->pool_size;
-    size_t room = pool ? pool : s->subject.takes_heap_limit ? 2 * MIB : 8 * MIB;
+    size_t pool = s->tested.target->pool_size;
+    size_t room = pool ? pool : s->tested.takes_heap_limit ? 2 * MIB : 8 * MIB;
     return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE &&
-           (s->subject.sandboxed || r->full_rounds >= ROOM_TO_SPARE);
+           (s->tested.sandboxed || r->full_rounds >= ROOM_TO_SPARE);
 }
 
 static size_t cost_of_round(const repetition *r)
 {
     size_t handovers = 0;
-    for (size_t i = 0; r->session->subject.target->thread_safe && i < r->count; i++)
+    for (size_t i = 0; r->session->tested.target->thread_safe && i < r->count; i++)
         handovers += r->body[i].thread != (i ? r->body[i - 1].thread : MAIN_THREAD);
     return r->count + r->peak / BYTES_LIKE_A_CALL + handovers * CALLS_LIKE_A_HANDOVER;
 }
@@ -139,7 +139,7 @@ static course watch_course(repetition *r)
     session *s = r->session;
     process_memory harness = {0};
     reading start = measure(s, harness), last = start;
-    size_t rises = 0, quiet_calls = 0, exits = s->subject.sandboxed ? 0 : thread_exits(r);
+    size_t rises = 0, quiet_calls = 0, exits = s->tested.sandboxed ? 0 : thread_exits(r);
     while (quiet_calls < PATIENCE_IN_CALLS && r->rounds < most_rounds(r)) {
         bool ran_out = r->always_fell_short;
         if (!run_rounds(r, r->rounds))
@@ -233,7 +233,7 @@ static bool judge_rounds(repetition *r, size_t rounds)
     s->null_resizes.count = s->null_resizes.with_errno = 0;
     if (!run_rounds(r, 1))
         return false;
-    if (s->null_resizes.count && s->subject.foreign)
+    if (s->null_resizes.count && s->tested.foreign)
         return judge_with_null_resizes(r, rounds);
     course c = follow(r, rounds);
     return judge_course(r, &c, RULE_UNBOUNDED_GROWTH);

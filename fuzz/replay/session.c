@@ -9,11 +9,11 @@ static void name_actor(session *s, actor who, const char *name)
     snprintf(s->status->actor_names[who], sizeof s->status->actor_names[who], "%s", name);
 }
 
-static session *assemble(const run_settings *settings, run_status *status, const subject *what,
-                         actor role)
+static session *assemble(const run_settings *settings, run_status *status,
+                         const tested_allocator *what, actor role)
 {
     session *s = new_zeroed(1, sizeof *s);
-    *s = (session){.settings = *settings, .status = status, .subject = *what, .role = role};
+    *s = (session){.settings = *settings, .status = status, .tested = *what, .role = role};
     s->memory = sandbox_new(SANDBOX_ZEROED);
     s->contract = (contract){.terms = what->terms, .found = &status->finding};
     s->contract.terms.min_alignment = what->target->min_alignment;
@@ -34,15 +34,16 @@ static session *assemble(const run_settings *settings, run_status *status, const
 
 session *session_open(const run_settings *settings, run_status *status, failure *why)
 {
-    subject what;
-    if (!subject_open(&what, settings, why))
+    tested_allocator what;
+    if (!tested_allocator_open(&what, settings, why))
         return NULL;
     session *s = assemble(settings, status, &what, ACTOR_TARGET);
-    if (what.companion) {
-        subject other = {what.companion,    what.companion->name, .tune = glibc_tune,
-                         .sandboxed = true, .resettable = true,   .terms = what.terms};
+    if (what.unmatched_glibc) {
+        tested_allocator other = {what.unmatched_glibc, what.unmatched_glibc->name,
+                                  .tune = glibc_tune,   .sandboxed = true,
+                                  .resettable = true,   .terms = what.terms};
         other.terms.poisons = false;
-        s->companion = assemble(settings, status, &other, ACTOR_COMPANION);
+        s->unmatched_glibc = assemble(settings, status, &other, ACTOR_UNMATCHED_GLIBC);
     }
     return s;
 }
@@ -59,7 +60,7 @@ bool run_guarded(session *s, bool (*task)(session *s, void *context), void *cont
         sandbox_catch_stop(s->memory, NULL);
         report_stop(&s->status->finding, s->status->actor == s->role
                                              ? s->memory
-                                             : s->subject.predictors[s->status->actor - 1]->memory);
+                                             : s->tested.predictors[s->status->actor - 1]->memory);
         return conclude(s);
     }
     sandbox_catch_stop(s->memory, &landing);
@@ -95,7 +96,7 @@ static void run_stretch(void *context)
 static void announce_thread(void *context)
 {
     const session *s = context;
-    s->subject.target->thread_start(s->heap);
+    s->tested.target->thread_start(s->heap);
 }
 
 void start_thread(session *s, unsigned thread)
@@ -105,33 +106,33 @@ void start_thread(session *s, unsigned thread)
         return;
     s->thread_is_running.items[thread] = true;
     s->own_bytes += PAGE; /* a sanitizer keeps a record of every thread for good */
-    if (s->subject.target->thread_start) {
-        crew_start(&s->crew, thread, announce_thread, s);
-        crew_wait(&s->crew, thread);
+    if (s->tested.target->thread_start) {
+        thread_pool_start(&s->threads, thread, announce_thread, s);
+        thread_pool_wait(&s->threads, thread);
     }
 }
 
 /* A target with a hook for it needs no real exit, and threads are slow to make. */
 void end_thread(session *s, unsigned thread)
 {
-    bool must_be_real = !s->subject.target->thread_exit;
-    for (size_t i = 0; i < s->subject.predictor_count; i++)
-        must_be_real |= s->subject.predictors[i]->knows_real_threads;
+    bool must_be_real = !s->tested.target->thread_exit;
+    for (size_t i = 0; i < s->tested.predictor_count; i++)
+        must_be_real |= s->tested.predictors[i]->knows_real_threads;
     s->thread_is_running.items[thread] = false;
     if (must_be_real)
-        crew_dismiss(&s->crew, thread);
+        thread_pool_end_thread(&s->threads, thread);
 }
 
 static void run_on_its_thread(session *s, stretch *work)
 {
     unsigned thread = work->first->thread;
-    if (thread == MAIN_THREAD || !s->subject.target->thread_safe) {
+    if (thread == MAIN_THREAD || !s->tested.target->thread_safe) {
         run_stretch(work);
         return;
     }
     start_thread(s, thread);
-    crew_start(&s->crew, thread, run_stretch, work);
-    crew_wait(&s->crew, thread);
+    thread_pool_start(&s->threads, thread, run_stretch, work);
+    thread_pool_wait(&s->threads, thread);
     if (work->ok && work->end[-1].kind == OP_THREAD_EXIT)
         end_thread(s, thread);
 }
@@ -162,14 +163,14 @@ static bool run_by_mode(session *s, const op *calls, size_t count)
         return true;
     if (calls[mode].kind == OP_REPEAT)
         return run_repeatedly(s, calls + rest, count - rest, calls[mode].size);
-    s->is_concurrent = s->subject.target->thread_safe;
+    s->is_concurrent = s->tested.target->thread_safe;
     return run_by_mode(s, calls + rest, count - rest);
 }
 
 bool session_run(session *s, const op *calls, size_t count)
 {
     return run_by_mode(s, calls, count) &&
-           (!s->companion || session_run(s->companion, calls, count));
+           (!s->unmatched_glibc || session_run(s->unmatched_glibc, calls, count));
 }
 
 static bool free_live_blocks(session *s, void *context)
@@ -177,7 +178,7 @@ static bool free_live_blocks(session *s, void *context)
     const contract *c = &s->contract;
     (void)context;
     FOR_EACH_EXTENT (e, &c->live)
-        call_target(s->subject.target, s->heap, &(op){.kind = OP_FREE}, (void *)e->start,
+        call_target(s->tested.target, s->heap, &(op){.kind = OP_FREE}, (void *)e->start,
                     c->slots.items[e->slot].size);
     return true;
 }
@@ -188,17 +189,17 @@ static void drop_heap(session *s)
     for (size_t thread = 0; thread < s->thread_is_running.capacity; thread++)
         if (s->thread_is_running.items[thread])
             end_thread(s, (unsigned)thread);
-    if (!s->subject.resettable)
+    if (!s->tested.resettable)
         run_guarded(s, free_live_blocks, NULL);
     contract_reset(&s->contract);
-    if (s->heap && s->subject.resettable && s->subject.target->destroy)
-        s->subject.target->destroy(s->heap);
-    s->heap = s->subject.resettable ? NULL : s->heap;
+    if (s->heap && s->tested.resettable && s->tested.target->destroy)
+        s->tested.target->destroy(s->heap);
+    s->heap = s->tested.resettable ? NULL : s->heap;
 }
 
 static bool create_heap(session *s, void *context)
 {
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     (void)context;
     if (!s->heap)
         sandbox_reset(s->memory, target->pool_size, target->state_size);
@@ -212,7 +213,7 @@ static bool create_heap(session *s, void *context)
         return check_empty_heap(s);
     }
     s->status->verdict = RUN_BAD_INPUT;
-    return fail(&s->status->error, "%s could not make an empty heap", s->subject.name);
+    return fail(&s->status->error, "%s could not make an empty heap", s->tested.name);
 }
 
 bool session_begin(session *s)
@@ -223,17 +224,18 @@ bool session_begin(session *s)
     s->status->misuse.fate = MISUSE_NONE;
     s->predicts = true;
     s->is_misused = s->is_disturbed = false;
-    s->is_concurrent = s->settings.all_at_once && s->subject.target->thread_safe;
+    s->is_concurrent = s->settings.all_at_once && s->tested.target->thread_safe;
     s->status->live_bytes = s->status->error_line = 0;
     apply_to_sanitizer(&s->settings);
     drop_heap(s);
     start_walks(s);
-    for (size_t i = 0; i < s->subject.predictor_count; i++) {
-        predictor *p = s->subject.predictors[i];
+    for (size_t i = 0; i < s->tested.predictor_count; i++) {
+        predictor *p = s->tested.predictors[i];
         p->reset(p);
         sandbox_set_limit(p->memory, s->settings.max_heap);
     }
-    return run_guarded(s, create_heap, NULL) && (!s->companion || session_begin(s->companion));
+    return run_guarded(s, create_heap, NULL) &&
+           (!s->unmatched_glibc || session_begin(s->unmatched_glibc));
 }
 
 static bool judge_end(session *s, void *context)
@@ -245,7 +247,8 @@ static bool judge_end(session *s, void *context)
 
 bool session_end(session *s)
 {
-    return run_guarded(s, judge_end, NULL) && (!s->companion || session_end(s->companion));
+    return run_guarded(s, judge_end, NULL) &&
+           (!s->unmatched_glibc || session_end(s->unmatched_glibc));
 }
 
 bool session_replay(session *s, const trace *t)
@@ -255,12 +258,12 @@ bool session_replay(session *s, const trace *t)
 
 void session_close(session *s)
 {
-    if (s->companion)
-        session_close(s->companion);
+    if (s->unmatched_glibc)
+        session_close(s->unmatched_glibc);
     drop_heap(s);
-    crew_free(&s->crew);
+    thread_pool_free(&s->threads);
     contract_free(&s->contract);
-    subject_close(&s->subject);
+    tested_allocator_close(&s->tested);
     sandbox_free(s->memory);
     free(s->unjudged.items);
     free(s->thread_is_running.items);

@@ -1,10 +1,10 @@
 /* The one replay loop: trace -> target -> judges -> finding. Every command and engine feeds it. */
 #pragma once
 
-#include "fuzz/replay/crew.h"
 #include "fuzz/replay/status.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/replay/thread_pool.h"
 #include "fuzz/replay/unjudged.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "trace/trace.h"
 
 typedef struct session session;
@@ -15,12 +15,12 @@ typedef void call_observer(void *context, session *s, const op *call, const call
 struct session {
     run_settings settings;
     run_status *status;
-    subject subject;
+    tested_allocator tested;
     sandbox *memory;
     void *heap;
     contract contract;
     parties parties;
-    session *companion;
+    session *unmatched_glibc;
     actor role;
 
     uint64_t calls; /* made in this trace */
@@ -47,7 +47,7 @@ struct session {
     } focus;
 
     held_blocks unjudged; /* in place of the contract's, when that is left out */
-    crew crew;
+    thread_pool threads;
     VECTOR(bool) thread_is_running;
 
     call_observer *observer;

@@ -25,13 +25,13 @@ static void direct_memory(const session *s, sandbox *memory, const op *call)
 
 void set_tunable(session *s, tunable which, size_t value)
 {
-    if (!s->subject.tune || has_tunable(&s->tunables, which))
+    if (!s->tested.tune || has_tunable(&s->tunables, which))
         return;
     s->tunables.given |= 1U << which;
     s->tunables.values[which] = value;
-    s->subject.tune(s->heap, which, value);
-    for (size_t i = 0; i < s->subject.predictor_count; i++)
-        s->subject.predictors[i]->tune(s->subject.predictors[i], which, value);
+    s->tested.tune(s->heap, which, value);
+    for (size_t i = 0; i < s->tested.predictor_count; i++)
+        s->tested.predictors[i]->tune(s->tested.predictors[i], which, value);
 }
 
 void direct(session *s, const op *call)
@@ -41,8 +41,8 @@ void direct(session *s, const op *call)
     s->is_disturbed |= call->kind == OP_FAIL_SYSTEM ||
                        (call->kind == OP_HEAP_LIMIT && call->size - 1 < FUZZING_MAX_HEAP - 1);
     direct_memory(s, s->memory, call);
-    for (size_t i = 0; i < s->subject.predictor_count; i++)
-        direct_memory(s, s->subject.predictors[i]->memory, call);
+    for (size_t i = 0; i < s->tested.predictor_count; i++)
+        direct_memory(s, s->tested.predictors[i]->memory, call);
 }
 
 /* Whether a realloc into another name took the block is known only now. */
@@ -58,14 +58,14 @@ static bool reject_moved_source(session *s, const op *call, const block *source)
 
 static bool predictors_agree(session *s, const op *call, const call_result *result)
 {
-    size_t count = s->subject.predictor_count;
+    size_t count = s->tested.predictor_count;
     if (!count || !s->predicts)
         return true;
     outcome outcomes[1 + MAX_PREDICTORS];
     outcomes[0] = outcome_of(result, s->memory);
     bool agree = true;
     for (size_t i = 0; i < count; i++) {
-        predictor *p = s->subject.predictors[i];
+        predictor *p = s->tested.predictors[i];
         s->status->actor = (actor)(ACTOR_FIRST_PREDICTOR + i);
         p->predict(p, call, &outcomes[i + 1]);
         agree = agree && same_outcome(&outcomes[0], &outcomes[i + 1]);
@@ -105,7 +105,7 @@ void announce_cost(session *s, size_t asked, size_t copied)
 bool adapt_call(const session *s, op *call, call_tally *tally)
 {
     op_kind asked = call->kind;
-    bool can_be_made = target_adapt(s->subject.target, call);
+    bool can_be_made = target_adapt(s->tested.target, call);
     tally->lacked += !can_be_made || call->kind != asked;
     return can_be_made;
 }
@@ -114,12 +114,11 @@ static call_result make_call(session *s, const op *call, const block *source)
 {
     bool shrinks_to_nothing = op_resizes(call) && source->start && !op_bytes(call);
     if (shrinks_to_nothing && s->null_resizes.are_made_as_free) {
-        call_target(s->subject.target, s->heap, &(op){.kind = OP_FREE}, source->start,
-                    source->size);
+        call_target(s->tested.target, s->heap, &(op){.kind = OP_FREE}, source->start, source->size);
         return (call_result){0};
     }
     s->earlier_refusals = sandbox_used(s->memory)->refusals;
-    call_result result = call_target(s->subject.target, s->heap, call, source->start, source->size);
+    call_result result = call_target(s->tested.target, s->heap, call, source->start, source->size);
     if (shrinks_to_nothing && !result.block && !result.is_emulated) {
         s->null_resizes.count++;
         s->null_resizes.with_errno += result.code != 0;
@@ -141,7 +140,7 @@ bool judge_call(session *s, const op *call)
         return judge_misuse(s, call);
     if (!has_judge(&s->settings, JUDGE_CONTRACT)) {
         status->live_bytes = SIZE_MAX; /* nobody counts, so the watchdog must allow for any */
-        make_unjudged_call(s->subject.target, s->heap, *call, &s->unjudged);
+        make_unjudged_call(s->tested.target, s->heap, *call, &s->unjudged);
         return true;
     }
     op adapted = *call;
@@ -155,7 +154,7 @@ bool judge_call(session *s, const op *call)
     announce_cost(s, bytes_at_stake(call), source->usable);
     s->is_disturbed |= call->kind == OP_MALLOPT;
     /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
-    if (s->settings.walks == WALK_FUZZING && s->subject.zeroes_for_calloc_only &&
+    if (s->settings.walks == WALK_FUZZING && s->tested.zeroes_for_calloc_only &&
         !s->settings.misuse)
         sandbox_set_backing(s->memory, call->kind == OP_CALLOC ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result = make_call(s, &adapted, source);
@@ -166,7 +165,7 @@ bool judge_call(session *s, const op *call)
     call_result told = result;
     if (s->ignores_slack)
         result.usable = op_allocates(call) ? op_promised_bytes(&adapted) : source->usable;
-    if (s->subject.yardstick)
+    if (s->tested.compared_glibc)
         note_difference(s, &adapted, &result, source);
     if (!judge_result_of(s, &adapted, &result)) {
         status->finding.function = adapted.kind + 1U;

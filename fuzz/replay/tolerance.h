@@ -1,7 +1,7 @@
 /* Findings that a run goes on past, because they do not harm the heap. */
 #pragma once
 
-#include "fuzz/replay/settings.h"
+#include "fuzz/targets/settings.h"
 #include "oracle/finding.h"
 
 /* For the calls whose bits are in `kinds`. False if a finding of this kind ends every run. */

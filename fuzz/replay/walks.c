@@ -26,7 +26,7 @@ void start_walks(session *s)
 
 static bool invariants_hold(session *s)
 {
-    const allocfuzz_target *target = s->subject.target;
+    const allocfuzz_target *target = s->tested.target;
     allocfuzz_fault fault;
     fault.rule = NULL;
     fault.detail[0] = 0;
@@ -39,13 +39,13 @@ static bool invariants_hold(session *s)
 
 static bool books_agree(session *s)
 {
-    const allocfuzz_target *target = s->subject.target;
-    if (!target->footprint || !s->subject.predictor_count || !s->predicts)
+    const allocfuzz_target *target = s->tested.target;
+    if (!target->footprint || !s->tested.predictor_count || !s->predicts)
         return true;
-    parties who = {1, {s->subject.name}};
+    parties who = {1, {s->tested.name}};
     size_t footprints[1 + MAX_PREDICTORS] = {target->footprint(s->heap)};
-    for (size_t i = 0; i < s->subject.predictor_count; i++) {
-        predictor *p = s->subject.predictors[i];
+    for (size_t i = 0; i < s->tested.predictor_count; i++) {
+        predictor *p = s->tested.predictors[i];
         if (!p->footprint)
             continue;
         s->status->actor = (actor)(ACTOR_FIRST_PREDICTOR + i);
@@ -58,12 +58,11 @@ static bool books_agree(session *s)
 
 static bool statistics_agree(session *s)
 {
-    for (size_t i = 0; s->subject.statistics && s->predicts && i < s->subject.predictor_count;
-         i++) {
-        predictor *p = s->subject.predictors[i];
+    for (size_t i = 0; s->tested.statistics && s->predicts && i < s->tested.predictor_count; i++) {
+        predictor *p = s->tested.predictors[i];
         if (!p->statistics)
             continue;
-        struct mallinfo2 actual = s->subject.statistics(s->heap), expected = p->statistics(p);
+        struct mallinfo2 actual = s->tested.statistics(s->heap), expected = p->statistics(p);
         if (!agree_on_statistics(&s->status->finding, &actual, &expected, p->name))
             return false;
         size_t ours = sandbox_used(s->memory)->discarded,
@@ -78,9 +77,9 @@ static bool statistics_agree(session *s)
 
 static bool bins_agree(session *s)
 {
-    const allocfuzz_target *target = s->subject.target;
-    for (size_t i = 0; target->walk_bins && s->predicts && i < s->subject.predictor_count; i++) {
-        predictor *p = s->subject.predictors[i];
+    const allocfuzz_target *target = s->tested.target;
+    for (size_t i = 0; target->walk_bins && s->predicts && i < s->tested.predictor_count; i++) {
+        predictor *p = s->tested.predictors[i];
         if (p->walk_bins && !agree_on_bins(&s->status->finding, target, s->heap,
                                            sandbox_system(s->memory)->origin, p))
             return false;
@@ -146,13 +145,13 @@ bool walk_after_call(session *s)
 /* A check that fails with no call made would fail every trace, and says nothing of any. */
 bool check_empty_heap(session *s)
 {
-    if (s->has_checked_empty_heap || !s->subject.foreign || invariants_hold(s))
+    if (s->has_checked_empty_heap || !s->tested.foreign || invariants_hold(s))
         return s->has_checked_empty_heap = true;
     s->status->verdict = RUN_BAD_INPUT;
     return fail(&s->status->error,
                 "%s: its check fails on the empty heap, before any call (%s: %s). Mend the check "
                 "or the heap's set-up, or leave the check out with --judges contract",
-                s->subject.name, s->status->finding.kind, s->status->finding.detail);
+                s->tested.name, s->status->finding.kind, s->status->finding.detail);
 }
 
 bool walk_at_end(session *s)

@@ -1,7 +1,7 @@
 /* How a reproducer reaches the allocator. */
 #pragma once
 
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "trace/trace.h"
 
 #include <stdio.h>

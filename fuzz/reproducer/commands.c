@@ -2,7 +2,7 @@
 
 #include "alloc/glibc_releases.h"
 #include "base/process.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>

@@ -1,10 +1,10 @@
 #include "fuzz/reproducer/reproducer.h"
 
-#include "fuzz/replay/subject.h"
 #include "fuzz/reproducer/commands.h"
 #include "fuzz/reproducer/expectations.h"
 #include "fuzz/reproducer/fragments.h"
 #include "fuzz/reproducer/script.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>

@@ -6,8 +6,8 @@
 
 #include "base/clock.h"
 #include "base/process.h"
+#include "fuzz/children/learn_profile.h"
 #include "fuzz/engine/worker.h"
-#include "fuzz/replay/sounding.h"
 #include "fuzz/standalone/children.h"
 #include "fuzz/standalone/payload.h"
 #include "fuzz/standalone/report.h"
@@ -33,7 +33,7 @@ void __sanitizer_cov_pcs_init(const uintptr_t *start, const uintptr_t *end);
 static job *the_job;
 static runner examiner;
 static accepted_list accepted;
-static ledger the_ledger;
+static bug_list the_bug_list;
 static mutator the_mutator;
 static bool only_replays;
 static const bug *found; /* and not yet reported, for want of an input that shows it */
@@ -92,10 +92,10 @@ static void finish(void)
 {
     /* With -fork, -jobs or -merge, other processes run the inputs. */
     if (the_job->traces || the_job->abandoned || the_job->broken_off)
-        report_run(&the_ledger, the_job);
+        report_run(&the_bug_list, the_job);
     if (!found)
         return;
-    report_bug(&the_ledger, found);
+    report_bug(&the_bug_list, found);
     notice("the run ended before a crash file could be written");
     _exit(EXIT_FINDING);
 }
@@ -114,11 +114,11 @@ void fuzzer_open(char **argv, bool replays)
         die("%s", why.text);
     if (runner_replay(&examiner, &(trace){0}) == RUN_BAD_INPUT)
         die("%s", examiner.status->error.text);
-    sound_out(&examiner, &the_job->profile);
-    the_ledger = (ledger){.runner = &examiner,
-                          .accepted = &accepted,
-                          .goes_on = accepted.count,
-                          .settings = the_job->settings};
+    learn_profile(&examiner, &the_job->profile);
+    the_bug_list = (bug_list){.runner = &examiner,
+                              .accepted = &accepted,
+                              .goes_on = accepted.count,
+                              .settings = the_job->settings};
     worker_join(the_job, features);
     mutator_init(&the_mutator, &the_job->profile);
     report_target(&examiner);
@@ -143,16 +143,16 @@ void fuzzer_try_out(void)
 /* Returns a new bug that is not accepted, or NULL. */
 static const bug *examine_suspect(job *j)
 {
-    ledger *l = &the_ledger;
+    bug_list *l = &the_bug_list;
     failure unused;
     suspect s = {
         .last = j->suspect_last, .claimed = j->suspicion, .seconds_left = SECONDS_TO_SHRINK};
     trace_decode(j->suspect.data, j->suspect.size, j->settings.misuse, &s.calls);
-    suspect_fate fate = ledger_examine(l, &s, &unused);
+    suspect_fate fate = bug_list_examine(l, &s, &unused);
     trace_free(&s.calls);
     j->has_suspect = false;
     if (fate == SUSPECT_DISMISSED) {
-        ledger_brief(l, j);
+        bug_list_brief(l, j);
         return NULL;
     }
     const bug *b = fate == SUSPECT_NEW ? &l->bugs.items[l->bugs.count - 1]
@@ -162,7 +162,7 @@ static const bug *examine_suspect(job *j)
     describe_finding_in(
         stderr, fate == SUSPECT_NEW ? "accepted: " : "a fault of the harness, and no finding: ",
         &b->finding, &b->calls);
-    ledger_brief(l, j);
+    bug_list_brief(l, j);
     return NULL;
 }
 
@@ -172,7 +172,7 @@ static bool shows_bug(const uint8_t *data, size_t size, const bug *b)
     trace calls = {0};
     const finding *seen = &examiner.status->finding;
     trace_decode(data, size, the_job->settings.misuse, &calls);
-    adopt_tolerances(&examiner.settings, &the_ledger.settings);
+    adopt_tolerances(&examiner.settings, &the_bug_list.settings);
     examiner.deadline = now() + SECONDS_FOR_A_REPLAY + examiner.settings.call_limit;
     bool fails = runner_replay(&examiner, &calls) == RUN_FOUND && !seen->is_harness_fault;
     trace_free(&calls);
@@ -182,7 +182,7 @@ static bool shows_bug(const uint8_t *data, size_t size, const bug *b)
 
 static _Noreturn void crash(void)
 {
-    report_bug(&the_ledger, found);
+    report_bug(&the_bug_list, found);
     abort();
 }
 

@@ -21,7 +21,7 @@ static void list_names(const char *text, path_list *names)
 
 void report_target(const runner *r)
 {
-    const foreign *f = r->session->subject.foreign;
+    const foreign *f = r->session->tested.foreign;
     path_list names = {0};
     for (size_t kind = 0; kind < NAMED_CALLS; kind++)
         if (f->symbols[kind][0])
@@ -35,7 +35,7 @@ void report_target(const runner *r)
         notice("left out: it calls the C library's own malloc, which is not under test");
 }
 
-static void print_command(const char *command, const ledger *l, const bug *b, const char *end)
+static void print_command(const char *command, const bug_list *l, const bug *b, const char *end)
 {
     char *flags = flags_for(&l->settings);
     fprintf(stderr, "  %s:  allocfuzz %s%s", command, command, flags);
@@ -50,7 +50,7 @@ static void print_command(const char *command, const ledger *l, const bug *b, co
     free(flags);
 }
 
-void report_bug(const ledger *l, const bug *b)
+void report_bug(const bug_list *l, const bug *b)
 {
     fprintf(stderr, "%s", b->log);
     describe_finding_in(stderr, "", &b->finding, &b->calls);
@@ -72,7 +72,7 @@ static void tell_of(uint64_t count, const char *text)
         notice("left out: %s: %zu", text, (size_t)count);
 }
 
-void report_run(const ledger *l, const job *j)
+void report_run(const bug_list *l, const job *j)
 {
     path_list names = {0};
     notice("judged %zu calls in %zu traces, and %zu blocks were granted",

@@ -139,7 +139,8 @@ def test_one_deviation_tells_a_buggy_build_from_its_fix():
 
 
 def test_the_manual_lists_every_kind():
-    sources = "".join(path.read_text() for folder in ["fuzz/replay", "oracle"] for path in (ROOT / folder).rglob("*.c"))
+    sources = "".join(path.read_text() for folder in ["fuzz/replay", "fuzz/children", "oracle"]
+                      for path in (ROOT / folder).rglob("*.c"))
     kinds = set(re.findall(r'\[(?:RULE|DEVIATION)_\w+\] =\s*{"([\w-]+)"', sources))
     for choice in re.findall(r'BY_(?:PROCESS|PREDICTORS),\s*((?:[^,"]*"[\w-]+")+)', sources):
         kinds |= set(re.findall(r'"([\w-]+)"', choice))

@@ -13,7 +13,7 @@
 
 enum {
     MARK = 7000,
-    MANY = 150000, /* calls, enough for a lane to get a desk */
+    MANY = 150000, /* calls, enough for a log to get a desk */
     TURNS = 2000,
     WORKERS = 4,
     BOXES = 16,

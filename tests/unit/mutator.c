@@ -1,5 +1,5 @@
 #include "fuzz/mutate/mutator.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "tests/trace/rules.h"
 #include "trace/binary.h"
 

@@ -1,4 +1,4 @@
-/* Reads the recorder's files: merges the lanes by their stamps, holding one chunk for each. */
+/* Reads the recorder's files: merges the logs by their stamps, holding one chunk for each. */
 #include "trace/import/history.h"
 #include "trace/import/import.h"
 #include "trace/recorder/format.h"
@@ -187,7 +187,7 @@ static void load_chunk(recording_reader *r)
     r->is_cut = !input_has(in, r->coming.size);
     size_t size = min_size(r->coming.size, input_at_hand(in)) - sizeof r->coming;
     cursor *c = new_zeroed(1, sizeof *c + size);
-    *c = (cursor){r->coming.stamp, r->offset, .call.thread = r->coming.lane, .next = c->data,
+    *c = (cursor){r->coming.stamp, r->offset, .call.thread = r->coming.thread_log, .next = c->data,
                   .end = c->data + size};
     memcpy(c->data, in->next + sizeof r->coming, size);
     in->next += sizeof r->coming + size;
@@ -247,7 +247,7 @@ bool read_recording(const reading *job)
             load_chunk(&r);
         else
             play_earliest(&r);
-        /* Other lanes' chunks may be among what is lost, with the calls that gave out addresses. */
+        /* Other logs' chunks may be among what is lost, with the calls that gave out addresses. */
         if (r.is_cut && r.history.thread_count)
             r.history.unseen_until = UINT64_MAX;
     }

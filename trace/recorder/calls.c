@@ -1,5 +1,5 @@
 /* The malloc family, each passed on to the next library that has it. */
-#include "trace/recorder/lanes.h"
+#include "trace/recorder/thread_logs.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -58,7 +58,7 @@ EXPORT void *malloc(size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_MALLOC, NULL, 0, size);
+    thread_log *l = begin_call(EVENT_MALLOC, NULL, 0, size);
     return end_with_result(l, next.malloc(size));
 }
 
@@ -66,7 +66,7 @@ EXPORT void free(void *ptr)
 {
     if (!is_ready())
         return;
-    lane *l = NULL;
+    thread_log *l = NULL;
     if (ptr)
         l = begin_call(EVENT_FREE, ptr, 0, 0);
     else if (!is_outside_thread_life())
@@ -79,7 +79,7 @@ EXPORT void *calloc(size_t nmemb, size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_CALLOC, NULL, nmemb, size);
+    thread_log *l = begin_call(EVENT_CALLOC, NULL, nmemb, size);
     return end_with_result(l, next.calloc(nmemb, size));
 }
 
@@ -87,7 +87,7 @@ EXPORT void *realloc(void *ptr, size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_REALLOC, ptr, 0, size);
+    thread_log *l = begin_call(EVENT_REALLOC, ptr, 0, size);
     return end_with_result(l, next.realloc(ptr, size));
 }
 
@@ -97,7 +97,7 @@ EXPORT void *reallocarray(void *ptr, size_t nmemb, size_t size)
     if (!is_ready())
         return NULL;
     size_t product;
-    lane *l = begin_call(EVENT_REALLOCARRAY, ptr, nmemb, size);
+    thread_log *l = begin_call(EVENT_REALLOCARRAY, ptr, nmemb, size);
     if (!__builtin_mul_overflow(nmemb, size, &product))
         return end_with_result(l, realloc(ptr, product));
     errno = ENOMEM;
@@ -108,7 +108,7 @@ EXPORT void *memalign(size_t alignment, size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_MEMALIGN, NULL, alignment, size);
+    thread_log *l = begin_call(EVENT_MEMALIGN, NULL, alignment, size);
     return end_with_result(l, next.memalign(alignment, size));
 }
 
@@ -116,7 +116,7 @@ EXPORT void *aligned_alloc(size_t alignment, size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_ALIGNED_ALLOC, NULL, alignment, size);
+    thread_log *l = begin_call(EVENT_ALIGNED_ALLOC, NULL, alignment, size);
     return end_with_result(l, next.aligned_alloc(alignment, size));
 }
 
@@ -124,7 +124,7 @@ EXPORT int posix_memalign(void **memptr, size_t alignment, size_t size)
 {
     if (!is_ready())
         return ENOMEM;
-    lane *l = begin_call(EVENT_POSIX_MEMALIGN, NULL, alignment, size);
+    thread_log *l = begin_call(EVENT_POSIX_MEMALIGN, NULL, alignment, size);
     int code = next.posix_memalign(memptr, alignment, size);
     end_with_result(l, code ? NULL : *memptr);
     return code;
@@ -134,7 +134,7 @@ EXPORT void *valloc(size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_VALLOC, NULL, 0, size);
+    thread_log *l = begin_call(EVENT_VALLOC, NULL, 0, size);
     return end_with_result(l, next.valloc(size));
 }
 
@@ -142,7 +142,7 @@ EXPORT void *pvalloc(size_t size)
 {
     if (!is_ready())
         return NULL;
-    lane *l = begin_call(EVENT_PVALLOC, NULL, 0, size);
+    thread_log *l = begin_call(EVENT_PVALLOC, NULL, 0, size);
     return end_with_result(l, next.pvalloc(size));
 }
 
@@ -150,7 +150,7 @@ EXPORT size_t malloc_usable_size(void *ptr)
 {
     if (!is_ready())
         return 0;
-    lane *l = begin_call(EVENT_USABLE_SIZE, ptr, 0, 0);
+    thread_log *l = begin_call(EVENT_USABLE_SIZE, ptr, 0, 0);
     size_t size = next.malloc_usable_size(ptr);
     end_call(l);
     return size;
@@ -160,7 +160,7 @@ EXPORT int malloc_trim(size_t pad)
 {
     if (!is_ready())
         return 0;
-    lane *l = begin_call(EVENT_TRIM, NULL, 0, pad);
+    thread_log *l = begin_call(EVENT_TRIM, NULL, 0, pad);
     int released = next.malloc_trim(pad);
     end_call(l);
     return released;
@@ -170,7 +170,7 @@ EXPORT int mallopt(int param, int val)
 {
     if (!is_ready())
         return 0;
-    lane *l = begin_call(EVENT_MALLOPT, NULL, (unsigned)param, (unsigned)val);
+    thread_log *l = begin_call(EVENT_MALLOPT, NULL, (unsigned)param, (unsigned)val);
     int accepted = next.mallopt(param, val);
     end_call(l);
     return accepted;

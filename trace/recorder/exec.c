@@ -1,7 +1,7 @@
 /* Keeps the recorder in the programs that a process runs, whatever environment it gives them.
  * Only the stack is used, because the caller may be the child of a vfork. */
-#include "trace/recorder/lanes.h"
 #include "trace/recorder/settings.h"
+#include "trace/recorder/thread_logs.h"
 
 #include <dlfcn.h>
 #include <spawn.h>

@@ -195,7 +195,7 @@ bool file_clear_desk(recording_file *file, chunk_header *desk, size_t *place, ui
     size_t from = file->header->length;
     size_t to = from + desk->size;
     size_t body = desk->size - sizeof *desk;
-    chunk_header empty = {desk->size, desk->lane, .stamp = stamp};
+    chunk_header empty = {desk->size, desk->thread_log, .stamp = stamp};
     int descriptor = reopen(file);
     bool has_grown = descriptor >= 0 && may_grow_to(to) &&
                      (!*place || write_at(descriptor, desk + 1, body, *place + sizeof *desk)) &&

@@ -1,10 +1,10 @@
 /* The recorder's file: a header, then chunks of events. docs/recording.md describes it.
  *
- * Each thread writes to a lane of its own, so none waits for another. A lane is a series of chunks,
- * and stamps put the lanes' events in one order. No event in a chunk, or in any later chunk, is
+ * Each thread writes to a log of its own, so none waits for another. A log is a series of chunks,
+ * and stamps put the logs' events in one order. No event in a chunk, or in any later chunk, is
  * older than that chunk's stamp, so a reader can merge them without seeking.
  *
- * A fresh page of a mapping costs more than all the events that fit in it. So a busy lane keeps one
+ * A fresh page of a mapping costs more than all the events that fit in it. So a busy log keeps one
  * chunk as its desk, and copies that to its place in the file whenever it is full. A desk stands in
  * for the later chunk that has its stamp. */
 #pragma once
@@ -34,8 +34,8 @@ typedef struct {
 } recording_header;
 
 typedef struct {
-    uint32_t size; /* with this header */
-    uint16_t lane; /* 0 is the main thread's */
+    uint32_t size;       /* with this header */
+    uint16_t thread_log; /* 0 is the main thread's */
     uint16_t is_desk;
     uint64_t stamp;
 } chunk_header;

@@ -1,4 +1,4 @@
-#include "fuzz/replay/cause.h"
+#include "fuzz/children/cause.h"
 
 #include "oracle/contract/results.h"
 
@@ -97,7 +97,7 @@ static bool blame_usable_size(runner *r, const trace *t, finding *f)
 {
     static const char *const damage[] = {"overlap", "block-changed", "outside-heap", "crash",
                                          "abort",   "exit",          "hang",         NULL};
-    if (!r->session->subject.target->usable_size ||
+    if (!r->session->tested.target->usable_size ||
         !(is_any_of(f->kind, damage) || f->judge == BY_INVARIANTS))
         return false;
     trace raised = {0};
@@ -118,7 +118,7 @@ static bool blame_usable_size(runner *r, const trace *t, finding *f)
 
 void name_cause(runner *r, const trace *t, finding *f)
 {
-    if (!r->session->subject.foreign || f->is_harness_fault || t->count > LONGEST_EXAMINED ||
+    if (!r->session->tested.foreign || f->is_harness_fault || t->count > LONGEST_EXAMINED ||
         r->settings.all_at_once || trace_mode_index(t->items, t->count) < t->count)
         return;
     run_status *found = new_zeroed(1, sizeof *found);

@@ -1,13 +1,13 @@
 /* Replaying a file of any length, in memory that follows its live blocks. */
 #pragma once
 
-#include "fuzz/replay/runner.h"
+#include "fuzz/children/runner.h"
 #include "trace/read.h"
 #include "trace/write.h"
 
 /* Runs in the child, for each call that passed the judges. */
-typedef void playback_observer(void *context, FILE *out, session *s, const op *call, op_names names,
-                               const call_result *result);
+typedef void call_watcher(void *context, FILE *out, session *s, const op *call, op_names names,
+                          const call_result *result);
 
 typedef struct {
     const char *path;
@@ -17,19 +17,19 @@ typedef struct {
     bool is_rereadable, streamed;
     const char *saved_kind; /* of the finding that the file is said to show; or NULL */
 
-    playback_observer *observer;
+    call_watcher *observer;
     void (*after_last_call)(void *context, session *s); /* in the child too; or NULL */
     void *observer_context;
-} playback;
+} trace_file;
 
 /* Reads the whole file once, so that an input error comes before any result. */
-bool playback_open(playback *p, const char *path, const run_settings *settings, failure *why);
-void playback_close(playback *p);
+bool trace_file_open(trace_file *p, const char *path, const run_settings *settings, failure *why);
+void trace_file_close(trace_file *p);
 /* All of its calls, into an empty trace. */
-bool playback_load(const playback *p, trace *t, failure *why);
+bool trace_file_load(const trace_file *p, trace *t, failure *why);
 
 /* Where walks were spaced, goes back over a failure to find its first bad call. On RUN_BAD_INPUT
  * the status's error names the file and line. */
-verdict playback_run(playback *p, runner *r);
+verdict trace_file_run(trace_file *p, runner *r);
 /* Call `number`, counted from 1, as the file names it. False if there is no such call. */
-bool playback_call(const playback *p, uint64_t number, op *call, op_text *text);
+bool trace_file_call(const trace_file *p, uint64_t number, op *call, op_text *text);

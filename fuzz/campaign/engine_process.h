@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fuzz/campaign/engines.h"
-#include "fuzz/replay/watchdog.h"
+#include "fuzz/children/watchdog.h"
 
 typedef struct {
     const engine *engine;
@@ -14,13 +14,13 @@ typedef struct {
     unsigned starts, fruitless_starts;
     uint64_t traces_at_start;
     watchdog watchdog;
-} lane;
+} engine_process;
 
-void lane_open(lane *l, const engine *e, engine_place place, const profile *p);
+void engine_process_open(engine_process *l, const engine *e, engine_place place, const profile *p);
 /* Starts the engine if it is not running, collects a dead worker's trace, and kills a worker that
  * hangs or eats memory. Fails when the engine cannot be kept running. */
-bool lane_tend(lane *l, failure *why);
-void lane_ask_to_stop(lane *l);
-/* Waits for every process of the lane to be gone. */
-void lane_stop(lane *l);
-void lane_close(lane *l);
+bool engine_process_tend(engine_process *l, failure *why);
+void engine_process_ask_to_stop(engine_process *l);
+/* Waits for every process of the engine to be gone. */
+void engine_process_stop(engine_process *l);
+void engine_process_close(engine_process *l);

@@ -7,9 +7,9 @@
 
 #include "fuzz/engine/job.h"
 
-typedef struct remote remote;
+typedef struct target_child target_child;
 
-remote *remote_open(job *j, const run_settings *settings, uint8_t *features);
+target_child *target_child_open(job *j, const run_settings *settings, uint8_t *features);
 /* Leaves the verdict in the job's status. On a finding `*history` is all that the process ran, from
  * `*last` on this trace. */
-void remote_run(remote *r, const trace *t, const trace **history, size_t *last);
+void target_child_run(target_child *r, const trace *t, const trace **history, size_t *last);

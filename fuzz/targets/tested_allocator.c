@@ -1,4 +1,4 @@
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 
 #include "alloc/dlmalloc/target.h"
 #include "alloc/mtpool/target.h"
@@ -13,19 +13,19 @@
 
 typedef struct {
     const char *name;
-    bool (*open)(subject *s, const run_settings *settings, failure *why);
+    bool (*open)(tested_allocator *s, const run_settings *settings, failure *why);
     const size_t *boundaries; /* chunk sizes at which its policy changes, ending with 0 */
     policy policy;
 } built_in;
 
-static bool add_predictor(subject *s, predictor *p)
+static bool add_predictor(tested_allocator *s, predictor *p)
 {
     if (p)
         s->predictors[s->predictor_count++] = p;
     return p;
 }
 
-static bool add_model(subject *s, const run_settings *settings)
+static bool add_model(tested_allocator *s, const run_settings *settings)
 {
     return !has_judge(settings, JUDGE_MODEL) || add_predictor(s, model_for(settings));
 }
@@ -35,7 +35,7 @@ static bool wants_reference(const run_settings *settings)
     return has_judge(settings, JUDGE_REFERENCE) && !settings->concurrent;
 }
 
-static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why)
+static bool open_ptmalloc(tested_allocator *s, const run_settings *settings, failure *why)
 {
     ptmalloc_follow(settings->glibc_release);
     s->target = &ptmalloc_target;
@@ -46,10 +46,10 @@ static bool open_ptmalloc(subject *s, const run_settings *settings, failure *why
         return true;
     if (settings->glibc_standing == GLIBC_MATCHED)
         return add_predictor(s, glibc_open_reference(glibc_path(settings), settings->misuse, why));
-    return (s->companion = glibc_open_target(glibc_path(settings), true, why));
+    return (s->unmatched_glibc = glibc_open_target(glibc_path(settings), true, why));
 }
 
-static bool open_glibc(subject *s, const run_settings *settings, failure *why)
+static bool open_glibc(tested_allocator *s, const run_settings *settings, failure *why)
 {
     s->terms.poisons = false;
     s->tune = glibc_tune;
@@ -61,14 +61,14 @@ static bool open_glibc(subject *s, const run_settings *settings, failure *why)
     return s->target;
 }
 
-static bool open_dlmalloc(subject *s, const run_settings *settings, failure *why)
+static bool open_dlmalloc(tested_allocator *s, const run_settings *settings, failure *why)
 {
     (void)why;
     s->target = &dlmalloc_target;
     return add_model(s, settings);
 }
 
-static bool open_mtpool(subject *s, const run_settings *settings, failure *why)
+static bool open_mtpool(tested_allocator *s, const run_settings *settings, failure *why)
 {
     (void)why;
     s->target = &mtpool_target;
@@ -136,10 +136,10 @@ bool has_source_code(const run_settings *settings)
            (is_built_in(settings->target) && strcmp(settings->target, "glibc") != 0);
 }
 
-static bool open_built_in(subject *s, const built_in *known, const run_settings *settings,
+static bool open_built_in(tested_allocator *s, const built_in *known, const run_settings *settings,
                           failure *why)
 {
-    *s = (subject){
+    *s = (tested_allocator){
         .name = known->name,
         .sandboxed = true,
         .resettable = true,
@@ -153,14 +153,14 @@ static bool open_built_in(subject *s, const built_in *known, const run_settings 
 }
 
 /* It has no other judge, so more of each block is filled. It may read live blocks as it likes. */
-static bool open_foreign(subject *s, const run_settings *settings, failure *why)
+static bool open_foreign(tested_allocator *s, const run_settings *settings, failure *why)
 {
     const foreign *f = foreign_open(&settings->foreign, settings->target, why);
     if (!f)
         return false;
     bool has_pool = f->target.pool_size,
          is_in_sandbox = has_pool || (f->kind == FOREIGN_LAB && f->asks_the_system);
-    *s = (subject){
+    *s = (tested_allocator){
         .target = &f->target,
         .name = base_name(f->target.name),
         .sandboxed = is_in_sandbox,
@@ -174,7 +174,7 @@ static bool open_foreign(subject *s, const run_settings *settings, failure *why)
     return true;
 }
 
-bool subject_open(subject *s, const run_settings *settings, failure *why)
+bool tested_allocator_open(tested_allocator *s, const run_settings *settings, failure *why)
 {
     const built_in *known = built_in_named(settings->target);
     if (!known && !settings->foreign.library[0])
@@ -185,13 +185,13 @@ bool subject_open(subject *s, const run_settings *settings, failure *why)
         return false;
     return !settings->against_glibc || follows_glibc(settings->target) ||
            settings->glibc_standing == GLIBC_LEFT_OUT ||
-           (s->yardstick = glibc_open_reference(glibc_path(settings), false, why));
+           (s->compared_glibc = glibc_open_reference(glibc_path(settings), false, why));
 }
 
-void subject_close(subject *s)
+void tested_allocator_close(tested_allocator *s)
 {
-    if (s->yardstick)
-        s->yardstick->close(s->yardstick);
+    if (s->compared_glibc)
+        s->compared_glibc->close(s->compared_glibc);
     for (size_t i = 0; i < s->predictor_count; i++)
         s->predictors[i]->close(s->predictors[i]);
 }
@@ -212,7 +212,7 @@ void glibc_profile(profile *p)
     describe_built_in(built_in_named("glibc"), p);
 }
 
-void subject_profile(const subject *s, const run_settings *settings, profile *p)
+void tested_allocator_profile(const tested_allocator *s, const run_settings *settings, profile *p)
 {
     if (s->foreign)
         *p = (profile){.offered = (2U << OP_THREAD_EXIT) - 1,

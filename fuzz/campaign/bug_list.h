@@ -21,7 +21,7 @@ typedef struct {
     size_t unconfirmed;       /* suspects that a fresh process ran clean */
     path_list unconfirmed_kinds;
     path_list not_replayed; /* the folders of saved findings that were left out */
-} ledger;
+} bug_list;
 
 typedef struct {
     trace calls;
@@ -38,13 +38,13 @@ typedef enum {
     SUSPECT_UNSAVED,
 } suspect_fate;
 
-suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why);
+suspect_fate bug_list_examine(bug_list *l, const suspect *s, failure *why);
 /* Tells an engine how to get past the bugs so far. */
-void ledger_brief(const ledger *l, job *j);
+void bug_list_brief(const bug_list *l, job *j);
 /* Takes over a saved finding, as known or as fixed. False, and it stays the caller's, if it fails
  * with another kind than it was saved with: it may then be tried again, past the other bugs. */
-bool ledger_recall(ledger *l, bug *b, bool goes_past_others);
+bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others);
 /* Those that the user has not accepted. */
-size_t ledger_open_bugs(const ledger *l);
-size_t ledger_open_harness_faults(const ledger *l);
-void ledger_free(ledger *l);
+size_t bug_list_open_bugs(const bug_list *l);
+size_t bug_list_open_harness_faults(const bug_list *l);
+void bug_list_free(bug_list *l);

@@ -11,11 +11,11 @@ typedef struct {
     char *trace, *reproducer;
     char *source;  /* the file to blame, as bytes; NULL when there is none */
     unsigned line; /* in it, or 0 */
-} dossier;
+} report_facts;
 
 /* Paths are relative to the working folder where they lie below it, and otherwise absolute. */
-dossier dossier_of(const campaign *c, const bug *b);
-void dossier_free(dossier *d);
+report_facts report_facts_of(const campaign *c, const bug *b);
+void report_facts_free(report_facts *d);
 
 /* "new", "known" or "accepted". */
 const char *standing_of(const bug *b);

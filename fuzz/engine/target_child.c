@@ -1,4 +1,4 @@
-#include "fuzz/engine/remote.h"
+#include "fuzz/engine/target_child.h"
 
 #include "alloc/system/pages.h"
 #include "base/clock.h"
@@ -27,7 +27,7 @@ struct shared_results {
     bool is_bloated;
 };
 
-struct remote {
+struct target_child {
     timetable timetable;
     job *job;
     runner lasting, single; /* the second is for traces that cannot be part of a history */
@@ -42,13 +42,13 @@ struct remote {
 static void report_back(session *s, void *context)
 {
     static unsigned traces;
-    remote *r = context;
+    target_child *r = context;
     features_end_trace(s);
     if (++traces % 16 == 0 || s->status->live_bytes > LARGEST_PROCESS)
         r->shared->is_bloated = pages_of_process().resident > LARGEST_PROCESS;
 }
 
-static void open_runner(remote *r, runner *run, const run_settings *settings)
+static void open_runner(target_child *r, runner *run, const run_settings *settings)
 {
     failure why;
     if (!runner_open(run, settings, &why))
@@ -59,17 +59,17 @@ static void open_runner(remote *r, runner *run, const run_settings *settings)
     features_listen(run->session, r->shared->features);
 }
 
-remote *remote_open(job *j, const run_settings *settings, uint8_t *features)
+target_child *target_child_open(job *j, const run_settings *settings, uint8_t *features)
 {
-    remote *r = new_zeroed(1, sizeof *r);
-    *r = (remote){.job = j, .features = features, .shared = new_shared(sizeof *r->shared)};
+    target_child *r = new_zeroed(1, sizeof *r);
+    *r = (target_child){.job = j, .features = features, .shared = new_shared(sizeof *r->shared)};
     open_runner(r, &r->lasting, settings);
     open_runner(r, &r->single, settings);
     return r;
 }
 
 /* With slots of its own, and then a free for each block that it leaves. */
-static void append_to_history(remote *r, const trace *t)
+static void append_to_history(target_child *r, const trace *t)
 {
     uint32_t base = r->slots;
     bool refuses = false;
@@ -98,11 +98,11 @@ static void append_to_history(remote *r, const trace *t)
 }
 
 /* What the campaign has learnt since the child began holds only for the next one. */
-static void follow_orders(remote *r, runner *run)
+static void follow_orders(target_child *r, runner *run)
 {
     job *j = r->job;
     finding hang = {.kind = "hang"};
-    blame(&hang, run->session->subject.name);
+    blame(&hang, run->session->tested.name);
     run->settings.call_limit = job_knows(j, &hang) ? KNOWN_HANG_LIMIT : SUSPECT_CALL_LIMIT;
     if (adopt_tolerances(&run->settings, &j->settings) || r->shared->is_bloated)
         runner_dismiss(run);
@@ -114,7 +114,7 @@ static void copy_example(char *to, const char *from, size_t size)
         raw_copy(to, from, size);
 }
 
-static void take_results(remote *r, const runner *run)
+static void take_results(target_child *r, const runner *run)
 {
     run_status *from = run->status, *to = &r->job->status;
     /* It may simply be writing all of a huge block, which is its right. */
@@ -148,7 +148,7 @@ static bool fits_in_history(const trace *t)
     return trace_mode_index(t->items, t->count) == t->count;
 }
 
-static void run_after_history(remote *r, const trace *t, const trace **history, size_t *last)
+static void run_after_history(target_child *r, const trace *t, const trace **history, size_t *last)
 {
     if (r->history.count > LONGEST_HISTORY)
         runner_dismiss(&r->lasting);
@@ -160,10 +160,10 @@ static void run_after_history(remote *r, const trace *t, const trace **history, 
     runner_continue(&r->lasting, r->history.items + *last, r->history.count - *last);
 }
 
-void remote_run(remote *r, const trace *t, const trace **history, size_t *last)
+void target_child_run(target_child *r, const trace *t, const trace **history, size_t *last)
 {
     double start = now();
-    bool is_resettable = r->lasting.session->subject.resettable, misuse = r->job->settings.misuse;
+    bool is_resettable = r->lasting.session->tested.resettable, misuse = r->job->settings.misuse;
     bool stands_alone = !is_resettable && (misuse || !fits_in_history(t));
     runner *run = stands_alone ? &r->single : &r->lasting;
     run->deadline = start + SECONDS_FOR_A_TRACE;

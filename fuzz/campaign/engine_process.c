@@ -1,4 +1,4 @@
-#include "fuzz/campaign/lane.h"
+#include "fuzz/campaign/engine_process.h"
 
 #include "base/clock.h"
 
@@ -19,15 +19,15 @@ enum {
 /* Once a hang is known, more of them are not worth the wait. */
 #define KNOWN_HANG_LIMIT 0.1
 
-void lane_open(lane *l, const engine *e, engine_place place, const profile *p)
+void engine_process_open(engine_process *l, const engine *e, engine_place place, const profile *p)
 {
-    *l = (lane){.engine = e, .place = place};
+    *l = (engine_process){.engine = e, .place = place};
     l->job = job_new(&l->job_descriptor);
     l->job->settings = *place.settings;
     l->job->profile = *p;
 }
 
-static int open_log(const lane *l, int flags)
+static int open_log(const engine_process *l, int flags)
 {
     char *path = new_text("%s/engine-%u.log", l->place.work, l->place.index);
     int log = open(path, flags | O_CLOEXEC, 0600);
@@ -35,7 +35,7 @@ static int open_log(const lane *l, int flags)
     return log;
 }
 
-static bool start(lane *l, failure *why)
+static bool start(engine_process *l, failure *why)
 {
     engine_place place = l->place;
     place.seed = l->job->seed = scramble(place.seed + place.index) + l->starts++;
@@ -52,7 +52,7 @@ static bool start(lane *l, failure *why)
     return true;
 }
 
-static bool fail_with_log(const lane *l, failure *why)
+static bool fail_with_log(const engine_process *l, failure *why)
 {
     char tail[LOG_TAIL + 1] = {0};
     int log = open_log(l, O_RDONLY);
@@ -65,7 +65,7 @@ static bool fail_with_log(const lane *l, failure *why)
     return fail(why, "the engine %s keeps stopping; its last words:\n%s", l->engine->name, tail);
 }
 
-static void watch_worker(lane *l)
+static void watch_worker(engine_process *l)
 {
     job *j = l->job;
     finding f = {.kind = "hang"};
@@ -83,7 +83,7 @@ static void watch_worker(lane *l)
     kill(l->watchdog.process, SIGKILL);
 }
 
-bool lane_tend(lane *l, failure *why)
+bool engine_process_tend(engine_process *l, failure *why)
 {
     if (!l->process)
         return start(l, why);
@@ -97,13 +97,13 @@ bool lane_tend(lane *l, failure *why)
     return l->fruitless_starts < MAX_FRUITLESS_STARTS || fail_with_log(l, why);
 }
 
-void lane_ask_to_stop(lane *l)
+void engine_process_ask_to_stop(engine_process *l)
 {
     if (l->process)
         kill(l->process, SIGTERM);
 }
 
-void lane_stop(lane *l)
+void engine_process_stop(engine_process *l)
 {
     if (!l->process)
         return;
@@ -115,7 +115,7 @@ void lane_stop(lane *l)
     l->process = 0;
 }
 
-void lane_close(lane *l)
+void engine_process_close(engine_process *l)
 {
     engine_command_free(&l->command);
     job_free(l->job);

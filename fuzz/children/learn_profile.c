@@ -1,6 +1,6 @@
 /* Size classes show in the usable size, or else in the distance between blocks. Thresholds show in
  * a change of neighbourhood, and in the constants that the code compares with. */
-#include "fuzz/replay/sounding.h"
+#include "fuzz/children/learn_profile.h"
 
 #include "base/clock.h"
 
@@ -19,7 +19,7 @@ static call_result make(session *s, op call, void *source, size_t size)
 {
     s->status->beats++;
     s->status->bulk_bytes = s->status->live_bytes = 2 * call.size;
-    return call_target(s->subject.target, s->heap, &call, source, size);
+    return call_target(s->tested.target, s->heap, &call, source, size);
 }
 
 static call_result take(session *s, size_t size)
@@ -37,7 +37,7 @@ static void give(session *s, void *block, size_t size)
 static size_t class_of(session *s, size_t size)
 {
     char *blocks[3] = {0};
-    size_t mark = SIZE_MAX, count = s->subject.target->usable_size ? 1 : COUNT_OF(blocks);
+    size_t mark = SIZE_MAX, count = s->tested.target->usable_size ? 1 : COUNT_OF(blocks);
     for (size_t i = 0; i < count; i++) {
         call_result result = take(s, size);
         blocks[i] = result.block;
@@ -121,16 +121,16 @@ static void probe(session *s, FILE *out, void *context)
             profile_add_boundary(p, last_alike(s, strategy_of, size, 2 * size));
     find_classes(s, p, largest);
     p->huge_malloc_is_slow = !is_cheap(s, (op){.kind = OP_MALLOC, .size = 256 * MIB});
-    p->huge_calloc_is_quick = s->subject.target->calloc &&
+    p->huge_calloc_is_quick = s->tested.target->calloc &&
                               is_cheap(s, (op){.kind = OP_CALLOC, .arg = 1, .size = 256 * MIB});
     if (!p->pool_size && !p->max_heap && !p->huge_malloc_is_slow)
         measure_pool(s, p);
 }
 
-void sound_out(runner *r, profile *p)
+void learn_profile(runner *r, profile *p)
 {
-    const subject *target = &r->session->subject;
-    subject_profile(target, &r->settings, p);
+    const tested_allocator *target = &r->session->tested;
+    tested_allocator_profile(target, &r->settings, p);
     if (!target->foreign)
         return;
     profile *shared = new_shared(sizeof *shared);

@@ -1,11 +1,11 @@
-#include "fuzz/replay/runner.h"
+#include "fuzz/children/runner.h"
 
 #include "alloc/system/pages.h"
 #include "base/clock.h"
 #include "base/process.h"
-#include "fuzz/replay/autopsy.h"
+#include "fuzz/children/crash_log.h"
+#include "fuzz/children/watchdog.h"
 #include "fuzz/replay/tolerance.h"
-#include "fuzz/replay/watchdog.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -92,7 +92,7 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
         if (number != SIGTTOU)
             signal(number, SIG_DFL);
     catch_faults(r->status);
-    if (r->layout && r->session->subject.foreign)
+    if (r->layout && r->session->tested.foreign)
         pages_shift_layout(r->layout);
     feed(r->session, out, context);
     r->status->waits = true;
@@ -137,7 +137,7 @@ static bool is_overdue(runner *r)
 static child_state watch(runner *r, int *wait_status)
 {
     watchdog dog = {r->child, r->settings.call_limit, r->settings.memory_limit,
-                    r->hurried && r->session->subject.foreign, .beats = 0};
+                    r->hurried && r->session->tested.foreign, .beats = 0};
     struct pollfd ends[] = {{.fd = r->log_end, .events = POLLIN},
                             {.fd = r->line, .events = POLLIN}};
     double next_look = now() + TICK_SECONDS;
@@ -219,7 +219,7 @@ static void explain_death(runner *r, child_state state, int wait_status)
 {
     run_status *status = r->status;
     if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
-        perform_autopsy(&status->finding, wait_status, (char *)r->log.items);
+        read_crash_log(&status->finding, wait_status, (char *)r->log.items);
     status->finding.call = status->call;
     blame(&status->finding, status->actor_names[status->actor]);
     status->verdict = RUN_FOUND;
@@ -250,7 +250,7 @@ static verdict await_verdict(runner *r)
     /* A model or a reference that dies is part of the harness. */
     if (status->verdict == RUN_FOUND && status->finding.judge == BY_PROCESS)
         status->finding.is_harness_fault |=
-            status->actor != ACTOR_TARGET && status->actor != ACTOR_COMPANION;
+            status->actor != ACTOR_TARGET && status->actor != ACTOR_UNMATCHED_GLIBC;
     return status->verdict;
 }
 
@@ -316,7 +316,7 @@ static verdict deliver(runner *r, const op *calls, size_t count, bool continues)
 
 verdict runner_try(runner *r, const trace *t)
 {
-    if (!r->session->subject.resettable && !trace_is_concurrent(t))
+    if (!r->session->tested.resettable && !trace_is_concurrent(t))
         runner_dismiss(r);
     return runner_try_after_others(r, t);
 }

@@ -1,9 +1,9 @@
-#include "fuzz/replay/probe.h"
+#include "fuzz/targets/probe.h"
 
 #include "alloc/glibc_releases.h"
 #include "base/process.h"
 #include "fuzz/mutate/mutator.h"
-#include "fuzz/replay/subject.h"
+#include "fuzz/targets/tested_allocator.h"
 #include "oracle/glibc/glibc.h"
 #include "oracle/model/model.h"
 

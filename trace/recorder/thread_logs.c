@@ -1,4 +1,4 @@
-#include "trace/recorder/lanes.h"
+#include "trace/recorder/thread_logs.h"
 
 #include "base/bits.h"
 #include "trace/recorder/file.h"
@@ -12,8 +12,8 @@
 #include <unistd.h>
 
 enum {
-    MOST_LANES = 1 << 16,
-    LANES_PROBED = 8, /* for one whose thread has ended, by each new thread */
+    MOST_THREAD_LOGS = 1 << 16,
+    THREAD_LOGS_PROBED = 8, /* for one whose thread has ended, by each new thread */
 };
 
 typedef enum {
@@ -27,16 +27,16 @@ typedef struct {
     pthread_mutex_t lock;
     recorder_phase phase;
     recording_file file;
-    size_t first_lane, probed;
-    lane lanes[MOST_LANES];
+    size_t first_thread_log, probed;
+    thread_log thread_logs[MOST_THREAD_LOGS];
 } process_state;
 
 __thread thread_state this_thread;
 struct stamp_counter stamps;
 
 static process_state *process;
-/* Not wiped, so that no new thread of a child gets the lane that its first one still points at. */
-static size_t lane_count;
+/* Not wiped, so that no new thread of a child gets the log that its first one still points at. */
+static size_t thread_log_count;
 static pthread_key_t farewell_key;
 
 static pid_t own_thread_id(void)
@@ -47,7 +47,7 @@ static pid_t own_thread_id(void)
 /* Asks for another round until the last, so that the program's destructors come before the exit. */
 static void say_farewell(void *value)
 {
-    lane *l = value;
+    thread_log *l = value;
     if (++l->farewells < PTHREAD_DESTRUCTOR_ITERATIONS)
         pthread_setspecific(farewell_key, l);
     else
@@ -56,13 +56,14 @@ static void say_farewell(void *value)
 
 bool is_outside_thread_life(void)
 {
-    const lane *l = this_thread.lane;
+    const thread_log *l = this_thread.thread_log;
     return l ? l->farewells >= PTHREAD_DESTRUCTOR_ITERATIONS : own_thread_id() != getpid();
 }
 
 static void wipe_process(void)
 {
-    memset(process, 0, offsetof(process_state, lanes) + lane_count * sizeof(lane));
+    memset(process, 0,
+           offsetof(process_state, thread_logs) + thread_log_count * sizeof(thread_log));
 }
 
 /* The first call comes before any second thread, since making a thread allocates. */
@@ -85,7 +86,7 @@ static bool set_up(void)
 
 static void start(void)
 {
-    process->first_lane = lane_count++;
+    process->first_thread_log = thread_log_count++;
     process->phase = file_create(&process->file, get_settings()) ? RECORDING : STOPPED;
     if (process->phase == RECORDING)
         return;
@@ -96,34 +97,36 @@ static void start(void)
     syscall(SYS_write, STDERR_FILENO, text, min_size((size_t)length, sizeof text - 1));
 }
 
-static lane *find_abandoned_lane(void)
+static thread_log *find_abandoned_thread_log(void)
 {
-    size_t count = lane_count - process->first_lane - 1;
-    for (size_t i = 0; i < min_size(count, LANES_PROBED); i++) {
-        lane *l = &process->lanes[process->first_lane + 1 + process->probed++ % count];
+    size_t count = thread_log_count - process->first_thread_log - 1;
+    for (size_t i = 0; i < min_size(count, THREAD_LOGS_PROBED); i++) {
+        thread_log *l =
+            &process->thread_logs[process->first_thread_log + 1 + process->probed++ % count];
         if (syscall(SYS_tgkill, getpid(), l->owner, 0) != 0 && errno == ESRCH)
             return l;
     }
     return NULL;
 }
 
-static lane *find_lane(pid_t thread)
+static thread_log *find_thread_log(pid_t thread)
 {
-    if (thread == getpid() && process->first_lane < MOST_LANES)
-        return &process->lanes[process->first_lane];
-    if (lane_count >= MOST_LANES) {
+    if (thread == getpid() && process->first_thread_log < MOST_THREAD_LOGS)
+        return &process->thread_logs[process->first_thread_log];
+    if (thread_log_count >= MOST_THREAD_LOGS) {
         process->file.header->error = EAGAIN;
         return NULL;
     }
-    lane *l = find_abandoned_lane();
-    return l ? l : &process->lanes[lane_count++];
+    thread_log *l = find_abandoned_thread_log();
+    return l ? l : &process->thread_logs[thread_log_count++];
 }
 
-/* Chunks grow with the lane, which keeps both the system calls and the unused room few. */
-static bool add_chunk(lane *l, uint64_t stamp)
+/* Chunks grow with the log, which keeps both the system calls and the unused room few. */
+static bool add_chunk(thread_log *l, uint64_t stamp)
 {
-    chunk_header wanted = {.size = (uint32_t)min_size(PAGE + l->written / 2, LARGEST_CHUNK),
-                           .lane = (uint16_t)((size_t)(l - process->lanes) - process->first_lane)};
+    chunk_header wanted = {
+        .size = (uint32_t)min_size(PAGE + l->written / 2, LARGEST_CHUNK),
+        .thread_log = (uint16_t)((size_t)(l - process->thread_logs) - process->first_thread_log)};
     wanted.is_desk = wanted.size == LARGEST_CHUNK;
     wanted.stamp = wanted.is_desk ? 0 : stamp;
     chunk_header *chunk = file_add_chunk(&process->file, wanted);
@@ -135,7 +138,7 @@ static bool add_chunk(lane *l, uint64_t stamp)
     return true;
 }
 
-static bool renew_chunk(lane *l)
+static bool renew_chunk(thread_log *l)
 {
     uint64_t stamp = draw_stamp();
     if (!l->place && !add_chunk(l, stamp))
@@ -151,20 +154,21 @@ static bool renew_chunk(lane *l)
     return true;
 }
 
-/* Every lane stops at once. One that went on alone would free blocks that it never saw made. */
+/* Every log stops at once. One that went on alone would free blocks that it never saw made. */
 static void stop(void)
 {
     process->phase = STOPPED;
-    for (size_t i = process->first_lane; i < min_size(lane_count, MOST_LANES); i++)
-        __atomic_store_n(&process->lanes[i].limit, NULL, __ATOMIC_RELAXED);
+    for (size_t i = process->first_thread_log; i < min_size(thread_log_count, MOST_THREAD_LOGS);
+         i++)
+        __atomic_store_n(&process->thread_logs[i].limit, NULL, __ATOMIC_RELAXED);
 }
 
-static lane *prepare_lane(void)
+static thread_log *prepare_thread_log(void)
 {
-    lane *l = this_thread.lane;
+    thread_log *l = this_thread.thread_log;
     bool is_new = !l || !l->owner;
     if (is_new)
-        l = find_lane(own_thread_id());
+        l = find_thread_log(own_thread_id());
     if (!l || (l->next >= l->limit && !renew_chunk(l)))
         return NULL;
     if (!is_new)
@@ -175,18 +179,18 @@ static lane *prepare_lane(void)
     l->owner = own_thread_id();
     l->farewells = 0;
     pthread_setspecific(farewell_key, l);
-    return this_thread.lane = l;
+    return this_thread.thread_log = l;
 }
 
-static lane *open_process(bool wants_lane)
+static thread_log *open_process(bool wants_thread_log)
 {
     int program_errno = errno;
-    lane *l = NULL;
+    thread_log *l = NULL;
     if (set_up() && process->phase != STOPPED) {
         pthread_mutex_lock(&process->lock);
         if (process->phase == UNSTARTED)
             start();
-        if (process->phase == RECORDING && wants_lane && !(l = prepare_lane()))
+        if (process->phase == RECORDING && wants_thread_log && !(l = prepare_thread_log()))
             stop();
         pthread_mutex_unlock(&process->lock);
     }
@@ -194,7 +198,7 @@ static lane *open_process(bool wants_lane)
     return l;
 }
 
-lane *make_room(void)
+thread_log *make_room(void)
 {
     return open_process(true);
 }

@@ -1,4 +1,4 @@
-#include "fuzz/replay/crew.h"
+#include "fuzz/replay/thread_pool.h"
 
 #include "base/bits.h"
 #include "base/error.h"
@@ -21,10 +21,10 @@ typedef struct {
     unsigned spins, waits;
 } turn;
 
-struct hand {
+struct pooled_thread {
     turn go, done;
     pthread_t thread;
-    crew_task *task; /* NULL: leave */
+    thread_task *task; /* NULL: leave */
     void *context;
 };
 
@@ -45,7 +45,7 @@ static void await(turn *t)
 
 static void *serve(void *self)
 {
-    hand *h = self;
+    pooled_thread *h = self;
     for (await(&h->go); h->task; await(&h->go)) {
         h->task(h->context);
         sem_post(&h->done.semaphore);
@@ -53,9 +53,9 @@ static void *serve(void *self)
     return NULL;
 }
 
-static hand *hire(void)
+static pooled_thread *make_thread(void)
 {
-    hand *h = new_zeroed(1, sizeof *h);
+    pooled_thread *h = new_zeroed(1, sizeof *h);
     sem_init(&h->go.semaphore, 0, 0);
     sem_init(&h->done.semaphore, 0, 0);
     pthread_attr_t attributes;
@@ -71,37 +71,37 @@ static hand *hire(void)
     return h;
 }
 
-void crew_start(crew *c, unsigned thread, crew_task *task, void *context)
+void thread_pool_start(thread_pool *c, unsigned thread, thread_task *task, void *context)
 {
-    VECTOR_RESERVE(&c->hands, (size_t)thread + 1);
-    if (!c->hands.items[thread])
-        c->hands.items[thread] = hire();
-    hand *h = c->hands.items[thread];
+    VECTOR_RESERVE(&c->by_number, (size_t)thread + 1);
+    if (!c->by_number.items[thread])
+        c->by_number.items[thread] = make_thread();
+    pooled_thread *h = c->by_number.items[thread];
     h->task = task;
     h->context = context;
     sem_post(&h->go.semaphore);
 }
 
-void crew_wait(crew *c, unsigned thread)
+void thread_pool_wait(thread_pool *c, unsigned thread)
 {
-    await(&c->hands.items[thread]->done);
+    await(&c->by_number.items[thread]->done);
 }
 
-void crew_dismiss(crew *c, unsigned thread)
+void thread_pool_end_thread(thread_pool *c, unsigned thread)
 {
-    hand *h = thread < c->hands.capacity ? c->hands.items[thread] : NULL;
+    pooled_thread *h = thread < c->by_number.capacity ? c->by_number.items[thread] : NULL;
     if (!h)
         return;
-    crew_start(c, thread, NULL, NULL);
+    thread_pool_start(c, thread, NULL, NULL);
     pthread_join(h->thread, NULL);
     free(h);
-    c->hands.items[thread] = NULL;
+    c->by_number.items[thread] = NULL;
 }
 
-void crew_free(crew *c)
+void thread_pool_free(thread_pool *c)
 {
-    for (size_t thread = 0; thread < c->hands.capacity; thread++)
-        crew_dismiss(c, (unsigned)thread);
-    free(c->hands.items);
-    *c = (crew){0};
+    for (size_t thread = 0; thread < c->by_number.capacity; thread++)
+        thread_pool_end_thread(c, (unsigned)thread);
+    free(c->by_number.items);
+    *c = (thread_pool){0};
 }

@@ -18,7 +18,7 @@ enum {
     ROOM_FOR_CALL = 2 * LONGEST_EVENT, /* a call and its result share a chunk */
 };
 
-/* Lanes lie in memory that fork wipes. So a child finds no room in its lane, and starts afresh. */
+/* Logs lie in memory that fork wipes. So a child finds no room in its log, and starts afresh. */
 typedef struct {
     uint8_t *next;
     uint8_t *limit; /* a call may start below it */
@@ -28,10 +28,10 @@ typedef struct {
     size_t place; /* in the file, for what is on the desk */
     pid_t owner;
     uint8_t farewells; /* rounds of its thread's destructors that have run */
-} __attribute__((aligned(64))) lane;
+} __attribute__((aligned(64))) thread_log;
 
 typedef struct {
-    lane *lane;
+    thread_log *thread_log;
     bool is_inside; /* what the allocator, the recorder or a signal handler calls is not recorded */
 } thread_state;
 
@@ -43,8 +43,8 @@ extern struct stamp_counter {
 
 /* Opens this process's file, if that is still to do. */
 void attach(void);
-/* This thread's lane with room for a call, or NULL when nothing is being recorded. */
-lane *make_room(void);
+/* This thread's log with room for a call, or NULL when nothing is being recorded. */
+thread_log *make_room(void);
 /* For the free(NULL)s of libc's own, as it tears a thread down. */
 bool is_outside_thread_life(void);
 void announce_exec(bool is_under_way);
@@ -67,7 +67,8 @@ ALWAYS_INLINE uint8_t *put_number(uint8_t *at, uint64_t value)
 
 /* A block is given up before the call and got after it, so those are the moments to stamp. The tag
  * goes in last, so that a process killed here leaves no half event. */
-ALWAYS_INLINE void put_event(lane *l, event_kind kind, const void *block, size_t arg, size_t size)
+ALWAYS_INLINE void put_event(thread_log *l, event_kind kind, const void *block, size_t arg,
+                             size_t size)
 {
     uint8_t *start = l->next;
     uint8_t *at = start + 1;
@@ -92,12 +93,12 @@ ALWAYS_INLINE void put_event(lane *l, event_kind kind, const void *block, size_t
 }
 
 /* NULL if the call is not to be recorded. Otherwise end_call must follow. */
-ALWAYS_INLINE lane *begin_call(event_kind kind, const void *block, size_t arg, size_t size)
+ALWAYS_INLINE thread_log *begin_call(event_kind kind, const void *block, size_t arg, size_t size)
 {
     if (this_thread.is_inside)
         return NULL;
     this_thread.is_inside = true;
-    lane *l = this_thread.lane;
+    thread_log *l = this_thread.thread_log;
     if (__builtin_expect(!l || l->next >= l->limit, false) && !(l = make_room()))
         this_thread.is_inside = false;
     else
@@ -105,13 +106,13 @@ ALWAYS_INLINE lane *begin_call(event_kind kind, const void *block, size_t arg, s
     return l;
 }
 
-ALWAYS_INLINE void end_call(const lane *l)
+ALWAYS_INLINE void end_call(const thread_log *l)
 {
     if (l)
         this_thread.is_inside = false;
 }
 
-ALWAYS_INLINE void *end_with_result(lane *l, void *result)
+ALWAYS_INLINE void *end_with_result(thread_log *l, void *result)
 {
     if (l && result)
         put_event(l, EVENT_RESULT, result, 0, 0);

@@ -1,4 +1,4 @@
-#include "cli/report/dossier.h"
+#include "cli/report/report_facts.h"
 
 #include "base/process.h"
 #include "cli/report/account.h"
@@ -100,16 +100,16 @@ static char *story_of(const campaign *c, const bug *b, const char *reproducer)
     return story;
 }
 
-dossier dossier_of(const campaign *c, const bug *b)
+report_facts report_facts_of(const campaign *c, const bug *b)
 {
-    dossier d = {.trace = file_of(c, b, "min.trace"), .reproducer = file_of(c, b, "repro.c")};
+    report_facts d = {.trace = file_of(c, b, "min.trace"), .reproducer = file_of(c, b, "repro.c")};
     d.story = story_of(c, b, d.reproducer);
     d.headline = new_text("%.*s", (int)strcspn(d.story, "\n"), d.story);
     d.source = source_of(b->finding.location, c->plan.settings.foreign.sources, &d.line);
     return d;
 }
 
-void dossier_free(dossier *d)
+void report_facts_free(report_facts *d)
 {
     free(d->headline);
     free(d->story);

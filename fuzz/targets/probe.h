@@ -1,7 +1,7 @@
 /* By the rules of which release, if any, does the glibc at hand place blocks? */
 #pragma once
 
-#include "fuzz/replay/settings.h"
+#include "fuzz/targets/settings.h"
 
 /* Where the settings involve a glibc: runs a fixed set of traces on it and on the model, in a
  * process of their own. Sets `glibc_release` to the release whose rules fit, and `glibc_standing`,

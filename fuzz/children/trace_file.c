@@ -1,7 +1,7 @@
-#include "fuzz/replay/playback.h"
+#include "fuzz/children/trace_file.h"
 
 #include "base/clock.h"
-#include "fuzz/replay/cause.h"
+#include "fuzz/children/cause.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -21,7 +21,7 @@ enum {
 
 static bool count_call(void *context, const op *call, op_names names)
 {
-    playback *p = context;
+    trace_file *p = context;
     if (++p->length == LONGEST_HELD + 1 && p->streamed)
         trace_free(&p->calls);
     if (p->length <= LONGEST_HELD || !p->streamed)
@@ -29,34 +29,34 @@ static bool count_call(void *context, const op *call, op_names names)
     return true;
 }
 
-bool playback_open(playback *p, const char *path, const run_settings *settings, failure *why)
+bool trace_file_open(trace_file *p, const char *path, const run_settings *settings, failure *why)
 {
     struct stat status;
     bool rereadable = stat(path, &status) == 0 && S_ISREG(status.st_mode);
-    *p = (playback){.path = path,
-                    .options.misuse = settings->misuse,
-                    .is_rereadable = rereadable,
-                    .streamed = rereadable};
+    *p = (trace_file){.path = path,
+                      .options.misuse = settings->misuse,
+                      .is_rereadable = rereadable,
+                      .streamed = rereadable};
     bool ok = trace_read(path, p->options, count_call, p, why);
     p->streamed = rereadable && p->length > LONGEST_HELD;
     p->options.quiet = true;
     return ok;
 }
 
-bool playback_load(const playback *p, trace *t, failure *why)
+bool trace_file_load(const trace_file *p, trace *t, failure *why)
 {
     for (size_t i = 0; i < p->calls.count; i++)
         trace_append(t, &p->calls.items[i], trace_names(&p->calls, i));
     return !p->streamed || trace_load(p->path, p->options, t, why);
 }
 
-void playback_close(playback *p)
+void trace_file_close(trace_file *p)
 {
     trace_free(&p->calls);
 }
 
 typedef struct {
-    const playback *playback;
+    const trace_file *trace_file;
     uint64_t focus_from, focus_stride;
     session *session;
     FILE *out;
@@ -70,8 +70,8 @@ static void observe(void *context, session *s, const op *call, const call_result
     const pass *run = context;
     size_t index = (size_t)(call - run->running->items);
     s->status->waits = true;
-    run->playback->observer(run->playback->observer_context, run->out, s, call,
-                            trace_names(run->running, index), result);
+    run->trace_file->observer(run->trace_file->observer_context, run->out, s, call,
+                              trace_names(run->running, index), result);
     if (s->calls <= FLUSHED_CALLS || index + 1 == run->running->count)
         fflush(run->out);
     s->status->waits = false;
@@ -99,7 +99,8 @@ static bool stream(pass *run)
     run_status *status = run->session->status;
     run->running = &run->batch;
     run->ok = status->waits = true;
-    if (!trace_read(run->playback->path, run->playback->options, batch_call, run, &status->error)) {
+    if (!trace_read(run->trace_file->path, run->trace_file->options, batch_call, run,
+                    &status->error)) {
         status->verdict = RUN_BAD_INPUT;
         return false;
     }
@@ -111,7 +112,7 @@ static bool stream(pass *run)
 static void feed(session *s, FILE *out, void *context)
 {
     pass *run = context;
-    const playback *p = run->playback;
+    const trace_file *p = run->trace_file;
     run->session = s;
     run->out = out;
     run->running = &p->calls;
@@ -129,7 +130,7 @@ static void feed(session *s, FILE *out, void *context)
 }
 
 /* Each pass walks at even steps between the last sound walk and the failure. */
-static void trace_back(const playback *p, runner *r)
+static void trace_back(const trace_file *p, runner *r)
 {
     run_status *status = r->status;
     uint64_t sound = status->last_sound_walk;
@@ -148,7 +149,7 @@ static void trace_back(const playback *p, runner *r)
     }
 }
 
-static size_t attempts_for(const playback *p, const runner *r)
+static size_t attempts_for(const trace_file *p, const runner *r)
 {
     if (r->settings.attempts)
         return r->settings.attempts;
@@ -157,10 +158,10 @@ static size_t attempts_for(const playback *p, const runner *r)
     /* A shrunk finding may need luck with where mappings lie, and is cheap to try again. */
     bool is_quick = p->calls.count <= SHORT_TRACE &&
                     trace_mode_index(p->calls.items, p->calls.count) == p->calls.count;
-    return r->session->subject.foreign && is_quick ? ATTEMPTS_AT_A_LAYOUT : 1;
+    return r->session->tested.foreign && is_quick ? ATTEMPTS_AT_A_LAYOUT : 1;
 }
 
-static bool is_as_saved(const playback *p, const runner *r)
+static bool is_as_saved(const trace_file *p, const runner *r)
 {
     return r->status->verdict == RUN_FOUND &&
            (!p->saved_kind || goes_by(&r->status->finding, p->saved_kind));
@@ -168,7 +169,7 @@ static bool is_as_saved(const playback *p, const runner *r)
 
 /* One bug may end in several ways, by luck. The first finding stands, unless a later attempt shows
  * the one that the file was saved for. The calls are counted once. */
-static void try_again(const playback *p, runner *r, size_t attempts)
+static void try_again(const trace_file *p, runner *r, size_t attempts)
 {
     double deadline = r->settings.attempts ? INFINITY : now() + 1;
     run_status *best = new_zeroed(1, sizeof *best);
@@ -195,10 +196,10 @@ static void try_again(const playback *p, runner *r, size_t attempts)
     free(log);
 }
 
-verdict playback_run(playback *p, runner *r)
+verdict trace_file_run(trace_file *p, runner *r)
 {
     run_status *status = r->status;
-    if (runner_run(r, feed, &(pass){.playback = p}) == RUN_FOUND && status->walks_were_spaced) {
+    if (runner_run(r, feed, &(pass){.trace_file = p}) == RUN_FOUND && status->walks_were_spaced) {
         call_tally once = status->tally;
         trace_back(p, r);
         status->tally = once;
@@ -230,7 +231,7 @@ static bool look_for_call(void *context, const op *call, op_names names)
     return false;
 }
 
-bool playback_call(const playback *p, uint64_t number, op *call, op_text *text)
+bool trace_file_call(const trace_file *p, uint64_t number, op *call, op_text *text)
 {
     failure ignored;
     if (number == 0 || number > p->length)

@@ -1,4 +1,4 @@
-#include "fuzz/campaign/ledger.h"
+#include "fuzz/campaign/bug_list.h"
 
 #include "base/clock.h"
 #include "base/process.h"
@@ -33,7 +33,7 @@ static void state_ceiling(trace *t, size_t ceiling)
     *t = limited;
 }
 
-static void note_unconfirmed(ledger *l, const finding *claimed)
+static void note_unconfirmed(bug_list *l, const finding *claimed)
 {
     const char *kind = claimed->kind[0] ? claimed->kind : "crash";
     l->unconfirmed++;
@@ -45,9 +45,9 @@ static void note_unconfirmed(ledger *l, const finding *claimed)
 
 /* The last trace alone, then with ever more of its history. A suspect may be older than a trigger
  * that explains it, and is then not worth any patience. */
-static bool confirm_with_history(ledger *l, const suspect *s, bug *b)
+static bool confirm_with_history(bug_list *l, const suspect *s, bug *b)
 {
-    const subject *target = &l->runner->session->subject;
+    const tested_allocator *target = &l->runner->session->tested;
     for (size_t length = s->calls.count - min_size(s->last, s->calls.count);;
          length = 8 * length + 8) {
         bool is_whole = length >= s->calls.count;
@@ -68,7 +68,7 @@ static bool confirm_with_history(ledger *l, const suspect *s, bug *b)
     }
 }
 
-static bool is_muted(const ledger *l, const finding *f)
+static bool is_muted(const bug_list *l, const finding *f)
 {
     for (size_t i = 0; i < l->muted.count; i++)
         if (same_kind(&l->muted.items[i], f))
@@ -77,7 +77,7 @@ static bool is_muted(const ledger *l, const finding *f)
 }
 
 /* A worker looks at less after each call, so it may have met the bug under another name. */
-static void mute(ledger *l, const finding *confirmed, const finding *claimed)
+static void mute(bug_list *l, const finding *confirmed, const finding *claimed)
 {
     if (!is_muted(l, confirmed))
         VECTOR_PUSH(&l->muted, *confirmed);
@@ -94,7 +94,7 @@ static bug *same_bug_among(bug *bugs, size_t count, const bug *b)
 }
 
 /* A fault of the harness stands only for its own kind, or it could hide a true bug nearby. */
-static bug *same_bug_as(const ledger *l, const bug *b)
+static bug *same_bug_as(const bug_list *l, const bug *b)
 {
     bug *known = same_bug_among(l->bugs.items, l->bugs.count, b);
     if (known)
@@ -104,7 +104,7 @@ static bug *same_bug_as(const ledger *l, const bug *b)
 }
 
 /* Going on past a bug hides least, then steering round it, then ignoring its kind. */
-static void get_past(ledger *l, const bug *b, bug *known, const finding *claimed)
+static void get_past(bug_list *l, const bug *b, bug *known, const finding *claimed)
 {
     trigger g = b->trigger;
     if (known && known->trigger.when == g.when && known->trigger.kinds & g.kinds &&
@@ -127,13 +127,13 @@ static void get_past(ledger *l, const bug *b, bug *known, const finding *claimed
         VECTOR_PUSH(&l->triggers, g);
 }
 
-static void learn_trigger(ledger *l, bug *b, bool may_experiment)
+static void learn_trigger(bug_list *l, bug *b, bool may_experiment)
 {
     b->first_sign = b->finding;
     b->trigger = find_bugs_trigger(l->runner, b, may_experiment);
 }
 
-static void prove(ledger *l, bug *b)
+static void prove(bug_list *l, bug *b)
 {
     l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
     diagnose_bug(l->runner, b);
@@ -142,7 +142,7 @@ static void prove(ledger *l, bug *b)
     b->is_accepted = is_accepted(l->accepted, &b->finding, &b->calls);
 }
 
-static void enter(ledger *l, const bug *b)
+static void enter(bug_list *l, const bug *b)
 {
     if (b->finding.is_harness_fault)
         VECTOR_PUSH(&l->harness_faults, *b);
@@ -150,7 +150,7 @@ static void enter(ledger *l, const bug *b)
         VECTOR_PUSH(&l->bugs, *b);
 }
 
-static bool triage(ledger *l, const suspect *s, bug *b)
+static bool triage(bug_list *l, const suspect *s, bug *b)
 {
     if (is_muted(l, &s->claimed) || !confirm_with_history(l, s, b))
         return false;
@@ -173,7 +173,7 @@ static bool triage(ledger *l, const suspect *s, bug *b)
     return real;
 }
 
-suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
+suspect_fate bug_list_examine(bug_list *l, const suspect *s, failure *why)
 {
     bug b = {.found_after = s->seconds};
     suspect_fate fate = SUSPECT_DISMISSED;
@@ -198,7 +198,7 @@ suspect_fate ledger_examine(ledger *l, const suspect *s, failure *why)
     return fate;
 }
 
-void ledger_brief(const ledger *l, job *j)
+void bug_list_brief(const bug_list *l, job *j)
 {
     for (size_t i = 0; i < l->muted.count; i++)
         job_learn(j, &l->muted.items[i]);
@@ -208,7 +208,7 @@ void ledger_brief(const ledger *l, job *j)
 }
 
 /* A run that goes on past a kind of finding cannot tell that one of that kind is fixed. */
-static bool is_passed_over(const ledger *l, const finding *saved, const trace *calls)
+static bool is_passed_over(const bug_list *l, const finding *saved, const trace *calls)
 {
     for (size_t i = 0; i < l->bugs.count; i++)
         if (goes_by(&l->bugs.items[i].finding, saved->kind))
@@ -216,7 +216,7 @@ static bool is_passed_over(const ledger *l, const finding *saved, const trace *c
     return is_accepted(l->accepted, saved, calls);
 }
 
-static bool still_fails(ledger *l, bug *b, bool goes_past_others)
+static bool still_fails(bug_list *l, bug *b, bool goes_past_others)
 {
     runner *r = l->runner;
     run_settings learnt = r->settings;
@@ -228,7 +228,7 @@ static bool still_fails(ledger *l, bug *b, bool goes_past_others)
     return fails;
 }
 
-bool ledger_recall(ledger *l, bug *b, bool goes_past_others)
+bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others)
 {
     finding saved = b->finding;
     if (!still_fails(l, b, goes_past_others)) {
@@ -260,17 +260,17 @@ static size_t count_open(const bug *bugs, size_t count)
     return open;
 }
 
-size_t ledger_open_bugs(const ledger *l)
+size_t bug_list_open_bugs(const bug_list *l)
 {
     return count_open(l->bugs.items, l->bugs.count);
 }
 
-size_t ledger_open_harness_faults(const ledger *l)
+size_t bug_list_open_harness_faults(const bug_list *l)
 {
     return count_open(l->harness_faults.items, l->harness_faults.count);
 }
 
-void ledger_free(ledger *l)
+void bug_list_free(bug_list *l)
 {
     for (size_t i = 0; i < l->bugs.count; i++)
         bug_free(&l->bugs.items[i]);

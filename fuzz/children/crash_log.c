@@ -1,4 +1,4 @@
-#include "fuzz/replay/autopsy.h"
+#include "fuzz/children/crash_log.h"
 
 #include "base/bits.h"
 
@@ -119,7 +119,7 @@ static void explain_signal(finding *f, int number, const char *said, const char 
     f->is_harness_fault = number == SIGKILL || number == SIGTERM;
 }
 
-void perform_autopsy(finding *f, int wait_status, const char *log)
+void read_crash_log(finding *f, int wait_status, const char *log)
 {
     const char *cause, *last = last_line(log), *said = *last ? ", after printing: " : "";
     if ((cause = breakdown_in(log))) {

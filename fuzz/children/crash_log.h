@@ -5,4 +5,4 @@
 
 /* Whether the log already names the kind of a sanitizer's report. */
 bool log_names_cause(const char *log);
-void perform_autopsy(finding *f, int wait_status, const char *log);
+void read_crash_log(finding *f, int wait_status, const char *log);

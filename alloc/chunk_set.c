@@ -1,4 +1,4 @@
-#include "alloc/roll.h"
+#include "alloc/chunk_set.h"
 
 #include "base/bits.h"
 #include "base/raw.h"
@@ -8,16 +8,16 @@ enum {
     LEAST_NEAR_WORDS = 4096,
     MOST_NEAR_WORDS = 1 << 16
 };
-#define ONE_EPOCH ((uint64_t)1 << ROLL_EPOCH_SHIFT)
+#define ONE_EPOCH ((uint64_t)1 << CHUNK_SET_EPOCH_SHIFT)
 
-static void *new_blank(const roll *r, size_t size)
+static void *new_blank(const chunk_set *r, size_t size)
 {
     void *memory = r->system->scratch(r->system, NULL, 0, size);
     raw_fill(memory, 0, size);
     return memory;
 }
 
-static void give_back(const roll *r, void *memory, size_t size)
+static void give_back(const chunk_set *r, void *memory, size_t size)
 {
     if (memory)
         r->system->scratch(r->system, memory, size, 0);
@@ -25,30 +25,30 @@ static void give_back(const roll *r, void *memory, size_t size)
 
 static const void *address_in(uint64_t entry)
 {
-    return (void *)((entry & ~(uint64_t)ROLL_MARKS) % ONE_EPOCH);
+    return (void *)((entry & ~(uint64_t)CHUNK_SET_MARKS) % ONE_EPOCH);
 }
 
 /* The address's entry, or else the vacant one where it belongs. */
-static uint64_t *place_of(const roll *r, const void *address)
+static uint64_t *place_of(const chunk_set *r, const void *address)
 {
     uint64_t key = (uint64_t)address | r->epoch;
     for (size_t i = (uint64_t)address * 0x9e3779b97f4a7c15U >> 36;; i++) {
         uint64_t *entry = &r->entries[i & r->mask];
-        if (*entry < r->epoch || (*entry & ~(uint64_t)ROLL_MARKS) == key)
+        if (*entry < r->epoch || (*entry & ~(uint64_t)CHUNK_SET_MARKS) == key)
             return entry;
     }
 }
 
 /* A check that passed has ticked off every mark, so only one that failed leaves any. */
-void roll_begin(roll *r, allocfuzz_system *system, const void *near, size_t size)
+void chunk_set_begin(chunk_set *r, allocfuzz_system *system, const void *near, size_t size)
 {
     if (r->count || r->epoch + ONE_EPOCH == 0)
-        roll_free(r);
+        chunk_set_free(r);
     r->system = system;
     r->epoch += ONE_EPOCH;
     r->hashed = 0;
-    r->near = round_down((uintptr_t)near, ROLL_WORD);
-    size_t words = min_size(size / ROLL_WORD, MOST_NEAR_WORDS);
+    r->near = round_down((uintptr_t)near, CHUNK_SET_WORD);
+    size_t words = min_size(size / CHUNK_SET_WORD, MOST_NEAR_WORDS);
     if (words <= r->near_words)
         return;
     give_back(r, r->near_marks, r->near_words);
@@ -56,9 +56,9 @@ void roll_begin(roll *r, allocfuzz_system *system, const void *near, size_t size
     r->near_marks = new_blank(r, r->near_words);
 }
 
-static void grow(roll *r)
+static void grow(chunk_set *r)
 {
-    roll old = *r;
+    chunk_set old = *r;
     r->mask = old.entries ? 4 * old.mask + 3 : FIRST_CAPACITY - 1;
     r->entries = new_blank(r, (r->mask + 1) * sizeof *r->entries);
     for (size_t i = 0; old.entries && i <= old.mask; i++)
@@ -67,7 +67,7 @@ static void grow(roll *r)
     give_back(r, old.entries, (old.mask + 1) * sizeof *old.entries);
 }
 
-bool roll_add_hashed(roll *r, const void *address, unsigned mark)
+bool chunk_set_add_hashed(chunk_set *r, const void *address, unsigned mark)
 {
     if (++r->hashed > r->mask / 4)
         grow(r);
@@ -78,30 +78,30 @@ bool roll_add_hashed(roll *r, const void *address, unsigned mark)
     return true;
 }
 
-unsigned roll_take_hashed(const roll *r, const void *address)
+unsigned chunk_set_take_hashed(const chunk_set *r, const void *address)
 {
     uint64_t *entry = r->hashed ? place_of(r, address) : NULL;
     if (!entry || *entry < r->epoch)
-        return ROLL_ABSENT;
-    unsigned mark = *entry & ROLL_MARKS;
+        return NOT_LISTED;
+    unsigned mark = *entry & CHUNK_SET_MARKS;
     *entry -= mark;
     return mark;
 }
 
-void roll_free(roll *r)
+void chunk_set_free(chunk_set *r)
 {
     give_back(r, r->entries, (r->mask + 1) * sizeof *r->entries);
     give_back(r, r->near_marks, r->near_words);
-    *r = (roll){0};
+    *r = (chunk_set){0};
 }
 
-const void *roll_first_unticked(const roll *r)
+const void *chunk_set_first_left(const chunk_set *r)
 {
     for (size_t word = 0; word < r->near_words; word++)
         if (r->near_marks[word])
-            return (void *)(r->near + word * ROLL_WORD);
+            return (void *)(r->near + word * CHUNK_SET_WORD);
     for (size_t i = 0; r->hashed && i <= r->mask; i++)
-        if (r->entries[i] >= r->epoch && r->entries[i] & ROLL_MARKS)
+        if (r->entries[i] >= r->epoch && r->entries[i] & CHUNK_SET_MARKS)
             return address_in(r->entries[i]);
     return NULL;
 }

@@ -3,7 +3,7 @@
 
 #include "alloc/foreign/foreign.h"
 #include "fuzz/mutate/profile.h"
-#include "fuzz/replay/settings.h"
+#include "fuzz/targets/settings.h"
 #include "oracle/agreement.h"
 #include "oracle/contract/contract.h"
 
@@ -17,18 +17,18 @@ typedef struct {
     bool zeroes_for_calloc_only; /* no other call relies on fresh memory being zero throughout */
     bool takes_heap_limit;
     const foreign *foreign;                     /* NULL for a built-in one */
-    predictor *yardstick;                       /* a glibc to list differences from, or NULL */
+    predictor *compared_glibc;                  /* a glibc to list differences from, or NULL */
     struct mallinfo2 (*statistics)(void *heap); /* or NULL */
     void (*tune)(void *heap, tunable which, size_t value); /* or NULL */
     contract_terms terms;
     predictor *predictors[MAX_PREDICTORS];
     size_t predictor_count;
     /* A glibc that the model does not match. It runs the same calls, under the contract alone. */
-    const allocfuzz_target *companion;
-} subject;
+    const allocfuzz_target *unmatched_glibc;
+} tested_allocator;
 
-bool subject_open(subject *s, const run_settings *settings, failure *why);
-void subject_close(subject *s);
+bool tested_allocator_open(tested_allocator *s, const run_settings *settings, failure *why);
+void tested_allocator_close(tested_allocator *s);
 
 /* Those that are findings under these settings. */
 rule_set denied_deviations(const run_settings *settings);
@@ -42,5 +42,5 @@ bool has_source_code(const run_settings *settings);
 bool follows_glibc(const char *target);
 /* A new model of the target, or NULL if it has none. */
 predictor *model_for(const run_settings *settings);
-void subject_profile(const subject *s, const run_settings *settings, profile *p);
+void tested_allocator_profile(const tested_allocator *s, const run_settings *settings, profile *p);
 void glibc_profile(profile *p);

@@ -1,11 +1,11 @@
-#include "fuzz/replay/folders.h"
+#include "fuzz/children/folders.h"
 
 #include "base/bits.h"
 
 #include <fnmatch.h>
 #include <stdlib.h>
 
-static bool is_companion_file(const char *path)
+static bool is_report_file(const char *path)
 {
     static const char *const patterns[] = {"repro.c",     "report.txt", "README*",
                                            "*.placement", "*.html",     "*.json",
@@ -21,7 +21,7 @@ bool list_traces(const char *folder, path_list *paths, failure *why)
     size_t kept = paths->count;
     bool ok = list_files(folder, paths, why);
     for (size_t i = kept; i < paths->count; i++) {
-        if (is_companion_file(paths->items[i]))
+        if (is_report_file(paths->items[i]))
             free(paths->items[i]);
         else
             paths->items[kept++] = paths->items[i];

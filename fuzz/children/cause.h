@@ -1,7 +1,7 @@
 /* From the place where a bug hurt to the rule that it broke, by experiment. */
 #pragma once
 
-#include "fuzz/replay/runner.h"
+#include "fuzz/children/runner.h"
 
 /* `t` fails with `f`. If a changed trace proves a cause behind that, the finding takes the cause as
  * its kind, and keeps the old kind as its symptom. The runner's results stay as they are. */

@@ -1,4 +1,4 @@
-#include "fuzz/replay/watchdog.h"
+#include "fuzz/children/watchdog.h"
 
 #include "base/bits.h"
 #include "base/clock.h"
