@@ -74,7 +74,7 @@ def test_misuse_is_stopped_where_glibc_stops_it(target, calls, verb):
 
 
 def test_a_dropped_misuse_check_is_found(tmp_path):
-    dropped = Defect("no-key-check", "ptmalloc/release.c", "chunk_of(block) != c,", "true,", "")
+    dropped = Defect("no-key-check", "ptmalloc/tcache.c", "chunk_of(block) != c,", "true,", "")
     program = build_with(dropped, BUILD, tmp_path)
     run(program, "fuzz", "--misuse", "--max-findings", 1, "--seed", 1, "--out", "out", status=1)
     finding, = summary()["findings"]
