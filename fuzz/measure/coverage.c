@@ -56,7 +56,8 @@ bool coverage_gather(const coverage *c, const char *total, failure *why)
 static void choose_own_sources(words *command, const char *allocator)
 {
     char *sources = find_own_file("alloc");
-    add_word(command, "--ignore-filename-regex=/(base|alloc|alloc/include|alloc/system)/[^/]*$");
+    add_word(command,
+             "--ignore-filename-regex=/(base|trace|alloc|alloc/include|alloc/system)/[^/]*$");
     for (size_t i = 0; built_in_name(i); i++)
         if (strcmp(built_in_name(i), allocator) != 0)
             add_word(command, "--ignore-filename-regex=/alloc/%s/[^/]*$", built_in_name(i));
