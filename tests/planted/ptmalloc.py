@@ -33,7 +33,7 @@ DEFECTS = [
            "size-ring crash abort", 16),
     Defect("tcache-overfills", "ptmalloc/tcache.h", "] < t->pt->tuning.tcache_depth",
            "] <= t->pt->tuning.tcache_depth", "tcache-count", 16),
-    Defect("unsorted-limit-ignored", "ptmalloc/tuning.c", "tune->unsorted_limit = value;", ";", POLICY, 24),
+    Defect("unsorted-limit-ignored", "ptmalloc/tuning.c", "tune->unsorted_limit = value;", ";", POLICY, 48),
     Defect("tcache-max-ignored", "ptmalloc/tuning.c", "tune->max_cached = size;", ";", POLICY),
     Defect("top-used-up", "ptmalloc/growth.c", "if (room < size + MIN_CHUNK)",
            "if (room < size + HEADER)", "top"),
