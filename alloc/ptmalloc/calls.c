@@ -56,7 +56,7 @@ static void *serve(pt_thread *t, order *o)
                                                    : NULL;
     if (!c)
         return no_memory();
-    unsigned char perturb = PEEK(pt->tuning.perturb);
+    int perturb = PEEK(pt->tuning.perturb);
     if (perturb) {
         memset(block_of(c), perturb ^ 0xff, o->request);
         o->dirty = max_size(o->dirty, o->request);

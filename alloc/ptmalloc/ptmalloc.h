@@ -64,7 +64,7 @@ typedef struct {
     size_t max_fast, top_pad, trim_threshold, map_threshold, arena_test, arena_max;
     size_t max_cached, tcache_depth, unsorted_limit; /* fixed by the first call */
     long max_mappings;
-    unsigned char perturb;
+    int perturb; /* 256 turns it on, with a byte of 0 */
     bool thresholds_fixed;
 } tuning;
 

@@ -15,7 +15,7 @@ static void vet_size_above(const ptmalloc *pt, const arena *a, const chunk *c)
 
 static void scrub(const ptmalloc *pt, chunk *c)
 {
-    unsigned char perturb = PEEK(pt->tuning.perturb);
+    int perturb = PEEK(pt->tuning.perturb);
     if (perturb)
         memset(block_of(c), perturb, size_of(c) - HEADER);
 }

@@ -70,7 +70,7 @@ static bool apply(tuning *tune, const release_rules *rules, int parameter, int v
     case M_MXFAST:
         return set_max_fast(tune, rules, wide) || !rules->mallopt_vets_mxfast;
     case M_PERTURB:
-        POKE(tune->perturb, (unsigned char)value);
+        POKE(tune->perturb, value);
         return true;
     case M_ARENA_TEST:
     case M_ARENA_MAX:

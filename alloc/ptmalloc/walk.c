@@ -102,7 +102,7 @@ uint64_t pt_fingerprint(void *handle)
     const tuning *t = &pt->tuning;
     uint64_t hash =
         HASH_OF(t->max_fast, t->top_pad, t->trim_threshold, t->map_threshold,
-                (uint64_t)t->max_mappings, t->perturb, t->thresholds_fixed, pt->scattered,
+                (uint64_t)t->max_mappings, (uint64_t)t->perturb, t->thresholds_fixed, pt->scattered,
                 pt->next_calloc_is_malloc, (uintptr_t)pt->next_shared, (uintptr_t)pt->idle);
     for (const arena *a = &pt->main; a; a = arena_after(a))
         hash = HASH_OF(hash, (uintptr_t)a->last_remainder, a->has_fast, a->binmap[0], a->binmap[1],

@@ -7,7 +7,7 @@ import pytest
 
 from planted.plant import Defect, build_with
 from planted.threads import MISSING_LOCK
-from tool import BUILD, allocfuzz, on_glibc_2_36, run, run_reproducer, summary, write
+from tool import BUILD, DATA, allocfuzz, on_glibc_2_36, run, run_reproducer, summary, write
 
 OURS = ["ptmalloc", "dlmalloc", "mtpool"]
 
@@ -96,3 +96,8 @@ def test_undefined_behaviour_in_a_misuse_is_not_the_allocators_fault(target):
     trace = write("stray.trace", "a = malloc(8)\nfree(a + 1)\n")
     assert "Aborted" not in allocfuzz("replay", "-t", target, "--misuse", "--attempts", 3, trace).stdout
     allocfuzz("fuzz", "-t", target, "--misuse", "--time", 1, "--seed", 1)
+
+
+def test_a_perturb_value_whose_low_byte_is_zero_still_fills():
+    said = allocfuzz("replay", "--misuse", "--glibc-release", "2.41", DATA / "inputs/perturb-256.misuse").stdout
+    assert "stopped" in said and "did not stop" not in said
