@@ -27,6 +27,12 @@ static const char *own_libc_path(void)
     return dladdr(gnu_get_libc_version(), &info) ? info.dli_fname : "libc.so.6";
 }
 
+static const char *version_of(const image *libc)
+{
+    const char *(*version)(void) = image_symbol(libc, "gnu_get_libc_version");
+    return version();
+}
+
 glibc_version glibc_version_at(const char *path)
 {
     image libc;
@@ -35,8 +41,7 @@ glibc_version glibc_version_at(const char *path)
     if (!path) {
         snprintf(version.text, sizeof version.text, "%s", gnu_get_libc_version());
     } else if (image_load(&libc, path, guest_tls[AS_REFERENCE], guest_import, &why)) {
-        const char *(*tell)(void) = image_symbol(&libc, "gnu_get_libc_version");
-        snprintf(version.text, sizeof version.text, "%s", tell());
+        snprintf(version.text, sizeof version.text, "%s", version_of(&libc));
         image_unload(&libc);
     }
     return version;
@@ -160,8 +165,7 @@ guest *guest_open(guest_role role, const char *path, failure *why)
         guest_close(g);
         return NULL;
     }
-    const char *(*version)(void) = image_symbol(&g->libc, "gnu_get_libc_version");
-    g->release = release_named(version());
+    g->release = release_named(version_of(&g->libc));
     initialise(g);
     if (g->mallinfo2)
         measure_remap_drift(g);
