@@ -143,11 +143,12 @@ static __attribute__((noinline)) void free_slowly(pt_thread *t, chunk *c)
     ptmalloc *pt = t->pt;
     int saved = errno;
     bool is_mapped = head_of(c) & MAPPED, may_cache = !is_mapped || pt->rules.tcache_takes_mapped;
+    bool was_turned_down = !is_mapped && t->cache.counts; /* by the tcache, in pt_free */
     if (may_cache)
         ensure_tcache(t, BY_FIRST_USE, size_of(c));
     if (pt->rules.tcache_made_by == BY_FIRST_USE)
         saved = errno;
-    if (!may_cache || !try_to_cache(t, c)) {
+    if (!may_cache || was_turned_down || !try_to_cache(t, c)) {
         if (is_mapped)
             pt_free_mapped(pt, c);
         else
