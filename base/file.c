@@ -169,6 +169,22 @@ bool file_read(const char *path, size_t limit, bytes *contents, failure *why)
     return ok;
 }
 
+bool file_copy(const char *from, const char *to, failure *why)
+{
+    bytes contents = {0};
+    output file;
+    struct stat status;
+    bool ok = file_read(from, GIB, &contents, why) && output_open(&file, to, why);
+    if (ok) {
+        fwrite(contents.items, 1, contents.count, file.stream);
+        if ((file.is_nameless || file.draft) && stat(from, &status) == 0)
+            fchmod(fileno(file.stream), status.st_mode);
+        ok = output_commit(&file, REPLACE_EXISTING, why);
+    }
+    free(contents.items);
+    return ok;
+}
+
 bool is_folder(const char *path)
 {
     struct stat status;

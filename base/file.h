@@ -33,6 +33,8 @@ void output_discard(output *out);
 bool file_write(const char *path, const void *data, size_t size, overwrite_rule rule, failure *why);
 /* Refuses a file of more than `limit` bytes. A zero byte follows the contents. */
 bool file_read(const char *path, size_t limit, bytes *contents, failure *why);
+/* With its permissions, and in place of any file of that name. */
+bool file_copy(const char *from, const char *to, failure *why);
 
 /* Waits until the name of a new or renamed file is on the disk. False, with errno, on failure. */
 bool sync_name(const char *path);

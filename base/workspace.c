@@ -67,12 +67,3 @@ char *make_work_folder(failure *why)
     int lock;
     return make_scratch_folder(&lock, why);
 }
-
-char *make_lasting_work_folder(failure *why)
-{
-    int lock;
-    char *folder = make_scratch_folder(&lock, why);
-    if (folder)
-        fcntl(lock, F_SETFD, 0);
-    return folder;
-}

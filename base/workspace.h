@@ -12,5 +12,3 @@ void sweep_private_folders(const char *parent, const char *prefix);
 char *make_work_folder(failure *why);
 /* The same, but only while `*lock` is open. */
 char *make_scratch_folder(int *lock, failure *why);
-/* The same, but it stays safe when this process goes on as another program. */
-char *make_lasting_work_folder(failure *why);

@@ -6,47 +6,40 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    OUTPUT = 'o'
-};
-
 typedef struct {
     judging judging;
     const char *output;
 } request;
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void check_request(struct argp_state *state, void *context)
 {
-    request *r = state->input;
-    if (key == ARGP_KEY_INIT)
-        state->child_inputs[0] = &r->judging;
-    else if (key == OUTPUT)
-        r->output = parse_path(state, "-o", text);
-    else if (key != ARGP_KEY_END)
-        return ARGP_ERR_UNKNOWN;
-    else if (!r->judging.settings.foreign.sources[0])
+    const request *r = context;
+    if (!r->judging.settings.foreign.sources[0])
         argp_error(state, "from which C file? Give --target FILE.c; a table may take the allocator "
                           "from an archive in --cflags");
-    else if (!r->output || strcmp(r->output, "-") == 0 || is_folder(r->output))
+    if (!r->output || strcmp(r->output, "-") == 0 || is_folder(r->output))
         argp_error(state, "where to? Give -o FILE");
-    return 0;
 }
 
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){{"output", OUTPUT, "FILE", 0, "Write the program here", 0},
-                                     {0}},
-    .parser = parse,
-    .args_doc = "--target FILE.c -o FILE",
-    .doc =
-        "Make a libFuzzer program that holds the allocator, the mutator, the judges and these "
-        "options, and needs no other file. It is built with $CC, $CFLAGS and $LIB_FUZZING_ENGINE; "
-        "by default with clang, ASan and UBSan.\v"
-        "Examples:\n"
-        "  allocfuzz build --target my_malloc.c -o my_fuzzer\n"
-        "  allocfuzz build --target table.c --source pool.c -o $OUT/pool_fuzzer",
-    .children = JUDGING_OPTIONS,
-};
+static void read_request(request *r, int argc, char **argv)
+{
+    command_syntax syntax = {
+        .usage = "--target FILE.c -o FILE",
+        .help =
+            "Make a libFuzzer program that holds the allocator, the mutator, the judges and these "
+            "options, and needs no other file. It is built with $CC, $CFLAGS and "
+            "$LIB_FUZZING_ENGINE; "
+            "by default with clang, ASan and UBSan.\v"
+            "Examples:\n"
+            "  allocfuzz build --target my_malloc.c -o my_fuzzer\n"
+            "  allocfuzz build --target table.c --source pool.c -o $OUT/pool_fuzzer",
+        .options = {{"output", 'o', "FILE", "Write the program here", .path = &r->output}},
+        .judging = &r->judging,
+        .finish = check_request,
+        .request = r,
+    };
+    parse_command(&syntax, argc, argv);
+}
 
 static void refuse_to_overwrite_inputs(const request *r)
 {
@@ -76,7 +69,7 @@ int command_build(int argc, char **argv)
     request r = {0};
     judging *j = &r.judging;
     failure why;
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     refuse_to_overwrite_inputs(&r);
     drop_idle_options(j);
     if (!build_fuzzer(r.output, &j->settings, &j->accepted, !j->no_sanitizers, &why))

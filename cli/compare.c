@@ -13,8 +13,6 @@
 #include <unistd.h>
 
 enum {
-    OUTPUT = 'o',
-    FORMAT = 0x100,
     MAX_TARGETS = 16
 };
 
@@ -22,13 +20,14 @@ typedef struct {
     judging judging;
     run_settings *settings; /* for each target */
     path_list files;
-    comparison_writer *write;
+    size_t format;
     const char *output;
     comparison result;
 } request;
 
-static void take_targets(request *r, struct argp_state *state)
+static void take_targets(struct argp_state *state, void *context)
 {
+    request *r = context;
     const path_list *names = &r->judging.targets;
     if (!names->count || names->count > MAX_TARGETS)
         argp_error(state, "give --target 1 to %d times", MAX_TARGETS);
@@ -41,53 +40,42 @@ static void take_targets(request *r, struct argp_state *state)
     }
 }
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void read_request(request *r, int argc, char **argv)
 {
-    request *r = state->input;
-    if (key == ARGP_KEY_INIT)
-        state->child_inputs[0] = &r->judging;
-    else if (key == FORMAT && !(r->write = comparison_format(text)))
-        argp_error(state, "--format takes table, csv or json, not \"%s\"", text);
-    else if (key == OUTPUT)
-        r->output = parse_path(state, "-o", text);
-    else if (key == ARGP_KEY_END)
-        take_targets(r, state);
-    else if (key != FORMAT)
-        return parse_traces(key, text, state, &r->files);
-    return 0;
+    command_syntax syntax = {
+        .usage = "--target T --target T... FILE|DIR...",
+        .help = "Run several targets on the same traces: memory, system calls, time, and the first "
+                "call at which they part ways.\v"
+                "Examples:\n"
+                "  allocfuzz compare -t ptmalloc -t dlmalloc -t libjemalloc.so.2 app.trace\n"
+                "  allocfuzz compare -t glibc -t my_malloc.c --format csv corpus/",
+        .options = {{"format", 0, "NAME", "table (the default), csv or json", .choice = &r->format,
+                     ONE_OF(COMPARISON_FORMATS)},
+                    {"output", 'o', "FILE", "Write here and not to standard output",
+                     .path = &r->output}},
+        .judging = &r->judging,
+        .files = &r->files,
+        .finish = take_targets,
+        .request = r,
+    };
+    parse_command(&syntax, argc, argv);
 }
 
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"format", FORMAT, "NAME", 0, "table (the default), csv or json", 0},
-            {"output", OUTPUT, "FILE", 0, "Write here and not to standard output", 0},
-            {0}},
-    .parser = parse,
-    .args_doc = "--target T --target T... FILE|DIR...",
-    .doc = "Run several targets on the same traces: memory, system calls, time, and the first call "
-           "at which they part ways.\v"
-           "Examples:\n"
-           "  allocfuzz compare -t ptmalloc -t dlmalloc -t libjemalloc.so.2 app.trace\n"
-           "  allocfuzz compare -t glibc -t my_malloc.c --format csv corpus/",
-    .children = JUDGING_OPTIONS,
-};
-
 /* It has no name, so nothing is left behind. */
-static FILE *new_diary(void)
+static FILE *new_placement_file(void)
 {
     failure why;
     char *folder = make_work_folder(&why);
     if (!folder)
         die("%s", why.text);
     char *path = new_text("%s/diary", folder);
-    FILE *diary = fopen(path, "w+e");
-    if (!diary)
+    FILE *placements = fopen(path, "w+e");
+    if (!placements)
         die("%s: cannot write: %s", path, strerror(errno));
     remove_tree(folder);
     free(path);
     free(folder);
-    return diary;
+    return placements;
 }
 
 static void show_progress(const run_status *status, void *context)
@@ -98,7 +86,7 @@ static void show_progress(const run_status *status, void *context)
 }
 
 /* Returns whether there is a finding that the user has not accepted. */
-static bool run_target(request *r, size_t target, trace_file *p, FILE *diary)
+static bool run_target(request *r, size_t target, trace_file *p, FILE *placements)
 {
     compared_run row = {p->path, r->judging.targets.items[target], p->length, .costs = {0}};
     runner run;
@@ -107,7 +95,7 @@ static bool run_target(request *r, size_t target, trace_file *p, FILE *diary)
         die("%s", why.text);
     run.on_tick = show_progress;
     run.hook_context = &row;
-    verdict v = measure(p, &run, diary, &row.costs);
+    verdict v = measure(p, &run, placements, &row.costs);
     progress_clear();
     if (v == RUN_BAD_INPUT)
         die("%s", run.status->error.text);
@@ -127,20 +115,20 @@ static bool run_target(request *r, size_t target, trace_file *p, FILE *diary)
 static bool compare_on(request *r, const char *path)
 {
     const path_list *names = &r->judging.targets;
-    FILE *diaries[MAX_TARGETS] = {0};
+    FILE *placements[MAX_TARGETS] = {0};
     trace_file p;
     failure why;
     bool found = false;
     if (!trace_file_open(&p, path, &r->judging.settings, &why))
         die("%s", why.text);
     for (size_t i = 0; i < names->count; i++)
-        found |= run_target(r, i, &p, diaries[i] = new_diary());
+        found |= run_target(r, i, &p, placements[i] = new_placement_file());
     const compared_run *runs = r->result.runs.items + r->result.runs.count - names->count;
-    for (size_t i = 0; i < names->count; fclose(diaries[i++])) {
+    for (size_t i = 0; i < names->count; fclose(placements[i++])) {
         for (size_t j = i + 1; j < names->count; j++) {
             compared_pair pair = {path,
                                   {names->items[i], names->items[j]},
-                                  first_parting(diaries[i], diaries[j]),
+                                  first_parting(placements[i], placements[j]),
                                   {""}};
             op call;
             if (trace_file_call(&p, pair.parting.call, &call, &pair.call) ||
@@ -165,8 +153,8 @@ static void prepare_targets(request *r)
 
 int command_compare(int argc, char **argv)
 {
-    request r = {.judging.takes_many_targets = true, .write = comparison_format("table")};
-    parse_options(&PARSER, argc, argv, &r);
+    request r = {.judging.takes_many_targets = true};
+    read_request(&r, argc, argv);
     prepare_targets(&r);
     bool found = false;
     for (size_t i = 0; i < r.files.count; i++) {
@@ -177,7 +165,7 @@ int command_compare(int argc, char **argv)
     failure why;
     if (!output_open(&file, r.output, &why))
         die("%s", why.text);
-    r.write(file.stream, &r.result);
+    COMPARISON_FORMATS[r.format].write(file.stream, &r.result);
     if (!output_commit(&file, REPLACE_EXISTING, &why))
         die("%s", why.text);
     free(r.result.runs.items);

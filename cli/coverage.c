@@ -10,19 +10,13 @@
 #include "fuzz/explore/state.h"
 #include "oracle/describe.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* Carries the work folder over to the instrumented program. */
 #define FOLDER_VARIABLE "ALLOCFUZZ_PROFILES"
 
-enum {
-    HTML = 0x100,
-    FORMAT,
-    PROFILE
-};
-
-static const struct format {
+static const struct {
     const char *name;
     const char *flags[4];
 } FORMATS[] = {
@@ -30,55 +24,36 @@ static const struct format {
     {"lines", {"show", "--show-branches=count"}},
     {"lcov", {"export", "--format=lcov"}},
     {"json", {"export"}},
+    {0},
 };
 
 typedef struct {
     judging judging;
     path_list files;
     const char *html, *profile;
-    const struct format *format;
+    size_t format; /* 0 is the table */
 } request;
 
-static const struct format *format_named(struct argp_state *state, const char *name)
+static void read_request(request *r, int argc, char **argv)
 {
-    for (size_t i = 0; i < COUNT_OF(FORMATS); i++)
-        if (strcmp(FORMATS[i].name, name) == 0)
-            return &FORMATS[i];
-    argp_error(state, "--format takes table, lines, lcov or json, not \"%s\"", name);
-    return NULL;
+    command_syntax syntax = {
+        .usage = "FILE|DIR...",
+        .help =
+            "Tell which lines and branches of an allocator the traces reach, through llvm-cov.\v"
+            "Examples:\n"
+            "  allocfuzz coverage allocfuzz-out/corpus\n"
+            "  allocfuzz coverage --target my_malloc.c --html coverage corpus",
+        .options = {{"html", 0, "DIR", "Also write pages there, from index.html on",
+                     .path = &r->html},
+                    {"format", 0, "NAME", "table (the default), lines, lcov or json",
+                     .choice = &r->format, ONE_OF(FORMATS)},
+                    {"profile", 0, "FILE", "Add the counts to this file, and report its sum",
+                     .path = &r->profile}},
+        .judging = &r->judging,
+        .files = &r->files,
+    };
+    parse_command(&syntax, argc, argv);
 }
-
-static error_t parse(int key, char *text, struct argp_state *state)
-{
-    request *r = state->input;
-    if (key == ARGP_KEY_INIT)
-        state->child_inputs[0] = &r->judging;
-    else if (key == HTML)
-        r->html = parse_path(state, "--html", text);
-    else if (key == PROFILE)
-        r->profile = parse_path(state, "--profile", text);
-    else if (key == FORMAT)
-        r->format = format_named(state, text);
-    else
-        return parse_traces(key, text, state, &r->files);
-    return 0;
-}
-
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"html", HTML, "DIR", 0, "Also write pages there, from index.html on", 0},
-            {"format", FORMAT, "NAME", 0, "table (the default), lines, lcov or json", 0},
-            {"profile", PROFILE, "FILE", 0, "Add the counts to this file, and report its sum", 0},
-            {0}},
-    .parser = parse,
-    .args_doc = "FILE|DIR...",
-    .doc = "Tell which lines and branches of an allocator the traces reach, through llvm-cov.\v"
-           "Examples:\n"
-           "  allocfuzz coverage allocfuzz-out/corpus\n"
-           "  allocfuzz coverage --target my_malloc.c --html coverage corpus",
-    .children = JUDGING_OPTIONS,
-};
 
 /* The hooks that run between traces are the allocator's code too. */
 static void finish_as_an_engine_would(void *context, session *s)
@@ -139,7 +114,8 @@ static bool write_reports(const request *r, const char *folder, failure *why)
     coverage c = {folder, settings->foreign.library[0] ? settings->foreign.library : NULL,
                   settings->target};
     const char *html[] = {"show", "--format=html", "--show-branches=count", pages, NULL};
-    bool ok = coverage_gather(&c, r->profile, why) && coverage_report(&c, r->format->flags, why) &&
+    bool ok = coverage_gather(&c, r->profile, why) &&
+              coverage_report(&c, FORMATS[r->format].flags, why) &&
               (!r->html || coverage_report(&c, html, why));
 
     free(pages);
@@ -153,7 +129,7 @@ static void tell_what_is_not_counted(const request *r)
     if (r->judging.settings.foreign.sources[0])
         foreign_list_prebuilt(&r->judging.settings.foreign, &prebuilt);
     for (size_t i = 0; i < prebuilt.count; i++) {
-        if (r->format == FORMATS)
+        if (r->format == 0)
             printf("NOT COUNTED: %s. The figures are of the C files alone.\n", prebuilt.items[i]);
         notice(
             "%s is not instrumented, so nothing in it is counted; name its C files with --source",
@@ -171,17 +147,21 @@ static void remove_work_folder(void)
 
 int command_coverage(int argc, char **argv)
 {
-    request r = {.format = FORMATS};
+    request r = {0};
     failure why;
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     if (!has_source_code(&r.judging.settings))
         die("%s: coverage needs the source: name the C files after --target",
             r.judging.settings.target);
     if (!r.files.count)
         die("there is no trace in what was named");
-    if (!(work_folder = getenv(FOLDER_VARIABLE)) && !(work_folder = make_lasting_work_folder(&why)))
-        die("%s", why.text);
-    setenv(FOLDER_VARIABLE, work_folder, 0);
+    if (!(work_folder = getenv(FOLDER_VARIABLE))) {
+        int lock;
+        if (!(work_folder = make_scratch_folder(&lock, &why)))
+            die("%s", why.text);
+        fcntl(lock, F_SETFD, 0); /* the instrumented program must hold it too */
+        setenv(FOLDER_VARIABLE, work_folder, 0);
+    }
     atexit(remove_work_folder);
     coverage_direct_to(work_folder);
     prepare_target_for_coverage(&r.judging);

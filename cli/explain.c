@@ -6,54 +6,33 @@
 
 #include <string.h>
 
-enum {
-    AT = 0x100,
-    HTML
-};
+#define NOT_GIVEN UINT64_MAX
 
 typedef struct {
     judging judging;
     const char *file, *html;
-    bool has_at;
     uint64_t at;
 } request;
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void read_request(request *r, int argc, char **argv)
 {
-    request *r = state->input;
-    switch (key) {
-    case ARGP_KEY_INIT:
-        state->child_inputs[0] = &r->judging;
-        break;
-    case AT:
-        r->at = parse_count(state, "--at", text, 0, INT64_MAX);
-        r->has_at = true;
-        break;
-    case HTML:
-        r->html = parse_path(state, "--html", text);
-        break;
-    default:
-        return parse_one_file(key, text, state, &r->file);
-    }
-    return 0;
+    command_syntax syntax = {
+        .usage = "FILE",
+        .help = "Tell the path that each call of a trace takes, and what the bins then hold. An "
+                "allocator that tells neither shows its results and live blocks.\v"
+                "Examples:\n"
+                "  allocfuzz explain calls.trace\n"
+                "  allocfuzz explain --target dlmalloc --at 12 calls.trace\n"
+                "  allocfuzz explain --html heap.html calls.trace",
+        .options = {{"at", 0, "N", "Show the bins after call N (default: the last)",
+                     .count = &r->at, .most = INT64_MAX},
+                    {"html", 0, "FILE", "Write a page to step through, in place of the text",
+                     .path = &r->html}},
+        .judging = &r->judging,
+        .file = &r->file,
+    };
+    parse_command(&syntax, argc, argv);
 }
-
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"at", AT, "N", 0, "Show the bins after call N (default: the last)", 0},
-            {"html", HTML, "FILE", 0, "Write a page to step through, in place of the text", 0},
-            {0}},
-    .parser = parse,
-    .args_doc = "FILE",
-    .doc = "Tell the path that each call of a trace takes, and what the bins then hold. An "
-           "allocator that tells neither shows its results and live blocks.\v"
-           "Examples:\n"
-           "  allocfuzz explain calls.trace\n"
-           "  allocfuzz explain --target dlmalloc --at 12 calls.trace\n"
-           "  allocfuzz explain --html heap.html calls.trace",
-    .children = JUDGING_OPTIONS,
-};
 
 static void show_progress(const run_status *status, void *context)
 {
@@ -67,14 +46,14 @@ static bool explain_as_text(const request *r, story *s, failure *why)
     bool ok = story_judge(s, why);
     progress_clear();
     s->runner.on_tick = NULL;
-    return ok && print_story(s, r->has_at ? r->at : s->trace_file.length, why);
+    return ok && print_story(s, r->at != NOT_GIVEN ? r->at : s->trace_file.length, why);
 }
 
 static bool explain_as_page(const request *r, story *s, failure *why)
 {
     output page;
     bool ok = fits_on_a_page(s, why) && story_judge(s, why) && output_open(&page, r->html, why) &&
-              write_page(s, r->has_at ? r->at : story_climax(s), &page, why);
+              write_page(s, r->at != NOT_GIVEN ? r->at : story_climax(s), &page, why);
     progress_clear();
     if (ok && strcmp(r->html, "-") != 0)
         notice("wrote %s", r->html);
@@ -97,8 +76,8 @@ static int report_finding(request *r, const story *s)
 
 int command_explain(int argc, char **argv)
 {
-    request r = {0};
-    parse_options(&PARSER, argc, argv, &r);
+    request r = {.at = NOT_GIVEN};
+    read_request(&r, argc, argv);
     refuse_to_overwrite(r.file, r.html);
     prepare_target(&r.judging);
     r.judging.settings.all_at_once = r.judging.settings.concurrent;
@@ -107,7 +86,7 @@ int command_explain(int argc, char **argv)
     failure why;
     if (!story_open(&s, &r.judging.settings, r.file, &why))
         die("%s", why.text);
-    if (r.at > s.trace_file.length)
+    if (r.at != NOT_GIVEN && r.at > s.trace_file.length)
         die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, (size_t)s.trace_file.length,
             plural(s.trace_file.length));
     s.runner.on_tick = show_progress;

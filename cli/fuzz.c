@@ -10,85 +10,49 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-enum {
-    JOBS = 'j',
-    OUT = 'o',
-    ENGINE = 0x100,
-    TIME,
-    SEED,
-    CORPUS,
-    MAX_FINDINGS
-};
-
-typedef struct {
-    judging judging;
-    campaign_plan plan;
-} request;
-
-static error_t parse(int key, char *text, struct argp_state *state)
+static void take_source(struct argp_state *state, judging *j, const char *text)
 {
-    request *r = state->input;
-    switch (key) {
-    case ARGP_KEY_INIT:
-        state->child_inputs[0] = &r->judging;
-        break;
-    case ARGP_KEY_ARG:
-        if (!r->judging.settings.foreign.sources[0] || !strstr(text, ".c"))
-            argp_error(state, "\"%s\" is no option; the allocator goes after --target", text);
-        add_source(state, &r->judging.settings, text);
-        break;
-    case ENGINE:
-        if (!(r->plan.engine = engine_named(text)))
-            argp_error(state, "--engine takes libfuzzer or afl, not \"%s\"", text);
-        break;
-    case TIME:
-        r->plan.seconds = parse_seconds(state, "--time", text);
-        break;
-    case JOBS:
-        r->plan.jobs = (unsigned)parse_count(state, "--jobs", text, 1, 256);
-        break;
-    case SEED:
-        r->plan.seed = parse_count(state, "--seed", text, 0, INT64_MAX);
-        break;
-    case CORPUS:
-        r->plan.corpus = parse_path(state, "--corpus", text);
-        break;
-    case OUT:
-        r->plan.out = parse_path(state, "--out", text);
-        break;
-    case MAX_FINDINGS:
-        r->plan.max_findings = parse_count(state, "--max-findings", text, 1, MAX_KNOWN);
-        break;
-    default:
-        return ARGP_ERR_UNKNOWN;
-    }
-    return 0;
+    if (!j->settings.foreign.sources[0] || !strstr(text, ".c"))
+        argp_error(state, "\"%s\" is no option; the allocator goes after --target", text);
+    add_source(state, &j->settings, text);
 }
 
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"time", TIME, "SECONDS", 0, "How long to fuzz (default 30)", 0},
-            {"engine", ENGINE, "NAME", 0, "libfuzzer (the default) or afl", 0},
-            {"jobs", JOBS, "N", 0, "Engines to run side by side (default 1)", 0},
-            {"seed", SEED, "N", 0, "For the engines' choices (default: a random one)", 0},
-            {"corpus", CORPUS, "DIR", 0,
-             "Start from these traces alone, and add to them (default: OUT/corpus and the "
-             "built-in seeds)",
-             0},
-            {"out", OUT, "DIR", 0, "For summary.json and findings/ (default allocfuzz-out)", 0},
-            {"max-findings", MAX_FINDINGS, "N", 0, "Stop early after this many", 0},
-            {0}},
-    .parser = parse,
-    .doc = "Search an allocator for bugs. Each is confirmed, shrunk, and saved as a trace and a C "
-           "program.\v"
-           "Examples:\n"
-           "  allocfuzz fuzz\n"
-           "  allocfuzz fuzz --target libmimalloc.so.2 --prefix mi_\n"
-           "  allocfuzz fuzz --target my_malloc.c --cflags -DNDEBUG\n"
-           "  allocfuzz fuzz --engine afl --jobs 2 --time 600 --corpus corpus --out out",
-    .children = JUDGING_OPTIONS,
-};
+static void read_request(judging *j, campaign_plan *plan, int argc, char **argv)
+{
+    size_t engine = 0;
+    uint64_t jobs = 1;
+    command_syntax syntax = {
+        .help =
+            "Search an allocator for bugs. Each is confirmed, shrunk, and saved as a trace and a C "
+            "program.\v"
+            "Examples:\n"
+            "  allocfuzz fuzz\n"
+            "  allocfuzz fuzz --target libmimalloc.so.2 --prefix mi_\n"
+            "  allocfuzz fuzz --target my_malloc.c --cflags -DNDEBUG\n"
+            "  allocfuzz fuzz --engine afl --jobs 2 --time 600 --corpus corpus --out out",
+        .options = {{"time", 0, "SECONDS", "How long to fuzz (default 30)",
+                     .seconds = &plan->seconds},
+                    {"engine", 0, "NAME", "libfuzzer (the default) or afl", .choice = &engine,
+                     ONE_OF(ENGINES)},
+                    {"jobs", 'j', "N", "Engines to run side by side (default 1)", .count = &jobs,
+                     .least = 1, .most = 256},
+                    {"seed", 0, "N", "For the engines' choices (default: a random one)",
+                     .count = &plan->seed, .most = INT64_MAX},
+                    {"corpus", 0, "DIR",
+                     "Start from these traces alone, and add to them (default: OUT/corpus and the "
+                     "built-in seeds)",
+                     .path = &plan->corpus},
+                    {"out", 'o', "DIR", "For summary.json and findings/ (default allocfuzz-out)",
+                     .path = &plan->out},
+                    {"max-findings", 0, "N", "Stop early after this many",
+                     .count = &plan->max_findings, .least = 1, .most = MAX_KNOWN}},
+        .judging = j,
+        .take_word = take_source,
+    };
+    parse_command(&syntax, argc, argv);
+    plan->engine = &ENGINES[engine];
+    plan->jobs = (unsigned)jobs;
+}
 
 static double calls_a_second(const campaign *c)
 {
@@ -189,25 +153,24 @@ static uint32_t random_seed(void)
 
 int command_fuzz(int argc, char **argv)
 {
-    request r = {.plan = {.engine = engine_named("libfuzzer"),
-                          .seconds = 30,
-                          .jobs = 1,
+    judging j = {0};
+    campaign_plan plan = {.seconds = 30,
                           .seed = random_seed(),
                           .out = "allocfuzz-out",
                           .on_progress = show_progress,
-                          .on_bug = show_bug}};
-    parse_options(&PARSER, argc, argv, &r);
-    if (r.judging.no_sanitizers)
+                          .on_bug = show_bug};
+    read_request(&j, &plan, argc, argv);
+    if (j.no_sanitizers)
         die("--no-sanitizers is for replaying; the engines always use them");
-    prepare_target(&r.judging);
+    prepare_target(&j);
     catch_interrupts();
-    r.plan.settings = r.judging.settings;
-    r.plan.accepted = &r.judging.accepted;
-    char *own_corpus = new_text("%s/corpus", r.plan.out);
-    char *seeds = r.plan.corpus ? NULL : find_own_file("seeds");
-    r.plan.corpus = r.plan.corpus ? r.plan.corpus : own_corpus;
-    r.plan.seeds = seeds;
-    int status = run(&r.plan);
+    plan.settings = j.settings;
+    plan.accepted = &j.accepted;
+    char *own_corpus = new_text("%s/corpus", plan.out);
+    char *seeds = plan.corpus ? NULL : find_own_file("seeds");
+    plan.corpus = plan.corpus ? plan.corpus : own_corpus;
+    plan.seeds = seeds;
+    int status = run(&plan);
     free(own_corpus);
     free(seeds);
     return status;

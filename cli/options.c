@@ -60,7 +60,8 @@ const char *parse_path(struct argp_state *state, const char *flag, const char *t
     return text;
 }
 
-error_t parse_one_file(int key, const char *text, struct argp_state *state, const char **file)
+static error_t parse_one_file(int key, const char *text, struct argp_state *state,
+                              const char **file)
 {
     if (key == ARGP_KEY_NO_ARGS)
         argp_error(state, "which FILE?");
@@ -174,13 +175,13 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
                        text);
         break;
     case TUNABLES_OPTION: {
-        const char *stranger = read_tunables(text, false, &s->tunables);
-        if (stranger || !*text)
+        const char *bad_part = read_tunables(text, false, &s->tunables);
+        if (bad_part || !*text)
             argp_error(state,
                        "--tunables takes NAME=VALUE, with a name of " TUNABLE_LIST
                        " and a value up to %d, not \"%.*s\"",
-                       MAX_TUNABLE_VALUE, stranger ? (int)strcspn(stranger, ":") : 0,
-                       stranger ? stranger : "");
+                       MAX_TUNABLE_VALUE, bad_part ? (int)strcspn(bad_part, ":") : 0,
+                       bad_part ? bad_part : "");
         break;
     }
     case JUDGES:
@@ -271,6 +272,78 @@ void parse_options(const struct argp *parser, int argc, char **argv, void *input
     argv[0] = name;
     argp_err_exit_status = EXIT_BAD_INPUT;
     argp_parse(parser, argc, argv, 0, NULL, input);
+}
+
+static const char *choice_name(const command_option *o, size_t row)
+{
+    return *(const char *const *)((const char *)o->first_name + row * o->row_size);
+}
+
+static size_t parse_choice(struct argp_state *state, const command_option *o, const char *text)
+{
+    char names[128] = "", *end = names;
+    for (size_t row = 0; choice_name(o, row); row++) {
+        if (strcmp(choice_name(o, row), text) == 0)
+            return row;
+        const char *separator = !row ? "" : choice_name(o, row + 1) ? ", " : " or ";
+        end = stpcpy(stpcpy(end, separator), choice_name(o, row));
+    }
+    argp_error(state, "--%s takes %s, not \"%s\"", o->name, names, text);
+    return 0;
+}
+
+static void parse_value(struct argp_state *state, const command_option *o, const char *text)
+{
+    char *flag = strcmp(o->name, "output") == 0 ? new_text("-o") : new_text("--%s", o->name);
+    if (o->path)
+        *o->path = parse_path(state, flag, text);
+    else if (o->seconds)
+        *o->seconds = parse_seconds(state, flag, text);
+    else if (o->count)
+        *o->count = parse_count(state, flag, text, o->least, o->most);
+    else
+        *o->choice = parse_choice(state, o, text);
+    free(flag);
+}
+
+static int key_of(const command_syntax *syntax, const command_option *o)
+{
+    return o->letter ? o->letter : UCHAR_MAX + 1 + (int)(o - syntax->options);
+}
+
+static error_t parse_key(int key, char *text, struct argp_state *state)
+{
+    command_syntax *syntax = state->input;
+    for (command_option *o = syntax->options; o->name; o++) {
+        if (key == ARGP_KEY_END && o->if_missing)
+            argp_error(state, "%s", o->if_missing);
+        if (key == key_of(syntax, o)) {
+            parse_value(state, o, text);
+            o->if_missing = NULL;
+            return 0;
+        }
+    }
+    if (key == ARGP_KEY_INIT)
+        state->child_inputs[0] = syntax->judging;
+    else if (key == ARGP_KEY_END && syntax->finish)
+        syntax->finish(state, syntax->request);
+    else if (key == ARGP_KEY_ARG && syntax->take_word)
+        syntax->take_word(state, syntax->judging, text);
+    else if (syntax->file)
+        return parse_one_file(key, text, state, syntax->file);
+    else
+        return syntax->files ? parse_traces(key, text, state, syntax->files) : ARGP_ERR_UNKNOWN;
+    return 0;
+}
+
+void parse_command(command_syntax *syntax, int argc, char **argv)
+{
+    struct argp_option options[MOST_OPTIONS + 1] = {0}, *next = options;
+    for (const command_option *o = syntax->options; o->name; o++)
+        *next++ = (struct argp_option){o->name, key_of(syntax, o), o->argument, .doc = o->help};
+    struct argp parser = {options, parse_key, syntax->usage, syntax->help,
+                          .children = JUDGING_OPTIONS};
+    parse_options(&parser, argc, argv, syntax);
 }
 
 void refuse_to_overwrite(const char *input, const char *output)

@@ -18,7 +18,49 @@ typedef struct {
 /* The target and how it is judged. Its input, child 0 of the command's parser, is a `judging`. */
 extern const struct argp_child JUDGING_OPTIONS[];
 
-/* Exits with status 2 on bad usage. */
+/* An option of one command. The pointer that is set says how its value is read, and to where. */
+typedef struct {
+    const char *name;
+    char letter;
+    const char *argument, *help;
+    const char *if_missing; /* the complaint, if it must be given; parsing it clears this */
+
+    const char **path;
+    double *seconds;
+    uint64_t *count, least, most;
+    size_t *choice; /* the index of a row in the table that ONE_OF names */
+    const char *const *first_name;
+    size_t row_size;
+} command_option;
+
+typedef struct {
+    const char *name;
+} option_choice;
+
+/* Each row of the table has a `name`, and a row of zeros ends it. */
+#define ONE_OF(table) .first_name = &(table)->name, .row_size = sizeof *(table)
+
+enum {
+    MOST_OPTIONS = 12
+};
+
+/* The command line of a command that has a target. */
+typedef struct {
+    const char *usage, *help;
+    command_option options[MOST_OPTIONS + 1]; /* a row of zeros ends them */
+    judging *judging;
+
+    /* What becomes of the words that are no option: at most one of these three. */
+    const char **file;
+    path_list *files; /* a folder stands for the traces in it */
+    void (*take_word)(struct argp_state *state, judging *j, const char *text);
+
+    void (*finish)(struct argp_state *state, void *request); /* after the last word; or NULL */
+    void *request;
+} command_syntax;
+
+/* Both exit with status 2 on bad usage. */
+void parse_command(command_syntax *syntax, int argc, char **argv);
 void parse_options(const struct argp *parser, int argc, char **argv, void *input);
 
 uint64_t parse_count(struct argp_state *state, const char *flag, const char *text, uint64_t least,
@@ -27,9 +69,7 @@ double parse_seconds(struct argp_state *state, const char *flag, const char *tex
 const char *parse_path(struct argp_state *state, const char *flag, const char *text);
 /* Looks where packages and builds of glibc keep the library. `found` holds PATH_MAX bytes. */
 void find_glibc(struct argp_state *state, const char *path, char *found);
-/* Takes the one FILE of a command. Returns ARGP_ERR_UNKNOWN for any other key. */
-error_t parse_one_file(int key, const char *text, struct argp_state *state, const char **file);
-/* The same for any number of FILEs and DIRs. */
+/* Takes a command's FILEs and DIRs. Returns ARGP_ERR_UNKNOWN for any other key. */
 error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files);
 /* Exits with status 2 if writing `output`, which may be NULL, would replace `input`. */
 void refuse_to_overwrite(const char *input, const char *output);

@@ -11,8 +11,6 @@
 #include <string.h>
 
 enum {
-    OUTPUT = 'o',
-    TIME = 0x100,
     LONG_TRACE = 500
 };
 
@@ -22,37 +20,25 @@ typedef struct {
     double seconds;
 } request;
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void read_request(request *r, int argc, char **argv)
 {
-    request *r = state->input;
-    if (key == ARGP_KEY_INIT)
-        state->child_inputs[0] = &r->judging;
-    else if (key == OUTPUT)
-        r->output = parse_path(state, "-o", text);
-    else if (key == TIME)
-        r->seconds = parse_seconds(state, "--time", text);
-    else if (key == ARGP_KEY_END && !r->output)
-        argp_error(state, "where to? Give -o FILE");
-    else
-        return parse_one_file(key, text, state, &r->input);
-    return 0;
+    command_syntax syntax = {
+        .usage = "FILE -o FILE",
+        .help =
+            "Reduce a failing trace to a handful of calls that fail in the same way. Exits with 1, "
+            "since there is a finding; with 0, and writes nothing, if the trace does not fail.\v"
+            "Examples:\n"
+            "  allocfuzz shrink crash-1f3a -o min.trace\n"
+            "  allocfuzz shrink --target glibc long.trace -o -",
+        .options = {{"output", 'o', "FILE", "Write the short trace here; - is standard output",
+                     "where to? Give -o FILE", .path = &r->output},
+                    {"time", 0, "SECONDS", "Settle for the best trace by then (default 300)",
+                     .seconds = &r->seconds}},
+        .judging = &r->judging,
+        .file = &r->input,
+    };
+    parse_command(&syntax, argc, argv);
 }
-
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"output", OUTPUT, "FILE", 0, "Write the short trace here; - is standard output", 0},
-            {"time", TIME, "SECONDS", 0, "Settle for the best trace by then (default 300)", 0},
-            {0}},
-    .parser = parse,
-    .args_doc = "FILE -o FILE",
-    .doc = "Reduce a failing trace to a handful of calls that fail in the same way. Exits with 1, "
-           "since there is a finding; with 0, and writes nothing, if the trace does not fail.\v"
-           "Examples:\n"
-           "  allocfuzz shrink crash-1f3a -o min.trace\n"
-           "  allocfuzz shrink --target glibc long.trace -o -",
-    .children = JUDGING_OPTIONS,
-};
 
 static void show_progress(const run_status *status, void *context)
 {
@@ -112,7 +98,7 @@ static int shrink_file(const request *r, runner *run, trace_file *p, bug *b)
 int command_shrink(int argc, char **argv)
 {
     request r = {.seconds = 300};
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     refuse_to_overwrite(r.input, r.output);
     prepare_target(&r.judging);
 

@@ -117,7 +117,7 @@ typedef struct {
     uint64_t digest;
     bool keeps;
     VECTOR(listing) all;
-} survey;
+} bin_contents;
 
 static bool same_bin(const listing *a, const listing *b)
 {
@@ -128,7 +128,7 @@ static bool same_bin(const listing *a, const listing *b)
 /* A sum, so that the order in which the bins come does not matter. */
 static void list_chunk(void *context, const allocfuzz_chunk *chunk)
 {
-    survey *s = context;
+    bin_contents *s = context;
     listing l = {.owner = chunk->owner - (chunk->owner >= s->origin ? s->origin : 0),
                  .kind = chunk->bin_kind,
                  .bin = chunk->bin,
@@ -163,9 +163,10 @@ static phrase describe_listing(const listing *l)
     return p;
 }
 
-static void report_first_difference(finding *f, survey *actual, survey *expected, const char *model)
+static void report_first_difference(finding *f, bin_contents *actual, bin_contents *expected,
+                                    const char *model)
 {
-    survey *sides[] = {actual, expected};
+    bin_contents *sides[] = {actual, expected};
     for (size_t side = 0; side < 2; side++)
         if (sides[side]->all.count)
             qsort(sides[side]->all.items, sides[side]->all.count, sizeof(listing), compare_places);
@@ -191,8 +192,9 @@ bool agree_on_bins(finding *f, const allocfuzz_target *target, void *heap, const
 {
     /* The first pass compares digests. Only when they differ does a second keep the lists. */
     for (bool keeps = false;; keeps = true) {
-        survey actual = {.origin = (size_t)origin, .keeps = keeps};
-        survey expected = {.origin = (size_t)sandbox_system(model->memory)->origin, .keeps = keeps};
+        bin_contents actual = {.origin = (size_t)origin, .keeps = keeps};
+        bin_contents expected = {.origin = (size_t)sandbox_system(model->memory)->origin,
+                                 .keeps = keeps};
         target->walk_bins(heap, list_chunk, &actual);
         model->walk_bins(model, list_chunk, &expected);
         if (!keeps && actual.digest == expected.digest)

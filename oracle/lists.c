@@ -94,7 +94,6 @@ entry *lists_ending_at(const free_index *index, size_t end)
 
 void lists_clear(free_index *index, free_lists *lists)
 {
-
     while (lists->unsorted.first)
         lists_remove(index, lists->unsorted.first);
     while (lists->shelves.count)

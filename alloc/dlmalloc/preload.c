@@ -23,77 +23,43 @@ static void leave(void)
         pthread_mutex_unlock(&the_lock);
 }
 
-#define LOCKED(call)                 \
-    ({                               \
-        __auto_type result = (call); \
-        leave();                     \
-        result;                      \
-    })
-
-void *preloaded_malloc(size_t size)
-{
-    return LOCKED(dl_malloc(enter(), size));
-}
-
-void preloaded_free(void *block)
-{
-    dl_free(enter(), block);
-    leave();
-}
-
-void *preloaded_calloc(size_t count, size_t size)
-{
-    return LOCKED(dl_calloc(enter(), count, size));
-}
-
-void *preloaded_realloc(void *block, size_t size)
-{
-    return LOCKED(dl_realloc(enter(), block, size));
-}
-
-void *preloaded_memalign(size_t alignment, size_t size)
-{
-    return LOCKED(dl_memalign(enter(), alignment, size));
-}
-
-void *preloaded_aligned_alloc(size_t alignment, size_t size)
-{
-    return preloaded_memalign(alignment, size);
-}
-
-size_t preloaded_usable_size(void *block)
+static size_t usable_size(void *block)
 {
     enter();
-    return LOCKED(dl_usable_size(block));
+    size_t size = dl_usable_size(block);
+    leave();
+    return size;
 }
 
-int preloaded_trim(size_t pad)
+static struct mallinfo2 statistics(void)
 {
-    return LOCKED(dl_trim(enter(), pad));
+    struct mallinfo2 info = dl_mallinfo(enter());
+    leave();
+    return info;
 }
 
-int preloaded_mallopt(int parameter, int value)
+static bool check_heap(allocfuzz_fault *fault)
 {
-    return LOCKED(dl_mallopt(enter(), parameter, value));
+    bool sound = dl_check(enter(), fault);
+    leave();
+    return sound;
 }
 
-struct mallinfo2 preloaded_mallinfo(void)
-{
-    return LOCKED(dl_mallinfo(enter()));
-}
-
-bool preloaded_check(allocfuzz_fault *fault)
-{
-    return LOCKED(dl_check(enter(), fault));
-}
-
-void preloaded_before_fork(void)
+static void before_fork(void)
 {
     pthread_mutex_lock(&the_lock);
 }
 
-void preloaded_after_fork(bool in_child)
+static void resume_parent(void)
 {
-    (void)in_child;
     pthread_mutex_unlock(&the_lock);
 }
+
+static void resume_child(void)
+{
+    resume_parent();
+}
+
+#define dl_aligned_alloc dl_memalign
+#define ALLOCATOR(name) dl_##name
+#include "alloc/preload/exports.h"

@@ -91,8 +91,9 @@ static bool check_members(const mtpool *pool, allocfuzz_fault *fault)
     return true;
 }
 
-bool mt_check(mtpool *pool, allocfuzz_fault *fault)
+bool mt_check(void *handle, allocfuzz_fault *fault)
 {
+    mtpool *pool = handle;
     chunk_set_begin(&pool->listed, pool->system, pool->system->origin,
                     pool->chunk_count * MT_CHUNK);
     if (!check_chunks(pool, fault))
@@ -107,8 +108,9 @@ bool mt_check(mtpool *pool, allocfuzz_fault *fault)
     return tally_blocks(pool, fault) && check_members(pool, fault);
 }
 
-void mt_walk_bins(const mtpool *pool, allocfuzz_visitor *visit, void *context)
+void mt_walk_bins(void *handle, allocfuzz_visitor *visit, void *context)
 {
+    const mtpool *pool = handle;
     for (size_t id = 0; id < pool->id_count; id++)
         for (unsigned bin = 0; bin < MT_BINS; bin++)
             for (const mt_block *block = pool->members[id]->stacks[bin].top; block;
@@ -118,8 +120,9 @@ void mt_walk_bins(const mtpool *pool, allocfuzz_visitor *visit, void *context)
                                          id == MT_GLOBAL ? "global" : "thread", bin, id, 0});
 }
 
-void mt_walk(mtpool *pool, allocfuzz_visitor *visit, void *context)
+void mt_walk(void *handle, allocfuzz_visitor *visit, void *context)
 {
+    mtpool *pool = handle;
     for (const mt_chunk *chunk = pool->chunks; chunk; chunk = chunk->older) {
         visit(context, &(allocfuzz_chunk){
                            .start = chunk, .size = sizeof *chunk, .state = ALLOCFUZZ_OVERHEAD});

@@ -36,8 +36,9 @@ void mt_init(mtpool *pool, allocfuzz_system *system)
     add_member(pool);
 }
 
-void mt_destroy(mtpool *pool)
+void mt_destroy(void *handle)
 {
+    mtpool *pool = handle;
     for (size_t id = 0; id < pool->id_count; id++)
         pool->system->scratch(pool->system, pool->members[id], sizeof(mt_member), 0);
     chunk_set_free(&pool->listed);

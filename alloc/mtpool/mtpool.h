@@ -61,7 +61,7 @@ typedef struct {
 
 /* `pool` is zeroed memory. */
 void mt_init(mtpool *pool, allocfuzz_system *system);
-void mt_destroy(mtpool *pool);
+void mt_destroy(void *handle);
 
 /* `*id` is the calling thread's, and MT_GLOBAL until it needs one. */
 void *mt_allocate(mtpool *pool, size_t *id, size_t size);
@@ -69,10 +69,11 @@ void mt_deallocate(mtpool *pool, size_t *id, void *start, size_t size);
 mt_member *mt_join(mtpool *pool, size_t *id);
 void mt_thread_exit(mtpool *pool, size_t *id);
 
-bool mt_check(mtpool *pool, allocfuzz_fault *fault);
+/* These and mt_destroy are the target's hooks, and their handle is an `mtpool`. */
+bool mt_check(void *handle, allocfuzz_fault *fault);
 uint64_t mt_fingerprint(void *handle);
-void mt_walk(mtpool *pool, allocfuzz_visitor *visit, void *context);
-void mt_walk_bins(const mtpool *pool, allocfuzz_visitor *visit, void *context);
+void mt_walk(void *handle, allocfuzz_visitor *visit, void *context);
+void mt_walk_bins(void *handle, allocfuzz_visitor *visit, void *context);
 
 static inline size_t mt_stride(size_t bin)
 {

@@ -22,11 +22,6 @@ static void *create(allocfuzz_system *system)
     return pool;
 }
 
-static void destroy(void *pool)
-{
-    mt_destroy(pool);
-}
-
 static void *call_malloc(void *pool, size_t size)
 {
     return mt_allocate(pool, &own_id, size);
@@ -40,21 +35,6 @@ static void call_free_sized(void *pool, void *block, size_t size)
 static void thread_exit(void *pool)
 {
     mt_thread_exit(pool, &own_id);
-}
-
-static bool check(void *pool, allocfuzz_fault *fault)
-{
-    return mt_check(pool, fault);
-}
-
-static void walk(void *pool, allocfuzz_visitor *visit, void *context)
-{
-    mt_walk(pool, visit, context);
-}
-
-static void walk_bins(void *pool, allocfuzz_visitor *visit, void *context)
-{
-    mt_walk_bins(pool, visit, context);
 }
 
 static size_t footprint(void *handle)
@@ -75,14 +55,14 @@ const allocfuzz_target mtpool_target = {
     .min_alignment = MT_SMALLEST,
     .thread_safe = true,
     .create = create,
-    .destroy = destroy,
+    .destroy = mt_destroy,
     .malloc = call_malloc,
     .free_sized = call_free_sized,
     .thread_start = thread_start,
     .thread_exit = thread_exit,
-    .check = check,
-    .walk = walk,
-    .walk_bins = walk_bins,
+    .check = mt_check,
+    .walk = mt_walk,
+    .walk_bins = mt_walk_bins,
     .footprint = footprint,
     .is_mapped = is_mapped,
     .steps = mt_steps,

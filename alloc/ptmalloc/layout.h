@@ -4,7 +4,6 @@
 #include "alloc/ptmalloc/ptmalloc.h"
 
 enum {
-
     END_POST = 16, /* a header of size 0 that ends a stretch with no top */
 };
 

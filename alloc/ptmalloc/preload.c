@@ -54,61 +54,26 @@ static __attribute__((noinline)) void meet_thread(void)
     pthread_setspecific(exit_key, &this_thread);
 }
 
-static pt_thread *caller(void)
+static pt_thread *enter(void)
 {
     if (__builtin_expect(!this_thread.pt, false))
         meet_thread();
     return &this_thread;
 }
 
-void *preloaded_malloc(size_t size)
+/* Each arena has its own lock, so none is held for a whole call. */
+static void leave(void)
 {
-    return pt_malloc(caller(), size);
 }
 
-void preloaded_free(void *block)
-{
-    pt_free(caller(), block);
-}
-
-void *preloaded_calloc(size_t count, size_t size)
-{
-    return pt_calloc(caller(), count, size);
-}
-
-void *preloaded_realloc(void *block, size_t size)
-{
-    return pt_realloc(caller(), block, size);
-}
-
-void *preloaded_memalign(size_t alignment, size_t size)
-{
-    return pt_memalign(caller(), alignment, size);
-}
-
-void *preloaded_aligned_alloc(size_t alignment, size_t size)
-{
-    return pt_aligned_alloc(caller(), alignment, size);
-}
-
-size_t preloaded_usable_size(void *block)
+static size_t usable_size(void *block)
 {
     return pt_usable_size(&the_allocator, block);
 }
 
-int preloaded_trim(size_t pad)
+static struct mallinfo2 statistics(void)
 {
-    return pt_trim(caller(), pad);
-}
-
-int preloaded_mallopt(int parameter, int value)
-{
-    return pt_mallopt(caller(), parameter, value);
-}
-
-struct mallinfo2 preloaded_mallinfo(void)
-{
-    return pt_mallinfo(caller()->pt);
+    return pt_mallinfo(enter()->pt);
 }
 
 /* In one piece: neither another thread's output nor a cancellation may break in. */
@@ -117,7 +82,7 @@ EXPORTED void malloc_stats(void)
     int cancellation;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
     flockfile(stderr);
-    pt_print_stats(caller()->pt, stderr);
+    pt_print_stats(enter()->pt, stderr);
     funlockfile(stderr);
     pthread_setcancelstate(cancellation, NULL);
 }
@@ -127,27 +92,34 @@ EXPORTED int malloc_info(int options, FILE *out)
 {
     if (options)
         return EINVAL;
-    pt_print_info(caller()->pt, out);
+    pt_print_info(enter()->pt, out);
     return 0;
 }
 
 /* Other threads change their tcaches with no lock, so each checks only its own. */
-bool preloaded_check(allocfuzz_fault *fault)
+static bool check_heap(allocfuzz_fault *fault)
 {
-    pt_lock_all(caller()->pt);
+    pt_lock_all(enter()->pt);
     bool sound = pt_check(&the_allocator, &this_thread, fault);
     pt_unlock_all(&the_allocator);
     return sound;
 }
 
-void preloaded_before_fork(void)
+static void before_fork(void)
 {
-    pt_lock_all(caller()->pt);
+    pt_lock_all(enter()->pt);
 }
 
-void preloaded_after_fork(bool in_child)
+static void resume_parent(void)
 {
-    if (in_child)
-        pt_forget_other_threads(&this_thread);
     pt_unlock_all(&the_allocator);
 }
+
+static void resume_child(void)
+{
+    pt_forget_other_threads(&this_thread);
+    pt_unlock_all(&the_allocator);
+}
+
+#define ALLOCATOR(name) pt_##name
+#include "alloc/preload/exports.h"

@@ -135,6 +135,7 @@ void pt_forget_other_threads(pt_thread *survivor);
 
 /* Checks every arena, and the tcache of `only`, or of all threads if that is NULL. */
 bool pt_check(ptmalloc *pt, const pt_thread *only, allocfuzz_fault *fault);
-void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context);
-void pt_walk_bins(ptmalloc *pt, allocfuzz_visitor *visit, void *context);
+/* The target's hooks. Their handle is a `ptmalloc`. */
+void pt_walk(void *handle, allocfuzz_visitor *visit, void *context);
+void pt_walk_bins(void *handle, allocfuzz_visitor *visit, void *context);
 uint64_t pt_fingerprint(void *handle);

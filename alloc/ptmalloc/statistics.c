@@ -1,5 +1,5 @@
 /* malloc_stats and malloc_info for a program's own ptmalloc, in the forms that tools expect of
- * glibc. Printing may allocate, so each arena is surveyed first and printed with no lock held. */
+ * glibc. Printing may allocate, so each arena is counted first and printed with no lock held. */
 #include "alloc/ptmalloc/statistics.h"
 
 #include "alloc/ptmalloc/internal.h"
@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
     arena_sum sum;
     chunk_sum fast[FAST_BINS], bins[LAST_BIN + 1];
-} arena_survey;
+} arena_counts;
 
 static void add_chunks(chunk_sum *to, size_t count, size_t bytes)
 {
@@ -33,9 +33,9 @@ static void note_chunk(chunk_sum *bin, chunk_sum *all, size_t size)
 }
 
 /* malloc_info counts the flag in a binned chunk's head as a byte, so it passes a `flag` of 1. */
-static void survey_arena(ptmalloc *pt, arena *a, size_t flag, arena_survey *s)
+static void count_bins(ptmalloc *pt, arena *a, size_t flag, arena_counts *s)
 {
-    *s = (arena_survey){0};
+    *s = (arena_counts){0};
     lock(pt, a);
     for (size_t bin = 0; bin < fast_bins(pt); bin++) {
         for (const chunk *c = a->fast[bin]; c; c = hidden_next(c))
@@ -71,8 +71,8 @@ void pt_print_stats(ptmalloc *pt, FILE *out)
 {
     size_t system = PEEK(pt->mapped_bytes), used = system, number = 0;
     for (arena *a = &pt->main; a; a = next_arena(pt, a)) {
-        arena_survey s;
-        survey_arena(pt, a, 0, &s);
+        arena_counts s;
+        count_bins(pt, a, 0, &s);
         size_t used_here = s.sum.system - s.sum.fast.bytes - s.sum.rest.bytes;
         fprintf(out, "Arena %zu:\n", number++);
         print_figure(out, "system bytes", s.sum.system);
@@ -126,8 +126,8 @@ void pt_print_info(ptmalloc *pt, FILE *out)
     fprintf(out, "<malloc version=\"1\">\n");
     arena *a = &pt->main;
     do {
-        arena_survey s;
-        survey_arena(pt, a, BELOW_IN_USE, &s);
+        arena_counts s;
+        count_bins(pt, a, BELOW_IN_USE, &s);
         fprintf(out, "<heap nr=\"%zu\">\n<sizes>\n", number++);
         for (size_t bin = 0; bin < FAST_BINS; bin++)
             print_bin(out, "size", &s.fast[bin]);

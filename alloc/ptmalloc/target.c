@@ -112,16 +112,6 @@ static bool check(void *self, allocfuzz_fault *fault)
     return pt_check(self, NULL, fault);
 }
 
-static void walk(void *self, allocfuzz_visitor *visit, void *context)
-{
-    pt_walk(self, visit, context);
-}
-
-static void walk_bins(void *self, allocfuzz_visitor *visit, void *context)
-{
-    pt_walk_bins(self, visit, context);
-}
-
 void ptmalloc_tune(void *self, tunable which, size_t value)
 {
     pt_tune(self, which, value);
@@ -158,8 +148,8 @@ const allocfuzz_target ptmalloc_target = {
     .thread_start = thread_start,
     .thread_exit = thread_exit,
     .check = check,
-    .walk = walk,
-    .walk_bins = walk_bins,
+    .walk = pt_walk,
+    .walk_bins = pt_walk_bins,
     .footprint = footprint,
     .is_mapped = is_mapped,
     .steps = pt_steps,

@@ -34,8 +34,9 @@ static void walk_arena_bins(const walker *w, const arena *a)
             (allocfuzz_chunk){.state = ALLOCFUZZ_TOP, .bin_kind = "top", .owner = a->number});
 }
 
-void pt_walk_bins(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
+void pt_walk_bins(void *handle, allocfuzz_visitor *visit, void *context)
 {
+    ptmalloc *pt = handle;
     walker w = {pt, visit, context};
     for (const pt_thread *t = pt->threads; t; t = t->next) {
         allocfuzz_chunk bin = {.state = ALLOCFUZZ_CACHED,
@@ -77,8 +78,9 @@ static void walk_segment(const walker *w, const arena *a, segment s)
     }
 }
 
-void pt_walk(ptmalloc *pt, allocfuzz_visitor *visit, void *context)
+void pt_walk(void *handle, allocfuzz_visitor *visit, void *context)
 {
+    ptmalloc *pt = handle;
     walker w = {pt, visit, context};
     chunk_set_begin(&pt->listed, pt->system, NULL, 0);
     pt_walk_bins(pt, note_state, &pt->listed);

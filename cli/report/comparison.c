@@ -137,14 +137,5 @@ static void write_json(FILE *out, const comparison *c)
     json_print(json_pack("{so so}", "runs", runs, "partings", partings), out);
 }
 
-comparison_writer *comparison_format(const char *name)
-{
-    static const struct {
-        const char *name;
-        comparison_writer *write;
-    } formats[] = {{"table", write_table}, {"csv", write_csv}, {"json", write_json}};
-    for (size_t i = 0; i < COUNT_OF(formats); i++)
-        if (strcmp(formats[i].name, name) == 0)
-            return formats[i].write;
-    return NULL;
-}
+const comparison_format COMPARISON_FORMATS[] = {
+    {"table", write_table}, {"csv", write_csv}, {"json", write_json}, {0}};

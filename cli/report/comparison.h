@@ -21,7 +21,10 @@ typedef struct {
     VECTOR(compared_pair) pairs;
 } comparison;
 
-typedef void comparison_writer(FILE *out, const comparison *c);
+typedef struct {
+    const char *name;
+    void (*write)(FILE *out, const comparison *c);
+} comparison_format;
 
-/* NULL for a name that is not table, csv or json. */
-comparison_writer *comparison_format(const char *name);
+/* The default comes first, and a row of zeros last. */
+extern const comparison_format COMPARISON_FORMATS[];

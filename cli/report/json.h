@@ -9,5 +9,3 @@
 json_t *json_text(const char *text);
 /* Releases `root`. */
 void json_print(json_t *root, FILE *out);
-/* Writes the file whole, and releases `root`. A NULL path is standard output. */
-bool json_save(json_t *root, const char *path, failure *why);

@@ -61,42 +61,27 @@ static void copy_lines(FILE *out, const char *text, size_t longest)
     }
 }
 
-static char *finding_in_words(const campaign *c, const bug *b, const char *reproducer)
-{
-    char *text = NULL;
-    size_t size;
-    FILE *out = open_memstream(&text, &size);
-    print_bug(out, c->plan.out, b, &c->plan.settings);
-    fprintf(out, "  in C:    %s\n", reproducer);
-    fclose(out);
-    return text;
-}
-
-static char *calls_in_words(const bug *b)
-{
-    char *text = NULL;
-    size_t size;
-    FILE *out = open_memstream(&text, &size);
-    trace_write_text(&b->calls, out);
-    fclose(out);
-    return text;
-}
-
 static char *story_of(const campaign *c, const bug *b, const char *reproducer)
 {
-    char *story = NULL, *told = finding_in_words(c, b, reproducer), *calls = calls_in_words(b);
+    char *story = NULL, *uncut = NULL;
     size_t size;
-    FILE *out = open_memstream(&story, &size);
-    copy_lines(out, told, SIZE_MAX);
+    FILE *out = open_memstream(&uncut, &size);
+    print_bug(out, c->plan.out, b, &c->plan.settings);
+    fprintf(out, "  in C:    %s\n", reproducer);
+    fputc(0, out); /* the calls are a second string, and are cut by themselves */
+    trace_write_text(&b->calls, out);
+    fclose(out);
+
+    out = open_memstream(&story, &size);
+    copy_lines(out, uncut, SIZE_MAX);
     fputc('\n', out);
-    copy_lines(out, calls, SIZE_MAX);
+    copy_lines(out, uncut + strlen(uncut) + 1, SIZE_MAX);
     if (b->log && *b->log) {
         fputc('\n', out);
         copy_lines(out, b->log, LONGEST_LOG_LINE);
     }
     fclose(out);
-    free(told);
-    free(calls);
+    free(uncut);
     return story;
 }
 

@@ -12,7 +12,7 @@
 #include <sys/wait.h>
 
 #define TICK_SECONDS 0.02
-#define HARVEST_SECONDS 2.0
+#define COLLECTION_SECONDS 2.0
 #define SECONDS_FOR_A_FIRST_BLOCK 10.0
 #define CALLS_FOR_A_FIRST_BLOCK 20000
 
@@ -115,11 +115,11 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
     return fate != SUSPECT_UNSAVED;
 }
 
-static bool harvest(campaign *c, failure *why)
+static bool collect_inputs(campaign *c, failure *why)
 {
     for (size_t i = 0; i < c->engine_processes.count; i++) {
         const char *folder = c->engine_processes.items[i].command.new_inputs;
-        if (folder && !corpus_harvest(&c->corpus, folder, why))
+        if (folder && !corpus_collect(&c->corpus, folder, why))
             return false;
     }
     return true;
@@ -164,18 +164,18 @@ static bool is_time_up(const campaign *c)
 
 static bool fuzz(campaign *c, failure *why)
 {
-    double next_harvest = now() + HARVEST_SECONDS, idle = 0;
+    double next_collection = now() + COLLECTION_SECONDS, idle = 0;
     while (!is_time_up(c) && !interrupted() && !has_enough(c)) {
         for (size_t i = 0; i < c->engine_processes.count; i++)
             if (!engine_process_tend(&c->engine_processes.items[i], why))
                 return false;
         if (!examine_suspects(c, &idle, why))
             return false;
-        if (now() > next_harvest) {
-            if (!harvest(c, why))
+        if (now() > next_collection) {
+            if (!collect_inputs(c, why))
                 return false;
             take_in_others_traces(c);
-            next_harvest = now() + HARVEST_SECONDS;
+            next_collection = now() + COLLECTION_SECONDS;
         }
         /* Where there are bugs, workers die often and should not wait long. */
         pause_for(c->bug_list.bugs.count ? TICK_SECONDS / 8 : TICK_SECONDS);
@@ -232,7 +232,7 @@ bool campaign_run(campaign *c, failure *why)
         ok = examine_suspect(c, j, why);
     }
     add_up(c);
-    if (ok && harvest(c, why) && prove_deviations(c, why))
+    if (ok && collect_inputs(c, why) && prove_deviations(c, why))
         return true;
     c->error = *why;
     return false;

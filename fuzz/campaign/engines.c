@@ -1,7 +1,6 @@
 #include "fuzz/campaign/engines.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* The campaign's watchdog decides what a hang is, so an engine's own limit must be far off. */
 enum {
@@ -95,17 +94,7 @@ static bool prepare_afl(const engine_place *place, engine_command *command, fail
            add_own_file(environment, "AFL_CUSTOM_MUTATOR_LIBRARY=", "afl-mutator.so", "afl++", why);
 }
 
-const engine *engine_named(const char *name)
-{
-    static const engine engines[] = {
-        {"libfuzzer", prepare_libfuzzer},
-        {"afl", prepare_afl},
-    };
-    for (size_t i = 0; i < COUNT_OF(engines); i++)
-        if (strcmp(engines[i].name, name) == 0)
-            return &engines[i];
-    return NULL;
-}
+const engine ENGINES[] = {{"libfuzzer", prepare_libfuzzer}, {"afl", prepare_afl}, {0}};
 
 void engine_command_free(engine_command *command)
 {

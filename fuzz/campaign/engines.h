@@ -26,5 +26,7 @@ typedef struct {
     bool (*prepare)(const engine_place *place, engine_command *command, failure *why);
 } engine;
 
-const engine *engine_named(const char *name);
+/* The default comes first, and a row of zeros last. */
+extern const engine ENGINES[];
+
 void engine_command_free(engine_command *command);

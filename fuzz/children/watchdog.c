@@ -21,12 +21,12 @@ static double processor_time(pid_t process)
 typedef struct {
     char state;
     size_t resident;
-} vitals;
+} process_status;
 
-static vitals vitals_of(pid_t process)
+static process_status read_process_status(pid_t process)
 {
     char path[64], line[256];
-    vitals v = {'?', 0};
+    process_status v = {'?', 0};
     snprintf(path, sizeof path, "/proc/%d/status", process);
     FILE *file = fopen(path, "re");
     if (!file)
@@ -43,7 +43,7 @@ static vitals vitals_of(pid_t process)
 bool watchdog_look(watchdog *w, const run_status *status, finding *f)
 {
     double time = now(), tick = time - w->last_look, processor = processor_time(w->process);
-    vitals v = vitals_of(w->process);
+    process_status v = read_process_status(w->process);
     v.resident -= min_size(v.resident, status->own_bytes);
     if (w->last_look == 0 || status->beats != w->beats)
         w->resident_at_beat = v.resident;

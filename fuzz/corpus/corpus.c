@@ -109,7 +109,7 @@ void corpus_take_in(corpus *c, const char *inbox, read_options options)
     free(input.items);
 }
 
-bool corpus_harvest(corpus *c, const char *from, failure *why)
+bool corpus_collect(corpus *c, const char *from, failure *why)
 {
     path_list paths = {0};
     bytes input = {0};

@@ -23,7 +23,7 @@ bool corpus_write(const char *folder, const bytes *input, failure *why);
 bool corpus_stage(corpus *c, const char *from, bool is_own, const char *to, read_options options,
                   failure *why);
 /* Adds what an engine has written below `from` since the last time. */
-bool corpus_harvest(corpus *c, const char *from, failure *why);
+bool corpus_collect(corpus *c, const char *from, failure *why);
 /* Hands an engine what others, such as a second campaign, have added since the last time. */
 void corpus_take_in(corpus *c, const char *inbox, read_options options);
 void corpus_free(corpus *c);

@@ -11,7 +11,7 @@
 
 enum {
     BRANCHES = 1 << 16,
-    SIGNS = FEATURES + BRANCHES,
+    COUNTERS = FEATURES + BRANCHES,
     COST_OF_A_FILE = 512, /* in bytes of trace, so that few traces beat many tiny ones */
 };
 
@@ -21,7 +21,7 @@ extern uint8_t __stop___sancov_cntrs[] __attribute__((weak));
 
 static void feed(session *s, FILE *out, void *context)
 {
-    const distillery *d = context;
+    const selection *d = context;
     (void)out;
     if (!session_replay(s, d->running))
         return;
@@ -29,35 +29,36 @@ static void feed(session *s, FILE *out, void *context)
     const uint8_t *counters =
         s->tested.foreign ? foreign_counters(s->tested.foreign, &count) : __start___sancov_cntrs;
     for (size_t i = 0; i < count; i++)
-        d->signs[FEATURES + i % BRANCHES] |= counters[i];
+        d->hits[FEATURES + i % BRANCHES] |= counters[i];
     if (!s->is_misused)
         features_end_trace(s);
 }
 
-bool distillery_open(distillery *d, const run_settings *settings, distil_goal goal, failure *why)
+bool selection_open(selection *d, const run_settings *settings, selection_goal goal, failure *why)
 {
-    *d = (distillery){.goal = goal, .signs = new_shared(SIGNS), .is_reached = new_zeroed(SIGNS, 1)};
+    *d = (selection){
+        .goal = goal, .hits = new_shared(COUNTERS), .is_reached = new_zeroed(COUNTERS, 1)};
     if (!runner_open(&d->runner, settings, why))
         return false;
-    features_listen(d->runner.session, d->signs);
+    features_listen(d->runner.session, d->hits);
     return true;
 }
 
-verdict distillery_add(distillery *d, const trace *t)
+verdict selection_add(selection *d, const trace *t)
 {
     d->running = t;
-    memset(d->signs, 0, SIGNS);
+    memset(d->hits, 0, COUNTERS);
     verdict v = runner_run(&d->runner, feed, d);
     candidate s = {.fails = v == RUN_FOUND};
     trace_encode(t, &s.binary);
-    for (uint32_t i = d->goal == KEEP_BRANCHES ? FEATURES : 0; v == RUN_CLEAN && i < SIGNS; i++)
-        if (d->signs[i])
+    for (uint32_t i = d->goal == KEEP_BRANCHES ? FEATURES : 0; v == RUN_CLEAN && i < COUNTERS; i++)
+        if (d->hits[i])
             VECTOR_PUSH(&s.reaches, i);
     VECTOR_PUSH(&d->candidates, s);
     return v;
 }
 
-static void choose(distillery *d, candidate *s)
+static void choose(selection *d, candidate *s)
 {
     s->is_chosen = true;
     for (size_t i = 0; i < s->reaches.count; i++) {
@@ -66,14 +67,14 @@ static void choose(distillery *d, candidate *s)
     }
 }
 
-void distillery_keep_all(distillery *d)
+void selection_keep_all(selection *d)
 {
     for (size_t i = 0; i < d->candidates.count; i++)
         choose(d, &d->candidates.items[i]);
 }
 
 /* Also forgets what it has in common with the chosen ones, which makes later rounds quick. */
-static double worth_of(const distillery *d, candidate *s)
+static double worth_of(const selection *d, candidate *s)
 {
     size_t kept = 0;
     for (size_t i = 0; i < s->reaches.count; i++)
@@ -83,7 +84,7 @@ static double worth_of(const distillery *d, candidate *s)
     return (double)kept / (double)(s->binary.count + COST_OF_A_FILE);
 }
 
-static candidate *worthiest(const distillery *d)
+static candidate *best_candidate(const selection *d)
 {
     candidate *best = NULL;
     double most = 0;
@@ -97,15 +98,15 @@ static candidate *worthiest(const distillery *d)
     return best;
 }
 
-void distillery_choose(distillery *d)
+void selection_choose(selection *d)
 {
     for (size_t i = 0; i < d->candidates.count; i++)
         d->candidates.items[i].is_chosen |= d->candidates.items[i].fails;
-    for (candidate *next; (next = worthiest(d));)
+    for (candidate *next; (next = best_candidate(d));)
         choose(d, next);
 }
 
-void distillery_close(distillery *d)
+void selection_close(selection *d)
 {
     for (size_t i = 0; i < d->candidates.count; i++) {
         free(d->candidates.items[i].binary.items);
@@ -113,6 +114,6 @@ void distillery_close(distillery *d)
     }
     free(d->candidates.items);
     free(d->is_reached);
-    munmap(d->signs, SIGNS);
+    munmap(d->hits, COUNTERS);
     runner_close(&d->runner);
 }

@@ -6,7 +6,7 @@
 typedef enum {
     KEEP_STATES,   /* the branches, and the heap states that guide the engines */
     KEEP_BRANCHES, /* only the allocator's branches */
-} distil_goal;
+} selection_goal;
 
 typedef struct {
     bytes binary;
@@ -17,20 +17,20 @@ typedef struct {
 
 typedef struct {
     runner runner;
-    distil_goal goal;
+    selection_goal goal;
     const trace *running;
-    uint8_t *signs; /* shared with the runner's child: one byte for each state and branch */
+    uint8_t *hits; /* shared with the runner's child: one byte for each state and branch */
     uint8_t *is_reached;
     size_t reached;
     VECTOR(candidate) candidates;
-} distillery;
+} selection;
 
-bool distillery_open(distillery *d, const run_settings *settings, distil_goal goal, failure *why);
-void distillery_close(distillery *d);
+bool selection_open(selection *d, const run_settings *settings, selection_goal goal, failure *why);
+void selection_close(selection *d);
 
 /* Replays the trace, and adds it to `candidates`. A finding is left in the runner's status. */
-verdict distillery_add(distillery *d, const trace *t);
+verdict selection_add(selection *d, const trace *t);
 /* Chooses all that were added so far. */
-void distillery_keep_all(distillery *d);
+void selection_keep_all(selection *d);
 /* Chooses more, until what any of them reaches is reached. */
-void distillery_choose(distillery *d);
+void selection_choose(selection *d);

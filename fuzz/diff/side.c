@@ -5,14 +5,14 @@
 #include <stdlib.h>
 #include <sys/time.h>
 
-static const int DEATHS[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGVTALRM};
-static jmp_buf landing;
+static const int FATAL_SIGNALS[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGVTALRM};
+static jmp_buf after_death;
 static volatile sig_atomic_t is_running;
 
 static void on_death(int number)
 {
     if (is_running)
-        longjmp(landing, 1);
+        longjmp(after_death, 1);
     signal(number, SIG_DFL);
 }
 
@@ -24,8 +24,8 @@ static void catch_deaths(void)
         return;
     is_done = true;
     sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
-    for (size_t i = 0; i < COUNT_OF(DEATHS); i++)
-        sigaction(DEATHS[i],
+    for (size_t i = 0; i < COUNT_OF(FATAL_SIGNALS); i++)
+        sigaction(FATAL_SIGNALS[i],
                   &(struct sigaction){.sa_handler = on_death, .sa_flags = SA_NODEFER | SA_ONSTACK},
                   NULL);
 }
@@ -42,10 +42,10 @@ void side_run(side *s, const trace *t)
     VECTOR_RESERVE(&s->outcomes, t->count + 1);
     s->outcomes.count = 0;
     p->reset(p);
-    sandbox_catch_stop(p->memory, &landing);
+    sandbox_catch_stop(p->memory, &after_death);
     allow_seconds(1);
     is_running = true;
-    if (!setjmp(landing))
+    if (!setjmp(after_death))
         for (; s->outcomes.count < t->count; s->outcomes.count++)
             s->outcomes.items[s->outcomes.count] =
                 predictor_follow(p, &t->items[s->outcomes.count]);

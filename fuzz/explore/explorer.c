@@ -22,38 +22,38 @@ typedef struct {
     atomic_size_t next;
     atomic_bool has_failure;
     size_t count;
-    waypoint ways[BATCH];
+    path_step paths[BATCH];
     uint64_t states[BATCH];
 } batch;
 
 typedef struct {
     const explorer *explorer;
     batch *batch;
-} shift;
+} batch_run;
 
-static void retrace(const explorer *e, size_t depth, waypoint way, sequence *s)
+static void retrace(const explorer *e, size_t depth, path_step path, sequence *s)
 {
     if (depth == 0) {
         sequence_begin(s, &e->start);
         return;
     }
-    retrace(e, depth - 1, e->levels[depth - 1].items[way.parent], s);
-    sequence_extend(s, &e->alphabet, way.move);
+    retrace(e, depth - 1, e->levels[depth - 1].items[path.parent], s);
+    sequence_extend(s, &e->alphabet, path.move);
 }
 
 /* A sequence is marked as failed before it runs, since the process may die in it. */
 static void run_sequences(session *s, FILE *out, void *context)
 {
-    const shift *work = context;
+    const batch_run *work = context;
     batch *b = work->batch;
     sequence calls = {0};
     (void)out;
     for (size_t i; !b->has_failure && (i = b->next++) < b->count;) {
-        retrace(work->explorer, work->explorer->depth + 1, b->ways[i], &calls);
+        retrace(work->explorer, work->explorer->depth + 1, b->paths[i], &calls);
         b->states[i] = FAILED;
         if (!session_replay(s, &calls.calls))
             break;
-        b->ways[i].held = (uint32_t)calls.held.count;
+        b->paths[i].held = (uint32_t)calls.held.count;
         b->states[i] =
             has_comparable_states(s->tested.target) ? heap_state(s, calls.held.count) : 1;
         if (!s->tested.resettable)
@@ -62,13 +62,13 @@ static void run_sequences(session *s, FILE *out, void *context)
     sequence_free(&calls);
 }
 
-static _Noreturn void be_job(explorer *e, batch *b)
+static _Noreturn void run_job(explorer *e, batch *b)
 {
     runner_leave_parent(&e->runner);
     e->runner.hurried = true;
     e->runner.session->settings.walks = WALK_FUZZING;
     while (!b->has_failure && b->next < b->count)
-        if (runner_run(&e->runner, run_sequences, &(shift){e, b}) != RUN_CLEAN)
+        if (runner_run(&e->runner, run_sequences, &(batch_run){e, b}) != RUN_CLEAN)
             b->has_failure = true;
     _exit(0);
 }
@@ -80,7 +80,7 @@ static void run_batch(explorer *e, batch *b, double done, double share)
     b->has_failure = false;
     for (unsigned i = 0; i < e->jobs; i++)
         if ((jobs[i] = start_child(SIGKILL)) == 0)
-            be_job(e, b);
+            run_job(e, b);
     for (unsigned i = 0; i < e->jobs; i++) {
         while (waitpid(jobs[i], NULL, WNOHANG) == 0) {
             if (interrupted())
@@ -92,10 +92,10 @@ static void run_batch(explorer *e, batch *b, double done, double share)
     free(jobs);
 }
 
-static exploration confirm(explorer *e, size_t depth, waypoint way, failure *why)
+static exploration confirm(explorer *e, size_t depth, path_step path, failure *why)
 {
     sequence calls = {0};
-    retrace(e, depth, way, &calls);
+    retrace(e, depth, path, &calls);
     trace_copy(&e->counterexample.calls, &calls.calls);
     sequence_free(&calls);
     if (revisit_bug(&e->runner, &e->counterexample))
@@ -116,12 +116,12 @@ static exploration take_results(explorer *e, const batch *b, failure *why)
             return EXPLORE_STOPPED;
         }
         if (b->states[i] == FAILED || b->states[i] == NOT_RUN)
-            return confirm(e, e->depth + 1, b->ways[i], why);
+            return confirm(e, e->depth + 1, b->paths[i], why);
         if (merges && map_get(&e->seen, b->states[i]))
             continue;
         if (merges)
             map_put(&e->seen, b->states[i], 1);
-        VECTOR_PUSH(&e->levels[e->depth + 1], b->ways[i]);
+        VECTOR_PUSH(&e->levels[e->depth + 1], b->paths[i]);
         e->states++;
     }
     return EXPLORED;
@@ -130,7 +130,7 @@ static exploration take_results(explorer *e, const batch *b, failure *why)
 exploration explore_deeper(explorer *e, failure *why)
 {
     batch *b = new_shared(sizeof *b);
-    const waypoint *parents = e->levels[e->depth].items;
+    const path_step *parents = e->levels[e->depth].items;
     size_t count = e->levels[e->depth].count;
     exploration result = EXPLORED;
     for (uint32_t parent = 0, move = 0; result == EXPLORED && parent < count;) {
@@ -142,7 +142,7 @@ exploration explore_deeper(explorer *e, failure *why)
                 continue;
             }
             b->states[b->count] = NOT_RUN;
-            b->ways[b->count++] = (waypoint){parent, move++, 0};
+            b->paths[b->count++] = (path_step){parent, move++, 0};
         }
         if (b->count)
             run_batch(e, b, done, (double)parent / (double)count - done);
@@ -157,11 +157,11 @@ typedef struct {
     const explorer *explorer;
     size_t held;
     uint64_t *state; /* shared with the child */
-} opening;
+} start_run;
 
 static void run_start(session *s, FILE *out, void *context)
 {
-    const opening *o = context;
+    const start_run *o = context;
     (void)out;
     if (session_replay(s, &o->explorer->start) && has_comparable_states(s->tested.target))
         *o->state = heap_state(s, o->held);
@@ -171,9 +171,9 @@ exploration explore_start(explorer *e, failure *why)
 {
     sequence calls = {0};
     sequence_begin(&calls, &e->start);
-    opening o = {e, calls.held.count, new_shared(sizeof *o.state)};
+    start_run o = {e, calls.held.count, new_shared(sizeof *o.state)};
     sequence_free(&calls);
-    VECTOR_PUSH(&e->levels[0], (waypoint){.held = (uint32_t)o.held});
+    VECTOR_PUSH(&e->levels[0], (path_step){.held = (uint32_t)o.held});
     e->states = 1;
     bool is_clean = runner_run(&e->runner, run_start, &o) == RUN_CLEAN;
     map_put(&e->seen, *o.state | 1, 1);

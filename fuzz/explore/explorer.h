@@ -13,11 +13,11 @@ enum {
     MAX_STATES = 1 << 27,
 };
 
-/* A state, by the way to it. */
+/* A state, by the last move on the way to it. */
 typedef struct {
     uint32_t parent; /* in the level before */
     uint32_t move, held;
-} waypoint;
+} path_step;
 
 typedef struct explorer explorer;
 struct explorer {
@@ -28,7 +28,7 @@ struct explorer {
     void (*on_progress)(const explorer *e, double share_of_level);
 
     size_t depth; /* that is complete */
-    VECTOR(waypoint) levels[MAX_DEPTH + 1];
+    VECTOR(path_step) levels[MAX_DEPTH + 1];
     map seen;
     uint64_t states, runs;
     bug counterexample;

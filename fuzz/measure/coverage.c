@@ -26,15 +26,6 @@ static bool begin_command(words *command, const char *tool, failure *why)
     return true;
 }
 
-static bool copy_file(const char *from, const char *to, failure *why)
-{
-    bytes contents = {0};
-    bool ok = file_read(from, GIB, &contents, why) &&
-              file_write(to, contents.items, contents.count, REPLACE_EXISTING, why);
-    free(contents.items);
-    return ok;
-}
-
 bool coverage_gather(const coverage *c, const char *total, failure *why)
 {
     words command = {0};
@@ -46,7 +37,7 @@ bool coverage_gather(const coverage *c, const char *total, failure *why)
         add_word(&command, "--weighted-input=1,%s", total);
     ok = ok && list_files(c->folder, &command, why) &&
          (run_program(&command) || fail(why, "llvm-profdata cannot add up the profiles")) &&
-         (!total || copy_file(sum, total, why));
+         (!total || file_copy(sum, total, why));
     path_list_free(&command);
     free(sum);
     return ok;

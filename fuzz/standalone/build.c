@@ -9,7 +9,6 @@
 #include <fnmatch.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -31,7 +30,7 @@ typedef struct {
     words compiler, linker; /* the second with its flags */
     const char *cflags, *engine;
     char *parts, *folder; /* our own files, and the work */
-} workshop;
+} toolchain;
 
 static const char *variable_or(const char *name, const char *otherwise)
 {
@@ -71,7 +70,7 @@ static bool is_clang(const words *compiler)
     return run_and_free(&command);
 }
 
-static bool choose_tools(workshop *w, bool sanitizes, failure *why)
+static bool choose_tools(toolchain *w, bool sanitizes, failure *why)
 {
     w->cflags = getenv("CFLAGS") ?: sanitizes ? "-g -O1 -fsanitize=address,undefined" : "-g -O1";
     if (has_flag_like(w->cflags, "-fsanitize=?(*,)@(memory|thread|hwaddress|dataflow)?(,*)"))
@@ -98,7 +97,7 @@ static bool choose_tools(workshop *w, bool sanitizes, failure *why)
 }
 
 /* The runtime of a coverage build has atomic instructions, which would pass for the allocator's. */
-static bool look_for_locks(const workshop *w, foreign_spec *spec, failure *why)
+static bool look_for_locks(const toolchain *w, foreign_spec *spec, failure *why)
 {
     char *flags =
         new_text("%s -fno-profile-instr-generate -fno-coverage-mapping -noprofilelib", w->cflags);
@@ -109,7 +108,7 @@ static bool look_for_locks(const workshop *w, foreign_spec *spec, failure *why)
     return ok;
 }
 
-static bool compile_allocator(const workshop *w, foreign_spec *spec, failure *why)
+static bool compile_allocator(const toolchain *w, foreign_spec *spec, failure *why)
 {
     bool has_profile = has_flag_like(w->cflags, "-fprofile-instr-generate*");
     char *flags =
@@ -134,7 +133,7 @@ static void tell_of_libraries(const foreign_spec *spec)
     elf_close(&library);
 }
 
-static bool compile_entry(const workshop *w, failure *why)
+static bool compile_entry(const toolchain *w, failure *why)
 {
     words command = {0};
     append_words(&command, &w->compiler);
@@ -145,7 +144,7 @@ static bool compile_entry(const workshop *w, failure *why)
     return run_and_free(&command) || fail(why, "the fuzzer's entry points do not compile");
 }
 
-static bool link_fuzzer(const workshop *w, const char *payload, const char *program, failure *why)
+static bool link_fuzzer(const toolchain *w, const char *payload, const char *program, failure *why)
 {
     words command = {0};
     append_words(&command, &w->linker);
@@ -175,23 +174,7 @@ static bool try_out(const char *program, failure *why)
     return status == 0 || fail(why, "the fuzzer cannot judge this allocator, and was not written");
 }
 
-static bool deliver(const char *program, const char *path, failure *why)
-{
-    bytes contents = {0};
-    output file;
-    struct stat made;
-    bool ok = file_read(program, GIB, &contents, why) && output_open(&file, path, why);
-    if (ok) {
-        fwrite(contents.items, 1, contents.count, file.stream);
-        if ((file.is_nameless || file.draft) && stat(program, &made) == 0)
-            fchmod(fileno(file.stream), made.st_mode);
-        ok = output_commit(&file, REPLACE_EXISTING, why);
-    }
-    free(contents.items);
-    return ok;
-}
-
-static bool assemble(const workshop *w, const char *path, const run_settings *settings,
+static bool assemble(const toolchain *w, const char *path, const run_settings *settings,
                      const accepted_list *accepted, failure *why)
 {
     char *payload = new_text("%s/payload.s", w->folder),
@@ -199,7 +182,7 @@ static bool assemble(const workshop *w, const char *path, const run_settings *se
     tell_of_libraries(&settings->foreign);
     bool ok = payload_write(payload, settings, accepted, why) && compile_entry(w, why) &&
               link_fuzzer(w, payload, program, why) && try_out(program, why) &&
-              deliver(program, path, why);
+              file_copy(program, path, why);
     free(payload);
     free(program);
     return ok;
@@ -208,7 +191,7 @@ static bool assemble(const workshop *w, const char *path, const run_settings *se
 bool build_fuzzer(const char *path, run_settings *settings, const accepted_list *accepted,
                   bool sanitizes, failure *why)
 {
-    workshop w = {.parts = find_own_file("standalone")};
+    toolchain w = {.parts = find_own_file("standalone")};
     bool ok = (w.parts || fail(why, "this allocfuzz lacks its folder lib/allocfuzz/standalone")) &&
               choose_tools(&w, sanitizes, why) && compile_allocator(&w, &settings->foreign, why) &&
               (w.folder = make_work_folder(why)) && assemble(&w, path, settings, accepted, why);

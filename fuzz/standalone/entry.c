@@ -15,15 +15,13 @@ static char *const DEFAULT_FLAGS[] = {"-max_len=1024000", "-len_control=0", "-de
 static void put_defaults_first(int *argc, char ***argv)
 {
     static char **arguments;
-    int count = 0, defaults = sizeof DEFAULT_FLAGS / sizeof *DEFAULT_FLAGS;
-    if (!(arguments = calloc((size_t)*argc + (size_t)defaults + 1, sizeof *arguments)))
+    size_t given = (size_t)*argc, defaults = sizeof DEFAULT_FLAGS / sizeof *DEFAULT_FLAGS;
+    if (!(arguments = calloc(given + defaults + 1, sizeof *arguments)))
         return;
-    arguments[count++] = (*argv)[0];
-    for (int i = 0; i < defaults; i++)
-        arguments[count++] = DEFAULT_FLAGS[i];
-    for (int i = 1; i < *argc; i++)
-        arguments[count++] = (*argv)[i];
-    *argc = count;
+    arguments[0] = (*argv)[0];
+    memcpy(arguments + 1, DEFAULT_FLAGS, sizeof DEFAULT_FLAGS);
+    memcpy(arguments + 1 + defaults, *argv + 1, (given - 1) * sizeof *arguments);
+    *argc += (int)defaults;
     *argv = arguments;
 }
 

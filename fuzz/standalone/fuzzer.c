@@ -31,7 +31,7 @@ void __sanitizer_cov_pcs_init(const uintptr_t *start, const uintptr_t *end);
 
 /* libFuzzer's entry points take no context. */
 static job *the_job;
-static runner examiner;
+static runner the_runner;
 static accepted_list accepted;
 static bug_list the_bug_list;
 static mutator the_mutator;
@@ -110,18 +110,18 @@ void fuzzer_open(char **argv, bool replays)
     keep_engine_out_of_children();
     ask_for_continuous_profile();
     unpack(&the_job->settings);
-    if (!runner_open(&examiner, &the_job->settings, &why))
+    if (!runner_open(&the_runner, &the_job->settings, &why))
         die("%s", why.text);
-    if (runner_replay(&examiner, &(trace){0}) == RUN_BAD_INPUT)
-        die("%s", examiner.status->error.text);
-    learn_profile(&examiner, &the_job->profile);
-    the_bug_list = (bug_list){.runner = &examiner,
+    if (runner_replay(&the_runner, &(trace){0}) == RUN_BAD_INPUT)
+        die("%s", the_runner.status->error.text);
+    learn_profile(&the_runner, &the_job->profile);
+    the_bug_list = (bug_list){.runner = &the_runner,
                               .accepted = &accepted,
                               .goes_on = accepted.count,
                               .settings = the_job->settings};
     worker_join(the_job, features);
     mutator_init(&the_mutator, &the_job->profile);
-    report_target(&examiner);
+    report_target(&the_runner);
     atexit(finish);
 }
 
@@ -151,17 +151,16 @@ static const bug *examine_suspect(job *j)
     suspect_fate fate = bug_list_examine(l, &s, &unused);
     trace_free(&s.calls);
     j->has_suspect = false;
-    if (fate == SUSPECT_DISMISSED) {
-        bug_list_brief(l, j);
-        return NULL;
+    if (fate == SUSPECT_NEW) {
+        const bug *b = &l->bugs.items[l->bugs.count - 1];
+        if (!b->is_accepted)
+            return b;
+        describe_finding_in(stderr, "accepted: ", &b->finding, &b->calls);
+    } else if (fate != SUSPECT_DISMISSED) {
+        const bug *b = &l->harness_faults.items[l->harness_faults.count - 1];
+        describe_finding_in(stderr, "a fault of the harness, and no finding: ", &b->finding,
+                            &b->calls);
     }
-    const bug *b = fate == SUSPECT_NEW ? &l->bugs.items[l->bugs.count - 1]
-                                       : &l->harness_faults.items[l->harness_faults.count - 1];
-    if (fate == SUSPECT_NEW && !b->is_accepted)
-        return b;
-    describe_finding_in(
-        stderr, fate == SUSPECT_NEW ? "accepted: " : "a fault of the harness, and no finding: ",
-        &b->finding, &b->calls);
     bug_list_brief(l, j);
     return NULL;
 }
@@ -170,11 +169,11 @@ static const bug *examine_suspect(job *j)
 static bool shows_bug(const uint8_t *data, size_t size, const bug *b)
 {
     trace calls = {0};
-    const finding *seen = &examiner.status->finding;
+    const finding *seen = &the_runner.status->finding;
     trace_decode(data, size, the_job->settings.misuse, &calls);
-    adopt_tolerances(&examiner.settings, &the_bug_list.settings);
-    examiner.deadline = now() + SECONDS_FOR_A_REPLAY + examiner.settings.call_limit;
-    bool fails = runner_replay(&examiner, &calls) == RUN_FOUND && !seen->is_harness_fault;
+    adopt_tolerances(&the_runner.settings, &the_bug_list.settings);
+    the_runner.deadline = now() + SECONDS_FOR_A_REPLAY + the_runner.settings.call_limit;
+    bool fails = runner_replay(&the_runner, &calls) == RUN_FOUND && !seen->is_harness_fault;
     trace_free(&calls);
     return fails && (!accepted.count || (same_kind(seen, &b->first_sign) &&
                                          strcmp(seen->location, b->first_sign.location) == 0));

@@ -16,7 +16,6 @@ static void list_names(const char *text, path_list *names)
         fprintf(stderr, "%s%s%s%s", i ? "," : "allocfuzz: ", i ? " " : text, names->items[i],
                 i + 1 == names->count ? "\n" : "");
     path_list_free(names);
-    *names = (path_list){0};
 }
 
 void report_target(const runner *r)

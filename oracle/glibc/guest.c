@@ -22,7 +22,6 @@ static jmp_buf early_init_done;
 
 static const char *own_libc_path(void)
 {
-
     Dl_info info;
     return dladdr(gnu_get_libc_version(), &info) ? info.dli_fname : "libc.so.6";
 }

@@ -2,7 +2,6 @@
 #include "oracle/model/state.h"
 
 enum {
-
     ARENAS_PER_PROCESSOR = 8,
 };
 

@@ -92,9 +92,9 @@ typedef struct {
     allocfuzz_visitor *visit;
     void *context;
     uintptr_t owner;
-} teller;
+} walker;
 
-static void tell(const teller *to, const char *kind, size_t bin, chunk c)
+static void tell(const walker *to, const char *kind, size_t bin, chunk c)
 {
     allocfuzz_chunk told = {.start = (void *)c.at,
                             .size = c.size,
@@ -104,7 +104,7 @@ static void tell(const teller *to, const char *kind, size_t bin, chunk c)
     to->visit(to->context, &told);
 }
 
-static void tell_arena(const teller *to, const arena *a)
+static void tell_arena(const walker *to, const arena *a)
 {
     for (size_t bin = 0; bin < FAST_BINS; bin++)
         for (size_t i = a->fast[bin].count; i-- > 0;)
@@ -124,12 +124,12 @@ static void walk_bins(predictor *self, allocfuzz_visitor *visit, void *context)
 {
     const model *m = (model *)self;
     for (size_t i = 0; i < m->arena_count; i++)
-        tell_arena(&(teller){visit, context, i}, m->arenas.items[i]);
+        tell_arena(&(walker){visit, context, i}, m->arenas.items[i]);
     for (size_t number = 0; number < m->threads.count; number++) {
         const thread *t = m->threads.items[number];
         for (size_t bin = 0; t && t->tcache.size && bin < MOST_TCACHE_BINS; bin++)
             for (size_t i = t->cached[bin].count; i-- > 0;)
-                tell(&(teller){visit, context, t->tcache.at}, "tcache", bin,
+                tell(&(walker){visit, context, t->tcache.at}, "tcache", bin,
                      t->cached[bin].items[i]);
     }
 }

@@ -1,4 +1,12 @@
-/* The malloc family under its own names, and the checker every ALLOCFUZZ_CHECK_EVERY calls. */
+/* The malloc family under its own names, and the checker every ALLOCFUZZ_CHECK_EVERY calls.
+ *
+ * An allocator's preload.c includes this last, once it has defined:
+ * - ALLOCATOR(name): its own malloc, free, calloc, realloc, memalign, aligned_alloc, trim, mallopt
+ * - enter and leave, which go round each of those; `enter` returns the call's first argument
+ * - usable_size, statistics and check_heap
+ * - before_fork, resume_parent and resume_child */
+#pragma once
+
 #include "alloc/family.h"
 #include "alloc/preload/preload.h"
 
@@ -7,6 +15,13 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#define CALL(name, ...)                                             \
+    ({                                                              \
+        __auto_type result = ALLOCATOR(name)(enter(), __VA_ARGS__); \
+        leave();                                                    \
+        result;                                                     \
+    })
+
 static size_t check_every;
 
 /* Reproducers call this after each call, where it exists. */
@@ -14,7 +29,7 @@ EXPORTED void allocfuzz_check_heap(void)
 {
     allocfuzz_fault fault;
     char line[sizeof fault.detail + 64];
-    if (preloaded_check(&fault))
+    if (check_heap(&fault))
         return;
     snprintf(line, sizeof line, "the heap broke %s: %s", fault.rule, fault.detail);
     kernel_system()->stop(kernel_system(), line);
@@ -36,16 +51,6 @@ static void maybe_check(void)
         count_call();
 }
 
-static void resume_parent(void)
-{
-    preloaded_after_fork(false);
-}
-
-static void resume_child(void)
-{
-    preloaded_after_fork(true);
-}
-
 typedef void fork_handler(void);
 static int (*libc_register_atfork)(fork_handler *, fork_handler *, fork_handler *, void *);
 static pthread_once_t fork_handlers_once = PTHREAD_ONCE_INIT;
@@ -54,7 +59,7 @@ static void register_fork_handlers(void)
 {
     libc_register_atfork = dlsym(RTLD_NEXT, "__register_atfork");
     if (!libc_register_atfork ||
-        libc_register_atfork(preloaded_before_fork, resume_parent, resume_child, NULL) != 0)
+        libc_register_atfork(before_fork, resume_parent, resume_child, NULL) != 0)
         kernel_system()->stop(kernel_system(), "cannot register the fork handlers");
 }
 
@@ -91,14 +96,14 @@ static void *call_realloc(void *unused, void *block, size_t size)
 {
     (void)unused;
     maybe_check();
-    return preloaded_realloc(block, size);
+    return CALL(realloc, block, size);
 }
 
 static void *call_memalign(void *unused, size_t alignment, size_t size)
 {
     (void)unused;
     maybe_check();
-    return preloaded_memalign(alignment, size);
+    return CALL(memalign, alignment, size);
 }
 
 DERIVE_FAMILY
@@ -107,14 +112,16 @@ DERIVE_FAMILY
 EXPORTED void *malloc(size_t size)
 {
     maybe_check();
-    return preloaded_malloc(size);
+    return CALL(malloc, size);
 }
 
 EXPORTED void free(void *block)
 {
     maybe_check();
-    if (block)
-        preloaded_free(block);
+    if (!block)
+        return;
+    ALLOCATOR(free)(enter(), block);
+    leave();
 }
 
 EXPORTED void free_sized(void *block, size_t size)
@@ -132,7 +139,7 @@ EXPORTED void free_aligned_sized(void *block, size_t alignment, size_t size)
 EXPORTED void *calloc(size_t count, size_t size)
 {
     maybe_check();
-    return preloaded_calloc(count, size);
+    return CALL(calloc, count, size);
 }
 
 EXPORTED void *realloc(void *block, size_t size)
@@ -153,7 +160,7 @@ EXPORTED void *memalign(size_t alignment, size_t size)
 EXPORTED void *aligned_alloc(size_t alignment, size_t size)
 {
     maybe_check();
-    return preloaded_aligned_alloc(alignment, size);
+    return CALL(aligned_alloc, alignment, size);
 }
 
 EXPORTED int posix_memalign(void **block, size_t alignment, size_t size)
@@ -173,28 +180,28 @@ EXPORTED void *pvalloc(size_t size)
 
 EXPORTED size_t malloc_usable_size(void *block)
 {
-    return preloaded_usable_size(block);
+    return usable_size(block);
 }
 
 EXPORTED int malloc_trim(size_t pad)
 {
-    return preloaded_trim(pad);
+    return CALL(trim, pad);
 }
 
 EXPORTED int mallopt(int parameter, int value)
 {
-    return preloaded_mallopt(parameter, value);
+    return CALL(mallopt, parameter, value);
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
 
 EXPORTED struct mallinfo2 mallinfo2(void)
 {
-    return preloaded_mallinfo();
+    return statistics();
 }
 
 EXPORTED struct mallinfo mallinfo(void)
 {
-    struct mallinfo2 m = preloaded_mallinfo();
+    struct mallinfo2 m = statistics();
     return (struct mallinfo){(int)m.arena,    (int)m.ordblks, (int)m.smblks,  (int)m.hblks,
                              (int)m.hblkhd,   (int)m.usmblks, (int)m.fsmblks, (int)m.uordblks,
                              (int)m.fordblks, (int)m.keepcost};
