@@ -1,5 +1,5 @@
-add_library(af_system STATIC call.c chunk_set.c system/sandbox.c system/ranges.c system/pages.c)
-target_link_libraries(af_system PUBLIC af_base Threads::Threads)
+add_library(af_system STATIC call.c interface.c chunk_set.c system/sandbox.c system/ranges.c system/pages.c)
+target_link_libraries(af_system PUBLIC af_trace Threads::Threads)
 
 # allocfuzz_allocator(NAME CORE ... JUDGES ... [PRELOAD ...]): CORE is the code under test, which is built once
 # more for each engine and sanitizer. JUDGES, its checker and walks, are never instrumented.

@@ -1,164 +1,147 @@
 #include "alloc/call.h"
 
-#include "base/bits.h"
 #include "base/raw.h"
 
 #include <errno.h>
 
-bool target_offers(const allocfuzz_target *target, op_kind kind)
+enum {
+    MOST_ARGUMENTS = 6
+};
+
+typedef struct {
+    const interface *calls;
+    void *heap;
+    const op *call;
+    const block *source;
+    void **result;
+} invocation;
+
+void finish_interface(interface *calls)
 {
-    switch (kind) {
-    case OP_CALLOC:
-        return target->calloc;
-    case OP_REALLOC:
-        return target->realloc;
-    case OP_REALLOCARRAY:
-        return target->reallocarray;
-    case OP_MEMALIGN:
-        return target->memalign;
-    case OP_ALIGNED_ALLOC:
-        return target->aligned_alloc;
-    case OP_POSIX_MEMALIGN:
-        return target->posix_memalign;
-    case OP_VALLOC:
-        return target->valloc;
-    case OP_PVALLOC:
-        return target->pvalloc;
-    case OP_USABLE_SIZE:
-        return target->usable_size;
-    case OP_TRIM:
-        return target->trim;
-    case OP_MALLOPT:
-        return target->mallopt;
-    case OP_THREAD_EXIT:
-    case OP_CONCURRENT:
-        return target->thread_safe;
+    for (op_kind kind = 0; kind < OP_KINDS; kind++) {
+        op_kind measure = usual_call(MEASURE, CALL_ROWS[kind].makes);
+        calls->measures[kind] =
+            measure < OP_KINDS && calls->functions[measure] ? (uint16_t)measure : 0;
+    }
+}
+
+static inline uintptr_t argument_for(const invocation *i, char letter)
+{
+    switch (letter) {
+    case 'p':
+        return (uintptr_t)i->source->start;
+    case 'S':
+        return i->source->size;
+    case 'r':
+        return (uintptr_t)i->result;
+    case 'a':
+        return (uintptr_t)i->call->alignment;
+    case 'n':
+    case 'i':
+        return (uintptr_t)i->call->arg;
     default:
-        return true;
+        return (uintptr_t)i->call->size;
     }
 }
 
-static void adapt_aligned(const allocfuzz_target *target, op *call)
+/* A function ignores the arguments that it does not take, so one type serves for all. */
+#ifdef __clang__
+__attribute__((no_sanitize("function")))
+#endif
+static inline uintptr_t
+invoke(const invocation *i)
 {
-    static const op_kind choices[] = {OP_MEMALIGN, OP_POSIX_MEMALIGN, OP_ALIGNED_ALLOC, OP_MALLOC};
-    size_t alignment = op_has_alignment(call) ? max_size(call->arg, sizeof(void *)) : PAGE;
-    size_t i = 0;
-    while (!target_offers(target, choices[i]))
-        i++;
-    call->kind = (uint16_t)choices[i];
-    call->arg = call->kind == OP_MALLOC ? 0 : alignment;
+    typedef uintptr_t taking_words(uintptr_t, uintptr_t, uintptr_t, uintptr_t, uintptr_t,
+                                   uintptr_t);
+    uintptr_t words[MOST_ARGUMENTS] = {i->calls->take_handle ? (uintptr_t)i->heap : 0};
+    uintptr_t *next = words + i->calls->take_handle;
+    for (const char *letter = row_of(i->call)->operands; *letter; letter++)
+        *next++ = argument_for(i, *letter);
+    return ((taking_words *)i->calls->functions[i->call->kind])(words[0], words[1], words[2],
+                                                                words[3], words[4], words[5]);
 }
 
-bool target_adapt(const allocfuzz_target *target, op *call)
+static uintptr_t invoke_as(invocation i, op_kind kind, const block *source)
 {
-    if (target_offers(target, call->kind) || call->kind == OP_REALLOC)
-        return true;
-    if (op_has_count(call)) {
-        call->size = op_bytes(call);
-        call->kind = call->kind == OP_CALLOC ? OP_MALLOC : OP_REALLOC;
-        call->arg = 0;
-    } else if (op_allocates(call)) {
-        adapt_aligned(target, call);
-    }
-    return op_allocates(call) || call->kind == OP_THREAD_EXIT;
+    i.call = &(op){.kind = (uint16_t)kind, .size = i.call->size};
+    i.source = source;
+    return invoke(&i);
 }
 
-/* Only a free that takes no size is expected to accept NULL. */
-static void release(const allocfuzz_target *target, void *heap, void *block, size_t size)
+static void *realloc_by_hand(const invocation *i)
 {
-    if (!target->free_sized)
-        target->free(heap, block);
-    else if (block)
-        target->free_sized(heap, block, size);
-}
-
-static void *realloc_by_hand(const allocfuzz_target *target, void *heap, void *old, size_t old_size,
-                             size_t size)
-{
-    void *block = size || !old ? target->malloc(heap, size) : NULL;
-    if (old && block)
-        raw_copy(block, old, min_size(old_size, size));
-    if (old && (block || !size))
-        release(target, heap, old, old_size);
-    return block;
-}
-
-static void *allocate(const allocfuzz_target *target, void *heap, const op *call, void *source,
-                      size_t source_size)
-{
-    switch (call->kind) {
-    case OP_CALLOC:
-        return target->calloc(heap, call->arg, call->size);
-    case OP_REALLOC:
-        return target->realloc ? target->realloc(heap, source, call->size)
-                               : realloc_by_hand(target, heap, source, source_size, call->size);
-    case OP_REALLOCARRAY:
-        return target->reallocarray(heap, source, call->arg, call->size);
-    case OP_MEMALIGN:
-        return target->memalign(heap, call->arg, call->size);
-    case OP_ALIGNED_ALLOC:
-        return target->aligned_alloc(heap, call->arg, call->size);
-    case OP_VALLOC:
-        return target->valloc(heap, call->size);
-    case OP_PVALLOC:
-        return target->pvalloc(heap, call->size);
-    default:
-        return target->malloc(heap, call->size);
-    }
-}
-
-static call_result call_posix_memalign(const allocfuzz_target *target, void *heap, const op *call)
-{
-    void *untouched = &untouched, *block = untouched;
-    int code = target->posix_memalign(heap, &block, call->arg, call->size);
-    return (call_result){.block = code || block == untouched ? NULL : block,
-                         .code = code,
-                         .wrote_on_failure = code && block && block != untouched,
-                         .left_unset = !code && block == untouched};
-}
-
-static call_result call_allocation(const allocfuzz_target *target, void *heap, const op *call,
-                                   void *source, size_t source_size)
-{
-    call_result result = {0};
-    if (call->kind == OP_POSIX_MEMALIGN) {
-        result = call_posix_memalign(target, heap, call);
-    } else {
-        errno = 0;
-        result.block = allocate(target, heap, call, source, source_size);
-        result.code = result.block ? 0 : errno;
-        result.is_emulated = call->kind == OP_REALLOC && !target->realloc;
-    }
-    if (result.block)
-        result.usable =
-            target->usable_size ? target->usable_size(heap, result.block) : op_promised_bytes(call);
+    const block *old = i->source;
+    size_t size = (size_t)i->call->size;
+    void *result = size || !old->start ? (void *)invoke_as(*i, OP_MALLOC, old) : NULL;
+    if (old->start && result)
+        raw_copy(result, old->start, min_size(old->size, size));
+    if (old->start && (result || !size))
+        invoke_as(*i, OP_FREE, old);
     return result;
 }
 
-static call_result call_free(const allocfuzz_target *target, void *heap, void *block, size_t size)
+static call_result call_with_result_code(invocation i)
+{
+    void *untouched = &untouched, *stored = untouched;
+    i.result = &stored;
+    int code = (int)invoke(&i);
+    return (call_result){.block = code || stored == untouched ? NULL : stored,
+                         .code = code,
+                         .wrote_on_failure = code && stored && stored != untouched,
+                         .left_unset = !code && stored == untouched};
+}
+
+static call_result call_allocation(const invocation *i)
+{
+    call_result result = {.is_emulated = !i->calls->functions[i->call->kind]};
+    op_kind measure = i->calls->measures[i->call->kind];
+    if (op_has(i->call, 'r')) {
+        result = call_with_result_code(*i);
+    } else {
+        errno = 0;
+        result.block = result.is_emulated ? realloc_by_hand(i) : (void *)invoke(i);
+        result.code = result.block ? 0 : errno;
+    }
+    if (result.block)
+        result.usable = measure ? invoke_as(*i, measure, &(block){.start = result.block})
+                                : op_promised_bytes(i->call);
+    return result;
+}
+
+static call_result call_free(const invocation *i)
 {
     errno = EDOM; /* which no allocator has a reason to store */
-    release(target, heap, block, size);
+    /* A table's free that is told the size need not accept NULL. */
+    if (i->source->start ||
+        !(i->calls->cannot_free_null || (i->calls->take_handle && op_has(i->call, 's'))))
+        invoke(i);
     return (call_result){.changed_errno = errno != EDOM};
 }
 
-call_result call_target(const allocfuzz_target *target, void *heap, const op *call, void *source,
-                        size_t source_size)
+call_result call_target(const interface *calls, void *heap, const op *call, const block *source)
 {
-    call_result result = {0};
-    if (op_allocates(call))
-        return call_allocation(target, heap, call, source, source_size);
-    if (call->kind == OP_FREE)
-        return call_free(target, heap, source, source_size);
-    if (call->kind == OP_MISUSE_FREE)
-        release(target, heap, (void *)((size_t)source + call->size), source_size);
-    else if (call->kind == OP_USABLE_SIZE && source)
-        result.usable = target->usable_size(heap, source);
-    else if (call->kind == OP_TRIM)
-        result.code = target->trim(heap, call->size);
-    else if (call->kind == OP_MALLOPT)
-        result.code = target->mallopt(heap, (int)call->arg, (int)call->size);
-    else if (call->kind == OP_THREAD_EXIT && target->thread_exit)
-        target->thread_exit(heap);
-    return result;
+    invocation i = {calls, heap, call, source, NULL};
+    switch (row_of(call)->verb) {
+    case TAKE:
+    case RESIZE:
+        return call_allocation(&i);
+    case GIVE:
+        return call_free(&i);
+    case MEASURE:
+        return (call_result){.usable = source->start ? invoke(&i) : 0};
+    case MISUSE:
+        invoke_as(
+            i, OP_FREE,
+            &(block){(char *)((size_t)source->start + (size_t)call->size), .size = source->size});
+        break;
+    case NUDGE:
+        if (calls->functions[call->kind]) {
+            int code = (int)invoke(&i);
+            return (call_result){.code = row_of(call)->api == C_API ? code : 0};
+        }
+        break;
+    case DIRECT:
+        break;
+    }
+    return (call_result){0};
 }

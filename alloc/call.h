@@ -1,8 +1,17 @@
-/* Making one call of a trace on a target. */
+/* Making one call of a trace on an allocator. */
 #pragma once
 
-#include "allocfuzz.h"
-#include "trace/op.h"
+#include "trace/blocks.h"
+
+typedef void any_function(void);
+
+/* An allocator's functions. Every argument and result is one machine word. */
+typedef struct {
+    any_function *functions[OP_KINDS]; /* NULL where it has none */
+    bool take_handle;                  /* as their first argument, as a table's do */
+    bool cannot_free_null;
+    uint16_t measures[OP_KINDS]; /* the call that tells the usable size of a result, or 0 */
+} interface;
 
 typedef struct {
     void *block;
@@ -14,12 +23,7 @@ typedef struct {
     bool is_emulated;      /* a realloc that was made of malloc, a copy and free */
 } call_result;
 
-bool target_offers(const allocfuzz_target *target, op_kind kind);
-
-/* Turns a call that the target lacks into the nearest one that it has. Returns false when there is
- * none. A missing realloc stays, and is made of malloc, a copy and free. */
-bool target_adapt(const allocfuzz_target *target, op *call);
-
-/* `source_size` is what the source block was asked for with. */
-call_result call_target(const allocfuzz_target *target, void *heap, const op *call, void *source,
-                        size_t source_size);
+/* Call it once `functions` is filled in. */
+SHARED void finish_interface(interface *calls);
+SHARED call_result call_target(const interface *calls, void *heap, const op *call,
+                               const block *source);

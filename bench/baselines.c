@@ -37,7 +37,8 @@ static op draw_call(rng *r, const profile *p)
     uint32_t slot = (uint32_t)rng_below(r, SLOTS);
     op call = {(uint16_t)(profile_offers(p, kind) ? kind : OP_MALLOC), MAIN_THREAD, slot, slot,
                .size = rng_below(r, (size_t)1 << rng_between(r, 4, 18))};
-    call.arg = call.kind == OP_MEMALIGN ? (size_t)8 << rng_below(r, 10) : 1;
+    call.alignment = call.kind == OP_MEMALIGN ? (size_t)8 << rng_below(r, 10) : 0;
+    call.arg = 1;
     return call;
 }
 

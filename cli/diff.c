@@ -106,8 +106,8 @@ static void write_outcome(FILE *out, const op *call, const outcome *o, const out
         fprintf(out, "the block at %#zx, with %zu usable bytes", o->offset, o->usable);
     else if (op_allocates(call))
         fprintf(out, "NULL, with error %d", o->code);
-    else if (call->kind >= OP_USABLE_SIZE && call->kind <= OP_MALLOPT)
-        fprintf(out, "returns %zu", call->kind == OP_USABLE_SIZE ? o->usable : (size_t)o->code);
+    else if (row_of(call)->api == C_API && !op_does(call, GIVE))
+        fprintf(out, "returns %zu", op_does(call, MEASURE) ? o->usable : (size_t)o->code);
     else
         fprintf(out, "returns");
     if (o->heap_size != other->heap_size && o->code != DIED && other->code != DIED)

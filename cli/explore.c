@@ -53,14 +53,13 @@ static void parse_sizes(struct argp_state *state, alphabet *a, const char *text)
 static void parse_calls(struct argp_state *state, alphabet *a, const char *text)
 {
     char *list = new_text("%s", text);
-    a->kinds = 0;
+    a->kinds = (call_set){0};
     for (char *rest = list, *word; (word = strsep(&rest, ","));) {
-        op_kind kind = OP_MALLOC;
-        while (kind <= OP_TRIM && strcmp(op_kind_name(kind), word + strspn(word, " ")) != 0)
-            kind++;
-        if (kind > OP_TRIM || kind == OP_REALLOCARRAY || kind == OP_USABLE_SIZE)
+        op_kind kind = kind_named(word + strspn(word, " "));
+        if (kind == OP_KINDS || is_wide(kind) || CALL_ROWS[kind].api != C_API ||
+            CALL_ROWS[kind].verb == MEASURE || kind == OP_REALLOCARRAY || kind == OP_MALLOPT)
             argp_error(state, "--calls takes such names as malloc,free,realloc, not \"%s\"", word);
-        a->kinds |= 1U << kind;
+        set_add(&a->kinds, kind);
     }
     free(list);
 }
@@ -156,8 +155,8 @@ static void load_start(trace *start, const char *path)
 static void introduce(const explorer *e)
 {
     const tested_allocator *s = &e->runner.session->tested;
-    for (op_kind kind = OP_MALLOC; kind <= OP_TRIM; kind++)
-        if (e->alphabet.kinds >> kind & 1 && !target_offers(s->target, kind))
+    FOR_EACH_KIND (kind)
+        if (set_has(&e->alphabet.kinds, kind) && !target_offers(s->calls, kind))
             die("%s has no %s", s->name, op_kind_name(kind));
     fprintf(stderr, "allocfuzz: exploring %s over the sizes", s->name);
     for (size_t i = 0; i < e->alphabet.size_count; i++)
@@ -219,7 +218,7 @@ static int explore(request *r)
 
 int command_explore(int argc, char **argv)
 {
-    request r = {.explorer = {.alphabet.kinds = 1U << OP_MALLOC | 1U << OP_FREE,
+    request r = {.explorer = {.alphabet.kinds = {{1U << OP_MALLOC | 1U << OP_FREE}},
                               .on_progress = show_progress}};
     explorer *e = &r.explorer;
     failure why;

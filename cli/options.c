@@ -22,7 +22,7 @@ enum {
     STRICT,
     DENY,
     CHECK,
-    MISUSE,
+    ALLOW_MISUSE,
     CONCURRENT,
     ATTEMPTS,
     ALLOW,
@@ -200,7 +200,7 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
             argp_error(state, "--check takes every or spaced, not \"%s\"", text);
         s->walks = strcmp(text, "every") == 0 ? WALK_EVERY : WALK_SPACED;
         break;
-    case MISUSE:
+    case ALLOW_MISUSE:
         s->misuse = true;
         break;
     case CONCURRENT:
@@ -248,7 +248,7 @@ static const struct argp JUDGING_PARSER = {
              "Walk the whole heap after `every` call, or `spaced` out in large heaps and long "
              "repeats (the default)",
              0},
-            {"misuse", MISUSE, NULL, 0,
+            {"misuse", ALLOW_MISUSE, NULL, 0,
              "Allow a double or invalid free, and tell whether the allocator stops it", 0},
             {"concurrent", CONCURRENT, NULL, 0,
              "Run all threads at once, under ThreadSanitizer where there is source", 0},

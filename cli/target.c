@@ -82,23 +82,20 @@ static void set_symbol(struct argp_state *state, const char *flag, char *symbol,
 static void name_function(struct argp_state *state, foreign_spec *spec, const char *text)
 {
     int length = (int)strcspn(text, "=");
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT && text[length] && text[length + 1]; kind++) {
-        const char *name = op_kind_name(kind), *brief = kind == OP_USABLE_SIZE || kind == OP_TRIM
-                                                            ? name + strlen("malloc_")
-                                                            : name;
-        if (((int)strlen(name) == length && !strncmp(name, text, (size_t)length)) ||
-            ((int)strlen(brief) == length && !strncmp(brief, text, (size_t)length))) {
-            set_symbol(state, "--function", spec->names[kind], text + length + 1);
-            return;
-        }
-    }
-    argp_error(state, "--function takes CALL=NAME, such as malloc=my_alloc, not \"%s\"", text);
+    char *name = new_text("malloc_%.*s", length, text);
+    op_kind kind = kind_named(name + strlen("malloc_"));
+    kind = kind == OP_KINDS ? kind_named(name) : kind;
+    free(name);
+    if (kind == OP_KINDS || CALL_ROWS[kind].api == NO_API || !text[length] || !text[length + 1])
+        argp_error(state, "--function takes CALL=NAME, such as malloc=my_alloc, not \"%s\"", text);
+    else
+        set_symbol(state, "--function", spec->names[kind], text + length + 1);
 }
 
 static bool names_functions(const foreign_spec *spec)
 {
     bool does = spec->prefix[0] || spec->init[0];
-    for (size_t kind = 0; kind < NAMED_CALLS; kind++)
+    FOR_EACH_KIND (kind)
         does |= spec->names[kind][0] != 0;
     return does;
 }
@@ -276,7 +273,7 @@ static void tell_of_idle_options(const judging *j)
     if (settings->glibc[0] && !follows_glibc(settings->target) && !settings->against_glibc)
         notice("--glibc has no effect: %s is compared with glibc only by --against glibc",
                settings->target);
-    if (f && f->kind != FOREIGN_PLAIN && spec->init[0])
+    if (f && !f->loader->is_standard && spec->init[0])
         notice("--init has no effect: %s has a set-up function of its own", settings->target);
     if (f && settings->concurrent && !f->target.thread_safe)
         notice("--concurrent has no effect: %s gets one thread, unless you give --threads",
@@ -312,11 +309,11 @@ void introduce_target(const run_settings *settings)
     if (!f)
         return;
     fprintf(stderr, "allocfuzz: %s defines", settings->target);
-    for (size_t kind = 0; kind < NAMED_CALLS; kind++)
+    FOR_EACH_KIND (kind)
         if (f->symbols[kind][0])
             fprintf(stderr, " %s", f->symbols[kind]);
     fprintf(stderr, "\n");
-    if (f->kind == FOREIGN_PLAIN && !f->target.thread_safe &&
+    if (f->loader->is_standard && !f->target.thread_safe &&
         settings->foreign.threads == THREADS_IF_IT_LOCKS)
         notice("it shows no sign of locking, so it gets one thread; --threads says otherwise");
 }

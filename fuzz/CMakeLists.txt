@@ -11,6 +11,7 @@ add_library(af_fuzz STATIC
   findings/simplify.c findings/store.c findings/triage.c findings/trigger.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
+  mutate/variety.c
   replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c
   replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c
   replay/tolerance.c replay/unjudged.c replay/walks.c
@@ -31,7 +32,8 @@ list(JOIN ALLOCFUZZ_FIXED_ADDRESS " " fixed_address)
 set_source_files_properties(reproducer/commands.c PROPERTIES COMPILE_DEFINITIONS
   "ALLOCFUZZ_LIBRARY_FOLDER=\"${CMAKE_INSTALL_LIBDIR}\";ALLOCFUZZ_FIXED_ADDRESS=\"${fixed_address}\"")
 
-file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h ../alloc/include/allocfuzz.h)
+file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h ../alloc/include/allocfuzz.h
+  ../alloc/call*.[ch] ../base/*.h ../oracle/contract/* ../trace/op.[ch] ../trace/blocks.[ch])
 set_source_files_properties(reproducer/fragments.c PROPERTIES
   OBJECT_DEPENDS "${fragments}" COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
 

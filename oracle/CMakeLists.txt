@@ -1,7 +1,8 @@
 add_library(af_oracle STATIC
-  agreement.c describe.c finding.c lists.c
+  agreement.c describe.c extents.c finding.c hosted_contract.c lists.c rules.c
   dlmodel/dlmodel.c dlmodel/policy.c dlmodel/system.c libstdcxx/reference.c libstdcxx/shim.cc
-  contract/contract.c contract/extents.c contract/pattern.c contract/results.c contract/rules.c
+  contract/choices.c contract/contents.c contract/contract.c contract/pattern.c
+  contract/result_code.c contract/results.c
   glibc/guest.c glibc/image.c glibc/kernel.c glibc/reference.c glibc/target.c
   glibc/tunables.c
   model/arenas.c model/calls.c model/heap.c model/model.c model/policy.c model/tcache.c)

@@ -1,6 +1,6 @@
 #include "oracle/describe.h"
 
-#include "oracle/contract/rules.h"
+#include "oracle/rules.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* What one call came to, in terms that an allocator, a model and a reference can share. */
 #pragma once
 
-#include "alloc/call.h"
+#include "alloc/interface.h"
 #include "alloc/system/sandbox.h"
 
 #define NO_BLOCK SIZE_MAX

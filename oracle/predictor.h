@@ -37,7 +37,7 @@ static inline outcome predictor_follow(predictor *p, const op *call)
         sandbox_set_limit(p->memory, call->size);
     else if (call->kind == OP_TUNABLE && p->tune)
         p->tune(p, (tunable)call->arg, call->size);
-    else if (call->kind <= OP_THREAD_EXIT)
+    else if (!op_is_directive(call) && !op_does(call, MISUSE))
         p->predict(p, call, &result);
     return result;
 }

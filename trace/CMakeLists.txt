@@ -1,5 +1,5 @@
 add_library(af_trace STATIC
-  op.c trace.c detach.c repair.c
+  op.c kinds.c directives.c blocks.c forecast.c trace.c detach.c repair.c
   record.c labels.c decode.c encode.c
   input.c lines.c words.c lexer.c expression.c statement.c scope.c text.c
   detect.c read.c write.c

@@ -6,12 +6,13 @@
  *   as stolen, so that the block's own free does not go on to steal a third, and so on.
  */
 #include "base/bits.h"
+#include "trace/directives.h"
+#include "trace/forecast.h"
 #include "trace/formats.h"
 #include "trace/labels.h"
-#include "trace/names.h"
 #include "trace/record.h"
-#include "trace/signature.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 typedef struct {
@@ -21,14 +22,17 @@ typedef struct {
     size_t records;
     unsigned pending; /* a bit for each prefix_kind that waits for a call */
     uint64_t prefixes[PREFIX_KINDS];
-    bool misuse;
+    bool misuse, is_version_2;
     control_state so_far;
 } decoder;
 
-static void decoder_start(decoder *d, label_table labels, bool misuse)
+static void decoder_start(decoder *d, label_table labels, bool misuse, const uint8_t *data,
+                          size_t size)
 {
     *d =
         (decoder){.labels = labels, .spare = SHORT_LABELS, .last_freed = NO_SLOT, .misuse = misuse};
+    d->is_version_2 = size >= BINARY_RECORD_SIZE && memcmp(data, binary_header, MAGIC_SIZE) == 0 &&
+                      data[MAGIC_SIZE] == 2;
     labels_reserve(&d->labels, SHORT_LABELS);
 }
 
@@ -50,20 +54,51 @@ static void take_prefix(decoder *d, record r)
 {
     uint64_t bits;
     memcpy(&bits, &r, sizeof bits);
-    bool is_arg = r.code == CODE_ARG_PREFIX;
-    if (!is_arg && r.thread >= PREFIX_ARG)
+    unsigned kind = r.code == CODE_ARG_PREFIX                        ? PREFIX_ARG
+                    : r.code == CODE_PREFIX && r.thread < PREFIX_ARG ? r.thread
+                    : r.code == CODE_ALIGNMENT_PREFIX                ? PREFIX_ALIGNMENT
+                    : r.code == CODE_WIDE && d->is_version_2         ? PREFIX_WIDE
+                                                                     : PREFIX_KINDS;
+    if (kind == PREFIX_KINDS)
         return;
-    unsigned kind = is_arg ? PREFIX_ARG : r.thread;
-    d->prefixes[kind] = bits >> (is_arg ? 8 : 16);
+    d->prefixes[kind] = bits >> (kind == PREFIX_WIDE ? 0 : kind >= PREFIX_ARG ? 8 : 16);
     d->pending |= 1U << kind;
+}
+
+static uint64_t prefix_or_zero(const decoder *d, prefix_kind kind)
+{
+    return has_prefix(d, kind) ? d->prefixes[kind] : 0;
+}
+
+static void widen(const decoder *d, record r, op *call)
+{
+    wide_record w;
+    memcpy(&w, &d->prefixes[PREFIX_WIDE], sizeof w);
+    if (w.kind >= OP_KINDS || !is_wide(w.kind) || carrier_of(&(op){.kind = w.kind}) != call->kind)
+        return;
+    call->kind = w.kind;
+    call->heap = w.heap;
+    call->flags = w.flags;
+    call->size =
+        has_prefix(d, PREFIX_SIZE) ? d->prefixes[PREFIX_SIZE] << 16 | r.mantissa : record_size(r);
+    call->arg = prefix_or_zero(d, PREFIX_ARG) << 8 | r.aux;
+    call->offset = (uint32_t)(prefix_or_zero(d, PREFIX_OFFSET) << 16 | w.offset);
+    call->alignment = has_prefix(d, PREFIX_ALIGNMENT)
+                          ? d->prefixes[PREFIX_ALIGNMENT] << 8 | w.alignment
+                      : w.alignment ? (uint64_t)1 << (w.alignment - 1) % 64
+                                    : 0;
+    op_tidy(call);
 }
 
 static uint32_t apply_prefixes(decoder *d, record r, op *call)
 {
-    if (has_prefix(d, PREFIX_SIZE) && code_meanings[r.code].sized)
+    code_meaning meaning = code_meanings[r.code];
+    if (has_prefix(d, PREFIX_SIZE) && meaning.sized)
         call->size = d->prefixes[PREFIX_SIZE] << 16 | r.mantissa;
-    if (has_prefix(d, PREFIX_ARG) && op_has_arg(call))
-        call->arg = d->prefixes[PREFIX_ARG] << 8 | r.aux;
+    if (has_prefix(d, PREFIX_ARG) && meaning.aux)
+        *aux_field(call, meaning.aux) = d->prefixes[PREFIX_ARG] << 8 | r.aux;
+    if (has_prefix(d, PREFIX_WIDE))
+        widen(d, r, call);
     if (has_prefix(d, PREFIX_THREAD))
         call->thread = (uint16_t)(d->prefixes[PREFIX_THREAD] % MAX_THREAD + 1);
     if (has_prefix(d, PREFIX_LABEL))
@@ -204,18 +239,19 @@ __attribute__((always_inline)) static inline bool decode_record(decoder *d, cons
     memcpy(&r, data, sizeof r);
     code_meaning meaning = code_meanings[r.code];
     d->records++;
-    if (meaning.action == ACTION_PREFIX)
+    if (meaning.action == ACTION_PREFIX || meaning.action == ACTION_NONE) {
         take_prefix(d, r);
-    if (meaning.action == ACTION_PREFIX || meaning.action == ACTION_NONE)
         return decode_tunable(d, r, call);
+    }
     *call = (op){
         .kind = meaning.kind,
         .thread = record_thread(r),
         .slot = NO_SLOT,
         .source = NO_SLOT,
         .size = record_size(r) * meaning.sized,
-        .arg = meaning.aux ? aux_to_arg(meaning.aux, r.aux) : 0,
     };
+    if (meaning.aux)
+        *aux_field(call, meaning.aux) = aux_to_arg(meaning.aux, r.aux);
     uint32_t label = d->pending ? apply_prefixes(d, r, call) : r.label;
     bool made = meaning.action == ACTION_FILL   ? fill(d, label, call)
                 : meaning.action == ACTION_FREE ? release(d, label, call)
@@ -231,7 +267,7 @@ void trace_decode(const uint8_t *data, size_t size, bool misuse, trace *t)
     static _Thread_local label_table empty_labels;
     size_t records = size / BINARY_RECORD_SIZE;
     decoder d;
-    decoder_start(&d, empty_labels, misuse);
+    decoder_start(&d, empty_labels, misuse, data, size);
     trace_drop_names(t);
     VECTOR_RESERVE(t, records);
 
@@ -244,19 +280,24 @@ void trace_decode(const uint8_t *data, size_t size, bool misuse, trace *t)
     label_table labels = empty_labels = d.labels;
     for (size_t i = 0; i < count; i++)
         labels_wipe(&labels, calls[i].slot == NO_SLOT ? 0 : calls[i].slot);
+    if (d.is_version_2)
+        trace_mend(t);
 }
 
 bool read_records(const reading *job)
 {
     input *in = job->in;
     decoder d;
-    decoder_start(&d, (label_table){0}, job->options.misuse);
+    live_blocks held = {0};
+    decoder_start(&d, (label_table){0}, job->options.misuse, in->next, input_at_hand(in));
     for (bool wanted = true; wanted && input_has(in, BINARY_RECORD_SIZE);) {
         op call;
-        if (decode_record(&d, in->next, &call))
+        if (decode_record(&d, in->next, &call) &&
+            (!d.is_version_2 || forecast_mended_call(&held, &call)))
             wanted = job->sink(job->context, &call, (op_names){0});
         in->next += BINARY_RECORD_SIZE;
     }
     labels_free(&d.labels);
+    free(held.items);
     return true;
 }

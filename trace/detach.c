@@ -2,7 +2,7 @@
  * becomes `a = realloc(a, n)`, and `c` reads as NULL until it is filled again.
  * One pass backward finds such calls, and one forward rewrites them. */
 #include "base/bits.h"
-#include "trace/names.h"
+#include "trace/trace.h"
 
 #include <stdlib.h>
 

@@ -35,7 +35,7 @@ static bool ends_with_function(const char *text, size_t length)
 {
     while (length && text[length - 1] == ' ')
         length--;
-    for (op_kind kind = 0; kind < OP_KINDS; kind++) {
+    FOR_EACH_KIND (kind) {
         size_t size = strlen(op_kind_name(kind));
         if (size <= length && strncasecmp(text + length - size, op_kind_name(kind), size) == 0)
             return true;

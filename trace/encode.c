@@ -1,7 +1,7 @@
 /* From calls to records: one for each call, after a prefix for each field that outgrows it. */
 #include "base/bits.h"
+#include "trace/directives.h"
 #include "trace/record.h"
-#include "trace/signature.h"
 
 #include <string.h>
 
@@ -54,8 +54,9 @@ static inline void put(uint8_t **next, const void *eight_bytes)
 
 static inline void put_prefix(uint8_t **next, prefix_kind kind, uint64_t value)
 {
-    uint64_t bits = kind == PREFIX_ARG ? value << 8 | CODE_ARG_PREFIX
-                                       : value << 16 | (uint64_t)kind << 8 | CODE_PREFIX;
+    uint64_t bits = kind == PREFIX_ARG         ? value << 8 | CODE_ARG_PREFIX
+                    : kind == PREFIX_ALIGNMENT ? value << 8 | CODE_ALIGNMENT_PREFIX
+                                               : value << 16 | (uint64_t)kind << 8 | CODE_PREFIX;
     put(next, &bits);
 }
 
@@ -103,8 +104,7 @@ static inline void set_thread(uint8_t **next, record *r, unsigned thread)
 /* Comes after set_arg, which has the first claim on `aux`. */
 static inline void set_target(uint8_t **next, record *r, const op *call)
 {
-    r->code = codes[call->kind].moving;
-    if (!op_has_count(call))
+    if (!op_has_arg(call))
         r->aux = (uint8_t)(call->slot - call->source - 1);
     if (default_target(call->source, *r) != call->slot)
         put_prefix(next, PREFIX_TARGET, call->slot);
@@ -131,11 +131,29 @@ static inline record directive_record(uint8_t **next, const op *call)
     return r;
 }
 
+/* Returns the carrier's `aux`. */
+static uint8_t put_wide(uint8_t **next, const op *call)
+{
+    bool is_plain = !call->alignment || is_power_of_two(call->alignment);
+    if (!is_plain)
+        put_prefix(next, PREFIX_ALIGNMENT, call->alignment >> 8);
+    if (call->offset >> 16)
+        put_prefix(next, PREFIX_OFFSET, call->offset >> 16);
+    if (call->arg >> 8)
+        put_prefix(next, PREFIX_ARG, call->arg >> 8);
+    put(next, &(wide_record){CODE_WIDE, call->heap, call->kind, call->flags,
+                             (uint8_t)(is_plain ? bit_width(call->alignment) : call->alignment),
+                             (uint16_t)call->offset});
+    return (uint8_t)call->arg;
+}
+
 static inline record call_record(uint8_t **next, const op *call)
 {
     bool has_source = call->source != NO_SLOT;
     uint32_t label = has_source ? call->source : call->slot;
-    record r = {.code = has_source ? codes[call->kind].usual : codes[call->kind].from_null};
+    call_codes own = codes[is_wide(call->kind) ? carrier_of(call) : call->kind];
+    record r = {.code = has_source ? own.usual : own.from_null,
+                .aux = is_wide(call->kind) ? put_wide(next, call) : 0};
     if (label != NO_SLOT) {
         r.label = (uint16_t)label;
         if (label >= SHORT_LABELS)
@@ -143,11 +161,13 @@ static inline record call_record(uint8_t **next, const op *call)
     }
     set_size(next, &r, call->size);
     if (code_meanings[r.code].aux != AUX_UNUSED)
-        set_arg(next, &r, call->arg);
+        set_arg(next, &r, op_has_alignment(call) ? call->alignment : call->arg);
     if (call->thread != MAIN_THREAD)
         set_thread(next, &r, call->thread);
-    if (call->slot != label && call->slot != NO_SLOT)
+    if (call->slot != label && call->slot != NO_SLOT) {
+        r.code = own.moving;
         set_target(next, &r, call);
+    }
     if (call->kind == OP_MISUSE_FREE && call->size == 0)
         r.code = CODE_DOUBLE_FREE;
     return r;
@@ -171,8 +191,10 @@ static bool encode_calls(const trace *t, bytes *out)
             const op *call = &calls[i];
             if ((uint32_t)(call->slot + 1) > SHORT_LABELS + i)
                 return false;
-            record r =
-                op_is_directive(call) ? directive_record(&next, call) : call_record(&next, call);
+            record r = op_is_directive(call) && !is_wide(call->kind) ? directive_record(&next, call)
+                                                                     : call_record(&next, call);
+            if (is_wide(call->kind))
+                out->items[MAGIC_SIZE] = BINARY_VERSION;
             put(&next, &r);
         }
         out->count = (size_t)(next - out->items);

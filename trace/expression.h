@@ -18,11 +18,11 @@ static inline bool is_type_word(const token *t)
     return t->class >= WORD_QUALIFIER;
 }
 
-/* Stored traces may have a block that is called "tunable". */
+/* Stored traces may have a block with the name of a function that came later. */
 static inline bool is_name(const token *t)
 {
     return t->kind == TOKEN_WORD &&
-           (t->class == WORD_NAME || (t->class == WORD_FUNCTION && t->value == OP_TUNABLE));
+           (t->class == WORD_NAME || (t->class == WORD_FUNCTION && t->value >= OP_TUNABLE));
 }
 
 bool skip_casts(lexer *lex);

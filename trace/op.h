@@ -1,43 +1,73 @@
-/* One call of a trace.
+/* One call of a trace, and the row that describes its function.
  *
  * Blocks are held in numbered slots, as in pointer variables. An allocating call stores its result
  * in `slot`, which is vacant before (or is the call's own `source`). A slot that was filled may
- * hold NULL, because the call failed. free vacates its `source`.
- *
- * realloc with slot == source keeps the old block in the slot when it fails. With another slot, the
- * old block stays in `source` when it fails; when it succeeds, to use `source` is an input error.
- */
+ * hold NULL, because the call failed. A free vacates its `source`. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "base/sizes.h"
 
 typedef enum {
-    OP_MALLOC,         /* size */
-    OP_CALLOC,         /* arg = count, size */
-    OP_REALLOC,        /* source, size */
-    OP_REALLOCARRAY,   /* source, arg = count, size */
-    OP_MEMALIGN,       /* arg = alignment, size */
-    OP_ALIGNED_ALLOC,  /* arg = alignment, size */
-    OP_POSIX_MEMALIGN, /* arg = alignment, size */
-    OP_VALLOC,         /* size */
-    OP_PVALLOC,        /* size */
-    OP_FREE,           /* source */
-    OP_USABLE_SIZE,    /* source */
-    OP_TRIM,           /* size = pad */
-    OP_MALLOPT,        /* arg = parameter, size = value; both are ints, sign-extended */
-    OP_THREAD_EXIT,    /* never on thread 1; a later call with the mark starts a new thread */
-    OP_MISUSE_FREE,    /* frees the pointer that `source` last held, plus `size` bytes */
-    /* The rest direct the run and do not reach the allocator. They are always on thread 1. */
-    OP_FAIL_SYSTEM, /* the next `size` requests for system memory fail */
-    OP_HEAP_LIMIT,  /* the system grants at most `size` bytes in all; 0 lifts the limit */
-    OP_REPEAT,     /* the calls after this one run `size` times, with all they hold freed between */
-    OP_CONCURRENT, /* the calls after this one run on their threads at once */
-    OP_TUNABLE,    /* arg = a tunable of tunables.h, size = its value */
-    OP_KINDS,
+#define ROW(constant, ...) OP_##constant,
+#include "trace/calls.def"
+#undef ROW
+    OP_KINDS
 } op_kind;
 
+typedef enum {
+    TAKE,
+    RESIZE,
+    GIVE,
+    MEASURE, /* tells a block's usable size */
+    NUDGE,   /* must leave live blocks alone */
+    MISUSE,
+    DIRECT, /* directs the run from thread 1, and does not reach the allocator */
+} call_verb;
+
+/* Whose manual describes a function. */
+typedef enum {
+    NO_API,
+    C_API,
+} call_api;
+
+/* Where a block came from, which decides the calls that it may be passed to. */
+enum {
+    FROM_MALLOC = 1 << 0,
+    FROM_ALIGNED_ALLOC = 1 << 1,
+    FROM_OTHER_C = 1 << 2,
+    FROM_C = FROM_MALLOC | FROM_ALIGNED_ALLOC | FROM_OTHER_C,
+};
+
+enum {
+    ZEROES = 1 << 0,
+    STARTS_A_PAGE = 1 << 1,
+    WHOLE_PAGES = 1 << 2,
+    SUITS_ANY_OBJECT = 1 << 3, /* beside the alignment asked for */
+    ROUNDS_ALIGNMENT = 1 << 4, /* up to a power of two */
+    REFUSES_ODD_ALIGNMENT = 1 << 5,
+    TUNES = 1 << 6, /* so the allocator may rightly run out of memory afterwards */
+};
+
+/* `operands` has a letter for each argument, in order. A trace does not show the capitals.
+ *   p  the source block     r  the address of the result    S  the source's size
+ *   s  size                 n  count, in `arg`              a  alignment
+ *   i  an int, in `arg`     v  an int, in `size`            t  a tunable, in `arg`
+ *   c  a count, in `size`   u  a value, in `size`
+ * A free's size and alignment are those of its block. */
+typedef struct {
+    const char *name;
+    call_api api;
+    call_verb verb;
+    const char *operands;
+    uint64_t letters;      /* a bit for each of those */
+    unsigned takes, makes; /* FROM_ bits: of its source, and of its result */
+    unsigned traits;
+    const char *symbols; /* other names that it may have, with spaces between */
+} call_row;
+
+SHARED const call_row CALL_ROWS[OP_KINDS];
+
+#define LETTER(letter) ((uint64_t)1 << (letter) % 64)
 #define NO_SLOT UINT32_MAX /* as a source: NULL */
 
 enum {
@@ -46,39 +76,73 @@ enum {
     MAX_SLOTS = 1 << 24,
 };
 
+/* The fields that its row has no use for are 0. */
 typedef struct {
     uint16_t kind;   /* an op_kind */
     uint16_t thread; /* MAIN_THREAD to MAX_THREAD */
     uint32_t slot;   /* NO_SLOT unless the call allocates */
     uint32_t source; /* NO_SLOT unless the call takes a block */
     uint32_t line;   /* in the file that it was read from, or 0 */
-    uint64_t size;
-    uint64_t arg;
+    uint64_t size, arg, alignment;
+    uint32_t offset; /* in the block, at which the alignment holds */
+    uint8_t heap;    /* 0 for the allocator's own */
+    uint8_t flags;
 } op;
+
+static inline const call_row *row_of(const op *call)
+{
+    return &CALL_ROWS[call->kind];
+}
+
+static inline bool op_has(const op *call, char letter)
+{
+    return row_of(call)->letters & LETTER(letter);
+}
+
+static inline bool op_is(const op *call, unsigned traits)
+{
+    return row_of(call)->traits & traits;
+}
+
+static inline bool op_does(const op *call, call_verb verb)
+{
+    return row_of(call)->verb == verb;
+}
 
 static inline bool op_allocates(const op *call)
 {
-    return call->kind <= OP_PVALLOC;
+    return op_does(call, TAKE) || op_does(call, RESIZE);
 }
 
 static inline bool op_resizes(const op *call)
 {
-    return call->kind == OP_REALLOC || call->kind == OP_REALLOCARRAY;
-}
-
-static inline bool op_has_count(const op *call)
-{
-    return call->kind == OP_CALLOC || call->kind == OP_REALLOCARRAY;
-}
-
-static inline bool op_has_alignment(const op *call)
-{
-    return call->kind >= OP_MEMALIGN && call->kind <= OP_POSIX_MEMALIGN;
+    return op_does(call, RESIZE);
 }
 
 static inline bool op_is_directive(const op *call)
 {
-    return call->kind >= OP_FAIL_SYSTEM;
+    return op_does(call, DIRECT);
+}
+
+static inline bool op_has_count(const op *call)
+{
+    return op_has(call, 'n');
+}
+
+static inline bool op_has_alignment(const op *call)
+{
+    return op_has(call, 'a');
+}
+
+static inline bool op_has_odd_alignment(const op *call)
+{
+    return op_has_alignment(call) && !is_power_of_two((size_t)call->alignment);
+}
+
+/* The alignment that it asks for, or 0. */
+static inline size_t op_alignment(const op *call)
+{
+    return op_is(call, STARTS_A_PAGE) ? PAGE : (size_t)call->alignment;
 }
 
 /* The bytes that an allocating call asks for; SIZE_MAX when its product overflows. */
@@ -86,16 +150,14 @@ static inline size_t op_bytes(const op *call)
 {
     size_t product;
     if (!op_has_count(call))
-        return call->size;
-    return __builtin_mul_overflow(call->arg, call->size, &product) ? SIZE_MAX : product;
+        return (size_t)call->size;
+    return __builtin_mul_overflow((size_t)call->arg, (size_t)call->size, &product) ? SIZE_MAX
+                                                                                   : product;
 }
 
-/* The bytes that it must deliver if it succeeds. pvalloc's are whole pages. */
+/* The bytes that it must deliver if it succeeds. */
 static inline size_t op_promised_bytes(const op *call)
 {
-    size_t pages = (call->size + 4095) & ~(size_t)4095;
-    return call->kind == OP_PVALLOC && pages >= call->size ? pages : op_bytes(call);
+    size_t bytes = op_bytes(call);
+    return op_is(call, WHOLE_PAGES) ? max_size(bytes, round_up(bytes, PAGE)) : bytes;
 }
-
-/* The call's name in a text trace, such as "posix_memalign". */
-const char *op_kind_name(op_kind kind);

@@ -4,7 +4,6 @@
 #include "base/bits.h"
 #include "trace/formats.h"
 #include "trace/import/import.h"
-#include "trace/names.h"
 #include "trace/record.h"
 
 #include <fnmatch.h>

@@ -4,8 +4,7 @@
 
 #include <malloc.h>
 
-const uint8_t binary_header[BINARY_RECORD_SIZE] = {CODE_HEADER, 'A',  'F', 'Z',
-                                                   '\r',        '\n', 0,   BINARY_VERSION};
+const uint8_t binary_header[BINARY_RECORD_SIZE] = {CODE_HEADER, 'A', 'F', 'Z', '\r', '\n', 0, 1};
 
 #define UP_TO(first, next) first...(next) - 1 /* NOLINT(bugprone-macro-parentheses) */
 

@@ -17,7 +17,7 @@ _Static_assert(sizeof(record) == BINARY_RECORD_SIZE, "a record has no padding");
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "records are little-endian");
 
 enum {
-    BINARY_VERSION = 1,
+    BINARY_VERSION = 2,                  /* a trace with no wide call is written as version 1 */
     MAGIC_SIZE = BINARY_RECORD_SIZE - 1, /* the header's last byte is the version */
     SHORT_LABELS = 1 << 16,
     FIRST_THREAD_BYTE = 252, /* this and the bytes above it are threads 2 to 5 */
@@ -73,14 +73,41 @@ enum {
     TUNABLE_LABEL = 'N' << 8 | 'U',
 };
 
-/* What a prefix gives the next call. CODE_PREFIX names one of the first four in its second byte,
- * and holds 48 bits; CODE_ARG_PREFIX holds 56. */
+/* In version 2 alone, two more reserved codes are prefixes. CODE_WIDE turns the next call into
+ * any row of the table of calls. That call is the row's carrier, and gives its blocks and size. */
+enum {
+    CODE_WIDE = CODE_RESERVED + 1,
+    CODE_ALIGNMENT_PREFIX,
+};
+
+typedef struct {
+    uint8_t code;
+    uint8_t heap;
+    uint16_t kind;
+    uint8_t flags;
+    uint8_t alignment; /* the width of a power of two; after a prefix, the low bits of any other */
+    uint16_t offset;
+} wide_record;
+
+static inline op_kind carrier_of(const op *call)
+{
+    return op_allocates(call)    ? op_resizes(call) ? OP_REALLOC : OP_MALLOC
+           : op_does(call, GIVE) ? OP_FREE
+           : op_has_source(call) ? OP_USABLE_SIZE
+                                 : OP_TRIM;
+}
+
+/* What a prefix gives the next call. CODE_PREFIX names one of the first five in its second byte,
+ * and holds 48 bits. The others have codes of their own, and hold 56. */
 typedef enum {
-    PREFIX_SIZE,   /* the bits above `mantissa` */
-    PREFIX_LABEL,  /* the bits above `label` */
-    PREFIX_TARGET, /* the label that a moving realloc fills */
-    PREFIX_THREAD, /* the thread, less one */
-    PREFIX_ARG,    /* the bits above `aux` */
+    PREFIX_SIZE,      /* the bits above `mantissa` */
+    PREFIX_LABEL,     /* the bits above `label` */
+    PREFIX_TARGET,    /* the label that a moving realloc fills */
+    PREFIX_THREAD,    /* the thread, less one */
+    PREFIX_OFFSET,    /* the bits above a wide call's */
+    PREFIX_ARG,       /* the bits above `aux` */
+    PREFIX_ALIGNMENT, /* the bits above a wide call's */
+    PREFIX_WIDE,
     PREFIX_KINDS,
 } prefix_kind;
 
@@ -151,6 +178,11 @@ static inline uint16_t record_thread(record r)
 static inline uint32_t default_target(uint32_t label, record r)
 {
     return label + 1 + r.aux;
+}
+
+static inline uint64_t *aux_field(op *call, aux_rule rule)
+{
+    return rule == AUX_ALIGNMENT ? &call->alignment : &call->arg;
 }
 
 uint64_t aux_to_arg(aux_rule rule, uint8_t aux);

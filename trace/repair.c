@@ -1,6 +1,6 @@
 /* One pass that follows each old slot to the block that it holds. */
-#include "trace/names.h"
-#include "trace/signature.h"
+#include "trace/directives.h"
+#include "trace/forecast.h"
 
 /* What an old slot holds. Only an entry of the present pass counts, so the table is never wiped. */
 typedef struct {
@@ -14,6 +14,7 @@ typedef struct {
     size_t capacity;
     uint64_t pass;
     uint32_t births;
+    bool is_wide;
     control_state so_far;
 } repairer;
 
@@ -57,22 +58,22 @@ static bool repair_allocation(repairer *r, op *call)
 static bool repair_use(const repairer *r, op *call)
 {
     if (call->source == NO_SLOT)
-        return call->kind != OP_MISUSE_FREE;
+        return !op_does(call, MISUSE);
     holding *block = find_holding(r, call->source);
-    if (!block || (block->freed && call->kind != OP_MISUSE_FREE))
+    if (!block || (block->freed && !op_does(call, MISUSE)))
         return false;
     /* A double free that lost its first half is an ordinary one. */
     if (call->kind == OP_MISUSE_FREE && !block->freed && call->size == 0)
         call->kind = OP_FREE;
-    block->freed |= call->kind == OP_FREE;
+    block->freed |= op_does(call, GIVE);
     call->source = block->slot;
     return true;
 }
 
 static bool repair_call(repairer *r, op *call)
 {
-    call->size = op_has_size(call) ? call->size : 0;
-    call->arg = op_has_arg(call) ? call->arg : 0;
+    op_tidy(call);
+    r->is_wide |= is_wide(call->kind);
     if (op_allocates(call))
         return repair_allocation(r, call);
     call->slot = NO_SLOT;
@@ -98,4 +99,6 @@ void trace_repair(trace *t)
     t->count = count;
     trace_drop_names(t);
     last = r;
+    if (r.is_wide)
+        trace_mend(t);
 }

@@ -1,6 +1,7 @@
 #include "trace/statement.h"
 
-#include "trace/signature.h"
+#include "trace/operands.h"
+#include "trace/tunables.h"
 
 static bool parse_thread_mark(lexer *lex, op *call)
 {
@@ -76,45 +77,49 @@ static bool parse_tunable(lexer *lex, op *call)
     return call->arg < TUNABLES ? take(lex) != NULL : lexer_expected(lex, TUNABLE_LIST);
 }
 
-static bool parse_operand(lexer *lex, operand role, statement *s)
+static bool parse_operand(lexer *lex, char letter, statement *s)
 {
-    if (role == OPERAND_TUNABLE)
+    switch (letter) {
+    case 't':
         return parse_tunable(lex, &s->call);
-    if (role == OPERAND_RESULT)
+    case 'r':
         return parse_address(lex, s);
-    if (role == OPERAND_SOURCE)
+    case 'p':
         return parse_pointer(lex, &s->source);
-    return parse_integer(lex, role == OPERAND_ARG ? &s->call.arg : &s->call.size);
+    default:
+        return parse_integer(lex, operand_field(&s->call, letter));
+    }
 }
 
 static bool refuse_operand_count(lexer *lex, const op *call)
 {
-    static const char *const counts[] = {"no arguments", "1 argument", "2 arguments",
-                                         "3 arguments"};
-    const signature *expected = &op_signatures[call->kind];
-    size_t count = 0;
-    while (expected->operands[count] != OPERAND_END)
-        count++;
-    return lexer_fail(lex, call->line, "%s takes %s: %s(%s)", expected->name, counts[count],
-                      expected->name, expected->parameters);
+    char names[128] = "", count[24] = "no";
+    shown_operands shown = operands_of(call);
+    for (size_t i = 0, length = 0; shown.letters[i]; i++) {
+        length += (size_t)snprintf(names + length, sizeof names - length, "%s%s", i ? ", " : "",
+                                   operand_name(shown.letters[i]));
+        snprintf(count, sizeof count, "%zu", i + 1);
+    }
+    return lexer_fail(lex, call->line, "%s takes %s argument%s: %s(%s)", row_of(call)->name, count,
+                      *count == '1' ? "" : "s", row_of(call)->name, names);
 }
 
 static bool parse_operands(lexer *lex, statement *s)
 {
-    const uint8_t *roles = op_signatures[s->call.kind].operands;
+    shown_operands shown = operands_of(&s->call);
     if (!take_if(lex, '('))
         return lexer_expected(lex, "'('");
-    for (size_t i = 0; roles[i] != OPERAND_END; i++) {
+    for (size_t i = 0; shown.letters[i]; i++) {
         if (next_is(lex, ')'))
             return refuse_operand_count(lex, &s->call);
         if (i > 0 && !take_if(lex, ','))
             return lexer_expected(lex, "','");
-        if (!parse_operand(lex, roles[i], s))
+        if (!parse_operand(lex, shown.letters[i], s))
             return false;
     }
     if (take_if(lex, ')'))
         return true;
-    if (next_is(lex, ',') || (roles[0] == OPERAND_END && !at_end_of_statement(lex)))
+    if (next_is(lex, ',') || (!shown.letters[0] && !at_end_of_statement(lex)))
         return refuse_operand_count(lex, &s->call);
     return lexer_expected(lex, "')'");
 }
@@ -123,17 +128,19 @@ static bool refuse_function(lexer *lex, const token *name)
 {
     char known[512] = "";
     size_t length = 0;
-    for (op_kind kind = 0; kind < OP_KINDS; kind++)
-        if (kind != OP_MISUSE_FREE)
+    FOR_EACH_KIND (kind)
+        if (CALL_ROWS[kind].verb != MISUSE && !is_wide(kind))
             length += (size_t)snprintf(known + length, sizeof known - length, "%s%s",
                                        length ? ", " : "", op_kind_name(kind));
-    return lexer_fail(lex, name->line, "unknown function '%s'; a trace may call %s", name->text,
-                      known);
+    return lexer_fail(
+        lex, name->line,
+        "unknown function '%s'; a trace may call %s, and the others in docs/traces.md", name->text,
+        known);
 }
 
 static bool returns_nothing(const op *call)
 {
-    return call->kind == OP_FREE || call->kind == OP_THREAD_EXIT || op_is_directive(call);
+    return op_does(call, GIVE) || row_of(call)->api == NO_API;
 }
 
 static bool parse_call(lexer *lex, statement *s)

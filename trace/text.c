@@ -1,7 +1,8 @@
 /* From statements to calls: gives names their slots, and refuses what no legal trace does. */
+#include "trace/directives.h"
+#include "trace/forecast.h"
 #include "trace/formats.h"
 #include "trace/scope.h"
-#include "trace/signature.h"
 #include "trace/statement.h"
 
 #include <stdlib.h>
@@ -13,6 +14,7 @@ typedef struct {
     const reading *job;
     lexer lex;
     scope names;
+    live_blocks held;
     control_state so_far;
     uint32_t mode_line; /* of the trace's repeat or concurrent, or 0 */
     bool stopped;       /* by the sink */
@@ -67,7 +69,7 @@ static bool resolve_source(text_reader *r, statement *s)
     if (!check_offset(r, s, b->slot == NO_SLOT))
         return false;
     call->source = b->slot;
-    if (call->kind != OP_FREE || b->slot == NO_SLOT)
+    if (!op_does(call, GIVE) || b->slot == NO_SLOT)
         return true;
     if (b->freed_at || s->source.offset) {
         call->kind = OP_MISUSE_FREE;
@@ -107,7 +109,7 @@ static bool check_control(text_reader *r, op *call)
     if (call->kind == OP_THREAD_EXIT && call->thread == MAIN_THREAD)
         return lexer_fail(&r->lex, call->line,
                           "thread 1 cannot exit; mark another, as in '@2 thread_exit()'");
-    if (call->kind == OP_MALLOPT && !(fits_32_bits(call->arg) && fits_32_bits(call->size)))
+    if (op_has(call, 'i') && !(fits_32_bits(call->arg) && fits_32_bits(call->size)))
         return lexer_fail(&r->lex, call->line, "mallopt's arguments must fit in an int");
     if (call->kind == OP_REPEAT && call->size > MAX_REPEAT)
         return lexer_fail(&r->lex, call->line, "repeat's count is above the limit of %d",
@@ -128,12 +130,24 @@ static bool check_control(text_reader *r, op *call)
     return true;
 }
 
+/* What a resize left is known only when the trace runs, and the call is mended then. */
+static bool check_fitness(text_reader *r, const op *call)
+{
+    op mended = *call;
+    const char *complaint = fit_call(&r->held, &mended).complaint;
+    if (complaint && !block_in(&r->held, call->source)->was_resized)
+        return lexer_fail(&r->lex, call->line, "%s: %s", row_of(call)->name, complaint);
+    forecast_call(&r->held, call);
+    return true;
+}
+
 static bool deliver_call(text_reader *r, statement *s)
 {
     op *call = &s->call;
     if (op_has_source(call) && !resolve_source(r, s))
         return false;
-    if (!(op_allocates(call) ? resolve_result(r, s) : check_control(r, call)))
+    if (!(op_allocates(call) ? resolve_result(r, s) : check_control(r, call)) ||
+        !check_fitness(r, call))
         return false;
     r->so_far.has_called |= !op_is_directive(call);
     op_names names = {0};
@@ -166,6 +180,7 @@ bool read_text(const reading *job)
     bool ok = !r->lex.failed;
     lexer_close(&r->lex);
     scope_free(&r->names);
+    free(r->held.items);
     free(r);
     return ok;
 }

@@ -1,7 +1,5 @@
 #include "trace/trace.h"
 
-#include "trace/names.h"
-
 #include <stdlib.h>
 #include <string.h>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/memory.h"
-#include "trace/op.h"
+#include "trace/kinds.h"
 
 /* What a file calls a call's result and its source. NULL stands for the slot's default name. */
 typedef struct {
@@ -25,6 +25,8 @@ bool trace_is_concurrent(const trace *t);
 /* Copies the calls alone, without names. */
 void trace_copy(trace *to, const trace *from);
 void trace_free(trace *t);
+/* For the passes that rewrite its calls, after which its names no longer fit. */
+void trace_drop_names(trace *t);
 
 /* Rewrites a legal trace so that it means the same, and stays legal whichever reallocs fail: the
  * source of a realloc into another slot is never used again. Drops the names. */
@@ -33,5 +35,6 @@ void trace_detach(trace *t);
 /* Makes a detached trace legal again after calls were removed, copied or moved. A call whose block
  * no longer exists is dropped (a realloc starts from NULL instead), and blocks get slots 0, 1, 2...
  * in order of birth. A call that fills an occupied slot leaves the older block live and nameless.
+ * A call that its block does not allow is mended.
  * Takes time in proportion to the number of calls and the highest slot. */
 void trace_repair(trace *t);

@@ -90,8 +90,8 @@ static void add(dictionary *words, keyword word)
 void dictionary_fill(dictionary *words)
 {
     *words = (dictionary){0};
-    for (op_kind kind = 0; kind < OP_KINDS; kind++)
-        if (kind != OP_MISUSE_FREE)
+    FOR_EACH_KIND (kind)
+        if (CALL_ROWS[kind].verb != MISUSE)
             add(words, (keyword){op_kind_name(kind), WORD_FUNCTION, kind});
     for (size_t i = 0; i < COUNT_OF(mallopt_parameters); i++)
         add(words, mallopt_parameters[i]);

@@ -1,7 +1,7 @@
 /* The words that mean something in a text trace, and so cannot name a block. */
 #pragma once
 
-#include "trace/op.h"
+#include "trace/kinds.h"
 
 typedef enum {
     WORD_NAME, /* any other word */
@@ -24,7 +24,7 @@ typedef struct {
 } keyword;
 
 enum {
-    DICTIONARY_SIZE = 256
+    DICTIONARY_SIZE = 512
 };
 
 typedef struct {

@@ -1,7 +1,8 @@
 #include "trace/write.h"
 
 #include "base/bits.h"
-#include "trace/signature.h"
+#include "trace/operands.h"
+#include "trace/tunables.h"
 #include "trace/words.h"
 
 #include <inttypes.h>
@@ -74,39 +75,49 @@ static op_text source_format(const op *call, const char *given)
                    negative ? '-' : '+', offset.text);
 }
 
-static op_text operand_format(const op *call, op_names names, operand role)
+static op_text operand_format(op call, op_names names, char letter)
 {
-    if (role == OPERAND_RESULT)
-        return text_of("&%s", slot_name(call->slot, names.slot).text);
-    if (role == OPERAND_SOURCE)
-        return source_format(call, names.source);
-    if (role == OPERAND_TUNABLE)
-        return text_of("%s", TUNABLE_NAMES[call->arg]);
-    uint64_t value = role == OPERAND_ARG ? call->arg : call->size;
-    if (call->kind != OP_MALLOPT)
+    const char *name = letter == 'i' ? mallopt_parameter_name(call.arg) : NULL;
+    uint64_t value = *operand_field(&call, letter);
+    switch (letter) {
+    case 'r':
+        return text_of("&%s", slot_name(call.slot, names.slot).text);
+    case 'p':
+        return source_format(&call, names.source);
+    case 't':
+        return text_of("%s", TUNABLE_NAMES[call.arg]);
+    case 'i':
+    case 'v':
+        return name ? text_of("%s", name) : text_of("%d", (int)value);
+    default:
         return size_format(value);
-    const char *name = role == OPERAND_ARG ? mallopt_parameter_name(value) : NULL;
-    return name ? text_of("%s", name) : text_of("%d", (int)value);
+    }
 }
 
 op_text op_format(const op *call, op_names names)
 {
-    const signature *form = &op_signatures[call->kind];
+    shown_operands shown = operands_of(call);
     op_text line = {""};
     if (call->thread != MAIN_THREAD)
         line = text_of("@%d ", call->thread);
-    if (op_allocates(call) && form->operands[0] != OPERAND_RESULT) {
+    if (op_allocates(call) && !op_has(call, 'r')) {
         add(&line, slot_name(call->slot, names.slot).text);
         add(&line, " = ");
     }
-    add(&line, form->name);
+    add(&line, row_of(call)->name);
     add(&line, "(");
-    for (size_t i = 0; form->operands[i] != OPERAND_END; i++) {
+    for (size_t i = 0; shown.letters[i]; i++) {
         add(&line, i ? ", " : "");
-        add(&line, operand_format(call, names, form->operands[i]).text);
+        add(&line, operand_format(*call, names, shown.letters[i]).text);
     }
     add(&line, ")");
     return line;
+}
+
+op_text op_example(op call)
+{
+    call.thread = MAIN_THREAD;
+    return op_format(&call, (op_names){"p", call.source == NO_SLOT ? NULL : "p"});
 }
 
 void trace_write_text(const trace *t, FILE *stream)

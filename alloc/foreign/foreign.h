@@ -2,15 +2,24 @@
 #pragma once
 
 #include "alloc/foreign/spec.h"
+#include "alloc/interface.h"
 #include "alloc/system/sandbox.h"
 #include "base/elf.h"
 #include "base/file.h"
 
-typedef enum {
-    FOREIGN_PLAIN,  /* malloc and its family, by those names or others; it cannot be reset */
-    FOREIGN_HEADER, /* a table from allocfuzz.h */
-    FOREIGN_LAB,    /* mm_init and its family, over mem_sbrk */
-} foreign_kind;
+typedef struct foreign foreign;
+
+/* One way for an allocator to present itself. Each has a file here, and a row in foreign.c. */
+typedef struct {
+    bool (*recognises)(const foreign *f);
+    /* Fills in the target, its calls and the facts below. */
+    bool (*adopt)(foreign *f, failure *why);
+    bool is_standard;  /* it stands in for malloc's family: it sets errno, and can be preloaded */
+    bool is_described; /* it states its calls and threads itself, and gets only valid alignments */
+    /* What a reproducer needs for it: a file of its runtime, whose function of this name it calls
+     * first. */
+    const char *reproducer_start;
+} loader;
 
 /* What only loading a library tells. */
 typedef struct {
@@ -20,19 +29,20 @@ typedef struct {
     bool dependency_asks_the_system;
 } foreign_links;
 
-typedef struct {
+struct foreign {
     foreign_spec spec;
-    foreign_kind kind;
-    allocfuzz_target target;
-    char symbols[NAMED_CALLS][SYMBOL_LENGTH]; /* what each call goes to; empty if it has none */
+    const loader *loader;
+    allocfuzz_target target; /* its hooks and facts */
+    interface calls;
+    char symbols[OP_KINDS][SYMBOL_LENGTH]; /* what each call goes to; empty if it has none */
     bool is_resettable;
     bool asks_the_system; /* through calls that can be made to fail */
+    bool is_in_sandbox;   /* all of its blocks must be */
     foreign_links links;
     elf_file file;
     void *handle; /* NULL until it is loaded */
     char *base;
-    void *functions[NAMED_CALLS];
-} foreign;
+};
 
 typedef enum {
     WITH_NO_SANITIZER,

@@ -3,7 +3,18 @@
 
 #include "alloc/foreign/foreign.h"
 
+#define TABLE_NAME "allocfuzz_user_target"
+
+extern const loader TABLE_LOADER, LAB_LOADER, PLAIN_LOADER;
+
+/* symbols.c: fills in `symbols`, and marks those calls as offered before they can be made */
+bool find_calls(foreign *f, const char *prefix, failure *why);
+/* Once the library is loaded. */
+void bind_calls(foreign *f);
+
 /* load.c */
+/* Loads it in a child, which tells whether that works, and fills in `links`. */
+bool try_loading(foreign *f, failure *why);
 bool foreign_load(foreign *f, failure *why);
 /* NULL unless the loaded library itself defines it. */
 void *foreign_symbol(const foreign *f, const char *name);
@@ -26,7 +37,3 @@ bool survey_runs_beside_glibc(const foreign *f, failure *why);
 bool survey_knows_threads(const elf_file *file);
 /* The prefix of some pair of malloc and free that it defines, or an empty text. */
 void survey_suggest_prefix(const elf_file *file, char *prefix, size_t size);
-
-/* plain.c and lab.c fill in the target from `symbols` */
-void plain_adopt(foreign *f);
-void lab_adopt(foreign *f);

@@ -161,13 +161,27 @@ static void *create(allocfuzz_system *system)
     return lab;
 }
 
-void lab_adopt(foreign *f)
+static bool recognises(const foreign *f)
 {
+    return survey_defines(&f->file, "mm_init") &&
+           (survey_imports(&f->file, "mem_sbrk") || survey_defines(&f->file, "mem_sbrk"));
+}
+
+static bool adopt(foreign *f, failure *why)
+{
+    if (!find_calls(f, survey_defines(&f->file, "mm_malloc") ? "mm_" : "", why) ||
+        !try_loading(f, why) || !foreign_load(f, why))
+        return false;
+    bind_calls(f);
     lab = f;
     checker =
         foreign_symbol(f, survey_defines(&f->file, "mm_checkheap") ? "mm_checkheap" : "mm_check");
-    plain_adopt(f);
+    f->calls.cannot_free_null = f->is_resettable = true;
+    f->asks_the_system = f->is_in_sandbox = !survey_defines(&f->file, "mem_sbrk");
     f->target.create = create;
     f->target.check = checker ? check : NULL;
     f->target.min_alignment = 8;
+    return true;
 }
+
+const loader LAB_LOADER = {recognises, adopt, .reproducer_start = "start_lab"};

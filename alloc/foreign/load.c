@@ -1,12 +1,21 @@
 /* Loading a library so that its calls stay inside it, and the harness's stay outside. */
 #include "alloc/foreign/internal.h"
 
+#include "base/process.h"
+
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <link.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
+
+enum {
+    SECONDS_TO_LOAD = 10
+};
 
 /* The offset in the file of a flag word that forbids dlopen, or 0. */
 static size_t place_of_ban(const elf_file *file)
@@ -127,9 +136,38 @@ bool foreign_load(foreign *f, failure *why)
     dlinfo(f->handle, RTLD_DI_LINKMAP, &link);
     f->base = (char *)link->l_addr;
     rebind_all(f, link);
-    for (size_t kind = 0; kind < NAMED_CALLS; kind++)
-        f->functions[kind] = f->symbols[kind][0] ? foreign_symbol(f, f->symbols[kind]) : NULL;
     return true;
+}
+
+/* Its constructors may do anything, so they run in a child first. A plain one's run again with
+ * each trace's process, where a sanitizer's report on them is a finding. */
+bool try_loading(foreign *f, failure *why)
+{
+    struct {
+        failure why;
+        foreign_links links;
+    } *trial = new_shared(sizeof *trial);
+    bool is_plain = f->loader->is_standard;
+    int status = 0;
+    pid_t child = start_child(SIGKILL);
+    if (child == 0) {
+        for (int output = STDOUT_FILENO; is_plain && output <= STDERR_FILENO; output++)
+            dup2(open("/dev/null", O_WRONLY), output);
+        signal(SIGALRM, SIG_DFL);
+        alarm(SECONDS_TO_LOAD);
+        fail(&trial->why, "%s: it crashes, exits or hangs while it is being loaded",
+             f->target.name);
+        if (foreign_load(f, &trial->why))
+            trial->why.text[0] = 0;
+        trial->links = f->links;
+        _exit(EXIT_CLEAN);
+    }
+    waitpid(child, &status, 0);
+    bool ok = !trial->why.text[0] || (status && is_plain && f->spec.sources[0]);
+    *why = trial->why;
+    f->links = trial->links;
+    munmap(trial, sizeof *trial);
+    return ok;
 }
 
 /* dlsym alone would go on to the library's dependencies, and so to glibc. */

@@ -1,13 +1,12 @@
 /* What the user says of an allocator that is not ours. Plain data, to hand to an engine. */
 #pragma once
 
-#include "trace/op.h"
+#include "trace/kinds.h"
 
 #include <limits.h>
 
 enum {
-    SYMBOL_LENGTH = 128,
-    NAMED_CALLS = OP_MALLOPT + 1
+    SYMBOL_LENGTH = 128
 };
 
 typedef enum {
@@ -20,7 +19,7 @@ typedef struct {
     char sources[2 * PATH_MAX]; /* C files, each followed by a newline; empty for a library */
     char cflags[PATH_MAX];
     char prefix[SYMBOL_LENGTH];
-    char names[NAMED_CALLS][SYMBOL_LENGTH]; /* by op_kind, in place of the prefixed name */
+    char names[OP_KINDS][SYMBOL_LENGTH]; /* by op_kind, in place of the prefixed name */
     char init[SYMBOL_LENGTH];
     size_t alignment; /* 0: what the interface implies */
     thread_choice threads;

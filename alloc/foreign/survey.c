@@ -45,7 +45,7 @@ bool survey_is_allocator_name(const char *name)
 
 static bool is_reached(const foreign *f, const Elf64_Sym *symbol)
 {
-    for (size_t kind = 0; kind < NAMED_CALLS; kind++) {
+    FOR_EACH_KIND (kind) {
         const Elf64_Sym *called =
             f->symbols[kind][0] ? elf_definition(&f->file, f->symbols[kind]) : NULL;
         if (called && called->st_value == symbol->st_value)
@@ -58,7 +58,7 @@ static bool is_reached(const foreign *f, const Elf64_Sym *symbol)
 void foreign_list_unreached(const foreign *f, path_list *names)
 {
     const elf_file *file = &f->file;
-    for (size_t i = 0; f->kind != FOREIGN_HEADER && i < file->symbol_count; i++) {
+    for (size_t i = 0; !f->loader->is_described && i < file->symbol_count; i++) {
         const Elf64_Sym *s = &file->symbols[i];
         if (s->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(s->st_info) == STT_FUNC &&
             survey_is_allocator_name(elf_name(file, s)) && !is_reached(f, s))

@@ -169,13 +169,13 @@ static void hear_result(void *context, session *s, const op *call, const call_re
                                                                                   : "");
     else if (op_allocates(call))
         add_result(&n->told, "NULL%s%s", error ? ", " : "", error ? error : "");
-    else if (call->kind == OP_USABLE_SIZE)
+    else if (op_does(call, MEASURE))
         add_result(&n->told, "%zu", result->usable);
-    else if (call->kind == OP_TRIM || call->kind == OP_MALLOPT)
+    else if (op_does(call, NUDGE) && row_of(call)->api == C_API)
         add_result(&n->told, "%d", result->code);
 
     op adapted = *call;
-    if (target_adapt(target, &adapted) && adapted.kind != call->kind)
+    if (target_adapt(s->tested.calls, &adapted) && adapted.kind != call->kind)
         add_result(&n->told, " (made as %s)", op_kind_name(adapted.kind));
 }
 
@@ -193,7 +193,7 @@ static void add_misuse(told_call *told, const misuse_report *misuse)
 static void begin_call(narrator *n, const op *call, op_names names)
 {
     told_call *told = &n->told;
-    const contract *c = &n->session->contract;
+    const hosted_contract *c = &n->session->contract;
     const block *source = contract_slot(c, call->source);
     told->number++;
     told->call = *call;

@@ -62,10 +62,10 @@ static void print_call(void *context, FILE *out, const told_call *told)
     }
 }
 
-static void print_live_blocks(const printer *p, const contract *c)
+static void print_live_blocks(const printer *p, const hosted_contract *c)
 {
     FOR_EACH_EXTENT (e, &c->live) {
-        const block *b = &c->slots.items[e->slot];
+        const block *b = contract_slot(c, e->slot);
         fprintf(p->heap, "  0x%zx  %s, %zu bytes, %zu usable, from call %zu\n",
                 contract_offset(c, b->start), p->names.items[e->slot], b->size, b->usable,
                 (size_t)b->born);

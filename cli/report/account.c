@@ -96,10 +96,10 @@ account account_of_run(const runner *r, const call_tally *tally)
 static void note_idle_functions(account *s)
 {
     path_list unmade = {0}, refused = {0};
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++) {
-        if (target_offers(s->tested->target, kind) && !s->tally.made[kind])
+    FOR_EACH_KIND (kind) {
+        if (CALL_ROWS[kind].api != NO_API && tested_offers(s->tested, kind) && !s->tally.made[kind])
             add_word(&unmade, "%s", op_kind_name(kind));
-        if (kind <= OP_PVALLOC && s->tally.made[kind] && !s->tally.granted[kind])
+        if (kind_allocates(kind) && s->tally.made[kind] && !s->tally.granted[kind])
             add_word(&refused, "%s", op_kind_name(kind));
     }
     omit_names(s, "not_reached", "functions that this campaign did not get to", &unmade);
@@ -150,7 +150,7 @@ static void note_ways_round_bugs(account *s, const campaign *c)
         add_once(&names, l->muted.items[i].kind);
     omit_names(s, "muted", "further failures of kinds that could not be steered round", &names);
     for (rule_id id = 0; id < RULES; id++)
-        if (settings->tolerated_calls[id])
+        if (!set_is_empty(&settings->tolerated_calls[id]))
             add_word(&names, "%s", CONTRACT_RULES[id].name);
     if (settings->tolerated_site_count)
         add_word(&names, "undefined-behaviour");

@@ -25,13 +25,13 @@ static void print_calls(FILE *out, const call_tally *t)
 {
     size_t column = (size_t)fprintf(out, "judged:   %s", tally_total(t) ? "" : "no call");
     bool is_first = true;
-    for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++) {
+    FOR_EACH_KIND (kind) {
         if (!t->made[kind])
             continue;
         char item[96];
         int length = snprintf(item, sizeof item, "%s %s", op_kind_name(kind),
                               abbreviate((double)t->made[kind]).text);
-        if (kind <= OP_PVALLOC)
+        if (kind_allocates(kind))
             snprintf(item + length, sizeof item - (size_t)length, " (%u %%%s)",
                      percent(t->granted[kind], t->made[kind]), is_first ? " granted" : "");
         bool wraps = column + strlen(item) > LINE_WIDTH;
@@ -102,13 +102,14 @@ static json_t *json_list(const path_list *names)
 void account_add_to_json(const account *s, json_t *object)
 {
     json_t *calls = json_object(), *left_out = json_object();
-    for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++)
-        if (s->tally.made[kind] || target_offers(s->tested->target, kind))
+    FOR_EACH_KIND (kind)
+        if (s->tally.made[kind] ||
+            (CALL_ROWS[kind].verb < MISUSE && tested_offers(s->tested, kind)))
             json_object_set_new(
                 calls, op_kind_name(kind),
                 json_pack("{sI so*}", "made", (json_int_t)s->tally.made[kind], "granted",
-                          kind <= OP_PVALLOC ? json_integer((json_int_t)s->tally.granted[kind])
-                                             : NULL));
+                          kind_allocates(kind) ? json_integer((json_int_t)s->tally.granted[kind])
+                                               : NULL));
     for (const omission *o = s->left_out.items; o < s->left_out.items + s->left_out.count; o++)
         json_object_set_new(left_out, o->topic,
                             json_pack("{so sI so}", "text", json_text(o->text), "count",

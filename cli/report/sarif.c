@@ -3,7 +3,7 @@
 #include "cli/report/account.h"
 #include "cli/report/json.h"
 #include "cli/report/report_facts.h"
-#include "oracle/contract/rules.h"
+#include "oracle/rules.h"
 
 #include <ctype.h>
 #include <stdlib.h>

@@ -66,8 +66,8 @@ static void add_verdict(json_t *root, const campaign *c)
 static json_t *list_calls(const tested_allocator *s)
 {
     json_t *list = json_array();
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
-        if (target_offers(s->target, kind))
+    FOR_EACH_KIND (kind)
+        if (CALL_ROWS[kind].api != NO_API && tested_offers(s, kind))
             json_array_append_new(
                 list, json_text(s->foreign ? s->foreign->symbols[kind] : op_kind_name(kind)));
     return list;

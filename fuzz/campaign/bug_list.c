@@ -21,7 +21,7 @@ enum {
 static void state_ceiling(trace *t, size_t ceiling)
 {
     trace limited = {0};
-    VECTOR_PUSH(&limited, (op){OP_HEAP_LIMIT, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = ceiling});
+    VECTOR_PUSH(&limited, op_of(OP_HEAP_LIMIT, ceiling));
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
         if (call.kind == OP_HEAP_LIMIT && call.size - 1 >= ceiling)
@@ -107,7 +107,7 @@ static bug *same_bug_as(const bug_list *l, const bug *b)
 static void get_past(bug_list *l, const bug *b, bug *known, const finding *claimed)
 {
     trigger g = b->trigger;
-    if (known && known->trigger.when == g.when && known->trigger.kinds & g.kinds &&
+    if (known && known->trigger.when == g.when && sets_meet(&known->trigger.kinds, &g.kinds) &&
         ++known->duplicates > 1) {
         g.least = min_size(g.least, known->trigger.least);
         g.most = max_size(g.most, known->trigger.most);
@@ -116,10 +116,11 @@ static void get_past(bug_list *l, const bug *b, bug *known, const finding *claim
         known->duplicates++;
     }
     bool is_stubborn = known && known->duplicates >= DUPLICATES_BEFORE_MUTING;
-    uint32_t failing_call =
-        b->finding.call - 1 < b->calls.count ? 1U << b->calls.items[b->finding.call - 1].kind : 0;
+    call_set kinds = g.kinds;
+    if (b->finding.call - 1 < b->calls.count)
+        set_add(&kinds, b->calls.items[b->finding.call - 1].kind);
     if (g.when == IN_ANY_TRACE && !is_stubborn &&
-        tolerate(&l->runner->settings, &b->first_sign, g.kinds | failing_call))
+        tolerate(&l->runner->settings, &b->first_sign, kinds))
         return;
     if (is_unavoidable(&g) || is_stubborn)
         mute(l, &b->first_sign, claimed);

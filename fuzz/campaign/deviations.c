@@ -26,6 +26,7 @@ static bool shows_alone(runner *r, op call, rule_id id, bug *b)
     }
     call.slot = op_allocates(&call) ? 0 : NO_SLOT;
     VECTOR_PUSH(&b->calls, call);
+    trace_repair(&b->calls);
     return confirm_hastily(r, b, false) && is_of_rule(b, id);
 }
 
@@ -39,12 +40,9 @@ static bool shows_in_its_trace(runner *r, const sighted_trace *sighted, rule_id 
 static bool save(const bug *b, const char *out, proven_deviation *d, failure *why)
 {
     const op *call = &b->calls.items[min_size(b->finding.call, b->calls.count) - 1];
-    op plain = is_growth(b->finding.kind) ? (op){OP_REPEAT, .size = 1} : *call;
-    plain.thread = MAIN_THREAD;
+    op plain = is_growth(b->finding.kind) ? op_of(OP_REPEAT, 1) : *call;
     d->function = plain.kind;
-    d->example = new_text(
-        "%s: %s", op_format(&plain, (op_names){"p", call->source == NO_SLOT ? NULL : "p"}).text,
-        b->finding.detail);
+    d->example = new_text("%s: %s", op_example(plain).text, b->finding.detail);
     d->trace = new_text("deviations/%s.trace", b->finding.kind);
     char *folder = new_text("%s/deviations", out), *path = new_text("%s/%s", out, d->trace);
     output file;
@@ -67,7 +65,7 @@ bool prove_deviation(runner *r, const job *j, rule_id id, const char *out, prove
     d->was_sighted = true;
     run_settings learnt = r->settings;
     for (rule_id other = FIRST_DEVIATION; other < RULES; other++)
-        r->settings.tolerated_calls[other] = other == id ? 0 : UINT32_MAX;
+        r->settings.tolerated_calls[other] = other == id ? (call_set){0} : every_call();
     r->also_denied = RULE_BIT(id);
     r->deadline = now() + SECONDS_FOR_A_PROOF;
     bug b = {0};

@@ -1,7 +1,5 @@
 #include "fuzz/children/cause.h"
 
-#include "oracle/contract/results.h"
-
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -33,11 +31,11 @@ static void put_cause_first(finding *f, rule_id cause, const op *call, const cha
 static bool blame_impossible_size(runner *r, const trace *t, finding *f)
 {
     static const char *const endless[] = {"hang", "memory-hog", NULL};
-    size_t index = f->call - 1, product;
+    size_t index = f->call - 1;
     if (index >= t->count || !op_allocates(&t->items[index]) || f->judge != BY_PROCESS)
         return false;
     const op *call = &t->items[index];
-    bool wraps = op_has_count(call) && __builtin_mul_overflow(call->arg, call->size, &product);
+    bool wraps = op_overflows(call);
     bool is_crash = strcmp(f->kind, "crash") == 0;
     if (op_bytes(call) < BEYOND_ANY_MEMORY || !(is_any_of(f->kind, endless) || (wraps && is_crash)))
         return false;
@@ -97,7 +95,7 @@ static bool blame_usable_size(runner *r, const trace *t, finding *f)
 {
     static const char *const damage[] = {"overlap", "block-changed", "outside-heap", "crash",
                                          "abort",   "exit",          "hang",         NULL};
-    if (!r->session->tested.target->usable_size ||
+    if (!r->session->tested.calls->measures[OP_MALLOC] ||
         !(is_any_of(f->kind, damage) || f->judge == BY_INVARIANTS))
         return false;
     trace raised = {0};

@@ -19,7 +19,7 @@ static call_result make(session *s, op call, void *source, size_t size)
 {
     s->status->beats++;
     s->status->bulk_bytes = s->status->live_bytes = 2 * call.size;
-    return call_target(s->tested.target, s->heap, &call, source, size);
+    return call_target(s->tested.calls, s->heap, &call, &(block){source, .size = size});
 }
 
 static call_result take(session *s, size_t size)
@@ -37,7 +37,7 @@ static void give(session *s, void *block, size_t size)
 static size_t class_of(session *s, size_t size)
 {
     char *blocks[3] = {0};
-    size_t mark = SIZE_MAX, count = s->tested.target->usable_size ? 1 : COUNT_OF(blocks);
+    size_t mark = SIZE_MAX, count = s->tested.calls->measures[OP_MALLOC] ? 1 : COUNT_OF(blocks);
     for (size_t i = 0; i < count; i++) {
         call_result result = take(s, size);
         blocks[i] = result.block;
@@ -121,7 +121,7 @@ static void probe(session *s, FILE *out, void *context)
             profile_add_boundary(p, last_alike(s, strategy_of, size, 2 * size));
     find_classes(s, p, largest);
     p->huge_malloc_is_slow = !is_cheap(s, (op){.kind = OP_MALLOC, .size = 256 * MIB});
-    p->huge_calloc_is_quick = s->tested.target->calloc &&
+    p->huge_calloc_is_quick = target_offers(s->tested.calls, OP_CALLOC) &&
                               is_cheap(s, (op){.kind = OP_CALLOC, .arg = 1, .size = 256 * MIB});
     if (!p->pool_size && !p->max_heap && !p->huge_malloc_is_slow)
         measure_pool(s, p);

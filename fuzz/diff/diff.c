@@ -170,8 +170,7 @@ static unsigned traits_of(const op *call)
 {
     size_t bytes = op_allocates(call) ? op_bytes(call) : 0;
     unsigned scale = bytes > GIB ? 3 : bytes >= 128 * KIB ? 2 : bytes > KIB;
-    return 1U << call->kind | (scale ? 1U << (OP_KINDS + scale) : 0) |
-           (unsigned)(call->thread != MAIN_THREAD) << OP_KINDS;
+    return (1U << call->kind) << 4 | (scale ? 1U << scale : 0) | (call->thread != MAIN_THREAD);
 }
 
 static unsigned traits_in(const trace *t)

@@ -1,7 +1,7 @@
 #include "fuzz/diff/reduce.h"
 
 #include "base/bits.h"
-#include "trace/signature.h"
+#include "trace/directives.h"
 
 #include <string.h>
 
@@ -42,17 +42,26 @@ static bool drop_stretches(reducer *r)
 
 static bool is_alike(const op *a, const op *b)
 {
-    return a->kind == b->kind && a->size == b->size && a->arg == b->arg;
+    return a->kind == b->kind && a->size == b->size && a->arg == b->arg &&
+           a->alignment == b->alignment;
 }
 
 /* Every call like the one at `at` changes with it, so that a run stays a run. */
-static bool try_as(reducer *r, size_t at, op_kind kind, uint64_t arg, uint64_t size)
+static bool try_as(reducer *r, size_t at, op plainer)
 {
     op old = r->best->items[at], *calls = fresh_candidate(r);
-    for (op *call = calls; call < calls + r->candidate.count; call++)
+    for (op *call = calls; call < calls + r->candidate.count; call++) {
         if (is_alike(call, &old))
-            *call = (op){(uint16_t)kind, call->thread, call->slot, call->source, 0, size, arg};
+            *call = (op){plainer.kind,         call->thread, call->slot,       call->source,
+                         .size = plainer.size, plainer.arg,  plainer.alignment};
+    }
     return !is_alike(&old, &calls[at]) && try_candidate(r);
+}
+
+static op with_size(op call, uint64_t size)
+{
+    call.size = size;
+    return call;
 }
 
 /* An impossible size reads best as one of the limits. */
@@ -63,12 +72,12 @@ static bool lessen_size(reducer *r, size_t at)
     for (size_t i = 0; call.size > GIB && i < COUNT_OF(limits); i++) {
         if (call.size == limits[i])
             return false;
-        if (try_as(r, at, call.kind, call.arg, limits[i]))
+        if (try_as(r, at, with_size(call, limits[i])))
             return true;
     }
     for (uint64_t cut = call.size - 1; call.size && cut; cut /= 2)
         if ((cut > call.size / 64 || call.size < GIB) &&
-            try_as(r, at, call.kind, call.arg, call.size - cut))
+            try_as(r, at, with_size(call, call.size - cut)))
             return true;
     return false;
 }
@@ -77,13 +86,13 @@ static bool make_plainer(reducer *r, size_t at)
 {
     op call = r->best->items[at];
     bool is_resize = op_resizes(&call) && call.source != NO_SLOT;
+    op less_aligned = call;
+    less_aligned.alignment /= call.alignment > 32 ? 2 : 1;
     if (op_allocates(&call) &&
-        (try_as(r, at, is_resize ? OP_REALLOC : OP_MALLOC, 0, op_bytes(&call)) ||
-         (op_has_count(&call) && try_as(r, at, call.kind, 1, op_bytes(&call))) ||
-         (call.kind > OP_MEMALIGN &&
-          try_as(r, at, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, call.size)) ||
-         (op_has_alignment(&call) && call.arg > 32 &&
-          try_as(r, at, call.kind, call.arg / 2, call.size))))
+        (try_as(r, at, op_recast(call, is_resize ? OP_REALLOC : OP_MALLOC)) ||
+         try_as(r, at, op_recast(call, call.kind)) ||
+         (op_alignment(&call) && try_as(r, at, op_recast(call, OP_MEMALIGN))) ||
+         try_as(r, at, less_aligned)))
         return true;
     if (op_has_size(&call) && lessen_size(r, at))
         return true;

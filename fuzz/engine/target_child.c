@@ -5,6 +5,7 @@
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
 #include "fuzz/engine/timetable.h"
+#include "trace/forecast.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -73,28 +74,22 @@ static void append_to_history(target_child *r, const trace *t)
 {
     uint32_t base = r->slots;
     bool refuses = false;
-    VECTOR(bool) is_held = {0};
+    live_blocks held = {0};
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
-        if (call.source < is_held.count && (call.kind == OP_FREE || op_resizes(&call)))
-            is_held.items[call.source] = false;
-        if (call.slot != NO_SLOT) {
-            VECTOR_RESERVE(&is_held, (size_t)call.slot + 1);
-            is_held.items[call.slot] = true;
-            is_held.count = max_size(is_held.count, (size_t)call.slot + 1);
-            call.slot += base;
-        }
+        forecast_call(&held, &call);
+        if (call.slot != NO_SLOT)
+            r->slots = (uint32_t)max_size(r->slots, (call.slot += base) + 1);
         call.source += call.source == NO_SLOT ? 0 : base;
         refuses |= call.kind == OP_FAIL_SYSTEM;
         VECTOR_PUSH(&r->history, call);
     }
     if (refuses)
-        VECTOR_PUSH(&r->history, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0});
-    for (uint32_t slot = 0; slot < is_held.count; slot++)
-        if (is_held.items[slot])
+        VECTOR_PUSH(&r->history, op_of(OP_FAIL_SYSTEM, 0));
+    for (uint32_t slot = 0; slot < held.capacity; slot++)
+        if (held.items[slot].state == HOLDS_BLOCK)
             VECTOR_PUSH(&r->history, (op){OP_FREE, MAIN_THREAD, NO_SLOT, base + slot, .size = 0});
-    r->slots += (uint32_t)is_held.count;
-    free(is_held.items);
+    free(held.items);
 }
 
 /* What the campaign has learnt since the child began holds only for the next one. */
@@ -139,9 +134,7 @@ static void take_results(target_child *r, const runner *run)
 static bool fits_in_history(const trace *t)
 {
     for (const op *call = t->items; call < t->items + t->count; call++) {
-        size_t largest = !op_allocates(call)
-                             ? 0
-                             : max_size(op_bytes(call), op_has_alignment(call) ? call->arg : 0);
+        size_t largest = !op_allocates(call) ? 0 : max_size(op_bytes(call), call->alignment);
         if (largest >= GIB && largest < ADDRESS_SPACE)
             return false;
     }

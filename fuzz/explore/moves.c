@@ -1,34 +1,27 @@
 #include "fuzz/explore/moves.h"
 
+#include "trace/blocks.h"
+
 #include <stdlib.h>
-
-static bool has(const alphabet *a, op_kind kind)
-{
-    return a->kinds >> kind & 1;
-}
-
-static bool takes_block(op_kind kind)
-{
-    return kind == OP_FREE || kind == OP_REALLOC;
-}
 
 static size_t moves_of_kind(const alphabet *a, op_kind kind, size_t held)
 {
-    size_t sizes = kind <= OP_PVALLOC ? a->size_count : 1;
-    return !has(a, kind) ? 0 : takes_block(kind) ? sizes * held : sizes;
+    op call = op_of(kind, 0);
+    size_t sizes = op_allocates(&call) ? a->size_count : 1;
+    return !set_has(&a->kinds, kind) ? 0 : op_has_source(&call) ? sizes * held : sizes;
 }
 
 size_t count_moves(const alphabet *a, size_t held)
 {
     size_t count = 0;
-    for (op_kind kind = OP_MALLOC; kind <= OP_TRIM; kind++)
+    FOR_EACH_KIND (kind)
         count += moves_of_kind(a, kind, held);
     return count;
 }
 
 static void append(sequence *s, op call)
 {
-    if (call.source != NO_SLOT && call.source != call.slot && call.kind != OP_USABLE_SIZE) {
+    if (call.source != NO_SLOT && call.source != call.slot && ends_source(&call, true)) {
         size_t kept = 0;
         for (size_t i = 0; i < s->held.count; i++)
             if (s->held.items[i] != call.source)
@@ -52,16 +45,17 @@ void sequence_extend(sequence *s, const alphabet *a, size_t move)
     op_kind kind = OP_MALLOC;
     for (; move >= moves_of_kind(a, kind, s->held.count); kind++)
         move -= moves_of_kind(a, kind, s->held.count);
-    op call = {(uint16_t)kind, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0};
+    op call = op_of(kind, 0);
     if (op_allocates(&call)) {
         call.size = a->sizes[move % a->size_count];
         move /= a->size_count;
     }
-    if (takes_block(kind))
+    if (op_has_source(&call))
         call.source = s->held.items[move];
     if (op_allocates(&call))
-        call.slot = kind == OP_REALLOC ? call.source : s->next_slot;
-    call.arg = op_has_alignment(&call) ? EXPLORED_ALIGNMENT : op_has_count(&call);
+        call.slot = op_resizes(&call) ? call.source : s->next_slot;
+    call.alignment = op_has_alignment(&call) ? EXPLORED_ALIGNMENT : 0;
+    call.arg = op_has_count(&call);
     append(s, call);
 }
 

@@ -11,7 +11,7 @@ enum {
 typedef struct {
     size_t sizes[MAX_EXPLORED_SIZES];
     size_t size_count;
-    uint32_t kinds; /* a bit for each op_kind */
+    call_set kinds;
 } alphabet;
 
 /* A trace, and the names that it leaves to be freed or resized. */

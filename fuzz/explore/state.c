@@ -24,6 +24,6 @@ uint64_t heap_state(const session *s, size_t names)
     if (target->walk_bins)
         target->walk_bins(s->heap, mix_chunk, &hash);
     FOR_EACH_EXTENT (e, &s->contract.live)
-        mix(&hash, e->start, s->contract.slots.items[e->slot].size);
+        mix(&hash, e->start, contract_slot(&s->contract, e->slot)->size);
     return hash | 1;
 }

@@ -9,21 +9,12 @@ enum {
     MAX_ENTRIES = 10000
 };
 
-/* OP_KINDS for no call's name. */
-static op_kind call_named(const char *name)
-{
-    op_kind kind = 0;
-    while (kind < OP_KINDS && strcmp(op_kind_name(kind), name) != 0)
-        kind++;
-    return kind;
-}
-
 bool accept_finding(accepted_list *list, run_settings *settings, const char *entry, failure *why)
 {
     finding f = {0};
     size_t length =
         strspn(entry, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-");
-    op_kind call = entry[length] == ':' ? call_named(entry + length + 1) : OP_KINDS;
+    op_kind call = entry[length] == ':' ? kind_named(entry + length + 1) : OP_KINDS;
     bool has_place = entry[length] == '@' && entry[length + 1];
     if (!length || length >= sizeof f.kind || (entry[length] && call == OP_KINDS && !has_place))
         return fail(why,
@@ -34,8 +25,11 @@ bool accept_finding(accepted_list *list, run_settings *settings, const char *ent
         return fail(why, "more than %d accepted findings", MAX_ENTRIES);
     memcpy(f.kind, entry, length);
     snprintf(f.location, sizeof f.location, "%s", has_place ? entry + length + 1 : "");
+    call_set kinds = call == OP_KINDS ? every_call() : (call_set){0};
+    if (call != OP_KINDS)
+        set_add(&kinds, call);
     if (!has_place || rule_named(f.kind) == RULES) /* the contract's findings have no line */
-        tolerate(settings, &f, call == OP_KINDS ? UINT32_MAX : 1U << call);
+        tolerate(settings, &f, kinds);
     VECTOR_PUSH(list, new_text("%s", entry));
     return true;
 }
@@ -85,7 +79,7 @@ static bool entry_accepts(const char *entry, const finding *f, const trace *t)
     size_t length = strcspn(entry, ":@");
     const char *rest = entry + length;
     snprintf(kind, sizeof kind, "%.*s", (int)length, entry);
-    return goes_by(f, kind) && (!*rest || (*rest == ':' ? has_call(t, call_named(rest + 1))
+    return goes_by(f, kind) && (!*rest || (*rest == ':' ? has_call(t, kind_named(rest + 1))
                                                         : strcmp(rest + 1, f->location) == 0));
 }
 

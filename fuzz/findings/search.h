@@ -11,7 +11,7 @@ enum {
 typedef struct {
     shrinker *shrinker;
     trace draft;
-    bool improved;
+    bool has_begun, improved;
     bool takes_any_kind;
 } search;
 

@@ -35,6 +35,16 @@ op *start_draft(search *s)
     return s->draft.items;
 }
 
+/* Repair may undo what a pass has tried. */
+static bool is_unchanged(const search *s)
+{
+    const op *draft = s->draft.items, *best = s->shrinker->best->items;
+    size_t same = 0;
+    while (s->draft.count == length(s) && same < length(s) && same_op(&draft[same], &best[same]))
+        same++;
+    return same == length(s) && same == s->draft.count;
+}
+
 /* Makes the draft the best trace if it still fails. What follows the failing call goes too. */
 bool try_draft(search *s)
 {
@@ -43,6 +53,9 @@ bool try_draft(search *s)
     if (out_of_time(s))
         return false;
     trace_repair(&s->draft);
+    if (s->has_begun && is_unchanged(s))
+        return false;
+    s->has_begun = true;
 
     if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
         k->runner->status->verdict != RUN_FOUND)

@@ -30,50 +30,46 @@ void merge_threads(search *s)
 static bool try_call(search *s, size_t index, op call)
 {
     if (call.kind != s->shrinker->best->items[index].kind &&
-        !target_offers(s->shrinker->runner->session->tested.target, call.kind))
+        !target_offers(s->shrinker->runner->session->tested.calls, call.kind))
         return false;
     start_draft(s)[index] = call;
     return try_draft(s);
 }
 
-static op as_kind(op call, op_kind kind, uint64_t arg, uint64_t size)
+/* The table has the commoner functions first. */
+static bool try_earlier_rows(search *s, size_t i, op call)
 {
-    call.kind = (uint16_t)kind;
-    call.arg = arg;
-    call.size = size;
-    return call;
+    for (op_kind kind = 0; kind < call.kind && is_wide(call.kind) && length(s) <= FEW_CALLS; kind++)
+        if (CALL_ROWS[kind].verb == row_of(&call)->verb && CALL_ROWS[kind].api != NO_API &&
+            try_call(s, i, op_recast(call, kind)))
+            return true;
+    return false;
 }
 
 static bool make_plainer(search *s, size_t i)
 {
     op call = s->shrinker->best->items[i];
-    size_t bytes = op_bytes(&call);
     if (call.thread != MAIN_THREAD && call.kind != OP_THREAD_EXIT) {
         op on_main = call;
         on_main.thread = MAIN_THREAD;
         if (try_call(s, i, on_main))
             return true;
     }
+    if (try_earlier_rows(s, i, call))
+        return true;
     if (!op_allocates(&call) || call.kind == OP_MALLOC)
         return false;
-    if (call.source == NO_SLOT && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes)))
+    op just_malloc = op_recast(call, OP_MALLOC), padded = just_malloc;
+    padded.size += call.alignment;
+    if ((call.source != NO_SLOT && try_call(s, i, op_recast(call, OP_FREE))) ||
+        try_call(s, i, just_malloc) || (call.alignment && try_call(s, i, padded)))
         return true;
-    if (op_has_alignment(&call) && try_call(s, i, as_kind(call, OP_MALLOC, 0, bytes + call.arg)))
-        return true;
-    if (call.source != NO_SLOT) {
-        op just_free = as_kind(call, OP_FREE, 0, 0),
-           just_malloc = as_kind(call, OP_MALLOC, 0, bytes);
-        just_free.slot = just_malloc.source = NO_SLOT;
-        if (try_call(s, i, just_free) || try_call(s, i, just_malloc))
-            return true;
-    }
-    if (call.kind == OP_REALLOCARRAY && try_call(s, i, as_kind(call, OP_REALLOC, 0, bytes)))
+    if (op_resizes(&call) && try_call(s, i, op_recast(call, OP_REALLOC)))
         return true;
     if (op_has_count(&call))
-        return call.arg != 1 && try_call(s, i, as_kind(call, call.kind, 1, bytes));
-    return call.kind > OP_MEMALIGN &&
-           try_call(s, i,
-                    as_kind(call, OP_MEMALIGN, op_has_alignment(&call) ? call.arg : PAGE, bytes));
+        return try_call(s, i, op_recast(call, call.kind));
+    return op_alignment(&call) && !op_resizes(&call) &&
+           try_call(s, i, op_recast(call, OP_MEMALIGN));
 }
 
 static bool seeks_growth(const search *s)
@@ -124,9 +120,10 @@ static bool make_smaller(search *s, size_t index, bool everywhere)
 
 static bool lower_alignment(search *s, size_t index)
 {
-    op call = s->shrinker->best->items[index];
-    for (uint64_t lower = 32; op_has_alignment(&call) && lower && lower < call.arg; lower *= 2)
-        if (try_call(s, index, as_kind(call, call.kind, lower, call.size)))
+    op call = s->shrinker->best->items[index], lower = call;
+    for (lower.alignment = 32; lower.alignment && lower.alignment < call.alignment;
+         lower.alignment *= 2)
+        if (try_call(s, index, lower))
             return true;
     return false;
 }

@@ -33,7 +33,7 @@ static void add_foreign_flags(FILE *line, const foreign_spec *spec)
     add_flag(line, "--cflags", text);
     add_flag(line, "--prefix", spec->prefix);
     add_flag(line, "--init", spec->init);
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
+    FOR_EACH_KIND (kind)
         if (spec->names[kind][0])
             fprintf(line, " --function %s=%s", op_kind_name(kind), spec->names[kind]);
     if (spec->alignment)

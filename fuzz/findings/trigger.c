@@ -14,32 +14,20 @@ enum {
     CANDIDATES = 3
 };
 
-static bool overflows(const op *call)
-{
-    size_t product;
-    return op_has_count(call) && __builtin_mul_overflow(call->arg, call->size, &product);
-}
-
-static bool has_odd_alignment(const op *call)
-{
-    return op_has_alignment(call) && !is_power_of_two(call->arg);
-}
-
 static bool is_extreme(const op *call)
 {
-    return op_bytes(call) > LARGEST_ORDINARY ||
-           (op_has_alignment(call) && call->arg > LARGEST_ORDINARY);
+    return op_bytes(call) > LARGEST_ORDINARY || call->alignment > LARGEST_ORDINARY;
 }
 
 static unsigned rarity(const op *call)
 {
     if (!op_allocates(call))
         return 0;
-    unsigned of_kind = call->kind == OP_MALLOC   ? 1
-                       : op_resizes(call)        ? 2
-                       : call->kind == OP_CALLOC ? 3
-                                                 : 4;
-    return of_kind + (is_extreme(call) || has_odd_alignment(call) ? 8 : 0);
+    unsigned of_kind = call->kind == OP_MALLOC ? 1
+                       : op_resizes(call)      ? 2
+                       : op_is(call, ZEROES)   ? 3
+                                               : 4;
+    return of_kind + (is_extreme(call) || op_has_odd_alignment(call) ? 8 : 0);
 }
 
 static circumstance circumstance_of(const op *call)
@@ -53,11 +41,11 @@ static circumstance circumstance_of(const op *call)
         return call->size < FUZZING_MAX_HEAP ? WITH_REFUSAL : IN_ANY_TRACE;
     case OP_FAIL_SYSTEM:
         return WITH_REFUSAL;
-    case OP_TRIM:
-    case OP_MALLOPT:
     case OP_TUNABLE:
         return WITH_TUNING;
     default:
+        if (op_does(call, NUDGE) && call->kind != OP_THREAD_EXIT)
+            return WITH_TUNING;
         return call->thread == MAIN_THREAD ? IN_ANY_TRACE : WITH_THREADS;
     }
 }
@@ -80,11 +68,10 @@ static bool still_fails(const experiment *e, op_kind kind, size_t bytes)
     for (op *call = changed.items; call < changed.items + changed.count; call++) {
         if (call->kind != e->chosen.kind || call->size != e->chosen.size)
             continue;
-        size_t alignment = op_has_alignment(call) ? call->arg : call->kind >= OP_VALLOC ? PAGE : 16;
-        call->kind = (uint16_t)kind;
-        call->arg = op_has_count(call) ? 1 : op_has_alignment(call) ? alignment : 0;
+        *call = op_recast(*call, kind);
         call->size = bytes;
     }
+    trace_repair(&changed);
     bool fails = runner_try(e->runner, &changed) == RUN_FOUND &&
                  strcmp(e->runner->status->finding.kind, e->goal->kind) == 0;
     trace_free(&changed);
@@ -112,9 +99,10 @@ static trigger widen(const experiment *e, circumstance when)
 {
     const op *call = &e->chosen;
     size_t bytes = op_bytes(call);
-    trigger g = {1U << call->kind,        bytes,           bytes, 0,
-                 has_odd_alignment(call), overflows(call), when,  call->kind};
-    g.least_alignment = op_has_alignment(call) && !g.odd_alignment ? call->arg : 0;
+    trigger g = {{{0}}, bytes,     bytes, 0, op_has_odd_alignment(call), op_overflows(call),
+                 when,  call->kind};
+    set_add(&g.kinds, call->kind);
+    g.least_alignment = g.odd_alignment ? 0 : call->alignment;
     if (bytes > LARGEST_ORDINARY) {
         g.least = bytes < LEAST_IMPOSSIBLE ? LARGEST_ORDINARY : LEAST_IMPOSSIBLE;
         g.most = bytes < LEAST_IMPOSSIBLE ? LEAST_IMPOSSIBLE : SIZE_MAX;
@@ -122,14 +110,16 @@ static trigger widen(const experiment *e, circumstance when)
         g.least = 0;
         g.most = SIZE_MAX;
     }
-    for (op_kind kind = OP_MALLOC; kind <= OP_PVALLOC && !g.overflows; kind++) {
-        bool fits = op_resizes(call) ? kind == OP_REALLOC || kind == OP_REALLOCARRAY : true;
-        if (fits && kind != call->kind && target_offers(e->runner->session->tested.target, kind) &&
-            (kind != OP_CALLOC || bytes <= LARGEST_TRIED || bytes >= LEAST_IMPOSSIBLE) &&
+    FOR_EACH_KIND (kind) {
+        bool fits = op_resizes(call) ? CALL_ROWS[kind].verb == RESIZE : kind_allocates(kind);
+        if (fits && !g.overflows && kind != call->kind &&
+            target_offers(e->runner->session->tested.calls, kind) &&
+            (!(CALL_ROWS[kind].traits & ZEROES) || bytes <= LARGEST_TRIED ||
+             bytes >= LEAST_IMPOSSIBLE) &&
             still_fails(e, kind, bytes))
-            g.kinds |= 1U << kind;
+            set_add(&g.kinds, kind);
     }
-    if (g.least == g.most && !overflows(call)) {
+    if (g.least == g.most && !op_overflows(call)) {
         g.least = reach(e, 0);
         g.most = bytes < LARGEST_TRIED ? reach(e, LARGEST_TRIED) : LARGEST_TRIED;
         g.most = g.most == LARGEST_TRIED ? LARGEST_ORDINARY : g.most;
@@ -150,7 +140,7 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
         when = circumstance_of(call) > when ? circumstance_of(call) : when;
         rarest = rarity(call) > rarest ? rarity(call) : rarest;
     }
-    trigger best = {UINT32_MAX, 0, SIZE_MAX, .when = when};
+    trigger best = {every_call(), 0, SIZE_MAX, .when = when};
     experiment e = {r, t, f, .deadline = may_experiment ? now() + SECONDS_TO_EXPERIMENT : 0};
     for (size_t i = t->count, tried = 0;
          rarest && when != WHEN_CONCURRENT && i-- > 0 && tried < CANDIDATES;) {
@@ -204,7 +194,7 @@ static int tier(const trigger *g)
 
 bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b)
 {
-    bool share_calls = of_a->kinds & of_b->kinds && tier(of_a) == tier(of_b);
+    bool share_calls = sets_meet(&of_a->kinds, &of_b->kinds) && tier(of_a) == tier(of_b);
     bool share_sizes = of_a->least <= of_b->most && of_b->least <= of_a->most;
     if (a->location[0] && strcmp(a->location, b->location) == 0)
         return true;
@@ -222,12 +212,12 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
 
 static bool matches(const trigger *g, const op *call)
 {
-    if (!op_allocates(call) || !(g->kinds >> call->kind & 1) || op_bytes(call) < g->least ||
+    if (!op_allocates(call) || !set_has(&g->kinds, call->kind) || op_bytes(call) < g->least ||
         op_bytes(call) > g->most ||
-        (g->overflows != overflows(call) && g->most == SIZE_MAX && g->least))
+        (g->overflows != op_overflows(call) && g->most == SIZE_MAX && g->least))
         return false;
     return !op_has_alignment(call) ||
-           (g->odd_alignment ? has_odd_alignment(call) : call->arg >= g->least_alignment);
+           (g->odd_alignment ? op_has_odd_alignment(call) : call->alignment >= g->least_alignment);
 }
 
 static bool steer_round(trace *t, const trigger *g)

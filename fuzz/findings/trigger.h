@@ -14,7 +14,7 @@ typedef enum {
 } circumstance;
 
 typedef struct {
-    uint32_t kinds; /* a bit for each op_kind */
+    call_set kinds;
     size_t least, most, least_alignment;
     bool odd_alignment, overflows;
     circumstance when;

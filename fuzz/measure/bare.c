@@ -31,7 +31,7 @@ static size_t resident_data(const char *total)
 void run_bare(session *s, FILE *diary, costs *result)
 {
     size_t capacity = result->slots + 1;
-    held_blocks slots = {.items = new_zeroed(capacity, sizeof *slots.items), .capacity = capacity};
+    live_blocks slots = {.items = new_zeroed(capacity, sizeof *slots.items), .capacity = capacity};
     diary_entry *batch = new_zeroed(BATCH, sizeof *batch);
     explicit_bzero(slots.items, slots.capacity * sizeof *slots.items);
     explicit_bzero(batch, BATCH * sizeof *batch);
@@ -42,7 +42,7 @@ void run_bare(session *s, FILE *diary, costs *result)
         double start = now();
         for (size_t i = 0; i < count; i++, s->status->beats++)
             if (batch[i].call.kind != OP_THREAD_EXIT)
-                make_unjudged_call(s->tested.target, s->heap, batch[i].call, &slots);
+                make_unjudged_call(s->tested.calls, s->heap, batch[i].call, &slots);
         result->seconds += now() - start;
     }
     if (result->gauge == HEAP_RESIDENT)

@@ -15,8 +15,7 @@ typedef struct {
 
 static void weigh_live_blocks(meter *m, const session *s, const op *call, const call_result *result)
 {
-    if (call->source != NO_SLOT && call->kind != OP_USABLE_SIZE &&
-        (result->block || contract_slot(&s->contract, call->source)->state != HOLDS_BLOCK)) {
+    if (call->source != NO_SLOT && ends_source(call, result->block)) {
         VECTOR_RESERVE(&m->asked, (size_t)call->source + 1);
         m->live -= m->asked.items[call->source];
         m->asked.items[call->source] = 0;

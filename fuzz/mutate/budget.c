@@ -18,7 +18,7 @@ static void limit_heap(const profile *p, trace *t)
         return;
     VECTOR_RESERVE(t, t->count + 1);
     raw_copy(t->items + 1, t->items, t->count++ * sizeof(op));
-    t->items[0] = (op){OP_HEAP_LIMIT, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = p->max_heap};
+    t->items[0] = op_of(OP_HEAP_LIMIT, p->max_heap);
 }
 
 /* calloc, realloc and M_PERTURB make the allocator write whole blocks, and any large block costs
@@ -27,7 +27,7 @@ static size_t cost_of(const profile *p, const op *call, size_t moved, bool pertu
 {
     size_t size = op_bytes(call), touched = min_size(size / 2, p->pool_size ? PAGE : 128 * KIB);
     bool is_huge = size > GIB && size <= 8 * GIB + 4 * MIB,
-         clears = call->kind == OP_CALLOC && !(is_huge && p->huge_calloc_is_quick);
+         clears = op_is(call, ZEROES) && !(is_huge && p->huge_calloc_is_quick);
     return perturbs || clears || p->huge_malloc_is_slow ? size
                                                         : max_size(touched, min_size(size, moved));
 }
@@ -35,8 +35,8 @@ static size_t cost_of(const profile *p, const op *call, size_t moved, bool pertu
 /* A huge block that may be granted needs a process of its own; one that cannot is free. */
 static void make_huge_impossible(op *call)
 {
-    if (op_has_alignment(call) && call->arg >= GIB && call->arg < ADDRESS_SPACE)
-        call->arg <<= 17;
+    if (call->alignment >= GIB && call->alignment < ADDRESS_SPACE)
+        call->alignment <<= 17;
     if (op_bytes(call) >= GIB && op_bytes(call) < ADDRESS_SPACE)
         call->size = SIZE_MAX - call->size % PAGE;
 }
@@ -78,7 +78,7 @@ static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
         bool is_refused =
             cost > allowance && size > GIB && p->refusals && !op_resizes(&call) && !races;
         if (is_refused)
-            VECTOR_PUSH(&kept, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 8});
+            VECTOR_PUSH(&kept, op_of(OP_FAIL_SYSTEM, 8));
         else if (cost <= allowance)
             allowance -= cost;
         else {
@@ -88,7 +88,7 @@ static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
         *held = cost && !is_refused ? max_size(*held, op_bytes(&call)) : *held;
         VECTOR_PUSH(&kept, call);
         if (is_refused)
-            VECTOR_PUSH(&kept, (op){OP_FAIL_SYSTEM, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0});
+            VECTOR_PUSH(&kept, op_of(OP_FAIL_SYSTEM, 0));
     }
     spare = *t;
     *t = kept;

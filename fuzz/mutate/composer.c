@@ -2,6 +2,8 @@
 
 #include "base/raw.h"
 
+#include "trace/blocks.h"
+
 #include <stdlib.h>
 
 /* Anything larger probably failed, and is not worth building on. */
@@ -20,12 +22,10 @@ static void forget(composer *c, uint32_t slot)
 static void follow(composer *c, const op *call)
 {
     bool granted = op_allocates(call) && op_bytes(call) <= LIKELY_GRANTED;
-    bool ends_source = call->kind == OP_FREE || granted || call->slot != call->source;
-    if (call->source != NO_SLOT && ends_source && call->kind != OP_USABLE_SIZE &&
-        call->kind != OP_MISUSE_FREE)
+    if (call->source != NO_SLOT && (ends_source(call, granted) || fills_slot(call, granted)))
         forget(c, call->source);
     if (granted)
-        VECTOR_PUSH(&c->live, (live_block){call->slot, op_bytes(call)});
+        VECTOR_PUSH(&c->live, (live_block){call->slot, op_bytes(call), row_of(call)->makes});
     if (!op_is_directive(call))
         c->thread = call->thread;
 }
@@ -47,13 +47,33 @@ static void choose_style(composer *c)
         c->palette[i] = c->out->count > 1 && !rng_one_in(r, 3)
                             ? borrowed_size(c)
                             : pick_size(r, c->profile, c->ceiling);
-    uint32_t others = 1U << OP_CALLOC | 1U << OP_REALLOC | 1U << OP_REALLOCARRAY |
-                      1U << OP_MEMALIGN | 1U << OP_ALIGNED_ALLOC | 1U << OP_POSIX_MEMALIGN;
     uint64_t roll = rng_next(r);
-    c->kinds = (uint32_t)(roll & roll >> 32) & others;
-    if (rng_one_in(r, 8))
-        c->kinds |= 1U << OP_VALLOC | 1U << OP_PVALLOC;
-    c->kinds &= rng_one_in(r, 4) ? 0 : c->profile->offered;
+    bool has_pages = rng_one_in(r, 8), is_plain = rng_one_in(r, 4);
+    c->kinds = (call_set){0};
+    for (size_t i = 1; i < c->allocating.count && !is_plain; i++) {
+        op_kind kind = c->allocating.items[i];
+        if (profile_offers(c->profile, kind) &&
+            (CALL_ROWS[kind].traits & STARTS_A_PAGE ? has_pages : (roll & roll >> 32) >> i & 1))
+            set_add(&c->kinds, kind);
+    }
+    choose_favourites(c);
+}
+
+void composer_init(composer *c, rng *r, const profile *p)
+{
+    *c = (composer){.rng = r, .profile = p};
+    FOR_EACH_KIND (kind) {
+        op call = op_of(kind, 0);
+        bool is_plain = !is_wide(kind) && row_of(&call)->api == C_API;
+        if (is_plain && op_allocates(&call))
+            c->allocating.items[c->allocating.count++] = call.kind;
+        if (is_plain && (op_has_alignment(&call) || op_alignment(&call)))
+            c->aligning.items[c->aligning.count++] = call.kind;
+        if (is_plain && op_does(&call, NUDGE))
+            c->nudging.items[c->nudging.count++] = call.kind;
+        if (is_wide(kind) && profile_offers(p, kind))
+            c->wide.items[c->wide.count++] = call.kind;
+    }
 }
 
 void composer_start(composer *c, trace *out, uint32_t first_slot)
@@ -107,23 +127,23 @@ size_t compose_size(composer *c)
 
 op compose_call_of_kind(composer *c, op_kind kind, size_t size)
 {
-    op call = {.kind = (uint16_t)kind, .slot = NO_SLOT, .source = NO_SLOT, .size = size};
+    op call = op_of(kind, size);
     if (op_has_count(&call))
         pick_factors(c->rng, size, &call);
     if (op_has_alignment(&call))
-        call.arg = pick_alignment(c->rng, size, c->ceiling);
-    if (kind == OP_ALIGNED_ALLOC && is_power_of_two(call.arg) && call.arg <= c->ceiling &&
-        rng_one_in(c->rng, 2))
-        call.size = round_up(size, call.arg);
+        call.alignment = pick_alignment(c->rng, size, c->ceiling);
+    if (kind == OP_ALIGNED_ALLOC && is_power_of_two(call.alignment) &&
+        call.alignment <= c->ceiling && rng_one_in(c->rng, 2))
+        call.size = round_up(size, call.alignment);
     return call;
 }
 
 op compose_allocation(composer *c, size_t size)
 {
     op_kind kind = OP_MALLOC;
-    for (int tries = 0; tries < 2 && kind == OP_MALLOC && c->kinds; tries++) {
-        op_kind candidate = (op_kind)rng_between(c->rng, OP_CALLOC, OP_PVALLOC);
-        kind = c->kinds >> candidate & 1 ? candidate : OP_MALLOC;
+    for (int tries = 0; tries < 2 && kind == OP_MALLOC && !set_is_empty(&c->kinds); tries++) {
+        op_kind candidate = c->allocating.items[rng_between(c->rng, 1, c->allocating.count - 1)];
+        kind = set_has(&c->kinds, candidate) ? candidate : OP_MALLOC;
     }
     return compose_call_of_kind(c, kind, size);
 }
@@ -131,6 +151,8 @@ op compose_allocation(composer *c, size_t size)
 void emit(composer *c, op call)
 {
     call.thread = op_is_directive(&call) ? MAIN_THREAD : c->thread;
+    if (c->wide.count)
+        vary(c, &call);
     follow(c, &call);
     VECTOR_PUSH(c->out, call);
 }

@@ -15,7 +15,18 @@ enum {
 typedef struct {
     uint32_t slot;
     size_t size;
+    unsigned origin;
 } live_block;
+
+typedef struct {
+    uint16_t items[OP_KINDS];
+    size_t count;
+} kind_list;
+
+static inline op_kind pick_kind(rng *r, const kind_list *kinds)
+{
+    return kinds->items[rng_below(r, kinds->count)];
+}
 
 typedef struct {
     rng *rng;
@@ -25,14 +36,21 @@ typedef struct {
     VECTOR(live_block) live; /* oldest first, which is often the order of their addresses */
     VECTOR(size_t) aims;     /* requests that fit the heap's free chunks, where those are known */
 
+    /* Gestures are made of C's calls, whether or not the target offers each. */
+    kind_list allocating, aligning, nudging;
+    kind_list wide; /* the others that it offers */
+
     size_t ceiling;
     size_t palette[MAX_PALETTE];
     size_t palette_count;
-    uint32_t kinds; /* the allocating calls in use beside malloc */
+    call_set kinds;       /* the allocating calls in use beside malloc */
+    kind_list favourites; /* the wide calls in use */
+    op_kind usual_take;
     unsigned threads;
     uint16_t thread;
 } composer;
 
+void composer_init(composer *c, rng *r, const profile *p);
 /* Takes up after the calls in `out`, in a new style that borrows from them. New blocks get slots
  * from `first_slot` on. */
 void composer_start(composer *c, trace *out, uint32_t first_slot);
@@ -50,6 +68,10 @@ uint32_t emit_malloc(composer *c, size_t size);
 uint32_t emit_any(composer *c, size_t size);
 void emit_free(composer *c, uint32_t slot);
 void emit_realloc(composer *c, size_t live_index, op call);
+
+/* variety.c: makes the same gestures through the target's other interfaces. */
+void choose_favourites(composer *c);
+void vary(composer *c, op *call);
 
 /* gestures.c: appends about `count` calls. */
 void compose(composer *c, size_t count);

@@ -17,11 +17,6 @@ static bool offers(const composer *c, op_kind kind)
     return profile_offers(c->profile, kind);
 }
 
-static op plain(op_kind kind, size_t size)
-{
-    return (op){.kind = (uint16_t)kind, .slot = NO_SLOT, .source = NO_SLOT, .size = size};
-}
-
 static size_t pick_live(composer *c)
 {
     size_t count = c->live.count;
@@ -198,10 +193,10 @@ static void ladder(composer *c, size_t room)
         emit_malloc(c, pick_near(c->rng, base + step * rng_below(c->rng, rungs)));
 }
 
-static op_kind pick_offered(composer *c, op_kind first, op_kind last)
+static op_kind pick_offered(composer *c, const kind_list *kinds)
 {
     for (int tries = 0; tries < 8; tries++) {
-        op_kind kind = (op_kind)rng_between(c->rng, first, last);
+        op_kind kind = pick_kind(c->rng, kinds);
         if (offers(c, kind))
             return kind;
     }
@@ -211,11 +206,11 @@ static op_kind pick_offered(composer *c, op_kind first, op_kind last)
 static void ask_too_much(composer *c, size_t room)
 {
     (void)room;
-    op call = compose_call_of_kind(c, pick_offered(c, OP_MALLOC, OP_PVALLOC), pick_extreme(c->rng));
+    op call = compose_call_of_kind(c, pick_offered(c, &c->allocating), pick_extreme(c->rng));
     if (op_has_count(&call) && !rng_one_in(c->rng, 3))
         pick_overflowing_factors(c->rng, &call);
     if (op_has_alignment(&call) && rng_one_in(c->rng, 2))
-        call.size = -call.arg + pick_near(c->rng, 64) - 96;
+        call.size = -call.alignment + pick_near(c->rng, 64) - 96;
     if (op_resizes(&call) && c->live.count)
         emit_realloc(c, pick_live(c), call);
     else
@@ -235,9 +230,9 @@ static void stretch_too_far(composer *c, size_t room)
 static void use_aligned(composer *c, size_t room)
 {
     (void)room;
-    op call = compose_call_of_kind(c, pick_offered(c, OP_MEMALIGN, OP_PVALLOC), compose_size(c));
-    if (op_has_alignment(&call) && call.arg <= 4 * c->ceiling && rng_one_in(c->rng, 4))
-        call.size = rng_one_in(c->rng, 2) ? call.arg : pick_near(c->rng, call.arg);
+    op call = compose_call_of_kind(c, pick_offered(c, &c->aligning), compose_size(c));
+    if (op_has_alignment(&call) && call.alignment <= 4 * c->ceiling && rng_one_in(c->rng, 4))
+        call.size = rng_one_in(c->rng, 2) ? call.alignment : pick_near(c->rng, call.alignment);
     uint32_t slot = 0;
     for (size_t n = rng_between(c->rng, 1, 3); n > 0; n--)
         slot = emit_allocation(c, call);
@@ -256,11 +251,12 @@ static void calloc_recycled(composer *c, size_t room)
         emit_malloc(c, SPACER);
     emit_free(c, slot);
     if (offers(c, OP_TRIM) && rng_one_in(c->rng, 8))
-        emit(c, plain(OP_TRIM, 0));
+        emit(c, op_of(OP_TRIM, 0));
     size = rng_one_in(c->rng, 2)   ? size
            : rng_one_in(c->rng, 2) ? pick_near(c->rng, size)
                                    : compose_size(c);
-    emit_allocation(c, compose_call_of_kind(c, pick_offered(c, OP_CALLOC, OP_CALLOC), size));
+    emit_allocation(c,
+                    compose_call_of_kind(c, pick_offered(c, &(kind_list){{OP_CALLOC}, 1}), size));
 }
 
 static void ask_usable_size(composer *c, size_t room)
@@ -275,7 +271,7 @@ static void ask_usable_size(composer *c, size_t room)
 static void tune(composer *c, size_t room)
 {
     (void)room;
-    op call = plain(pick_offered(c, OP_TRIM, OP_MALLOPT), 0);
+    op call = op_of(pick_offered(c, &c->nudging), 0);
     if (call.kind == OP_MALLOC)
         return;
     pick_tuning(c->rng, c->profile, &call);
@@ -294,7 +290,7 @@ static void trim_when_tight(composer *c, size_t room)
     if (!c->aims.count || !offers(c, OP_TRIM))
         return;
     emit_malloc(c, c->aims.items[rng_below(c->rng, c->aims.count)]);
-    emit(c, plain(OP_TRIM, rng_one_in(c->rng, 4) ? 0 : pick_extreme(c->rng)));
+    emit(c, op_of(OP_TRIM, rng_one_in(c->rng, 4) ? 0 : pick_extreme(c->rng)));
 }
 
 /* A refusal, and then a call that is likely to meet it. */
@@ -305,9 +301,9 @@ static void refuse(composer *c, size_t room)
         return;
     if (c->profile->max_heap && rng_one_in(c->rng, 3)) {
         size_t limit = PAGE * rng_between(c->rng, 1, (size_t)8 << rng_below(c->rng, 8));
-        emit(c, plain(OP_HEAP_LIMIT, rng_one_in(c->rng, 4) ? c->profile->max_heap : limit));
+        emit(c, op_of(OP_HEAP_LIMIT, rng_one_in(c->rng, 4) ? c->profile->max_heap : limit));
     } else {
-        emit(c, plain(OP_FAIL_SYSTEM, rng_between(c->rng, 1, rng_one_in(c->rng, 4) ? 12 : 3)));
+        emit(c, op_of(OP_FAIL_SYSTEM, rng_between(c->rng, 1, rng_one_in(c->rng, 4) ? 12 : 3)));
     }
     size_t size =
         rng_one_in(c->rng, 2) ? compose_size(c) : pick_size(c->rng, c->profile, 300 * KIB);
@@ -337,7 +333,7 @@ static void change_thread(composer *c, size_t room)
 {
     (void)room;
     if (c->thread != MAIN_THREAD && rng_one_in(c->rng, 3)) {
-        emit(c, plain(OP_THREAD_EXIT, 0));
+        emit(c, op_of(OP_THREAD_EXIT, 0));
         c->thread = MAIN_THREAD;
     }
     switch_thread(c);

@@ -28,8 +28,7 @@ static void insert_call(trace *t, size_t at, op call)
 
 static void insert_directive(trace *t, op_kind kind, size_t size)
 {
-    insert_call(t, after_tunables(t),
-                (op){(uint16_t)kind, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = size});
+    insert_call(t, after_tunables(t), op_of(kind, size));
 }
 
 void insert_tunable(rng *r, const profile *p, trace *t)
@@ -48,7 +47,7 @@ void make_concurrent(rng *r, trace *t)
         op call = t->items[i];
         if (call.kind == OP_THREAD_EXIT && !keeps_exits)
             continue;
-        if (call.kind < OP_THREAD_EXIT)
+        if (row_of(&call)->api != NO_API)
             call.thread = call.source == NO_SLOT || rng_one_in(r, handed_one_in)
                               ? (uint16_t)rng_between(r, MAIN_THREAD, threads)
                               : holder[call.source];
@@ -91,12 +90,11 @@ void make_repeated(rng *r, const profile *p, trace *t)
     size_t most = is_long ? rng_between(r, 1, 4) : rng_between(r, 1, (size_t)4 << rng_below(r, 4));
     for (size_t i = first; i < t->count && kept - first < most; i++) {
         op call = t->items[i];
-        bool is_costly =
-            op_allocates(&call) && (op_bytes(&call) > (is_long ? PAGE : 8 * MIB) ||
-                                    (op_has_alignment(&call) && call.arg > (is_long ? PAGE : MIB)));
+        bool is_costly = op_allocates(&call) && (op_bytes(&call) > (is_long ? PAGE : 8 * MIB) ||
+                                                 call.alignment > (is_long ? PAGE : MIB));
         if (is_long || (hands_over && call.kind != OP_THREAD_EXIT))
             call.thread = hands_over && op_allocates(&call) ? MAIN_THREAD + 1 : MAIN_THREAD;
-        if (!op_is_directive(&call) && call.kind != OP_MALLOPT && !is_costly)
+        if (!op_is_directive(&call) && !op_is(&call, TUNES) && !is_costly)
             t->items[kept++] = call;
     }
     t->count = kept;
@@ -164,7 +162,7 @@ static void make_call_huge(rng *r, op *call)
     size_t edge = (size_t)1 << (rng_one_in(r, 2) ? 32 : rng_between(r, 30, 34));
     size_t size = rng_one_in(r, 2) ? pick_near(r, edge) : edge + op_bytes(call) % MIB;
     if (op_has_alignment(call) && rng_one_in(r, 2)) {
-        call->arg = edge;
+        call->alignment = edge;
     } else if (op_has_count(call)) {
         call->arg = (size_t)1 << rng_below(r, 32);
         call->size = size / call->arg + rng_below(r, 2);
@@ -173,14 +171,14 @@ static void make_call_huge(rng *r, op *call)
     }
 }
 
-void make_huge(rng *r, const profile *p, trace *t)
+void make_huge(rng *r, const profile *p, const kind_list *allocating, trace *t)
 {
     for (size_t tries = 0, left = rng_between(r, 1, 3); t->count && left && tries < 16; tries++) {
         op *call = &t->items[rng_below(r, t->count)];
-        op_kind kind = (op_kind)rng_between(r, OP_MALLOC, OP_POSIX_MEMALIGN);
+        op_kind kind = pick_kind(r, allocating);
         if (call->kind == OP_MALLOC && profile_offers(p, kind)) {
-            call->kind = (uint16_t)kind;
-            call->arg = op_has_alignment(call) ? 64 : op_has_count(call);
+            *call = op_recast(*call, kind);
+            call->alignment = op_has_alignment(call) ? 64 : 0;
         }
         if (op_allocates(call)) {
             make_call_huge(r, call);
@@ -196,8 +194,8 @@ void make_misused(rng *r, trace *t)
     for (int tries = 0; tries < 8 && t->count; tries++) {
         op earlier =
             t->items[t->count - 1 - rng_below(r, min_size(t->count, rng_one_in(r, 2) ? 4 : 64))];
-        bool is_double = earlier.kind == OP_FREE && !rng_one_in(r, 4);
-        uint32_t slot = earlier.kind == OP_FREE ? earlier.source : earlier.slot;
+        bool is_double = op_does(&earlier, GIVE) && !rng_one_in(r, 4);
+        uint32_t slot = op_does(&earlier, GIVE) ? earlier.source : earlier.slot;
         if (slot == NO_SLOT)
             continue;
         VECTOR_PUSH(t, (op){OP_MISUSE_FREE, t->items[t->count - 1].thread, NO_SLOT, slot,

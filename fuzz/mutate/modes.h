@@ -1,9 +1,7 @@
 /* Turning a finished trace into one of the rarer kinds. Each takes a repaired trace. */
 #pragma once
 
-#include "base/random.h"
-#include "fuzz/mutate/profile.h"
-#include "trace/trace.h"
+#include "fuzz/mutate/composer.h"
 
 /* Before any call and any mode, and after the heap's limit. */
 void insert_tunable(rng *r, const profile *p, trace *t);
@@ -18,6 +16,6 @@ void make_flood(rng *r, const profile *p, trace *t);
 /* Begins the trace with ever smaller blocks, which fill a pool to its last byte in a few calls. */
 void make_brimful(rng *r, const profile *p, trace *t);
 /* Moves a few sizes and alignments to where 32 bits no longer hold them. */
-void make_huge(rng *r, const profile *p, trace *t);
+void make_huge(rng *r, const profile *p, const kind_list *allocating, trace *t);
 /* Ends the trace with a double or invalid free. */
 void make_misused(rng *r, trace *t);

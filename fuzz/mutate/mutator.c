@@ -32,7 +32,7 @@ void mutator_init(mutator *m, const profile *p)
     *m = (mutator){.profile = p,
                    .scout = model_of_policy(p->policy, p->glibc_release, p->fixed_tunables)};
     m->threaded_one_in = ONE_THREADED_TRACE_IN;
-    m->composer = (composer){.rng = &m->rng, .profile = p};
+    composer_init(&m->composer, &m->rng, p);
 }
 
 void mutator_free(mutator *m)
@@ -118,6 +118,16 @@ static void insert_at(mutator *m, size_t at, size_t count, bool scouts)
     close_gap(m);
 }
 
+/* A corpus that was made for another target may hold such calls, and the model knows none. */
+static void drop_unoffered(mutator *m)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < m->calls.count; i++)
+        if (!is_wide(m->calls.items[i].kind) || profile_offers(m->profile, m->calls.items[i].kind))
+            m->calls.items[kept++] = m->calls.items[i];
+    m->calls.count = kept;
+}
+
 static void insert_calls(mutator *m)
 {
     insert_at(m, pick_place(m), pick_length(m, 64), false);
@@ -125,6 +135,8 @@ static void insert_calls(mutator *m)
 
 static void insert_aimed_calls(mutator *m)
 {
+    if (m->scout)
+        drop_unoffered(m);
     trace_repair(&m->calls);
     insert_at(m, pick_place(m), rng_between(&m->rng, 1, 4), m->scout);
 }
@@ -206,14 +218,14 @@ static void change_size(mutator *m)
 static void change_kind(mutator *m)
 {
     op *chosen = pick_allocation(m);
-    op_kind kind = (op_kind)rng_between(&m->rng, OP_MALLOC, OP_PVALLOC);
+    op_kind kind = pick_kind(&m->rng, &m->composer.allocating);
     if (!chosen || chosen->source != NO_SLOT || !profile_offers(m->profile, kind))
         return;
     m->composer.ceiling = pick_ceiling(&m->rng, m->profile);
     op changed = compose_call_of_kind(&m->composer, kind, op_bytes(chosen));
-    chosen->kind = changed.kind;
-    chosen->arg = changed.arg;
-    chosen->size = changed.size;
+    changed.thread = chosen->thread;
+    changed.slot = chosen->slot;
+    *chosen = changed;
 }
 
 static void change_thread(mutator *m)
@@ -221,7 +233,7 @@ static void change_thread(mutator *m)
     size_t at = rng_below(&m->rng, m->calls.count);
     uint16_t thread = (uint16_t)rng_between(&m->rng, MAIN_THREAD, m->composer.threads);
     for (size_t n = pick_length(m, m->calls.count - at); n > 0; n--, at++)
-        if (m->calls.items[at].kind < OP_THREAD_EXIT)
+        if (row_of(&m->calls.items[at])->api != NO_API)
             m->calls.items[at].thread = thread;
 }
 
@@ -261,7 +273,7 @@ static void finish(mutator *m)
     }
     m->calls.count = min_size(kept, m->longest);
     if (m->profile->wanted == HUGE_TRACE)
-        make_huge(&m->rng, m->profile, &m->calls);
+        make_huge(&m->rng, m->profile, &m->composer.allocating, &m->calls);
     keep_within_budget(&m->rng, m->profile, &m->calls, m->races);
     trace_repair(&m->calls);
     const profile *p = m->profile;

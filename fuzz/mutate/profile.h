@@ -1,7 +1,7 @@
 /* What the generator knows of a target. Plain data, so that it can be handed to an engine. */
 #pragma once
 
-#include "trace/op.h"
+#include "trace/kinds.h"
 #include "trace/tunables.h"
 
 /* Fuzzed traces limit the heap to this, which bounds a job's memory. */
@@ -35,7 +35,7 @@ typedef enum {
 } trace_sort;
 
 typedef struct {
-    uint32_t offered; /* a bit for each op_kind up to OP_THREAD_EXIT */
+    call_set offered;
     bool threads;
     bool refusals;          /* its requests for system memory can be made to fail */
     bool races, only_races; /* concurrent traces */
@@ -54,7 +54,7 @@ typedef struct {
 
 static inline bool profile_offers(const profile *p, op_kind kind)
 {
-    return p->offered >> kind & 1;
+    return set_has(&p->offered, kind);
 }
 
 static inline void profile_add_boundary(profile *p, size_t request)
@@ -72,11 +72,15 @@ static inline bool profile_allows(const profile *p, const op *call)
         return p->refusals;
     case OP_HEAP_LIMIT:
         return p->max_heap;
+    case OP_REPEAT:
+    case OP_CONCURRENT:
+    case OP_MISUSE_FREE:
+        return false; /* a finished trace gets these */
     case OP_TUNABLE:
         return p->policy == POLICY_GLIBC && !has_tunable(&p->fixed_tunables, (tunable)call->arg);
     default:
-        if (p->only_valid_alignments && op_has_alignment(call) &&
-            (call->arg < sizeof(void *) || call->arg & (call->arg - 1)))
+        if (p->only_valid_alignments && op_has_alignment(call) && !op_does(call, GIVE) &&
+            (call->alignment < sizeof(void *) || op_has_odd_alignment(call)))
             return false;
         return profile_offers(p, call->kind);
     }

@@ -31,7 +31,7 @@ typedef struct {
 typedef struct {
     segment *segment;
     unsigned thread;
-    contract contract; /* a view of the session's, with a finding of its own */
+    hosted_contract contract; /* a view of the session's, with a finding of its own */
     finding found;
     call_tally tally;
 } part;
@@ -63,17 +63,17 @@ static bool judge_alongside(part *p, op call, uint64_t number)
     const block *source = contract_slot(&p->contract, call.source);
     if (op_is_directive(&call))
         direct(s, &call);
-    if (op_is_directive(&call) || call.kind == OP_MISUSE_FREE || source->state == HELD_BLOCK ||
+    if (op_is_directive(&call) || op_does(&call, MISUSE) || source->state == HELD_BLOCK ||
         !adapt_call(s, &call, &p->tally))
         return true;
-    if (!contract_before(&p->contract, &call))
+    if (!contract_before(&p->contract.core, &call))
         return false;
-    call_result result = call_target(s->tested.target, s->heap, &call, source->start, source->size);
+    call_result result = call_target(s->tested.calls, s->heap, &call, source);
     tally_call(&p->tally, &call, &result);
     hide_accesses(true);
-    bool ok = contract_after(&p->contract, &call, &result, number);
+    bool ok = contract_after(&p->contract.core, &call, &result, number);
     if (ok)
-        contract_fill(&p->contract, &call);
+        contract_fill(&p->contract.core, &call);
     else
         p->found.function = call.kind + 1U;
     hide_accesses(false);
@@ -144,7 +144,7 @@ static void plan_segment(segment *g, size_t available)
                 continue;
             g->awaited[g->count - 1][i] = (uint16_t)map_get(&last_use, slots[i] + 1);
             map_put(&last_use, slots[i] + 1, g->count);
-            VECTOR_RESERVE(&s->contract.slots, (size_t)slots[i] + 1);
+            contract_make_room(&s->contract, slots[i]);
         }
         bulk += bytes_at_stake(call);
         if (call->kind == OP_THREAD_EXIT)

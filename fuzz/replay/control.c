@@ -20,7 +20,8 @@ enum {
 
 static _Noreturn void be_copy(session *s, const op *refused, const op *control)
 {
-    const allocfuzz_target *target = s->tested.target;
+    const interface *calls = s->tested.calls;
+    block source = {0};
     /* Its death is nobody's finding, so no engine or sanitizer may tell of it. */
     for (int number = 1; number < SIGSYS; number++)
         signal(number, SIG_DFL);
@@ -30,10 +31,12 @@ static _Noreturn void be_copy(session *s, const op *refused, const op *control)
     alarm(SECONDS_TO_ANSWER);
     sandbox_catch_stop(s->memory, NULL);
     for (int i = 0; refused && i < REFUSALS_IN_A_ROW; i++)
-        if (call_target(target, s->heap, refused, NULL, 0).block)
+        if (call_target(calls, s->heap, refused, &source).block)
             syscall(SYS_exit_group, 0);
-    void *source = control->source == NO_SLOT ? NULL : target->malloc(s->heap, 1);
-    call_result result = call_target(target, s->heap, control, source, source != NULL);
+    if (control->source != NO_SLOT)
+        source = (block){call_target(calls, s->heap, &(op){OP_MALLOC, .size = 1}, &source).block,
+                         .size = 1};
+    call_result result = call_target(calls, s->heap, control, &source);
     for (;;)
         syscall(SYS_exit_group, result.block  ? GRANTED
                                 : result.code ? FAILED_WITH_ERRNO

@@ -14,7 +14,7 @@ static phrase describe(const op *call, bool has_block, int code)
 {
     phrase p = {"a block"};
     const char *name = code ? strerrorname_np(code) : NULL;
-    if (!has_block && call->kind == OP_POSIX_MEMALIGN)
+    if (!has_block && op_has(call, 'r'))
         snprintf(p.text, sizeof p.text, "%s",
                  name   ? name
                  : code ? "an unknown code"
@@ -39,11 +39,12 @@ static outcome ask_glibc(predictor *glibc, op call, size_t source_size)
 
 void note_difference(session *s, const op *call, const call_result *result, const block *source)
 {
-    size_t bytes = op_bytes(call), alignment = op_has_alignment(call) ? call->arg : 1;
+    size_t bytes = op_bytes(call), alignment = op_has_alignment(call) ? call->alignment : 1;
     bool is_odd = !is_power_of_two(alignment), is_impossible = bytes > PTRDIFF_MAX;
     /* Whether a huge request is granted depends on the machine. */
     bool is_huge = !is_impossible && (bytes > 64 * MIB || alignment > 64 * MIB);
-    if (!op_allocates(call) || is_huge || s->is_disturbed || (result->block && bytes && !is_odd))
+    if (!op_allocates(call) || is_wide(call->kind) || is_huge || s->is_disturbed ||
+        (result->block && bytes && !is_odd))
         return;
     char *example = s->status->differences[call->kind * CASES_OF_A_CALL + (is_impossible ? 0
                                                                            : is_odd      ? 1
@@ -53,12 +54,11 @@ void note_difference(session *s, const op *call, const call_result *result, cons
         return;
     op plain = *call;
     plain.source = source->start ? 0 : NO_SLOT;
-    plain.thread = MAIN_THREAD;
+
     outcome theirs = ask_glibc(s->tested.compared_glibc, plain, min_size(source->size, MIB));
     phrase ours = describe(call, result->block, result->code),
            glibcs = describe(call, theirs.offset != NO_BLOCK, theirs.code);
     if (strcmp(ours.text, glibcs.text) != 0)
         snprintf(example, sizeof s->status->differences[0], "%.100s gives %s, where glibc gives %s",
-                 op_format(&plain, (op_names){"p", source->start ? "p" : NULL}).text, ours.text,
-                 glibcs.text);
+                 op_example(plain).text, ours.text, glibcs.text);
 }

@@ -48,7 +48,7 @@ static misuse_fate make_the_call(const attempt *a, char *reason, size_t size)
     if (a->reference)
         a->reference->predict(a->reference, a->call, &(outcome){0});
     else
-        call_target(s->tested.target, s->heap, a->call, source->start, source->size);
+        call_target(s->tested.calls, s->heap, a->call, source);
     return MISUSE_UNNOTICED;
 }
 

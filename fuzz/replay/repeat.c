@@ -7,7 +7,6 @@
 #include "alloc/system/pages.h"
 #include "fuzz/replay/rounds.h"
 #include "fuzz/replay/step.h"
-#include "oracle/contract/results.h"
 
 enum {
     PATIENCE_IN_CALLS = 1 << 18, /* for new addresses that cost no memory */
@@ -195,13 +194,11 @@ static course follow(repetition *r, size_t rounds)
 static bool judge_course(repetition *r, const course *c, rule_id loss)
 {
     session *s = r->session;
-    const op directive = {OP_REPEAT, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 1};
+    const op directive = op_of(OP_REPEAT, 1);
     rule_id id = c->trend == LOSES_ADDRESSES ? DEVIATION_ADDRESS_GROWTH : loss;
     if (c->trend == SETTLES || c->trend == FAILS_OTHERWISE)
         return c->trend == SETTLES;
-    return (id == RULE_UNBOUNDED_GROWTH ? VIOLATION(&s->contract, id, "%s", c->evidence)
-                                        : deviate(&s->contract, id, &directive, c->evidence)) ||
-           conclude(s);
+    return broke(&s->contract.core, id, &directive, "%s", c->evidence) || conclude(s);
 }
 
 /* When realloc(p, 0) gives NULL, C17 lets it keep p. So the rounds must settle with free in its
@@ -216,7 +213,7 @@ static bool judge_with_null_resizes(repetition *r, size_t rounds)
     if (c.trend != SETTLES)
         return judge_course(r, &c, RULE_UNBOUNDED_GROWTH);
     bool claims_to_free =
-        s->contract.terms.sets_errno && !s->null_resizes.with_errno && realloc_tells_of_failure(s);
+        s->tested.facts.sets_errno && !s->null_resizes.with_errno && realloc_tells_of_failure(s);
     r->rounds = r->full_rounds = 1;
     c = follow(r, max_size(rounds, 2));
     return judge_course(r, &c,

@@ -9,7 +9,7 @@ enum {
 /* In later rounds, a block from before the directive may be gone. */
 static void lay_out_round(repetition *r)
 {
-    const contract *c = &r->session->contract;
+    const hosted_contract *c = &r->session->contract;
     map filled = {0};
     r->round.count = 0;
     for (size_t i = 0; i < r->count; i++) {
@@ -36,7 +36,7 @@ static void observe_call(void *context, session *s, const op *call, const call_r
     round_tally *tally = context;
     repetition *r = tally->repetition;
     tally->failures += op_allocates(call) && op_bytes(call) && !result->block;
-    tally->padding += result->block && op_has_alignment(call) ? min_size(call->arg, GIB) : 0;
+    tally->padding += result->block ? min_size(call->alignment, GIB) : 0;
     r->peak = max_size(r->peak, s->contract.live_bytes + tally->padding);
     if (result->block && !map_get(&r->addresses, (uintptr_t)result->block)) {
         r->met_new_address = true;

@@ -15,8 +15,9 @@ static session *assemble(const run_settings *settings, run_status *status,
     session *s = new_zeroed(1, sizeof *s);
     *s = (session){.settings = *settings, .status = status, .tested = *what, .role = role};
     s->memory = sandbox_new(SANDBOX_ZEROED);
-    s->contract = (contract){.terms = what->terms, .found = &status->finding};
-    s->contract.terms.min_alignment = what->target->min_alignment;
+    s->contract = (hosted_contract){
+        .core.facts = what->facts, .terms = what->terms, .found = &status->finding};
+    s->contract.core.facts.min_alignment = what->target->min_alignment;
     s->contract.terms.denied = denied_deviations(settings);
     s->contract.terms.would_grant = control_is_granted;
     s->contract.terms.control_context = s;
@@ -39,9 +40,11 @@ session *session_open(const run_settings *settings, run_status *status, failure 
         return NULL;
     session *s = assemble(settings, status, &what, ACTOR_TARGET);
     if (what.unmatched_glibc) {
-        tested_allocator other = {what.unmatched_glibc, what.unmatched_glibc->name,
-                                  .tune = glibc_tune,   .sandboxed = true,
-                                  .resettable = true,   .terms = what.terms};
+        tested_allocator other = {
+            what.unmatched_glibc,       lasting_interface(what.unmatched_glibc),
+            what.unmatched_glibc->name, .facts = what.facts,
+            .tune = glibc_tune,         .sandboxed = true,
+            .resettable = true,         .terms = what.terms};
         other.terms.poisons = false;
         s->unmatched_glibc = assemble(settings, status, &other, ACTOR_UNMATCHED_GLIBC);
     }
@@ -175,11 +178,12 @@ bool session_run(session *s, const op *calls, size_t count)
 
 static bool free_live_blocks(session *s, void *context)
 {
-    const contract *c = &s->contract;
     (void)context;
-    FOR_EACH_EXTENT (e, &c->live)
-        call_target(s->tested.target, s->heap, &(op){.kind = OP_FREE}, (void *)e->start,
-                    c->slots.items[e->slot].size);
+    FOR_EACH_EXTENT (e, &s->contract.live) {
+        op call = {OP_FREE, .source = (uint32_t)e->slot};
+        fit_call(&s->contract.core.held, &call);
+        call_target(s->tested.calls, s->heap, &call, contract_slot(&s->contract, e->slot));
+    }
     return true;
 }
 

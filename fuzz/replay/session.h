@@ -18,7 +18,7 @@ struct session {
     tested_allocator tested;
     sandbox *memory;
     void *heap;
-    contract contract;
+    hosted_contract contract;
     parties parties;
     session *unmatched_glibc;
     actor role;
@@ -37,6 +37,7 @@ struct session {
         size_t count, with_errno;
         bool are_made_as_free;
     } null_resizes;
+
     bool ignores_slack; /* an experiment: only the bytes asked for are used */
     uint64_t walk_credit;
     size_t peak_blocks;
@@ -46,7 +47,7 @@ struct session {
         uint64_t from, stride;
     } focus;
 
-    held_blocks unjudged; /* in place of the contract's, when that is left out */
+    live_blocks unjudged; /* in place of the contract's, when that is left out */
     thread_pool threads;
     VECTOR(bool) thread_is_running;
 

@@ -3,7 +3,7 @@
 
 #include "base/error.h"
 #include "fuzz/replay/tally.h"
-#include "oracle/contract/contract.h"
+#include "oracle/hosted_contract.h"
 
 typedef enum {
     RUN_CLEAN,
@@ -39,7 +39,7 @@ typedef struct {
 enum {
     CASES_OF_A_CALL = 4
 };
-typedef char difference_log[(OP_PVALLOC + 1) * CASES_OF_A_CALL][256];
+typedef char difference_log[OP_MISUSE_FREE * CASES_OF_A_CALL][256];
 
 typedef struct {
     volatile uint64_t beats; /* goes on rising while the run gets anywhere */

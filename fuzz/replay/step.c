@@ -78,11 +78,11 @@ static bool predictors_agree(session *s, const op *call, const call_result *resu
  * before one is reported. */
 static bool judge_result_of(session *s, const op *call, const call_result *result)
 {
-    if (!contract_after(&s->contract, call, result, s->calls))
+    if (!contract_after(&s->contract.core, call, result, s->calls))
         return false;
     if (!predictors_agree(s, call, result))
         return walk_after_disagreement(s, call);
-    contract_fill(&s->contract, call);
+    contract_fill(&s->contract.core, call);
     if (s->settings.misuse)
         mirror_block(s, result);
     return walk_after_call(s);
@@ -96,7 +96,7 @@ size_t bytes_at_stake(const op *call)
 void announce_cost(session *s, size_t asked, size_t copied)
 {
     s->status->bulk_bytes = asked + copied;
-    s->status->own_bytes = s->own_bytes + s->contract.slots.capacity * BOOKKEEPING_FOR_A_BLOCK +
+    s->status->own_bytes = s->own_bytes + s->contract.core.held.capacity * BOOKKEEPING_FOR_A_BLOCK +
                            s->thread_is_running.capacity * MEMORY_FOR_A_THREAD;
     if (s->contract.live_bytes + asked > s->status->live_bytes)
         s->status->live_bytes = s->contract.live_bytes + asked;
@@ -105,20 +105,20 @@ void announce_cost(session *s, size_t asked, size_t copied)
 bool adapt_call(const session *s, op *call, call_tally *tally)
 {
     op_kind asked = call->kind;
-    bool can_be_made = target_adapt(s->tested.target, call);
+    bool can_be_made = target_adapt(s->tested.calls, call);
     tally->lacked += !can_be_made || call->kind != asked;
-    return can_be_made;
+    return can_be_made && fit_call(&s->contract.core.held, call).can_be_made;
 }
 
 static call_result make_call(session *s, const op *call, const block *source)
 {
     bool shrinks_to_nothing = op_resizes(call) && source->start && !op_bytes(call);
     if (shrinks_to_nothing && s->null_resizes.are_made_as_free) {
-        call_target(s->tested.target, s->heap, &(op){.kind = OP_FREE}, source->start, source->size);
+        call_target(s->tested.calls, s->heap, &(op){.kind = OP_FREE}, source);
         return (call_result){0};
     }
     s->earlier_refusals = sandbox_used(s->memory)->refusals;
-    call_result result = call_target(s->tested.target, s->heap, call, source->start, source->size);
+    call_result result = call_target(s->tested.calls, s->heap, call, source);
     if (shrinks_to_nothing && !result.block && !result.is_emulated) {
         s->null_resizes.count++;
         s->null_resizes.with_errno += result.code != 0;
@@ -136,27 +136,29 @@ bool judge_call(session *s, const op *call)
         direct(s, call);
         return true;
     }
-    if (call->kind == OP_MISUSE_FREE)
+    if (op_does(call, MISUSE))
         return judge_misuse(s, call);
     if (!has_judge(&s->settings, JUDGE_CONTRACT)) {
         status->live_bytes = SIZE_MAX; /* nobody counts, so the watchdog must allow for any */
-        make_unjudged_call(s->tested.target, s->heap, *call, &s->unjudged);
+        make_unjudged_call(s->tested.calls, s->heap, *call, &s->unjudged);
         return true;
     }
     op adapted = *call;
+    contract_make_room(&s->contract, call->slot);
+    const block *source = contract_slot(&s->contract, call->source);
     if (!adapt_call(s, &adapted, &status->tally))
         return true;
-    const block *source = contract_slot(&s->contract, call->source);
     if (source->state == HELD_BLOCK)
         return reject_moved_source(s, call, source);
-    if (!contract_before(&s->contract, &adapted))
+
+    if (!contract_before(&s->contract.core, &adapted))
         return conclude(s);
     announce_cost(s, bytes_at_stake(call), source->usable);
-    s->is_disturbed |= call->kind == OP_MALLOPT;
+    s->is_disturbed |= op_is(call, TUNES);
     /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
     if (s->settings.walks == WALK_FUZZING && s->tested.zeroes_for_calloc_only &&
         !s->settings.misuse)
-        sandbox_set_backing(s->memory, call->kind == OP_CALLOC ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
+        sandbox_set_backing(s->memory, op_is(call, ZEROES) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result = make_call(s, &adapted, source);
     if (s->role == ACTOR_TARGET) {
         tally_call(&status->tally, &adapted, &result);

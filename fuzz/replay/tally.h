@@ -1,16 +1,12 @@
 /* How much was judged. Plain data, so that it can lie in shared memory. */
 #pragma once
 
-#include "alloc/call.h"
-
-enum {
-    TALLIED_CALLS = OP_THREAD_EXIT + 1
-};
+#include "alloc/interface.h"
 
 typedef struct {
-    uint64_t made[TALLIED_CALLS], granted[TALLIED_CALLS]; /* by op_kind */
-    uint64_t served;                                      /* blocks of at least a byte */
-    uint64_t repeated;  /* calls after the first round of a repeat */
+    uint64_t made[OP_KINDS], granted[OP_KINDS]; /* by op_kind */
+    uint64_t served;                            /* blocks of at least a byte */
+    uint64_t repeated;                          /* calls after the first round of a repeat */
     uint64_t walks;     /* calls after which the allocator's invariants were checked */
     uint64_t lacked;    /* calls of a function that the target lacks: replaced, or left out */
     uint64_t unwatched; /* repeats whose growth was not judged */
@@ -27,7 +23,7 @@ static inline void tally_call(call_tally *t, const op *call, const call_result *
 
 static inline void tally_add(call_tally *to, const call_tally *from)
 {
-    for (size_t kind = 0; kind < TALLIED_CALLS; kind++) {
+    FOR_EACH_KIND (kind) {
         to->made[kind] += from->made[kind];
         to->granted[kind] += from->granted[kind];
     }
@@ -41,7 +37,7 @@ static inline void tally_add(call_tally *to, const call_tally *from)
 static inline uint64_t tally_total(const call_tally *t)
 {
     uint64_t total = 0;
-    for (size_t kind = 0; kind < TALLIED_CALLS; kind++)
+    FOR_EACH_KIND (kind)
         total += t->made[kind];
     return total;
 }

@@ -21,7 +21,7 @@ static uint64_t key_of_site(const char *location)
     return *location ? hash_bytes(location, strlen(location)) : EVERY_SITE;
 }
 
-bool tolerate(run_settings *settings, const finding *f, uint32_t kinds)
+bool tolerate(run_settings *settings, const finding *f, call_set kinds)
 {
     static const rule_id harmless[] = {RULE_MISALIGNED, RULE_CALLOC_NOT_ZERO,
                                        RULE_REALLOC_LOST_DATA, RULE_RESULT_CODE};
@@ -30,7 +30,7 @@ bool tolerate(run_settings *settings, const finding *f, uint32_t kinds)
         for (size_t i = 0; i < COUNT_OF(harmless); i++)
             is_harmless |= id == harmless[i];
         if (is_harmless && strcmp(CONTRACT_RULES[id].name, f->kind) == 0) {
-            settings->tolerated_calls[id] |= kinds;
+            set_join(&settings->tolerated_calls[id], &kinds);
             return true;
         }
     }

@@ -4,8 +4,8 @@
 #include "fuzz/targets/settings.h"
 #include "oracle/finding.h"
 
-/* For the calls whose bits are in `kinds`. False if a finding of this kind ends every run. */
-bool tolerate(run_settings *settings, const finding *f, uint32_t kinds);
+/* For those calls. False if a finding of this kind ends every run. */
+bool tolerate(run_settings *settings, const finding *f, call_set kinds);
 /* Makes UBSan's reports in this process follow the settings, which must outlive it. */
 void apply_to_sanitizer(const run_settings *settings);
 

@@ -1,24 +1,23 @@
 #include "fuzz/replay/unjudged.h"
 
-#include "base/bits.h"
+#include "base/memory.h"
 #include "base/raw.h"
 
 #define LARGEST_FILLED (256 * MIB)
 
-void make_unjudged_call(const allocfuzz_target *target, void *heap, op call, held_blocks *slots)
+void make_unjudged_call(const interface *calls, void *heap, op call, live_blocks *held)
 {
-    if (call.kind > OP_THREAD_EXIT || !target_adapt(target, &call))
+    if (op_does(&call, MISUSE) || !target_adapt(calls, &call) || !fit_call(held, &call).can_be_made)
         return;
     if (op_allocates(&call))
-        VECTOR_RESERVE(slots, (size_t)call.slot + 1);
-    bool has_source = call.source < slots->capacity;
-    held_block source = has_source ? slots->items[call.source] : (held_block){0};
-    call_result result = call_target(target, heap, &call, source.start, source.size);
+        VECTOR_RESERVE(held, (size_t)call.slot + 1);
+    block source = *block_in(held, call.source);
+    source = source.state == HOLDS_BLOCK ? source : (block){0};
+    call_result result = call_target(calls, heap, &call, &source);
+    block *made = apply_call(held, &call, result.block);
     size_t size = op_bytes(&call), kept = min_size(source.size, size);
-    if (has_source && (call.kind == OP_FREE || (op_resizes(&call) && (result.block || !size))))
-        slots->items[call.source] = (held_block){0};
-    if (op_allocates(&call) && (result.block || call.slot != call.source))
-        slots->items[call.slot] = (held_block){result.block, result.block ? size : 0};
-    if (result.block && size <= LARGEST_FILLED)
-        raw_fill((char *)result.block + kept, 1, size - kept);
+    if (made)
+        made->start = result.block;
+    if (made && size <= LARGEST_FILLED)
+        raw_fill(made->start + kept, 1, size - kept);
 }

@@ -99,9 +99,9 @@ static bool walk_all(session *s)
 /* Free chunks cost a walk as much as live ones, and there are never many more than the peak. */
 static bool can_afford_walk(session *s)
 {
-    const contract *c = &s->contract;
+    const hosted_contract *c = &s->contract;
     s->peak_blocks = max_size(s->peak_blocks, c->live.count);
-    size_t filled = min_size(c->live_bytes, c->live.count * c->terms.sampling.whole);
+    size_t filled = min_size(c->live_bytes, c->live.count * c->core.facts.sampling.whole);
     size_t cost = 16 + s->peak_blocks + filled / BYTES_PER_CREDIT;
     s->walk_credit += CREDIT_PER_CALL;
     if (s->walk_credit < cost)

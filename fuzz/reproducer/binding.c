@@ -1,7 +1,8 @@
 #include "fuzz/reproducer/binding.h"
 
 #include "alloc/mtpool/target.h"
-#include "fuzz/reproducer/fragments.h"
+#include "alloc/ptmalloc/target.h"
+#include "fuzz/reproducer/script.h"
 
 #include <string.h>
 
@@ -11,17 +12,19 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, bui
     *b = (binding){.settings = settings, .way = way};
     if (!settings->foreign.library[0]) {
         b->built_in = f && strcmp(f->culprit, "glibc") == 0 ? "glibc" : settings->target;
-        b->target = strcmp(b->built_in, "mtpool") == 0 ? &mtpool_target : NULL;
+        b->is_table = strcmp(b->built_in, "mtpool") == 0;
+        /* The others are preloaded, and have the calls that ptmalloc has. */
+        b->target = b->is_table ? &mtpool_target : &ptmalloc_target;
+        b->calls = interface_of_table(b->target);
+        b->start = b->is_table ? "start_table" : NULL;
     } else if ((b->foreign = foreign_open(&settings->foreign, settings->target, &why))) {
         b->target = &b->foreign->target;
+        b->calls = b->foreign->calls;
+        b->is_table = b->calls.take_handle;
+        b->start = b->foreign->loader->reproducer_start;
     } else {
         die("%s", why.text);
     }
-    b->min_alignment = b->target ? b->target->min_alignment : 0;
-    if (b->foreign ? b->foreign->kind == FOREIGN_HEADER : b->target != NULL)
-        b->fragments = 1U << FRAGMENT_REFUSAL | 1U << FRAGMENT_PUBLIC_HEADER | 1U << FRAGMENT_TABLE;
-    if (b->foreign && b->foreign->kind == FOREIGN_LAB)
-        b->fragments = 1U << FRAGMENT_REFUSAL | 1U << FRAGMENT_LAB;
 }
 
 void adapt_calls(const binding *b, trace *t)
@@ -29,71 +32,91 @@ void adapt_calls(const binding *b, trace *t)
     size_t kept = 0;
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
-        if (b->target && !b->target->thread_safe)
+        if (!b->target->thread_safe)
             call.thread = MAIN_THREAD;
-        bool is_moot = call.kind == OP_THREAD_EXIT && call.thread == MAIN_THREAD;
-        if (!is_moot && (!b->target || target_adapt(b->target, &call)))
+        bool is_moot = call.kind == OP_THREAD_EXIT
+                           ? call.thread == MAIN_THREAD
+                           : call.kind == OP_CONCURRENT && !b->target->thread_safe;
+        if (!is_moot && target_adapt(&b->calls, &call))
             t->items[kept++] = call;
     }
     t->count = kept;
 }
 
+/* The function or the field that takes the call, or NULL. */
+static const char *symbol_for(const binding *b, op_kind kind, const call_set *used)
+{
+    const char *symbol = b->is_table  ? field_for(b->target, kind)
+                         : b->foreign ? b->foreign->symbols[kind]
+                         : CALL_ROWS[kind].api == C_API && !is_wide(kind) ? op_kind_name(kind)
+                                                                          : NULL;
+    return set_has(used, kind) && symbol && *symbol ? symbol : NULL;
+}
+
 /* The label is the symbol whatever its name; a weak one lets the allocator be preloaded or linked.
- */
+ * A standard name is left to the headers, since the build may rename it. */
 static void declare(FILE *out, const char *name, const char *symbol)
 {
     fprintf(out, "void its_%s(void) __asm__(\"%s\") __attribute__((weak));\n", name, symbol);
 }
 
-static const char *symbol_for(const binding *b, op_kind kind, uint32_t used)
+static bool is_in_headers(const char *symbol, op_kind kind)
 {
-    const char *symbol = b->foreign ? b->foreign->symbols[kind] : op_kind_name(kind);
-    return used >> kind & 1 && *symbol ? symbol : NULL;
+    return !is_wide(kind) && strcmp(symbol, op_kind_name(kind)) == 0;
 }
 
-static void write_opening(FILE *out, const binding *b, uint32_t used)
+static void write_function(FILE *out, const binding *b, bool opens, const char *name,
+                           const char *symbol)
 {
-    const char *init = b->settings->foreign.init;
-    fprintf(out, "\n#include <dlfcn.h>\n\nstatic void bind_allocator(void)\n{\n"
-                 "    const char *path = getenv(\"ALLOCATOR\");\n"
-                 "    void *library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : NULL;\n"
-                 "    need_allocator(library != NULL);\n");
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
-        if (symbol_for(b, kind, used))
-            fprintf(out, "    api.%s = dlsym(library, \"%s\");\n", op_kind_name(kind),
-                    symbol_for(b, kind, used));
-    if (*init)
-        fprintf(out, "    ((void (*)(void))dlsym(library, \"%s\"))();\n", init);
-    fprintf(out, "}\n");
+    if (b->is_table)
+        fprintf(out, "(any_function *)table->%s", symbol);
+    else if (opens)
+        fprintf(out, "(any_function *)dlsym(library, \"%s\")", symbol);
+    else
+        fprintf(out, name ? "its_%s" : "(any_function *)%s", name ? name : symbol);
 }
 
-void write_binding(FILE *out, const binding *b, const trace *t)
+void write_binding(FILE *out, const binding *b, const call_set *used)
 {
-    if (b->fragments >> FRAGMENT_TABLE & 1)
-        return;
-    const char *init = b->foreign ? b->settings->foreign.init : "";
-    uint32_t used = 1U << OP_MALLOC | 1U << OP_FREE | 1U << OP_USABLE_SIZE;
-    for (size_t i = 0; i < t->count; i++)
-        used |= 1U << t->items[i].kind;
-    if (b->way.apart_from_libc && !b->settings->foreign.sources[0]) {
-        write_opening(out, b, used);
-        return;
-    }
-    fprintf(out, "\n");
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
-        if (symbol_for(b, kind, used) && strcmp(symbol_for(b, kind, used), op_kind_name(kind)) != 0)
-            declare(out, op_kind_name(kind), symbol_for(b, kind, used));
-    declare(out, "check", "allocfuzz_check_heap");
-    if (*init)
+    const char *init =
+                   b->foreign && b->foreign->loader->is_standard ? b->settings->foreign.init : "",
+               *symbol;
+    bool opens = b->way.apart_from_libc && !b->settings->foreign.sources[0],
+         links = !b->is_table && !opens;
+    fprintf(out, "\n#include <%s.h>\n\n", opens ? "dlfcn" : "malloc");
+    FOR_EACH_KIND (kind)
+        if (links && (symbol = symbol_for(b, kind, used)) && !is_in_headers(symbol, kind))
+            declare(out, constant_for(kind), symbol);
+    if (links)
+        declare(out, "check", "allocfuzz_check_heap");
+    if (links && *init)
         declare(out, "init", init);
-    fprintf(out, "\nstatic void bind_allocator(void)\n{\n    api.check_heap = its_check;\n");
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++) {
-        const char *name = op_kind_name(kind), *symbol = symbol_for(b, kind, used);
-        if (symbol)
-            fprintf(out, "    api.%s = %s%s;\n", name, strcmp(symbol, name) ? "(void *)its_" : "",
-                    name);
+    fprintf(out, "\nstatic void bind_allocator(void)\n{\n");
+    if (opens)
+        fprintf(out, "    const char *path = getenv(\"ALLOCATOR\");\n"
+                     "    void *library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : NULL;\n"
+                     "    need(library, \"ALLOCATOR names no library\");\n");
+    if (b->is_table)
+        fprintf(out, "    %s();\n", b->start);
+    FOR_EACH_KIND (kind) {
+        if (!(symbol = symbol_for(b, kind, used)))
+            continue;
+        fprintf(out, "    its_calls.functions[OP_%s] = ", constant_for(kind));
+        write_function(out, b, opens, is_in_headers(symbol, kind) ? NULL : constant_for(kind),
+                       symbol);
+        fprintf(out, ";\n");
     }
-    fprintf(out, "    need_allocator(api.malloc != NULL);\n%s%s}\n",
-            *init ? "    its_init();\n" : "",
-            b->foreign && b->foreign->kind == FOREIGN_LAB ? "    start_lab();\n" : "");
+    fprintf(out,
+            "%s%s    need(its_calls.functions[OP_MALLOC], \"the allocator is neither linked in nor "
+            "preloaded\");\n",
+            b->calls.cannot_free_null ? "    its_calls.cannot_free_null = true;\n" : "",
+            links ? "    hooks.check_heap = its_check;\n" : "");
+    if (*init) {
+        fprintf(out, "    (");
+        write_function(out, b, opens, "init", init);
+        fprintf(out, ")();\n");
+    }
+    if (b->start && !b->is_table)
+        fprintf(out, "    %s();\n", b->start);
+    fprintf(out, "}\n");
 }

@@ -16,10 +16,11 @@ typedef struct {
     const run_settings *settings;
     const char *built_in; /* the allocator to blame, unless it is foreign */
     build_way way;
-    const foreign *foreign;         /* NULL for an allocator of ours */
-    const allocfuzz_target *target; /* NULL where every call may be made */
-    size_t min_alignment;
-    unsigned fragments; /* that it needs */
+    const foreign *foreign; /* NULL for an allocator of ours */
+    const allocfuzz_target *target;
+    interface calls;
+    const char *start; /* the runtime's function that sets the allocator up, or NULL */
+    bool is_table;
 } binding;
 
 /* `f` may be NULL. */
@@ -27,5 +28,5 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, bui
 /* Leaves only calls that the target itself defines. */
 void adapt_calls(const binding *b, trace *t);
 
-/* The function `bind_allocator`, which fills in the runtime's `api` for these calls. */
-void write_binding(FILE *out, const binding *b, const trace *t);
+/* The function `bind_allocator`, which fills in the runtime's interface for these calls. */
+void write_binding(FILE *out, const binding *b, const call_set *used);

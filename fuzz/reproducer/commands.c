@@ -60,8 +60,9 @@ static void write_flag(FILE *out, const char *previous, const char *word)
 /* A sanitizer's runtime calls malloc before instrumented code can run, so it must keep its own. */
 static void rename_standard_calls(FILE *out, const foreign *f)
 {
-    for (op_kind kind = OP_MALLOC; kind <= OP_MALLOPT; kind++)
-        if (elf_definition(&f->file, op_kind_name(kind)))
+    FOR_EACH_KIND (kind)
+        if (CALL_ROWS[kind].api == C_API && !is_wide(kind) &&
+            elf_definition(&f->file, op_kind_name(kind)))
             fprintf(out, " -D%s=own_%s", op_kind_name(kind), op_kind_name(kind));
 }
 
@@ -91,7 +92,7 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
     bind_target(&b, settings, f, ways[0]);
     if (has_sources)
         ways[count++] = (build_way){true, false};
-    if (b.foreign && b.foreign->kind == FOREIGN_PLAIN && may_stand_apart &&
+    if (b.foreign && b.foreign->loader->is_standard && may_stand_apart &&
         (has_sources || !has_refusals(t)))
         ways[count++] = (build_way){has_sources, true};
     return count;
@@ -120,7 +121,7 @@ static void write_library(FILE *build, FILE *run, const binding *b)
         write_word(run, "ALLOCATOR=", spec->library);
     } else {
         char *libraries = new_text("%s%s", spec->library, b->foreign->links.providers);
-        fprintf(build, " repro.c%s", b->foreign->kind == FOREIGN_LAB ? " -rdynamic" : "");
+        fprintf(build, " repro.c%s", b->start && !b->is_table ? " -rdynamic" : "");
         write_word(run, "LD_PRELOAD=", libraries);
         free(libraries);
     }

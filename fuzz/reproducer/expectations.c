@@ -1,7 +1,5 @@
 #include "fuzz/reproducer/expectations.h"
 
-#include "trace/write.h"
-
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,7 +11,7 @@ enum {
 bool can_expect_placement(const trace *t)
 {
     for (size_t i = 0; i < t->count; i++)
-        if (t->items[i].thread != MAIN_THREAD || t->items[i].kind >= OP_MISUSE_FREE)
+        if (t->items[i].thread != MAIN_THREAD || row_of(&t->items[i])->api != C_API)
             return false;
     return true;
 }
@@ -54,19 +52,25 @@ static size_t break_of(predictor *model)
     return (size_t)system->sbrk(system, 0) - (size_t)system->origin;
 }
 
-void write_expectations(FILE *out, predictor *model, const op *call)
+static size_t expect(FILE *out, bool applies, const char *what, size_t value)
+{
+    if (applies)
+        fprintf(out, " \\\n        EXPECT(%s, %#zx)", what, value);
+    return applies;
+}
+
+size_t write_expectations(FILE *out, predictor *model, const op *call)
 {
     size_t old_break = break_of(model);
     outcome result = predictor_follow(model, call);
-    op_text name = slot_name(call->slot, NULL);
     /* A mapping's address is the kernel's choice, and an aligned block's size depends on it. */
-    if (result.offset < SANDBOX_REGION)
-        fprintf(out, "    expect_at(%s, %#zx, %zu);\n", name.text, result.offset, result.usable);
-    else if (result.offset != NO_BLOCK && !op_resizes(call) &&
-             !(op_has_alignment(call) && call->arg > PAGE))
-        fprintf(out, "    expect_usable(%s, %zu);\n", name.text, result.usable);
-    if (call->kind == OP_TRIM || call->kind == OP_MALLOPT)
-        fprintf(out, "    expect_result(%d);\n", result.code);
-    if (break_of(model) != old_break || call->kind == OP_FREE || call->kind == OP_TRIM)
-        fprintf(out, "    expect_break(%#zx);\n", break_of(model));
+    bool is_in_break = result.offset < SANDBOX_REGION;
+    bool has_known_size =
+        is_in_break || (result.offset != NO_BLOCK && !op_resizes(call) && call->alignment <= PAGE);
+    size_t count = expect(out, has_known_size, "USABLE_SIZE", result.usable);
+    count += expect(out, is_in_break, "PLACE", result.offset);
+    count += expect(out, op_does(call, NUDGE), "RESULT", (size_t)result.code);
+    return count +
+           expect(out, break_of(model) != old_break || op_does(call, GIVE) || call->kind == OP_TRIM,
+                  "BREAK", break_of(model));
 }

@@ -11,5 +11,6 @@ bool can_expect_placement(const trace *t);
 /* Appends calls that take every chunk out of the model's bins, in an order that tells them apart.
  */
 void append_draining_calls(trace *t, predictor *model);
-/* Runs the call on the model, and writes the checks that hold a program to the result. */
-void write_expectations(FILE *out, predictor *model, const op *call);
+/* Runs the call on the model, and writes the checks that hold a program to the result. Returns
+ * their number. */
+size_t write_expectations(FILE *out, predictor *model, const op *call);

@@ -1,26 +1,16 @@
-/* The files of runtime/, which are built into the program as text. */
+/* The source files that reproducers carry. They are built into the program as text. */
 #pragma once
+
+#include "trace/kinds.h"
 
 #include <stdio.h>
 
-typedef enum {
-    FRAGMENT_CHECKS,
-    FRAGMENT_CALLOC,
-    FRAGMENT_REALLOC,
-    FRAGMENT_ALIGNED,
-    FRAGMENT_TUNING,
-    FRAGMENT_PLACEMENT,
-    FRAGMENT_THREADS,
-    FRAGMENT_REFUSAL,
-    FRAGMENT_CONCURRENT,
-    FRAGMENT_GROWTH,
-    FRAGMENT_ATTEMPTS,
-    FRAGMENT_PUBLIC_HEADER,
-    FRAGMENT_TABLE,
-    FRAGMENT_LAB,
-    FRAGMENT_UNDEFINED,
-    FRAGMENTS,
-} fragment;
+/* Beside what every reproducer has. */
+typedef struct {
+    call_set rows;                        /* of the table of calls */
+    bool result_codes, choices, contents; /* judges */
+    bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined;
+    const char *start; /* a loader's, or NULL */
+} needs;
 
-/* Writes those whose bits are set, without the lines that tie them to each other. */
-void write_fragments(FILE *out, unsigned wanted);
+void write_fragments(FILE *out, const needs *wanted);

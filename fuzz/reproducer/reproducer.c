@@ -22,39 +22,46 @@ typedef struct {
     trace calls;
     binding binding;
     predictor *model; /* NULL unless addresses are checked */
-    size_t slots, threads;
-    unsigned fragments;
+    size_t slots, threads, steps;
+    needs needs;
 } writer;
 
-static unsigned fragment_for(const op *call)
+/* A call may be mended into the usual one for its block. */
+static void need_row(needs *n, op_kind kind)
 {
-    if (call->kind == OP_CALLOC)
-        return FRAGMENT_CALLOC;
-    if (op_resizes(call))
-        return FRAGMENT_REALLOC;
-    if (call->kind >= OP_MEMALIGN && call->kind <= OP_PVALLOC)
-        return FRAGMENT_ALIGNED;
-    if (call->kind >= OP_USABLE_SIZE && call->kind <= OP_MALLOPT)
-        return FRAGMENT_TUNING;
-    if (call->kind == OP_FAIL_SYSTEM || call->kind == OP_HEAP_LIMIT)
-        return FRAGMENT_REFUSAL;
-    return call->kind == OP_CONCURRENT ? FRAGMENT_CONCURRENT : FRAGMENT_CHECKS;
+    const op_kind usual[] = {kind, usual_call(GIVE, CALL_ROWS[kind].makes),
+                             usual_call(MEASURE, CALL_ROWS[kind].makes)};
+    for (size_t i = 0; i < COUNT_OF(usual); i++)
+        if (usual[i] < OP_KINDS)
+            set_add(&n->rows, usual[i]);
 }
 
-static void take_stock(writer *w)
+static void take_stock(writer *w, const finding *f)
 {
-    w->fragments = 1U << FRAGMENT_CHECKS | w->binding.fragments;
-    w->slots = 1;
+    static const op_kind named_in_the_runtime[] = {OP_MALLOC, OP_ALIGNED_ALLOC, OP_THREAD_EXIT,
+                                                   OP_FAIL_SYSTEM, OP_HEAP_LIMIT};
+    needs *n = &w->needs;
+    for (size_t i = 0; i < COUNT_OF(named_in_the_runtime); i++)
+        need_row(n, named_in_the_runtime[i]);
+    w->slots = w->threads = 1;
     for (const op *call = w->calls.items; call < w->calls.items + w->calls.count; call++) {
-        w->fragments |= 1U << fragment_for(call);
+        need_row(n, call->kind);
+        n->result_codes |= op_has(call, 'r');
+        n->contents |= op_resizes(call) || op_is(call, ZEROES);
+        n->misuse |= op_does(call, MISUSE);
         w->threads = max_size(w->threads, call->thread);
         if (call->slot != NO_SLOT)
             w->slots = max_size(w->slots, (size_t)call->slot + 1);
     }
-    if (w->threads > MAIN_THREAD || trace_is_concurrent(&w->calls))
-        w->fragments |= 1U << FRAGMENT_THREADS;
-    if (w->model)
-        w->fragments |= 1U << FRAGMENT_TUNING | 1U << FRAGMENT_PLACEMENT;
+    n->start = w->binding.start;
+    n->choices = f && is_deviation(f->kind);
+    n->growth = f && is_growth(f->kind) &&
+                trace_mode_index(w->calls.items, w->calls.count) + 1 < w->calls.count;
+    n->undefined = f && strcmp(f->kind, "undefined-behaviour") == 0;
+    n->placement = w->model;
+    n->refusals = n->start || has_refusals(&w->calls);
+    n->at_once = trace_is_concurrent(&w->calls);
+    n->threads = n->at_once || w->threads > MAIN_THREAD;
 }
 
 /* A backslash or its trigraph at the end of a line would join the next line to the comment. */
@@ -84,7 +91,7 @@ static int seconds_to_hang(const run_settings *settings, const trace *t)
     return (int)(seconds + 0.99);
 }
 
-static void write_preamble(const writer *w, const trace *t, const finding *f)
+static void write_heading(const writer *w, const trace *t, const finding *f)
 {
     char *text = NULL;
     size_t size;
@@ -94,45 +101,61 @@ static void write_preamble(const writer *w, const trace *t, const finding *f)
     else
         fprintf(comment, "A trace of %zu calls, with the allocator's contract checked.\n",
                 t->count);
-    fprintf(comment, "\nIt exits with 0 on a sound allocator. The calls are at the end.\n");
+    fprintf(comment, "\nIt exits with 0 on a sound allocator. Its calls come first, and then the "
+                     "code that makes and judges them.\n");
     commands usage = commands_for(&w->binding, f, t);
     fprintf(comment, "  %s\n  %s\n", usage.build, usage.run);
     commands_free(&usage);
     fclose(comment);
     write_comment(w->out, text);
     free(text);
-    fprintf(
-        w->out,
-        "\n#define _GNU_SOURCE 1\n#define FINDING \"%s\"\n#define BLOCKS %zu\n#define THREADS %zu\n"
-        "#define CALLS %zu\n#define MIN_ALIGNMENT %zu\n#define HANG_SECONDS %d\n",
-        f ? f->kind : "", w->slots, w->threads + 1, w->calls.count + 1, w->binding.min_alignment,
-        f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
+}
+
+static void write_settings(const writer *w, const trace *t, const finding *f)
+{
+    const foreign *other = w->binding.foreign;
+    fprintf(w->out,
+            "\n#define FINDING %u /* the rule's place in rule_id */\n#define BLOCKS %zu\n#define "
+            "THREADS %zu\n"
+            "#define MIN_ALIGNMENT %zu\n#define SETS_ERRNO %d\n#define HANG_SECONDS %d\n",
+            rule_named(f ? f->kind : ""), w->slots, w->threads + 1,
+            other || w->binding.is_table ? w->binding.target->min_alignment : 0,
+            !other || other->loader->is_standard,
+            f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
+    if (w->needs.misuse)
+        fprintf(w->out, "#define MISUSE_MUST_BE_STOPPED %d\n",
+                f && strcmp(f->kind, "misuse-not-stopped") == 0);
     if (f && goes_by(f, "memory-hog"))
         fprintf(w->out, "#define MOST_RESIDENT_KIB %zu\n",
                 (w->binding.settings->memory_limit + bytes_asked(t)) / KIB);
     const foreign_spec *spec = &w->binding.settings->foreign;
-    if (w->fragments >> FRAGMENT_LAB & 1)
+    if (w->needs.start && !w->binding.is_table)
         fprintf(w->out,
                 "#define LAB_SBRK_TAKES_INT %d\n#define LAB_CHECK_HAS_RESULT %d\n#define "
                 "LAB_IS_32_BIT %d\n",
                 spec->lab_sbrk_takes_int, spec->lab_check_has_result, spec->lab_is_32_bit);
+    fprintf(w->out, "\n#define _GNU_SOURCE 1\n#define SHARED static\n#define SHARED_DATA "
+                    "static\n#define WIDEST_VECTORS\n"
+                    "#pragma GCC diagnostic ignored \"-Wunused-function\"\n#pragma GCC diagnostic "
+                    "ignored \"-Wunused-parameter\"\n"
+                    "#pragma GCC diagnostic ignored \"-Wunused-variable\"\n");
 }
 
 static void write_names(const writer *w)
 {
-    fprintf(w->out, "\nenum {");
+    fprintf(w->out, "\nenum {\n    NO_BLOCK,");
     for (size_t slot = 0; slot < w->slots; slot++)
         fprintf(w->out, "%s%s,", slot % NAMES_PER_LINE ? " " : "\n    ",
                 slot_name((uint32_t)slot, NULL).text);
-    fprintf(w->out, "\n};\n");
+    fprintf(w->out, "\n};\n\nstatic const step all_steps[] = {THE_CALLS {.text = NULL}};\n");
 }
 
 static size_t largest_alignment(const trace *t)
 {
     size_t largest = PAGE;
     for (const op *call = t->items; call < t->items + t->count; call++)
-        if (op_has_alignment(call) && call->arg <= 256 * MIB)
-            largest = max_size(largest, (size_t)1 << bit_width(max_size(call->arg, 1) - 1));
+        if (call->alignment <= 256 * MIB)
+            largest = max_size(largest, (size_t)1 << bit_width(max_size(call->alignment, 1) - 1));
     return largest;
 }
 
@@ -147,6 +170,29 @@ static size_t processes_to_try(const writer *w, const failure_to_show *shown)
                     shown->finding && w->binding.foreign && is_quick ? SPARE_ATTEMPTS : 1);
 }
 
+static void write_all_calls(const writer *w, const failure_to_show *shown)
+{
+    const trace *t = &w->calls;
+    size_t mode = trace_mode_index(t->items, t->count),
+           rounds = mode < t->count ? t->items[mode].size : 0;
+    size_t most_rounds = shown->finding && mode + 1 < t->count
+                             ? 2 * shown->repeated_calls / (t->count - mode - 1) + 2 * rounds
+                             : rounds;
+    fprintf(w->out, "\nstatic void all_calls(void)\n{\n    run_in_order(0, %zu);\n",
+            mode < t->count ? mode : w->steps);
+    if (w->needs.at_once)
+        fprintf(w->out, "    run_at_once(%zu, %zu);\n", mode + 1, w->steps);
+    else if (w->needs.growth)
+        fprintf(w->out, "    repeat_until_settled(%zu, %zu, %zu, %zu, %zu);\n", mode + 1, w->steps,
+                rounds, most_rounds, growth_allowance(w->binding.settings, bytes_asked(t)));
+    else if (mode < t->count)
+        fprintf(
+            w->out,
+            "    for (size_t round = 0; round < %zu; round++)\n        run_and_free(%zu, %zu);\n",
+            most_rounds, mode + 1, w->steps);
+    fprintf(w->out, "    check_all();\n}\n");
+}
+
 static void write_main(const writer *w, const failure_to_show *shown)
 {
     bool races = shown->finding && trace_is_concurrent(&w->calls);
@@ -154,28 +200,14 @@ static void write_main(const writer *w, const failure_to_show *shown)
     fprintf(w->out, "\nint main(int argc, char **argv)\n{\n    bind_allocator();\n");
     if (w->model)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
-    const char *verdict = w->fragments >> FRAGMENT_UNDEFINED & 1
-                              ? "    if (has_been_undefined)\n        _exit(1);\n"
-                              : "";
-    fprintf(w->out, "    begin(argc, argv);\n    all_calls();\n%s", verdict);
+    const char *verdict =
+        w->needs.undefined ? "    if (has_been_undefined)\n        _exit(1);\n" : "";
+    fprintf(w->out, "    begin(all_steps, argc, argv);\n    all_calls();\n%s", verdict);
     if (processes > 1)
         fprintf(w->out, "    start_again(argc, argv, %zu);\n", processes);
     if (races)
         fprintf(w->out, "    repeat_in_this_process(all_calls);\n%s", verdict);
     fprintf(w->out, "    _exit(0);\n}\n");
-}
-
-static script plan_script(const writer *w, const failure_to_show *shown)
-{
-    const trace *t = &w->calls;
-    script s = {w->out, t, w->model, 0, 0};
-    size_t mode = trace_mode_index(t->items, t->count);
-    if (!shown->finding || mode + 1 >= t->count || t->items[mode].kind != OP_REPEAT)
-        return s;
-    s.growth_rounds = 2 * shown->repeated_calls / (t->count - mode - 1) + 2 * t->items[mode].size;
-    if (is_growth(shown->finding->kind))
-        s.growth_allowance = growth_allowance(w->binding.settings, bytes_asked(t));
-    return s;
 }
 
 void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
@@ -186,22 +218,19 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     bind_target(&w.binding, settings, f, shown->way);
     trace_copy(&w.calls, t);
     adapt_calls(&w.binding, &w.calls);
-    if (f && f->judge != BY_CONTRACT && can_expect_placement(t) &&
+    if (f && f->judge != BY_CONTRACT && can_expect_placement(&w.calls) &&
         (settings->glibc_standing == GLIBC_MATCHED || strcmp(f->culprit, "glibc") != 0) &&
         (w.model = model_for(settings)))
         append_draining_calls(&w.calls, w.model);
-    take_stock(&w);
-    script calls = plan_script(&w, shown);
-    w.fragments |= (unsigned)(calls.growth_allowance != 0) << FRAGMENT_GROWTH |
-                   (unsigned)(processes_to_try(&w, shown) > 1 || trace_is_concurrent(t))
-                       << FRAGMENT_ATTEMPTS;
-    if (f && strcmp(f->kind, "undefined-behaviour") == 0)
-        w.fragments |= 1U << FRAGMENT_UNDEFINED;
-    write_preamble(&w, t, f);
-    write_fragments(out, w.fragments);
-    write_binding(out, &w.binding, &w.calls);
+    take_stock(&w, f);
+    w.needs.attempts = processes_to_try(&w, shown) > 1;
+    write_heading(&w, t, f);
+    w.steps = write_script(out, &w.calls, w.model);
+    write_settings(&w, t, f);
+    write_fragments(out, &w.needs);
+    write_binding(out, &w.binding, &w.needs.rows);
     write_names(&w);
-    write_script(&calls);
+    write_all_calls(&w, shown);
     write_main(&w, shown);
     if (w.model)
         w.model->close(w.model);

@@ -1,4 +1,4 @@
-/* The part of a reproducer that makes the trace's calls. */
+/* The part of a reproducer that lists the trace's calls. */
 #pragma once
 
 #include "oracle/predictor.h"
@@ -6,13 +6,8 @@
 
 #include <stdio.h>
 
-typedef struct {
-    FILE *out;
-    const trace *calls;
-    predictor *model;     /* NULL unless addresses are checked */
-    size_t growth_rounds; /* for a finding of growth: how long to go on; else 0 */
-    size_t growth_allowance;
-} script;
-
-/* Writes the function `all_calls`, and those that it needs. */
-void write_script(const script *s);
+/* Writes the macro THE_CALLS, and returns its number of steps. With a model, those include checks
+ * of each result. */
+size_t write_script(FILE *out, const trace *calls, predictor *model);
+/* The kind's constant, without its OP_. */
+const char *constant_for(op_kind kind);

@@ -22,7 +22,7 @@ void report_target(const runner *r)
 {
     const foreign *f = r->session->tested.foreign;
     path_list names = {0};
-    for (size_t kind = 0; kind < NAMED_CALLS; kind++)
+    FOR_EACH_KIND (kind)
         if (f->symbols[kind][0])
             add_word(&names, "%s", f->symbols[kind]);
     list_names("traces call ", &names);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "alloc/foreign/spec.h"
-#include "oracle/contract/rules.h"
+#include "oracle/rules.h"
 #include "trace/tunables.h"
 
 #include <limits.h>
@@ -65,7 +65,7 @@ typedef struct {
     size_t memory_limit;
 
     /* What a run goes on past; see tolerance.h. These come last. */
-    uint32_t tolerated_calls[RULES];
+    call_set tolerated_calls[RULES];
     uint64_t tolerated_sites[32];
     size_t tolerated_site_count;
 } run_settings;

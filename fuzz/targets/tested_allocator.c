@@ -136,6 +136,19 @@ bool has_source_code(const run_settings *settings)
            (is_built_in(settings->target) && strcmp(settings->target, "glibc") != 0);
 }
 
+const interface *lasting_interface(const allocfuzz_target *table)
+{
+    interface *calls = new_zeroed(1, sizeof *calls);
+    *calls = interface_of_table(table);
+    return calls;
+}
+
+bool tested_offers(const tested_allocator *s, op_kind kind)
+{
+    return kind == OP_THREAD_EXIT || kind == OP_CONCURRENT ? s->target->thread_safe
+                                                           : target_offers(s->calls, kind);
+}
+
 static bool open_built_in(tested_allocator *s, const built_in *known, const run_settings *settings,
                           failure *why)
 {
@@ -145,11 +158,10 @@ static bool open_built_in(tested_allocator *s, const built_in *known, const run_
         .resettable = true,
         .zeroes_for_calloc_only = true,
         .takes_heap_limit = true,
-        .terms = {.sets_errno = true,
-                  .poisons = !settings->misuse,
-                  .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
+        .facts = {.sets_errno = true, .sampling = {.whole = 4 * KIB, .ends = 512, .samples = 4}},
+        .terms.poisons = !settings->misuse,
     };
-    return known->open(s, settings, why);
+    return known->open(s, settings, why) && (s->calls = lasting_interface(s->target));
 }
 
 /* It has no other judge, so more of each block is filled. It may read live blocks as it likes. */
@@ -158,18 +170,17 @@ static bool open_foreign(tested_allocator *s, const run_settings *settings, fail
     const foreign *f = foreign_open(&settings->foreign, settings->target, why);
     if (!f)
         return false;
-    bool has_pool = f->target.pool_size,
-         is_in_sandbox = has_pool || (f->kind == FOREIGN_LAB && f->asks_the_system);
     *s = (tested_allocator){
+        .calls = &f->calls,
         .target = &f->target,
         .name = base_name(f->target.name),
-        .sandboxed = is_in_sandbox,
+        .sandboxed = f->is_in_sandbox,
         .resettable = f->is_resettable,
-        .takes_heap_limit = f->is_resettable && !has_pool,
+        .takes_heap_limit = f->is_resettable && !f->target.pool_size,
         .foreign = f,
-        .terms = {.sets_errno = f->kind == FOREIGN_PLAIN,
-                  .has_other_memory = !is_in_sandbox,
+        .facts = {.sets_errno = f->loader->is_standard,
                   .sampling = {.whole = 16 * KIB, .ends = 4 * KIB, .samples = 16}},
+        .terms.has_other_memory = !f->is_in_sandbox,
     };
     return true;
 }
@@ -198,11 +209,8 @@ void tested_allocator_close(tested_allocator *s)
 
 static void describe_built_in(const built_in *known, profile *p)
 {
-    *p = (profile){.offered = (2U << OP_THREAD_EXIT) - 1,
-                   .threads = true,
-                   .refusals = true,
-                   .max_heap = FUZZING_MAX_HEAP,
-                   .policy = known->policy};
+    *p = (profile){
+        .threads = true, .refusals = true, .max_heap = FUZZING_MAX_HEAP, .policy = known->policy};
     for (const size_t *size = known->boundaries; *size; size++)
         profile_add_boundary(p, *size - sizeof(size_t));
 }
@@ -210,15 +218,17 @@ static void describe_built_in(const built_in *known, profile *p)
 void glibc_profile(profile *p)
 {
     describe_built_in(built_in_named("glibc"), p);
+    FOR_EACH_KIND (kind)
+        if (!is_wide(kind))
+            set_add(&p->offered, kind);
 }
 
 void tested_allocator_profile(const tested_allocator *s, const run_settings *settings, profile *p)
 {
     if (s->foreign)
-        *p = (profile){.offered = (2U << OP_THREAD_EXIT) - 1,
-                       .refusals = s->foreign->asks_the_system,
+        *p = (profile){.refusals = s->foreign->asks_the_system,
 
-                       .only_valid_alignments = s->foreign->kind == FOREIGN_HEADER,
+                       .only_valid_alignments = s->foreign->loader->is_described,
                        .max_heap = s->takes_heap_limit ? FUZZING_MAX_HEAP : 0,
                        .pool_size = s->target->pool_size};
     else
@@ -229,8 +239,11 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
     p->repeats = true;
     p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;
-    for (op_kind kind = 0; kind <= OP_THREAD_EXIT; kind++)
-        p->offered &=
-            ~((uint32_t)((kind != OP_REALLOC || s->foreign) && !target_offers(s->target, kind))
-              << kind);
+    FOR_EACH_KIND (kind) {
+        /* A built-in pool has one free, which is told the size anyway. */
+        bool is_second_name = !s->foreign && kind != OP_FREE &&
+                              s->calls->functions[kind] == s->calls->functions[OP_FREE];
+        if ((tested_offers(s, kind) && !is_second_name) || (kind == OP_REALLOC && !s->foreign))
+            set_add(&p->offered, kind);
+    }
 }

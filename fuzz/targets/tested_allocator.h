@@ -5,12 +5,13 @@
 #include "fuzz/mutate/profile.h"
 #include "fuzz/targets/settings.h"
 #include "oracle/agreement.h"
-#include "oracle/contract/contract.h"
+#include "oracle/hosted_contract.h"
 
 #include "base/error.h"
 
 typedef struct {
     const allocfuzz_target *target;
+    const interface *calls;
     const char *name;
     bool sandboxed;              /* every block must come from the sandbox */
     bool resettable;             /* `create` gives an empty heap, whatever came before */
@@ -20,6 +21,7 @@ typedef struct {
     predictor *compared_glibc;                  /* a glibc to list differences from, or NULL */
     struct mallinfo2 (*statistics)(void *heap); /* or NULL */
     void (*tune)(void *heap, tunable which, size_t value); /* or NULL */
+    target_facts facts;
     contract_terms terms;
     predictor *predictors[MAX_PREDICTORS];
     size_t predictor_count;
@@ -29,6 +31,11 @@ typedef struct {
 
 bool tested_allocator_open(tested_allocator *s, const run_settings *settings, failure *why);
 void tested_allocator_close(tested_allocator *s);
+
+/* Beside its functions, this tells whether it takes threads. */
+bool tested_offers(const tested_allocator *s, op_kind kind);
+/* Of a built-in allocator's table. It lasts as long as the process. */
+const interface *lasting_interface(const allocfuzz_target *table);
 
 /* Those that are findings under these settings. */
 rule_set denied_deviations(const run_settings *settings);

@@ -1,88 +1,74 @@
-/* The contract: what any allocator owes its callers, judged from the outside. */
+/* The contract: what any allocator owes its callers, judged from the outside.
+ *
+ * This folder needs no library. The very same source judges in the harness and in each reproducer,
+ * and takes its widths from the compiler that builds it. host.h lists what it needs from them. */
 #pragma once
 
 #include "alloc/call.h"
-#include "oracle/contract/extents.h"
 #include "oracle/contract/pattern.h"
-#include "oracle/contract/rules.h"
-#include "oracle/finding.h"
 
 typedef enum {
-    HOLDS_NULL,
-    HOLDS_BLOCK,
-    HELD_BLOCK, /* freed, or moved by realloc; `start` is what it was */
-} slot_state;
+    /* Violations break what every caller relies on. */
+    RULE_OVERLAP,
+    RULE_MISALIGNED,
+    RULE_USABLE_TOO_SMALL,
+    RULE_USABLE_TOO_LARGE,
+    RULE_USABLE_SHRANK,
+    RULE_OUTSIDE_HEAP,
+    RULE_BLOCK_CHANGED,
+    RULE_CALLOC_NOT_ZERO,
+    RULE_REALLOC_LOST_DATA,
+    RULE_FAILED_REALLOC_DAMAGED,
+    RULE_IMPOSSIBLE_SIZE,
+    RULE_RESULT_CODE,
+    RULE_UNBOUNDED_GROWTH,
+    /* Deviations are choices on which real allocators differ. */
+    FIRST_DEVIATION,
+    DEVIATION_ERRNO = FIRST_DEVIATION,
+    DEVIATION_SMALL_ALIGNMENT,
+    DEVIATION_ZERO_SIZE_NULL,
+    DEVIATION_REALLOC_ZERO_BLOCK,
+    DEVIATION_ODD_ALIGNMENT_REFUSED,
+    DEVIATION_ODD_ALIGNMENT_NOT_ROUNDED,
+    DEVIATION_ALIGNED_SIZE_REFUSED,
+    DEVIATION_HUGE_ALIGNMENT_INVALID,
+    DEVIATION_RESULT_WRITTEN,
+    DEVIATION_SLACK_LOST,
+    DEVIATION_ODD_ALIGNMENT_GRANTED,
+    DEVIATION_FREE_ERRNO,
+    DEVIATION_REALLOC_NULL_ZERO,
+    DEVIATION_REALLOC_ZERO_KEEPS,
+    DEVIATION_ADDRESS_GROWTH,
+    RULES,
+    DEVIATIONS = RULES - FIRST_DEVIATION,
+} rule_id;
 
-typedef struct {
-    char *start;
-    size_t size; /* asked for */
-    size_t usable;
-    uint64_t born; /* the call that returned it */
-    uint32_t ended_on_line;
-    slot_state state;
-} block;
+/* No process has this much address space. */
+#define BEYOND_ANY_MEMORY (sizeof(size_t) > 4 ? SIZE_MAX / 256 + 1 : SIZE_MAX - PAGE)
+#define MAX_ALIGN _Alignof(max_align_t)
 
-/* The first sighting of a deviation. */
-typedef struct {
-    char example[200]; /* empty if there is none */
-    op call;
-    unsigned false_leads; /* results that looked like it, and had another cause */
-} sighting;
-
-typedef struct {
-    sighting of[DEVIATIONS]; /* by rule, from FIRST_DEVIATION on */
-} deviation_log;
-
-/* Whether the allocator would refuse the last call again, and then grant `control`. */
-typedef bool control_call(void *context, op refused, op control);
-
+/* What is known of the allocator. */
 typedef struct {
     size_t min_alignment; /* 0: what C asks */
     bool sets_errno;      /* only the standard interface is expected to */
-    rule_set denied;      /* the deviations that are findings */
-    bool poisons;         /* tells ASan that the allocator may not touch live blocks */
     sampling sampling;
-    allocfuzz_system *system;  /* that all blocks must come from, or NULL */
-    bool has_other_memory;     /* so only a block in that system's address space must be held */
-    const uint32_t *tolerated; /* or NULL; by rule, a bit for each kind of call that may break it */
-    deviation_log *deviations;
-    control_call *would_grant; /* tells why a call failed; NULL where that cannot be asked */
-    void *control_context;
-} contract_terms;
+} target_facts;
 
 typedef struct {
-    contract_terms terms;
-    VECTOR(block) slots;
-    extents live;
-    size_t live_bytes;
-    bool ignores_overlaps;
+    target_facts facts;
+    live_blocks held;
     size_t widest_posix_alignment; /* that posix_memalign has granted */
-    finding *found;
 } contract;
 
-/* Judges return false after filling in the contract's `found`. A call goes through three steps. */
+/* A judge returns false when the run must end. A call goes through three steps. */
 
 /* Before the call: its source is whole, and is handed over to the allocator. */
-bool contract_before(contract *c, const op *call);
+SHARED bool contract_before(contract *c, const op *call);
 /* After it: the result is right. Writes nothing to the heap. `number` counts calls from 1. */
-bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number);
+SHARED bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number);
 /* Then the new block is filled. */
-void contract_fill(contract *c, const op *call);
+SHARED void contract_fill(contract *c, const op *call);
 
-/* For a handler of SIGSEGV: if this thread was reading or writing a block for a contract, fills in
- * `f` with what the fault says of the allocator, and returns true. */
-bool contract_explain_fault(const void *address, finding *f);
-
-/* Every live block is whole. */
-bool contract_check_all(contract *c);
-/* In between, copies of the contract may judge calls on different slots at once, if those slots
- * exist already. Resuming judges the overlaps of the blocks that are live by then. */
-void contract_suspend_overlaps(contract *c);
-bool contract_resume_overlaps(contract *c);
-/* Forgets every block. */
-void contract_reset(contract *c);
-void contract_free(contract *c);
-
-const block *contract_slot(const contract *c, uint32_t slot);
-/* An address as reports give it: from the heap's start where there is one. */
-size_t contract_offset(const contract *c, const void *address);
+/* The block lies in the heap, and apart from all others. From now on it counts as live. */
+SHARED bool contract_admit(contract *c, uint32_t slot);
+SHARED bool contract_check_block(contract *c, const block *b);

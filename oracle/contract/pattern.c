@@ -1,7 +1,5 @@
 #include "oracle/contract/pattern.h"
 
-#include "base/bits.h"
-
 /* Word i of a block is seed + i * STEP with some bits forced, so any word can be made on its own.
  */
 #define STEP 0x9e3779b97f4a7c18U
@@ -18,7 +16,9 @@ enum {
 typedef uint64_t word __attribute__((aligned(1), may_alias));
 typedef uint64_t lanes __attribute__((vector_size(STRIDE), aligned(1), may_alias));
 
+#ifndef WIDEST_VECTORS
 #define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#endif
 
 static inline uint64_t cleared_bits(uint64_t seed)
 {

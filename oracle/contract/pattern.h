@@ -5,9 +5,7 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "base/sizes.h"
 
 #define ALL_MATCH SIZE_MAX
 /* A bit of the seed. The low bits of each 32-bit word, where headers keep their flags, are all set
@@ -27,11 +25,11 @@ typedef struct {
     size_t address; /* where it was then, which decides the sampled spans */
 } pattern;
 
-uint8_t pattern_byte(uint64_t seed, size_t offset);
+SHARED uint8_t pattern_byte(uint64_t seed, size_t offset);
 
-void pattern_fill(const sampling *how, pattern p, char *block);
-void pattern_fill_span(uint64_t seed, char *block, size_t from, size_t to);
+SHARED void pattern_fill(const sampling *how, pattern p, char *block);
+SHARED void pattern_fill_span(uint64_t seed, char *block, size_t from, size_t to);
 
 /* The lowest offset below `limit` at which the block differs, or ALL_MATCH. */
-size_t pattern_compare(const sampling *how, pattern p, const char *block, size_t limit);
-size_t pattern_compare_span(uint64_t seed, const char *block, size_t from, size_t to);
+SHARED size_t pattern_compare(const sampling *how, pattern p, const char *block, size_t limit);
+SHARED size_t pattern_compare_span(uint64_t seed, const char *block, size_t from, size_t to);

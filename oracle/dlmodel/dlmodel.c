@@ -22,7 +22,7 @@ typedef struct {
     free_index index;
     space spaces[SPACES];
     space *current;
-    VECTOR(block) slots;
+    VECTOR(placed_block) slots;
 } dlmodel;
 
 static void reset(predictor *self)
@@ -72,26 +72,23 @@ static bool tune(dlmodel *m, int parameter, size_t value)
     return setting || (parameter == USE_SPACE && use_space(m, value));
 }
 
-static block allocation(space *s, const op *call, block source, int *code)
+static placed_block allocation(space *s, const op *call, placed_block source, int *code)
 {
-    size_t request = op_bytes(call), alignment = op_has_alignment(call) ? call->arg : 0;
+    size_t request = op_promised_bytes(call), alignment = op_alignment(call);
     bool is_posix = call->kind == OP_POSIX_MEMALIGN;
     *code = alignment > SIZE_MAX / 2 + 1 ||
                     (is_posix && (!is_power_of_two(alignment) || alignment < WORD))
                 ? EINVAL
                 : ENOMEM;
     if (*code == EINVAL)
-        return (block){0};
+        return (placed_block){0};
     if (source.chunk.size)
         return dlspec_realloc(source, request);
-    if (call->kind == OP_PVALLOC)
-        request = max_size(request, round_up(request, PAGE));
-    if (call->kind == OP_VALLOC || call->kind == OP_PVALLOC)
-        alignment = PAGE;
+
     return dlspec_memalign(s, is_posix && alignment == WORD ? MIN_CHUNK : alignment, request);
 }
 
-static size_t usable_size(block b)
+static size_t usable_size(placed_block b)
 {
     return b.chunk.size ? b.chunk.size - (b.mapped ? HEADER : WORD) : 0;
 }
@@ -99,17 +96,18 @@ static size_t usable_size(block b)
 static void predict(predictor *self, const op *call, outcome *expected)
 {
     dlmodel *m = (dlmodel *)self;
-    block source = call->source == NO_SLOT ? (block){0} : m->slots.items[call->source];
+    placed_block source =
+        call->source == NO_SLOT ? (placed_block){0} : m->slots.items[call->source];
     call_result result = {0};
     if (op_allocates(call)) {
-        block b = allocation(m->current, call, source, &result.code);
+        placed_block b = allocation(m->current, call, source, &result.code);
         VECTOR_RESERVE(&m->slots, (size_t)call->slot + 1);
-        if (b.chunk.size || call->slot != call->source || !op_bytes(call))
+        if (fills_slot(call, b.chunk.size))
             m->slots.items[call->slot] = b;
         if (b.chunk.size)
             result =
                 (call_result){.block = (void *)(b.chunk.at + HEADER), .usable = usable_size(b)};
-    } else if (call->kind == OP_FREE) {
+    } else if (op_does(call, GIVE)) {
         dlspec_free(source);
     } else if (call->kind == OP_USABLE_SIZE) {
         result.usable = usable_size(source);

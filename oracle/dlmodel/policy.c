@@ -18,10 +18,10 @@ static chunk cut_or_exhaust(chunk *from, size_t size)
     return cut(from, from->size - size < MIN_CHUNK ? from->size : size);
 }
 
-block dlspec_allocate(space *s, size_t request)
+placed_block dlspec_allocate(space *s, size_t request)
 {
     if (request > LARGEST_REQUEST)
-        return (block){0};
+        return (placed_block){0};
     size_t size = size_for(request);
     shelf *best = lists_shelf_from(&s->lists, size);
     bool beats_victim =
@@ -35,11 +35,11 @@ block dlspec_allocate(space *s, size_t request)
         dlspec_file(s, new_victim ? s->victim : rest);
         if (new_victim)
             s->victim = rest;
-        return (block){c, false};
+        return (placed_block){c, false};
     }
     if (size <= s->victim.size)
-        return (block){cut_or_exhaust(&s->victim, size), false};
-    return size < s->top.size ? (block){cut(&s->top, size), false} : dlspec_grow(s, size);
+        return (placed_block){cut_or_exhaust(&s->victim, size), false};
+    return size < s->top.size ? (placed_block){cut(&s->top, size), false} : dlspec_grow(s, size);
 }
 
 static chunk joined(chunk a, chunk b)
@@ -71,7 +71,7 @@ fate dlspec_merge(space *s, chunk c)
     return c.size < MIN_LARGE ? TO_SMALL_BIN : TO_LARGE_BIN;
 }
 
-void dlspec_free(block b)
+void dlspec_free(placed_block b)
 {
     space *s = b.chunk.owner;
     if (b.mapped)
@@ -86,16 +86,16 @@ void dlspec_free(block b)
 }
 
 /* What is cut off here never sets off a trim. */
-static block keep_front(space *s, chunk c, size_t size, size_t least_rest)
+static placed_block keep_front(space *s, chunk c, size_t size, size_t least_rest)
 {
     if (c.size - size < least_rest)
-        return (block){c, false};
+        return (placed_block){c, false};
     chunk kept = cut(&c, size);
     dlspec_merge(s, c);
-    return (block){kept, false};
+    return (placed_block){kept, false};
 }
 
-static block resize(space *s, chunk c, size_t size)
+static placed_block resize(space *s, chunk c, size_t size)
 {
     entry *above = lists_starting_at(s->index, end_of(c));
     size_t needed = size - min_size(size, c.size);
@@ -105,29 +105,30 @@ static block resize(space *s, chunk c, size_t size)
         c = joined(c, cut_or_exhaust(&s->victim, needed));
     else if (needed && above && above->chunk.size >= needed)
         c = joined(c, lists_remove(s->index, above));
-    return c.size >= size ? keep_front(s, c, size, MIN_CHUNK) : (block){0};
+    return c.size >= size ? keep_front(s, c, size, MIN_CHUNK) : (placed_block){0};
 }
 
-block dlspec_realloc(block old, size_t request)
+placed_block dlspec_realloc(placed_block old, size_t request)
 {
     space *s = old.chunk.owner;
     if (request > LARGEST_REQUEST)
-        return (block){0};
+        return (placed_block){0};
     size_t size = size_for(request);
-    block b = old.mapped ? dlspec_remap(s, old.chunk, size, request) : resize(s, old.chunk, size);
+    placed_block b =
+        old.mapped ? dlspec_remap(s, old.chunk, size, request) : resize(s, old.chunk, size);
     if (!b.chunk.size && (b = dlspec_allocate(s, request)).chunk.size)
         dlspec_free(old);
     return b;
 }
 
-block dlspec_memalign(space *s, size_t alignment, size_t request)
+placed_block dlspec_memalign(space *s, size_t alignment, size_t request)
 {
     if (alignment <= HEADER)
         return dlspec_allocate(s, request);
     alignment = (size_t)1 << bit_width(alignment - 1);
     if (request > LARGEST_REQUEST - alignment)
-        return (block){0};
-    block b = dlspec_allocate(s, size_for(request) + alignment + MIN_CHUNK - WORD);
+        return (placed_block){0};
+    placed_block b = dlspec_allocate(s, size_for(request) + alignment + MIN_CHUNK - WORD);
     if (!b.chunk.size)
         return b;
     size_t lead = round_up(b.chunk.at + HEADER, alignment) - HEADER - b.chunk.at;

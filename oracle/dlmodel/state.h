@@ -35,7 +35,7 @@ typedef struct {
 typedef struct {
     chunk chunk;
     bool mapped;
-} block;
+} placed_block;
 
 typedef enum {
     TO_SMALL_BIN,
@@ -47,14 +47,14 @@ typedef enum {
 /* policy.c */
 void dlspec_file(space *s, chunk c);
 fate dlspec_merge(space *s, chunk c);
-block dlspec_allocate(space *s, size_t request);
-void dlspec_free(block b);
-block dlspec_realloc(block old, size_t request);
-block dlspec_memalign(space *s, size_t alignment, size_t request);
+placed_block dlspec_allocate(space *s, size_t request);
+void dlspec_free(placed_block b);
+placed_block dlspec_realloc(placed_block old, size_t request);
+placed_block dlspec_memalign(space *s, size_t alignment, size_t request);
 
 /* system.c */
-block dlspec_grow(space *s, size_t size);
-block dlspec_remap(space *s, chunk c, size_t size, size_t request);
+placed_block dlspec_grow(space *s, size_t size);
+placed_block dlspec_remap(space *s, chunk c, size_t size, size_t request);
 void dlspec_unmap(space *s, chunk c);
 bool dlspec_sweep(space *s);
 bool dlspec_trim(space *s, size_t pad);

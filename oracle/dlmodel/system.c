@@ -11,24 +11,24 @@ static bool within_limit(const space *s, size_t length)
     return !s->limit || (s->footprint + length > s->footprint && s->footprint + length <= s->limit);
 }
 
-static block mapped_block(space *s, size_t start, size_t lead, size_t length)
+static placed_block mapped_block(space *s, size_t start, size_t lead, size_t length)
 {
-    return (block){{start + lead, length - lead - MAPPING_FOOT, s, lead}, true};
+    return (placed_block){{start + lead, length - lead - MAPPING_FOOT, s, lead}, true};
 }
 
-block dlspec_remap(space *s, chunk c, size_t size, size_t request)
+placed_block dlspec_remap(space *s, chunk c, size_t size, size_t request)
 {
     if (size < MIN_LARGE)
-        return (block){0};
+        return (placed_block){0};
     if (c.size > size && c.size - size <= 2 * s->granularity)
-        return (block){c, true};
+        return (placed_block){c, true};
     size_t old = c.lead + c.size + MAPPING_FOOT, length = round_up(size + MAPPING_PAD, PAGE);
     if (length && length - request < c.lead + HEADER + MAPPING_FOOT)
         length += round_up(c.lead, PAGE);
     void *start =
         length > size ? s->system->remap(s->system, (void *)(c.at - c.lead), old, length) : NULL;
     if (!start)
-        return (block){0};
+        return (placed_block){0};
     s->footprint += length - old;
     return mapped_block(s, (size_t)start, c.lead, length);
 }
@@ -90,7 +90,7 @@ static chunk adopt(space *s, segment g, size_t size)
 }
 
 /* The first request never gets a mapping of its own. */
-block dlspec_grow(space *s, size_t size)
+placed_block dlspec_grow(space *s, size_t size)
 {
     size_t length = round_up(size + MAPPING_PAD, PAGE);
     bool maps = size >= s->map_threshold && newest(s) && length > size && within_limit(s, length);
@@ -103,9 +103,9 @@ block dlspec_grow(space *s, size_t size)
     segment g =
         length > size && within_limit(s, length) ? new_memory(s, size, length) : (segment){0};
     if (!g.at)
-        return (block){0};
+        return (placed_block){0};
     s->footprint += g.size;
-    return (block){adopt(s, g, size), false};
+    return (placed_block){adopt(s, g, size), false};
 }
 
 static bool drop_if_empty(space *s, segment g)

@@ -19,6 +19,7 @@ typedef struct {
 typedef struct {
     predictor predictor;
     guest *guest;
+    interface calls;
     VECTOR(guest_thread) threads; /* by number */
     VECTOR(void *) slots;
 } reference;
@@ -62,12 +63,12 @@ static void swap_out(reference *r, const op *call)
 static void make_call(reference *r, const op *call, outcome *expected)
 {
     void *source = call->source == NO_SLOT ? NULL : r->slots.items[call->source];
-    call_result result = call_target(&guest_calls, r->guest, call, source, 0);
+    call_result result = call_target(&r->calls, r->guest, call, &(block){.start = source});
     *expected = outcome_of(&result, r->predictor.memory);
     if (!op_allocates(call))
         return;
     VECTOR_RESERVE(&r->slots, (size_t)call->slot + 1);
-    if (result.block || call->slot != call->source || op_bytes(call) == 0)
+    if (fills_slot(call, result.block))
         r->slots.items[call->slot] = result.block;
 }
 
@@ -117,6 +118,7 @@ predictor *glibc_open_reference(const char *path, bool exact_contents, failure *
     g->is_shielded = true;
     reference *r = new_zeroed(1, sizeof *r);
     r->guest = g;
+    r->calls = interface_of_table(&guest_calls);
     r->predictor = (predictor){
         .name = "glibc",
         .memory = sandbox_new(exact_contents ? SANDBOX_ZEROED : SANDBOX_RECYCLED),

@@ -2,7 +2,7 @@
  * twin in a sandbox, and a block is predicted at its own offset in its chunk's twin. */
 #include "oracle/libstdcxx/reference.h"
 
-#include "oracle/contract/extents.h"
+#include "oracle/extents.h"
 #include "oracle/libstdcxx/shim.h"
 
 #include <errno.h>
@@ -64,9 +64,9 @@ static void predict(predictor *self, const op *call, outcome *expected)
     bool asks = op_allocates(call) && (call->size || !old.twin);
     if (asks)
         new = allocate(r, call->size);
-    if (new.twin || !asks)
+    if (ends_source(call, new.twin))
         deallocate(r, old);
-    if (op_allocates(call) && (new.twin || !asks || call->slot != call->source)) {
+    if (fills_slot(call, new.twin)) {
         VECTOR_RESERVE(&r->slots, (size_t)call->slot + 1);
         r->slots.items[call->slot] = new;
     }

@@ -125,16 +125,16 @@ static chunk do_memalign(model *m, size_t alignment, size_t request, int *code)
 static bool refuses_alignment(const model *m, const op *call)
 {
     if (call->kind == OP_POSIX_MEMALIGN)
-        return !is_power_of_two(call->arg) || call->arg < WORD;
+        return !is_power_of_two(call->alignment) || call->alignment < WORD;
     return call->kind == OP_ALIGNED_ALLOC && m->rules.aligned_alloc_is_strict &&
-           !is_power_of_two(call->arg);
+           !is_power_of_two(call->alignment);
 }
 
 static chunk do_allocation(model *m, const op *call, chunk source, int *code)
 {
-    size_t request;
+    size_t request = op_bytes(call);
     *code = ENOMEM;
-    if (__builtin_mul_overflow(op_has_count(call) ? call->arg : 1, call->size, &request))
+    if (op_overflows(call))
         return NO_CHUNK;
     switch (call->kind) {
     case OP_MALLOC:
@@ -156,7 +156,7 @@ static chunk do_allocation(model *m, const op *call, chunk source, int *code)
             *code = EINVAL;
             return NO_CHUNK;
         }
-        return do_memalign(m, call->arg, call->size, code);
+        return do_memalign(m, call->alignment, call->size, code);
     }
 }
 
@@ -256,7 +256,7 @@ static void store(model *m, const op *call, chunk c, outcome *result)
         result->code = 0;
     }
     VECTOR_RESERVE(&m->slots, (size_t)call->slot + 1);
-    if (c.size || call->slot != call->source || op_bytes(call) == 0)
+    if (fills_slot(call, c.size))
         m->slots.items[call->slot] = c;
 }
 
@@ -265,7 +265,7 @@ void spec_call(model *m, const op *call, outcome *result)
     chunk source = call->source == NO_SLOT ? NO_CHUNK : m->slots.items[call->source];
     if (op_allocates(call))
         store(m, call, do_allocation(m, call, source, &result->code), result);
-    else if (call->kind == OP_FREE && source.size)
+    else if (op_does(call, GIVE) && source.size)
         do_free(m, source);
     else if (call->kind == OP_USABLE_SIZE)
         result->usable = usable_size(m, source);

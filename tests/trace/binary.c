@@ -76,7 +76,7 @@ static uint64_t hash_of_decoded(const uint8_t *data, size_t size)
     uint64_t hash = 0;
     for (const op *call = t.items; call < t.items + t.count; call++) {
         const uint64_t fields[] = {hash,         call->thread, call->slot,
-                                   call->source, call->size,   call->arg};
+                                   call->source, call->size,   call->arg + call->alignment};
         const char *name = op_kind_name(call->kind);
         hash = hash_bytes(fields, sizeof fields) ^ hash_bytes(name, strlen(name));
     }
@@ -142,7 +142,7 @@ static void assert_round_trip(const trace *t)
     trace_encode(t, &file);
     trace_decode(file.items, file.count, true, &back);
     assert_identical(t, &back);
-    assert_true(trace_load_bytes("t", file.items, file.count, MISUSE, &back, &why));
+    assert_true(trace_load_bytes("t", file.items, file.count, WITH_MISUSE, &back, &why));
     assert_identical(t, &back);
     trace_free(&back);
     free(file.items);
@@ -283,9 +283,9 @@ TEST(mending_does_not_ripple_through_blocks_freed_in_order)
     trace t = {0};
     bytes file = {0};
     for (uint32_t i = 0; i < RECORDS / 2; i++)
-        VECTOR_PUSH(&t, (op){OP_MALLOC, MAIN_THREAD, i, NO_SLOT, 0, i, 0});
+        VECTOR_PUSH(&t, (op){OP_MALLOC, MAIN_THREAD, i, NO_SLOT, .size = i});
     for (uint32_t i = 0; i < RECORDS / 2; i++)
-        VECTOR_PUSH(&t, (op){OP_FREE, MAIN_THREAD, NO_SLOT, i, 0, 0, 0});
+        VECTOR_PUSH(&t, (op){OP_FREE, MAIN_THREAD, NO_SLOT, i, .size = 0});
     trace_encode(&t, &file);
     for (size_t round = 0; round < 1000; round++)
         assert_in_range(changes_after_damage(&r, file.items, file.count), 0, 4);

@@ -93,7 +93,7 @@ TEST(misuse_allows_only_frees_of_what_was_a_block)
         {"a = malloc(1); realloc(a + 8, 1)", "t:1: realloc takes a block's name without an offset"},
         {"free(NULL + 8)", "t:1: cannot add an offset to NULL"},
     };
-    assert_all_refused(cases, COUNT_OF(cases), MISUSE);
+    assert_all_refused(cases, COUNT_OF(cases), WITH_MISUSE);
 }
 
 static void assert_limit(const char *before, const char *text, size_t most, const char *after,

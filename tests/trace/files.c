@@ -107,11 +107,11 @@ TEST(engine_files_that_do_not_parse_are_binary)
 
 TEST(a_newer_version_is_refused_unless_an_engine_made_it)
 {
-    const char file[] = "\211AFZ\r\n\0\2AAAAAAAA";
+    const char file[] = "\211AFZ\r\n\0\3AAAAAAAA";
     trace t = {0};
     failure why;
     assert_false(trace_load_bytes("t", file, sizeof file, STRICT, &t, &why));
-    assert_non_null(strstr(why.text, "t: is a binary trace of version 2"));
+    assert_non_null(strstr(why.text, "t: is a binary trace of version 3"));
     assert_true(reads_as_records("crash-3f2a", file, sizeof file));
 }
 

@@ -5,7 +5,7 @@
 
 static void assert_repaired_without(const char *text, size_t removed, const char *expected)
 {
-    trace t = parsed(text, MISUSE);
+    trace t = parsed(text, WITH_MISUSE);
     memmove(&t.items[removed], &t.items[removed + 1], (--t.count - removed) * sizeof *t.items);
     trace_repair(&t);
     assert_written(&t, expected);
@@ -62,7 +62,7 @@ TEST(repair_makes_any_calls_legal_and_then_changes_nothing)
 
 static void assert_detached(const char *text, const char *expected)
 {
-    trace t = parsed(text, MISUSE);
+    trace t = parsed(text, WITH_MISUSE);
     trace_detach(&t);
     assert_written(&t, expected);
     trace_free(&t);
@@ -91,10 +91,10 @@ static trace entangled_trace(rng *r, size_t count)
         uint32_t slot = (uint32_t)rng_below(r, COUNT_OF(filled));
         uint32_t other = (uint32_t)rng_below(r, COUNT_OF(filled));
         if (!filled[slot])
-            VECTOR_PUSH(
-                &t, (op){OP_REALLOC, MAIN_THREAD, slot, filled[other] ? other : NO_SLOT, 0, 1, 0});
+            VECTOR_PUSH(&t, (op){OP_REALLOC, MAIN_THREAD, slot, filled[other] ? other : NO_SLOT,
+                                 .size = 1});
         else
-            VECTOR_PUSH(&t, (op){OP_FREE, MAIN_THREAD, NO_SLOT, slot, 0, 0, 0});
+            VECTOR_PUSH(&t, (op){OP_FREE, MAIN_THREAD, NO_SLOT, slot, .size = 0});
         filled[slot] = !filled[slot];
     }
     return t;

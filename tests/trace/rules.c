@@ -19,8 +19,7 @@ static uint64_t key_of(uint32_t slot)
 
 static const char *check_fields(const op *call)
 {
-    bool takes_block = op_resizes(call) || call->kind == OP_FREE || call->kind == OP_USABLE_SIZE ||
-                       call->kind == OP_MISUSE_FREE;
+    bool takes_block = op_has_source(call);
     if (call->kind >= OP_KINDS || call->thread < MAIN_THREAD || call->thread > MAX_THREAD)
         return "kind or thread out of range";
     if (op_allocates(call) ? call->slot >= MAX_SLOTS : call->slot != NO_SLOT)
@@ -46,7 +45,7 @@ static const char *check_source(map *slots, const op *call, bool must_be_detache
         return NULL;
     if (state != FILLED)
         return "the source holds no block";
-    if (call->kind == OP_FREE)
+    if (op_does(call, GIVE))
         map_put(slots, key_of(call->source), FREED);
     if (must_be_detached && op_resizes(call) && call->slot != call->source)
         map_put(slots, key_of(call->source), MOVED);
@@ -80,8 +79,7 @@ const char *broken_rule(const trace *t, bool must_be_detached)
 
 bool same_call(const op *a, const op *b)
 {
-    return a->kind == b->kind && a->thread == b->thread && a->slot == b->slot &&
-           a->source == b->source && a->size == b->size && a->arg == b->arg;
+    return same_op(a, b);
 }
 
 /* The call with each slot replaced by the number of the call that first filled it. */

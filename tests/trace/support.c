@@ -4,7 +4,7 @@
 #include <string.h>
 
 const read_options STRICT = {.quiet = true};
-const read_options MISUSE = {.misuse = true, .quiet = true};
+const read_options WITH_MISUSE = {.misuse = true, .quiet = true};
 
 trace parsed(const char *text, read_options options)
 {
@@ -83,6 +83,10 @@ trace wild_trace(rng *r, size_t count)
         call.slot = rng_one_in(r, 3) ? call.source : wild_slot(r);
         call.size = wild_number(r);
         call.arg = wild_number(r);
+        call.alignment = wild_number(r);
+        call.offset = (uint32_t)wild_number(r);
+        call.heap = (uint8_t)rng_below(r, 4);
+        call.flags = (uint8_t)rng_next(r);
         trace_append(&t, &call, (op_names){0});
     }
     return t;

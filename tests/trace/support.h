@@ -12,7 +12,7 @@
 #define TEST(name) static void name(__attribute__((unused)) void **state)
 
 extern const read_options STRICT;
-extern const read_options MISUSE;
+extern const read_options WITH_MISUSE;
 
 trace parsed(const char *text, read_options options);
 void assert_written(const trace *t, const char *expected);

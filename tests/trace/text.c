@@ -21,7 +21,7 @@ TEST(plain_form_of_every_call_is_written_back_unchanged)
     bytes text = {0};
     failure why;
     assert_true(file_read("tests/trace/every-call.trace", MIB, &text, &why));
-    assert_reads_as((char *)text.items, MISUSE, (char *)text.items);
+    assert_reads_as((char *)text.items, WITH_MISUSE, (char *)text.items);
     free(text.items);
 }
 
@@ -108,7 +108,7 @@ TEST(freed_slots_are_reused_except_under_misuse)
 {
     const char *text = "x = malloc(1); free(x); y = malloc(2)";
     assert_default_names(text, STRICT, "a = malloc(1)\nfree(a)\na = malloc(2)\n");
-    assert_default_names(text, MISUSE, "a = malloc(1)\nfree(a)\nb = malloc(2)\n");
+    assert_default_names(text, WITH_MISUSE, "a = malloc(1)\nfree(a)\nb = malloc(2)\n");
 }
 
 TEST(rebinding_a_live_name_leaves_the_old_block_in_its_slot)
@@ -125,7 +125,8 @@ TEST(realloc_into_another_name_leaves_the_source_addressable)
 
 TEST(misuse_turns_bad_frees_into_calls)
 {
-    trace t = parsed("p = malloc(64); free((char *)p + 16); free(p); free(p); free(p - 8)", MISUSE);
+    trace t =
+        parsed("p = malloc(64); free((char *)p + 16); free(p); free(p); free(p - 8)", WITH_MISUSE);
     const op_kind kinds[] = {OP_MALLOC, OP_MISUSE_FREE, OP_FREE, OP_MISUSE_FREE, OP_MISUSE_FREE};
     const int64_t sizes[] = {64, 16, 0, 0, -8};
     assert_int_equal(t.count, COUNT_OF(kinds));
@@ -143,7 +144,7 @@ TEST(any_written_trace_reads_back_to_the_same_calls)
         trace t = wild_trace(&r, round * round);
         trace_repair(&t);
         char *text = written(&t);
-        trace back = parsed(text, MISUSE);
+        trace back = parsed(text, WITH_MISUSE);
         assert_identical(&t, &back);
         assert_written(&back, text);
         free(text);

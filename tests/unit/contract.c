@@ -1,7 +1,8 @@
 /* Each rule is shown by one call and two replies to it: one that breaks the rule, and the nearest
  * one that keeps it. The allocator is a puppet that does what the reply says. */
-#include "oracle/contract/contract.h"
+#include "alloc/interface.h"
 #include "alloc/system/sandbox.h"
+#include "oracle/hosted_contract.h"
 
 #include "tests/unit/support.h"
 
@@ -35,11 +36,12 @@ typedef struct {
 } trial;
 
 // clang-format off
-#define CALL(kind, arg, size) {kind, MAIN_THREAD, 1, NO_SLOT, 0, size, arg}
+#define CALL(kind, first, bytes) {kind, MAIN_THREAD, 1, NO_SLOT, .size = (bytes), \
+    .arg = (kind) == OP_CALLOC ? (first) : 0, .alignment = (kind) == OP_CALLOC ? 0 : (first)}
 #define MALLOC(size) CALL(OP_MALLOC, 0, size)
 #define POSIX(alignment, size) CALL(OP_POSIX_MEMALIGN, alignment, size)
-#define REALLOC(size) {OP_REALLOC, MAIN_THREAD, 1, 0, 0, size, 0}
-#define ON_OLD(kind) {kind, MAIN_THREAD, NO_SLOT, 0, 0, 0, 0}
+#define REALLOC(bytes) {OP_REALLOC, MAIN_THREAD, 1, 0, .size = (bytes)}
+#define ON_OLD(kind) {kind, MAIN_THREAD, NO_SLOT, 0, .size = 0}
 // clang-format on
 #define AT(place, bytes) .at = (place), .usable = (bytes)
 
@@ -131,6 +133,7 @@ static const trial TRIALS[] = {
 };
 
 static sandbox *memory;
+static target_facts facts = {.sets_errno = true, .sampling = {PAGE, 64, 4}};
 static finding found;
 static deviation_log deviations;
 
@@ -202,31 +205,33 @@ static const allocfuzz_target PUPPET = {
     .usable_size = puppet_usable_size,
 };
 
-static bool play(contract *c, op call, reply answer)
+static bool play(hosted_contract *c, op call, reply answer)
 {
     static uint64_t calls;
+    interface puppet = interface_of_table(&PUPPET);
     c->terms.control_context = &answer;
-    if (!contract_before(c, &call))
+    contract_make_room(c, call.slot);
+    if (!contract_before(&c->core, &call))
         return false;
     const block *source = contract_slot(c, call.source);
-    call_result result = call_target(&PUPPET, &answer, &call, source->start, source->size);
-    if (!contract_after(c, &call, &result, ++calls))
+    call_result result = call_target(&puppet, &answer, &call, source);
+    if (!contract_after(&c->core, &call, &result, ++calls))
         return false;
-    contract_fill(c, &call);
+    contract_fill(&c->core, &call);
     return true;
 }
 
-static contract with_one_block(contract_terms terms)
+static hosted_contract with_one_block(contract_terms terms)
 {
     sandbox_reset(memory, POOL_SIZE, 0);
     memset(place(0), STALE, POOL_SIZE);
     found = (finding){0};
     deviations = (deviation_log){0};
-    terms.sampling = (sampling){PAGE, 64, 4};
+
     terms.system = sandbox_system(memory);
     terms.deviations = &deviations;
     terms.would_grant = puppet_would_grant;
-    contract c = {.terms = terms, .found = &found};
+    hosted_contract c = {.core.facts = facts, .terms = terms, .found = &found};
     op first = MALLOC(OLD_SIZE);
     first.slot = 0;
     assert_true(play(&c, first, (reply){AT(OLD, OLD_USABLE)}));
@@ -236,15 +241,15 @@ static contract with_one_block(contract_terms terms)
 /* The kind of the finding, or "". */
 static const char *verdict(contract_terms terms, op call, reply answer)
 {
-    contract c = with_one_block(terms);
+    hosted_contract c = with_one_block(terms);
     bool kept = play(&c, call, answer) && contract_check_all(&c);
     contract_free(&c);
     assert_int_equal(kept, !found.kind[0]);
     return found.kind;
 }
 
-static const contract_terms LENIENT = {.sets_errno = true};
-static const contract_terms STRICT = {.sets_errno = true, .denied = EVERY_DEVIATION};
+static const contract_terms LENIENT = {.denied = 0};
+static const contract_terms STRICT = {.denied = EVERY_DEVIATION};
 
 static void assert_verdict(contract_terms terms, const trial *t, reply answer, const char *expected)
 {
@@ -277,7 +282,7 @@ TEST(each_function_is_held_to_its_own_clause)
 
 TEST(a_cap_on_alignment_is_not_below_one_that_was_granted)
 {
-    contract c = with_one_block(LENIENT);
+    hosted_contract c = with_one_block(LENIENT);
     op again = POSIX(32, 16);
     again.slot = 2;
     assert_true(play(&c, (op)POSIX(64, 16), (reply){AT(NEW, 16)}));
@@ -288,7 +293,7 @@ TEST(a_cap_on_alignment_is_not_below_one_that_was_granted)
 
 TEST(one_deviation_can_be_denied_alone)
 {
-    contract_terms terms = {.sets_errno = true, .denied = RULE_BIT(DEVIATION_ZERO_SIZE_NULL)};
+    contract_terms terms = {.denied = RULE_BIT(DEVIATION_ZERO_SIZE_NULL)};
     assert_string_equal(verdict(terms, (op)MALLOC(0), (reply){0}), "zero-size-null");
     assert_string_equal(verdict(terms, (op)MALLOC(1), (reply){0}), "");
 }
@@ -319,7 +324,7 @@ TEST(on_lenient_terms_a_violation_is_a_finding_and_a_deviation_is_only_logged)
 
 TEST(the_log_keeps_the_first_example_of_a_deviation)
 {
-    contract c = with_one_block(LENIENT);
+    hosted_contract c = with_one_block(LENIENT);
     assert_true(play(&c, (op)MALLOC(100), (reply){0}));
     assert_true(play(&c, (op)MALLOC(200), (reply){0}));
     assert_contains(deviations.of[DEVIATION_ERRNO - FIRST_DEVIATION].example, "malloc(100)");
@@ -328,15 +333,17 @@ TEST(the_log_keeps_the_first_example_of_a_deviation)
 
 TEST(a_target_is_held_to_the_alignment_and_errno_that_it_claims)
 {
-    contract_terms own = {.min_alignment = 8, .denied = EVERY_DEVIATION};
-    assert_string_equal(verdict(own, (op)MALLOC(32), (reply){AT(NEW + 8, 32)}), "");
-    assert_string_equal(verdict(own, (op)MALLOC(1), (reply){AT(NEW + 4, 1)}), "misaligned");
-    assert_string_equal(verdict(own, (op)MALLOC(32), (reply){0}), "");
+    target_facts usual = facts;
+    facts = (target_facts){.min_alignment = 8, .sampling = usual.sampling};
+    assert_string_equal(verdict(STRICT, (op)MALLOC(32), (reply){AT(NEW + 8, 32)}), "");
+    assert_string_equal(verdict(STRICT, (op)MALLOC(1), (reply){AT(NEW + 4, 1)}), "misaligned");
+    assert_string_equal(verdict(STRICT, (op)MALLOC(32), (reply){0}), "");
+    facts = usual;
 }
 
 TEST(damage_is_found_before_a_free_can_hide_it)
 {
-    contract c = with_one_block(STRICT);
+    hosted_contract c = with_one_block(STRICT);
     *place(OLD + 5) ^= 1;
     assert_false(play(&c, (op)ON_OLD(OP_FREE), (reply){0}));
     assert_string_equal(found.kind, "block-changed");
@@ -346,7 +353,7 @@ TEST(damage_is_found_before_a_free_can_hide_it)
 
 TEST(freed_memory_may_be_written_and_given_out_again)
 {
-    contract c = with_one_block(STRICT);
+    hosted_contract c = with_one_block(STRICT);
     assert_true(play(&c, (op)ON_OLD(OP_FREE), (reply){0}));
     assert_int_equal(contract_slot(&c, 0)->state, HELD_BLOCK);
     assert_true(play(&c, (op)MALLOC(16), (reply){AT(OLD, 16)}));

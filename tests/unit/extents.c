@@ -1,5 +1,5 @@
 /* The ordered ranges, against an array that tells the owner of every address. */
-#include "oracle/contract/extents.h"
+#include "oracle/extents.h"
 #include "base/random.h"
 
 #include "tests/unit/support.h"

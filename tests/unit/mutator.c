@@ -120,7 +120,7 @@ TEST(any_bytes_mutate_into_whole_records_that_fit_the_room)
 
 TEST(a_target_gets_only_the_calls_that_it_offers)
 {
-    static const profile plain = {.offered = 1 << OP_MALLOC | 1 << OP_FREE};
+    static const profile plain = {.offered = {{1 << OP_MALLOC | 1 << OP_FREE}}};
     mutator m;
     size_t calls = 0;
     mutator_init(&m, &plain);

@@ -1,6 +1,7 @@
 #include "trace/import/history.h"
 
-#include "trace/signature.h"
+#include "trace/blocks.h"
+#include "trace/directives.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -80,12 +81,23 @@ static uint16_t thread_of(history *h, const seen_call *call)
     return (uint16_t)thread;
 }
 
+/* Logs and recordings have one number that is a count or an alignment. */
+static op request_of(const seen_call *call)
+{
+    op request = op_of(call->kind, call->size);
+    *(op_has_alignment(&request) ? &request.alignment : &request.arg) = call->arg;
+    return request;
+}
+
 static void deliver(history *h, const seen_call *call, uint32_t slot, uint32_t source)
 {
     if (h->is_over)
         return;
-    op out = {(uint16_t)call->kind, thread_of(h, call), slot,     source,
-              call->line,           call->size,         call->arg};
+    op out = request_of(call);
+    out.thread = thread_of(h, call);
+    out.slot = slot;
+    out.source = source;
+    out.line = call->line;
     op_mend_control(&out, &(control_state){0});
     h->calls++;
     h->is_over = !h->job->sink(h->job->context, &out, (op_names){0});
@@ -293,7 +305,7 @@ void history_enter(history *h, seen_call *call)
         add_usable_size(h, call);
     else if (call->kind == OP_THREAD_EXIT)
         add_thread_exit(h, call);
-    else if (call->kind == OP_TRIM || call->kind == OP_MALLOPT)
+    else if (CALL_ROWS[call->kind].verb == NUDGE)
         deliver(h, call, NO_SLOT, NO_SLOT);
 }
 
@@ -327,18 +339,19 @@ static void hide_block(history *h, const seen_call *call, uint32_t slot)
 
 static bool fails_everywhere(const op *call)
 {
-    bool is_valid = call->arg >= sizeof(void *) && !(call->arg & (call->arg - 1));
+    bool is_valid = call->alignment >= sizeof(void *) && is_power_of_two(call->alignment);
     return op_bytes(call) > LARGEST_REQUEST || (call->kind == OP_POSIX_MEMALIGN && !is_valid) ||
-           (op_has_alignment(call) && call->arg > LARGEST_REQUEST);
+           call->alignment > LARGEST_REQUEST;
 }
 
 void history_leave(history *h, const seen_call *call)
 {
-    op request = {.kind = (uint16_t)call->kind, .size = call->size, .arg = call->arg};
+    op request = request_of(call);
     bool has_source = call->held != NO_SLOT;
     bool gave_null = call->ending == RETURNED && !call->result;
     bool failed = gave_null && op_bytes(&request) > 0;
-    bool keeps_source = has_source && (failed || call->ending == NOT_RETURNED);
+    bool keeps_source =
+        has_source && (!ends_source(&request, !gave_null) || call->ending == NOT_RETURNED);
     if (keeps_source)
         place_block(h, call, call->source, call->held);
     if (call->ending == NOT_RETURNED || (failed && !fails_everywhere(&request))) {

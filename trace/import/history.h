@@ -50,11 +50,6 @@ typedef struct {
     uint32_t thread_count;
 } history;
 
-static inline bool kind_allocates(op_kind kind)
-{
-    return op_allocates(&(op){.kind = (uint16_t)kind});
-}
-
 static inline bool kind_resizes(op_kind kind)
 {
     return op_resizes(&(op){.kind = (uint16_t)kind});

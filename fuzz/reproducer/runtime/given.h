@@ -1,12 +1,16 @@
-/* What the writer defines at the top of every reproducer. This file is not copied into them: it
- * lets the fragments beside it compile, and so be linted, on their own. */
+/* What the writer puts before the runtime in every reproducer. This file is not copied into them:
+ * it lets the files beside it compile on their own. */
 #pragma once
 
-#define FINDING ""
+#include "oracle/contract/judges.h"
+
+#define THE_CALLS
+#define FINDING RULES
+#define MISUSE_MUST_BE_STOPPED 0
 #define BLOCKS 1
 #define THREADS 2
-#define CALLS 1
 #define MIN_ALIGNMENT 0
+#define SETS_ERRNO 1
 #define HANG_SECONDS 10
 #define LAB_SBRK_TAKES_INT 1
 #define LAB_CHECK_HAS_RESULT 1

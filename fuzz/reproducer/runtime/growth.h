@@ -1,10 +1,10 @@
 #pragma once
-#include "fuzz/reproducer/runtime/checks.h"
+#include "fuzz/reproducer/runtime/steps.h"
 
 #include <fcntl.h>
 
 /* Mapped and resident bytes. It uses no stdio, which would allocate. */
-HELPER void measure(size_t bytes[2])
+static void measure(size_t bytes[2])
 {
     char text[128] = {0}, *next = text;
     size_t fields[6];
@@ -13,12 +13,12 @@ HELPER void measure(size_t bytes[2])
     close(file);
     for (int i = 0; i < 6; i++)
         fields[i] = read_number(&next) * 4096;
-    bytes[0] = fields[5] + (api.pool_in_use ? api.pool_in_use() : 0);
+    bytes[0] = fields[5] + (hooks.pool_in_use ? hooks.pool_in_use() : 0);
     bytes[1] = fields[1];
 }
 
 /* A pool of fixed size shows a leak only in the addresses that it hands out. */
-HELPER int met_new_address(void)
+static int met_new_address(void)
 {
     static unsigned char seen[1 << 17];
     int is_new = 0;
@@ -31,14 +31,14 @@ HELPER int met_new_address(void)
 }
 
 /* Every round frees all that it took, so a sound allocator settles. */
-HELPER void repeat_until_settled(void (*round)(void), size_t warm_up, size_t rounds,
+static void repeat_until_settled(size_t from, size_t to, size_t warm_up, size_t rounds,
                                  size_t allowance)
 {
     size_t start[2] = {0}, last[2] = {0}, next[2], first_failures = 0, short_rounds = 0;
     int has_moved = 1;
     for (size_t done = 1; done <= rounds; done++) {
         failures = 0;
-        round();
+        run_and_free(from, to);
         has_moved |= met_new_address();
         first_failures = done > 1 ? first_failures : failures;
         short_rounds = failures > first_failures ? short_rounds + 1 : 0;

@@ -53,18 +53,17 @@ OVERRIDABLE void *mem_memset(void *start, int byte, size_t size)
     return memset(start, byte, size);
 }
 
-HELPER int is_in_lab_heap(const void *start, size_t size)
+static bool is_in_lab_heap(const void *start, size_t size)
 {
     size_t offset = (size_t)start - (size_t)mem_heap_lo();
     return offset <= mem_heapsize() && size <= mem_heapsize() - offset;
 }
 
-HELPER ssize_t overhear(void *cookie, const char *text, size_t size)
+static ssize_t overhear(void *cookie, const char *text, size_t size)
 {
     static const char *const signs[] = {"error", "bad ",     "invalid", "fail",
                                         "wrong", "mismatch", "corrupt", "inconsisten"};
     char line[BUFSIZ + 1];
-    (void)cookie;
     snprintf(line, sizeof line, "%.*s", (int)size, text);
     for (size_t i = 0; i < sizeof signs / sizeof *signs; i++)
         has_complained |= strcasestr(line, signs[i]) != NULL;
@@ -72,7 +71,7 @@ HELPER ssize_t overhear(void *cookie, const char *text, size_t size)
 }
 
 /* A checker may return a verdict, either way round, or only print, to either stream. */
-HELPER int lab_verdict(void)
+static int lab_verdict(void)
 {
     int (*checker)(int) = mm_checkheap ? mm_checkheap : mm_check;
     FILE *output = stdout, *errors = stderr;
@@ -85,13 +84,13 @@ HELPER int lab_verdict(void)
     return verdict;
 }
 
-HELPER void check_lab_heap(void)
+static void check_lab_heap(void)
 {
     require(lab_verdict() == sound_verdict, "mm_checkheap finds the heap broken");
     require(!has_complained, "mm_checkheap complains");
 }
 
-HELPER void start_lab(void)
+static void start_lab(void)
 {
     overheard = fopencookie(NULL, "w", (cookie_io_functions_t){.write = overhear});
     setvbuf(overheard, NULL, _IOLBF, 0);
@@ -100,8 +99,9 @@ HELPER void start_lab(void)
     if (mem_init)
         mem_init();
     mm_init();
+
     sound_verdict = lab_verdict();
-    api.check_heap = check_lab_heap;
-    api.holds = is_in_lab_heap;
-    api.pool_in_use = mem_heapsize;
+    hooks.check_heap = check_lab_heap;
+    hooks.holds = is_in_lab_heap;
+    hooks.pool_in_use = mem_heapsize;
 }

@@ -1,34 +1,32 @@
 #pragma once
-#include "fuzz/reproducer/runtime/tuning.h"
+#include "fuzz/reproducer/runtime/steps.h"
 
-/* Where glibc puts each block, counted from where the break began. */
+/* What glibc's policy gives. Places are counted from where the break began. */
+enum {
+    USABLE_SIZE = 1,
+    PLACE,
+    RESULT,
+    BREAK
+};
+
 static char *heap_start;
 
-HELPER void align_heap(size_t alignment)
+static void align_heap(size_t alignment)
 {
     sbrk((intptr_t)(-(size_t)sbrk(0) % alignment));
     heap_start = sbrk(0);
 }
 
-HELPER void expect_usable(int name, size_t usable)
+static void check_expectation(const step *s)
 {
-    require(blocks[name].live, "an allocation failed that glibc grants");
-    require(blocks[name].usable == usable, "a block's usable size is not glibc's");
-}
-
-HELPER void expect_at(int name, size_t offset, size_t usable)
-{
-    expect_usable(name, usable);
-    require((char *)blocks[name].start == heap_start + offset,
+    if (s->expects == USABLE_SIZE) {
+        require(last_result.block, "an allocation failed that glibc grants");
+        require(last_result.usable == s->expected, "a block's usable size is not glibc's");
+    }
+    require(s->expects != PLACE || last_result.block == heap_start + s->expected,
             "a block is not where glibc puts it");
-}
-
-HELPER void expect_break(size_t offset)
-{
-    require((char *)sbrk(0) == heap_start + offset, "the heap's size is not glibc's");
-}
-
-HELPER void expect_result(int result)
-{
-    require(last_result == result, "a call's result is not glibc's");
+    require(s->expects != RESULT || last_result.code == (int)s->expected,
+            "a call's result is not glibc's");
+    require(s->expects != BREAK || sbrk(0) == heap_start + s->expected,
+            "the heap's size is not glibc's");
 }

@@ -1,7 +1,6 @@
 #pragma once
-#include "fuzz/reproducer/runtime/checks.h"
+#include "fuzz/reproducer/runtime/steps.h"
 
-#include <stdarg.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
@@ -9,17 +8,13 @@
  * allocator does not pass through here. */
 static size_t requests_to_fail, limit_in_bytes, granted_bytes;
 
-HELPER void fail_system(size_t requests)
+static void direct_memory(const op *call)
 {
-    requests_to_fail = requests;
+    requests_to_fail = call->kind == OP_FAIL_SYSTEM ? (size_t)call->size : requests_to_fail;
+    limit_in_bytes = call->kind == OP_HEAP_LIMIT ? (size_t)call->size : limit_in_bytes;
 }
 
-HELPER void heap_limit(size_t bytes)
-{
-    limit_in_bytes = bytes;
-}
-
-HELPER int refuses(size_t size)
+static int refuses(size_t size)
 {
     if (is_making_a_thread)
         return 0;
@@ -31,7 +26,7 @@ HELPER int refuses(size_t size)
     return 1;
 }
 
-HELPER void *account(long result, size_t change)
+static void *account(long result, size_t change)
 {
     if (result != -1)
         __atomic_add_fetch(&granted_bytes, change, __ATOMIC_RELAXED);

@@ -1,5 +1,5 @@
 #pragma once
-#include "fuzz/reproducer/runtime/checks.h"
+#include "fuzz/reproducer/runtime/steps.h"
 
 #include <pthread.h>
 #include <semaphore.h>
@@ -7,31 +7,31 @@
 static struct thread {
     pthread_t id;
     sem_t go, done;
-    void (*part)(void);
-    int started;
+    void (*part)(unsigned number); /* NULL: leave */
+    bool started;
 } threads[THREADS];
+static size_t part_from, part_to;
 
-HELPER void await(sem_t *signal)
+static void await(sem_t *signal)
 {
     while (sem_wait(signal) != 0)
         continue;
 }
 
-HELPER void *serve(void *self)
+static void *serve(void *self)
 {
     struct thread *t = self;
-    if (api.thread_hook)
-        api.thread_hook(1);
+    if (hooks.start_thread)
+        hooks.start_thread(its_heap);
     for (await(&t->go); t->part; await(&t->go)) {
-        t->part();
+        t->part((unsigned)(t - threads));
         sem_post(&t->done);
     }
-    if (api.thread_hook)
-        api.thread_hook(0);
+
     return NULL;
 }
 
-HELPER void start_on_thread(int number, void (*part)(void))
+static void start_on_thread(unsigned number, void (*part)(unsigned number))
 {
     struct thread *t = &threads[number];
     if (!t->started) {
@@ -47,21 +47,26 @@ HELPER void start_on_thread(int number, void (*part)(void))
     sem_post(&t->go);
 }
 
-HELPER void wait_for_thread(int number)
-{
-    await(&threads[number].done);
-}
-
-HELPER void on_thread(int number, void (*part)(void))
-{
-    start_on_thread(number, part);
-    wait_for_thread(number);
-}
-
-HELPER void end_thread(int number)
+static void end_thread(unsigned number)
 {
     start_on_thread(number, NULL);
     pthread_join(threads[number].id, NULL);
     threads[number].started = 0;
     after_call();
+}
+
+static void take_steps(unsigned number)
+{
+    for (size_t i = part_from; i < part_to; i++)
+        take_step(&the_contract, i);
+}
+
+static void on_thread(unsigned number, size_t from, size_t to)
+{
+    part_from = from;
+    part_to = to;
+    start_on_thread(number, take_steps);
+    await(&threads[number].done);
+    if (steps[to - 1].call.kind == OP_THREAD_EXIT)
+        end_thread(number);
 }

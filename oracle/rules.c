@@ -1,6 +1,4 @@
-#include "oracle/contract/rules.h"
-
-#include "base/bits.h"
+#include "oracle/rules.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "oracle/contract/extents.h"
+#include "oracle/extents.h"
 
 #include "base/raw.h"
 

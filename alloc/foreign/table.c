@@ -1,0 +1,49 @@
+/* A library with a table from allocfuzz.h. */
+#include "alloc/foreign/internal.h"
+
+#include <string.h>
+
+static void *(*users_create)(allocfuzz_system *system);
+
+static void *create(allocfuzz_system *system)
+{
+    hooks_use(system);
+    return users_create ? users_create(system) : system;
+}
+
+static bool recognises(const foreign *f)
+{
+    return !f->spec.prefix[0] && !f->spec.names[OP_MALLOC][0] &&
+           elf_definition(&f->file, TABLE_NAME);
+}
+
+/* A table from an older header is shorter, and the rest stays NULL. */
+static bool adopt(foreign *f, failure *why)
+{
+    allocfuzz_target *t = &f->target;
+    const char *name = t->name;
+    if (!try_loading(f, why) || !foreign_load(f, why))
+        return false;
+    memcpy(t, foreign_symbol(f, TABLE_NAME),
+           min_size(elf_definition(&f->file, TABLE_NAME)->st_size, sizeof *t));
+    t->name = name;
+    if (!t->malloc || (!t->free && !t->free_sized))
+        return fail(why, "%s: its table needs malloc, and free or free_sized", name);
+    if (t->pool_size > SANDBOX_LARGEST_REQUEST || (t->pool_size && !t->create))
+        return fail(why, "%s: a pool may have up to 16 GiB, and needs a create function", name);
+    if (t->min_alignment && !is_power_of_two(t->min_alignment))
+        return fail(why, "%s: min_alignment must be a power of two", name);
+    users_create = t->create;
+    f->is_resettable = t->create != NULL;
+    t->create = create;
+    f->is_in_sandbox = t->pool_size;
+    f->asks_the_system = !t->pool_size;
+    f->calls = interface_of_table(t);
+    FOR_EACH_KIND (kind)
+        if (f->calls.functions[kind] && CALL_ROWS[kind].api != NO_API)
+            snprintf(f->symbols[kind], SYMBOL_LENGTH, "%s", op_kind_name(kind));
+    return true;
+}
+
+const loader TABLE_LOADER = {recognises, adopt, .is_described = true,
+                             .reproducer_start = "start_table"};

@@ -1,0 +1,19 @@
+/* Which calls a target has, and what is made in place of one that it lacks. */
+#pragma once
+
+#include "alloc/call.h"
+#include "allocfuzz.h"
+#include "trace/kinds.h"
+
+interface interface_of_table(const allocfuzz_target *table);
+/* The name of the table's field that takes the call, or NULL. */
+const char *field_for(const allocfuzz_target *table, op_kind kind);
+
+static inline bool target_offers(const interface *calls, op_kind kind)
+{
+    return calls->functions[kind] || CALL_ROWS[kind].api == NO_API;
+}
+
+/* Turns a call that the target lacks into the nearest one that it has. Returns false when there is
+ * none. A missing realloc stays, and is made of malloc, a copy and free. */
+bool target_adapt(const interface *calls, op *call);

@@ -1,0 +1,72 @@
+/* The same gestures through the target's other interfaces. A style favours a few of their calls,
+ * and each call that a gesture makes may be turned into another with the same verb. */
+#include "fuzz/mutate/composer.h"
+
+void choose_favourites(composer *c)
+{
+    c->favourites.count = 0;
+    c->usual_take = OP_MALLOC;
+    if (!c->wide.count || rng_one_in(c->rng, 3))
+        return;
+    call_api api = CALL_ROWS[pick_kind(c->rng, &c->wide)].api;
+    uint64_t one_in = (uint64_t)1 << rng_below(c->rng, 3);
+    for (size_t i = 0; i < c->wide.count; i++)
+        if (rng_one_in(c->rng, CALL_ROWS[c->wide.items[i]].api == api ? one_in : 32))
+            c->favourites.items[c->favourites.count++] = c->wide.items[i];
+}
+
+static const live_block *find_live(const composer *c, uint32_t slot)
+{
+    for (size_t i = c->live.count; i-- > 0;)
+        if (c->live.items[i].slot == slot)
+            return &c->live.items[i];
+    return NULL;
+}
+
+/* One with that verb which takes such a block, or `otherwise`. 0 stands for no block. */
+static op_kind pick_among(composer *c, const kind_list *kinds, call_verb verb, unsigned origin,
+                          op_kind otherwise)
+{
+    size_t seen = 0;
+    for (size_t i = 0; i < kinds->count; i++) {
+        const call_row *row = &CALL_ROWS[kinds->items[i]];
+        if (row->verb == verb && (!origin || row->takes & origin) && rng_one_in(c->rng, ++seen))
+            otherwise = kinds->items[i];
+    }
+    return otherwise;
+}
+
+static void turn_into(composer *c, op *call, op_kind kind)
+{
+    if (kind == call->kind)
+        return;
+    op fresh = compose_call_of_kind(c, kind, op_bytes(call));
+    if (op_has_count(&fresh) && op_overflows(call)) {
+        fresh.arg = call->arg;
+        fresh.size = call->size;
+    }
+    fresh.alignment = call->alignment ? call->alignment : fresh.alignment;
+    fresh.thread = call->thread;
+    fresh.slot = op_allocates(&fresh) ? call->slot : NO_SLOT;
+    fresh.source = call->source;
+    op_tidy(&fresh);
+    *call = fresh;
+}
+
+void vary(composer *c, op *call)
+{
+    call_verb verb = row_of(call)->verb;
+    const live_block *source = call->source == NO_SLOT ? NULL : find_live(c, call->source);
+    unsigned origin = source ? source->origin : 0;
+    if (is_wide(call->kind) || row_of(call)->api != C_API || verb == NUDGE)
+        return;
+    if (verb == TAKE && c->favourites.count && rng_one_in(c->rng, 4))
+        c->usual_take =
+            rng_one_in(c->rng, 8) ? OP_MALLOC : pick_among(c, &c->favourites, TAKE, 0, OP_MALLOC);
+    op_kind kind = verb == TAKE && c->usual_take != OP_MALLOC ? c->usual_take : call->kind;
+    if (origin & ~row_of(call)->takes)
+        kind = pick_among(c, &c->wide, verb, origin, kind);
+    if (verb != TAKE && c->favourites.count && !rng_one_in(c->rng, 4))
+        kind = pick_among(c, &c->favourites, verb, origin, kind);
+    turn_into(c, call, kind);
+}
