@@ -27,6 +27,7 @@ static const table_field FIELDS[OP_KINDS][2] = {
     [OP_TRIM] = {FIELD(trim)},
     [OP_MALLOPT] = {FIELD(mallopt)},
     [OP_THREAD_EXIT] = {FIELD(thread_exit)},
+    [OP_FREE_SIZED] = {FIELD(free_sized)},
 };
 
 static any_function *function_in(const allocfuzz_target *table, const table_field *field)
