@@ -71,7 +71,7 @@ static void *system_scratch(allocfuzz_system *system, void *old, size_t old_size
     return realloc(old, size);
 }
 
-static bool is_held(const void *start, size_t size)
+static bool is_in_its_memory(const void *start, size_t size)
 {
     size_t offset = (size_t)start - (size_t)its_system.origin;
     size_t room = its_system.pool ? its_system.pool_size : break_size;
@@ -80,7 +80,7 @@ static bool is_held(const void *start, size_t size)
 
 static bool system_owns(allocfuzz_system *system, const void *start, size_t size)
 {
-    return is_held(start, size);
+    return is_in_its_memory(start, size);
 }
 
 static void system_stop(allocfuzz_system *system, const char *reason)
@@ -131,7 +131,7 @@ static void start_table(void)
     make_system();
     its_heap = table->create ? table->create(&its_system) : &its_system;
     hooks.check_heap = check_its_heap;
-    hooks.holds = is_held;
+    hooks.holds = is_in_its_memory;
     hooks.pool_in_use = size_of_break;
     hooks.start_thread = table->thread_start;
     its_calls.take_handle = true;
