@@ -1,34 +1,7 @@
 #include "alloc/dlmalloc/steps.h"
 
 const char *const dl_steps[STEPS + 1] = {
-    [STEP_TAKE_EXACT] = "took the {size}-byte chunk at {chunk}, the newest in small bin {n}",
-    [STEP_SMALL_EMPTY] = "small bin {n} was empty",
-    [STEP_TAKE_NEXT_SMALL] = "took the {size}-byte chunk at {chunk} from small bin {n}",
-    [STEP_TAKE_TREE] = "took the {size}-byte chunk at {chunk}, the best fit, from tree {n}",
-    [STEP_TAKE_VICTIM] = "cut {size} bytes from the victim at {chunk}; {n} remain",
-    [STEP_TAKE_TOP] = "cut {size} bytes from the top at {chunk}; {n} remain",
-    [STEP_NEW_VICTIM] = "the {size} bytes that remain at {chunk} became the victim",
-    [STEP_PUT_SMALL] = "put the {size}-byte chunk at {chunk} in small bin {n}",
-    [STEP_PUT_NODE] = "made the {size}-byte chunk at {chunk} a leaf of tree {n}",
-    [STEP_PUT_RING] = "put the {size}-byte chunk at {chunk} in its size's ring in tree {n}",
-    [STEP_PROMOTE] = "the {size}-byte chunk at {chunk} took over a node of tree {n}",
-    [STEP_MERGE_BELOW] = "merged with the {size}-byte free chunk below, at {chunk}",
-    [STEP_MERGE_ABOVE] = "merged with the {size}-byte free chunk above, at {chunk}",
-    [STEP_MERGE_VICTIM] = "the victim is now {size} bytes at {chunk}",
-    [STEP_MERGE_TOP] = "merged into the top, now {size} bytes at {chunk}",
-    [STEP_KEEP] = "the {size}-byte chunk at {chunk} was large enough",
-    [STEP_GROW_IN_PLACE] = "grew the chunk at {chunk} upwards, to {size} bytes",
-    [STEP_MOVE] = "copied the {size}-byte chunk at {chunk}",
-    [STEP_CUT_LEAD] = "cut off {size} bytes at {chunk} to align to {n}",
-    [STEP_CUT_TAIL] = "cut off the {size} spare bytes at {chunk}",
-    [STEP_MAP] = "mapped {size} bytes",
-    [STEP_REMAP] = "resized the mapping to {size} bytes",
-    [STEP_UNMAP] = "unmapped {size} bytes",
-    [STEP_EXTEND] = "grew the top by {size} bytes",
-    [STEP_PREPEND] = "joined {size} new bytes at {chunk} to the segment above",
-    [STEP_NEW_SEGMENT] = "began a segment of {size} bytes at {chunk}",
-    [STEP_REFUSED] = "the system refused {size} bytes",
-    [STEP_OVER_LIMIT] = "{size} bytes more would pass the footprint limit",
-    [STEP_TRIM] = "gave {size} bytes of the top back",
-    [STEP_DROP_SEGMENT] = "unmapped the empty {size}-byte segment at {chunk}",
+#define ROW(constant, text) text,
+#include "alloc/dlmalloc/steps.def"
+#undef ROW
 };

@@ -91,17 +91,9 @@ static inline mt_block *mt_block_in(const mt_chunk *chunk, size_t index)
 }
 
 typedef enum {
-    MT_STEP_NEW_ID,
-    MT_STEP_REUSED_ID,
-    MT_STEP_NEW_CHUNK,
-    MT_STEP_BORROW,
-    MT_STEP_POP,
-    MT_STEP_GIVE_BACK,
-    MT_STEP_PUSH,
-    MT_STEP_FOREIGN,
-    MT_STEP_PASS_ON,
-    MT_STEP_PASS_BACK,
-    MT_STEP_REFUSED,
+#define ROW(constant, text) constant,
+#include "alloc/mtpool/steps.def"
+#undef ROW
     MT_STEPS,
 } mt_step;
 
