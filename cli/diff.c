@@ -13,9 +13,6 @@
 #include <unistd.h>
 
 enum {
-    OUT = 'o',
-    TRACES = 0x100,
-    SEED,
     USUAL_TRACES = 20000,
 };
 
@@ -27,8 +24,9 @@ typedef struct {
     const char *out;
 } request;
 
-static void take_side(request *r, struct argp_state *state, const char *text)
+static void take_side(struct argp_state *state, void *context, const char *text)
 {
+    request *r = context;
     size_t i = state->arg_num;
     if (i >= 2) {
         argp_error(state, "give two glibcs");
@@ -44,41 +42,37 @@ static void take_side(request *r, struct argp_state *state, const char *text)
     }
 }
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void check_request(struct argp_state *state, void *context)
 {
-    request *r = state->input;
-    if (key == ARGP_KEY_ARG)
-        take_side(r, state, text);
-    else if (key == ARGP_KEY_END && state->arg_num < 2)
+    const request *r = context;
+    if (!r->names[1])
         argp_error(state, "give two glibcs");
-    else if (key == TRACES)
-        r->traces = parse_count(state, "--traces", text, 1, UINT32_MAX);
-    else if (key == SEED)
-        r->seed = parse_count(state, "--seed", text, 0, UINT64_MAX);
-    else if (key == OUT)
-        r->out = parse_path(state, "--out", text);
-    else
-        return ARGP_ERR_UNKNOWN;
-    return 0;
 }
 
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"traces", TRACES, "N", 0, "Try so many traces in each search (default 20000)", 0},
-            {"seed", SEED, "N", 0, "The same seed gives the same traces (default 0)", 0},
-            {"out", OUT, "DIR", 0, "Also save each trace in this folder, which must be new", 0},
-            {0}},
-    .parser = parse,
-    .args_doc = "OLD NEW",
-    .doc = "List how two glibcs differ, with the shortest calls that show each difference. Each is "
-           "a libc.so.6, a folder that holds one, or a release from " KNOWN_RELEASES
-           " for its model.\v"
-           "Examples:\n"
-           "  allocfuzz diff build-before build-after\n"
-           "  allocfuzz diff /lib/x86_64-linux-gnu 2.43\n\n"
-           "Exit status: 0 no difference found, 1 a difference, 2 bad usage or input.",
-};
+static void read_request(request *r, int argc, char **argv)
+{
+    command_syntax syntax = {
+        .usage = "OLD NEW",
+        .help = "List how two glibcs differ, with the shortest calls that show each difference. "
+                "Each is "
+                "a libc.so.6, a folder that holds one, or a release from " KNOWN_RELEASES
+                " for its model.\v"
+                "Examples:\n"
+                "  allocfuzz diff build-before build-after\n"
+                "  allocfuzz diff /lib/x86_64-linux-gnu 2.43\n\n"
+                "Exit status: 0 no difference found, 1 a difference, 2 bad usage or input.",
+        .options = {{"traces", 0, "N", "Try so many traces in each search (default 20000)",
+                     .count = &r->traces, .least = 1, .most = UINT32_MAX},
+                    {"seed", 0, "N", "The same seed gives the same traces (default 0)",
+                     .count = &r->seed, .most = UINT64_MAX},
+                    {"out", 'o', "DIR", "Also save each trace in this folder, which must be new",
+                     .path = &r->out}},
+        .take_word = take_side,
+        .finish = check_request,
+        .request = r,
+    };
+    parse_command(&syntax, argc, argv);
+}
 
 static void examine_side(request *r, size_t i)
 {
@@ -166,7 +160,7 @@ int command_diff(int argc, char **argv)
     request r = {.traces = USUAL_TRACES};
     glibc_diff diff = {0};
     failure why;
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     if (r.out && access(r.out, F_OK) == 0)
         die("%s: it exists; --out takes a new folder", r.out);
     for (size_t i = 0; i < 2; i++) {

@@ -14,14 +14,6 @@
 #include <string.h>
 
 enum {
-    DEPTH = 'd',
-    JOBS = 'j',
-    OUTPUT = 'o',
-    SIZES = 0x100,
-    CALLS,
-    FROM
-};
-enum {
     DEFAULT_SIZES = 6,
     LONGEST_START = 2000
 };
@@ -33,8 +25,9 @@ typedef struct {
     const char *from, *output;
 } request;
 
-static void parse_sizes(struct argp_state *state, alphabet *a, const char *text)
+static void parse_sizes(struct argp_state *state, void *context, const char *text)
 {
+    alphabet *a = context;
     char *list = new_text("%s", text);
     a->size_count = 0;
     for (char *rest = list, *word; (word = strsep(&rest, ","));) {
@@ -50,8 +43,9 @@ static void parse_sizes(struct argp_state *state, alphabet *a, const char *text)
     free(list);
 }
 
-static void parse_calls(struct argp_state *state, alphabet *a, const char *text)
+static void parse_calls(struct argp_state *state, void *context, const char *text)
 {
+    alphabet *a = context;
     char *list = new_text("%s", text);
     a->kinds = (call_set){0};
     for (char *rest = list, *word; (word = strsep(&rest, ","));) {
@@ -64,51 +58,35 @@ static void parse_calls(struct argp_state *state, alphabet *a, const char *text)
     free(list);
 }
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void read_request(request *r, int argc, char **argv)
 {
-    request *r = state->input;
-    if (key == ARGP_KEY_INIT)
-        state->child_inputs[0] = &r->judging;
-    else if (key == DEPTH)
-        r->depth = parse_count(state, "--depth", text, 1, MAX_DEPTH);
-    else if (key == JOBS)
-        r->explorer.jobs = (unsigned)parse_count(state, "--jobs", text, 1, 256);
-    else if (key == SIZES)
-        parse_sizes(state, &r->explorer.alphabet, text);
-    else if (key == CALLS)
-        parse_calls(state, &r->explorer.alphabet, text);
-    else if (key == FROM)
-        r->from = parse_path(state, "--from", text);
-    else if (key == OUTPUT)
-        r->output = parse_path(state, "-o", text);
-    else if (key == ARGP_KEY_END && !r->depth)
-        argp_error(state, "how deep? Give --depth N");
-    else
-        return ARGP_ERR_UNKNOWN;
-    return 0;
+    uint64_t jobs = 0;
+    command_syntax syntax = {
+        .help =
+            "Run every sequence of calls up to a depth under every judge, and give a shortest one "
+            "that fails.\v"
+            "Examples:\n"
+            "  allocfuzz explore --depth 6\n"
+            "  allocfuzz explore --target dlmalloc --depth 5 --calls malloc,free,realloc\n"
+            "  allocfuzz explore --from full-tcache.trace --sizes 24,136,1033 --depth 7",
+        .options =
+            {{"depth", 'd', "N", "The most calls in a sequence", "how deep? Give --depth N",
+              .count = &r->depth, .least = 1, .most = MAX_DEPTH},
+             {"sizes", 0, "LIST", "Such as 24,1032 (default: six at the target's boundaries)",
+              .read = parse_sizes},
+             {"calls", 0, "LIST",
+              "Default malloc,free; also realloc, calloc, malloc_trim and the aligned forms",
+              .read = parse_calls},
+             {"from", 0, "FILE", "Start from the heap that this trace leaves", .path = &r->from},
+             {"jobs", 'j', "N", "Processes side by side (default: one for each core)",
+              .count = &jobs, .least = 1, .most = 256},
+             {"output", 'o', "FILE", "Also write a counterexample here", .path = &r->output}},
+        .judging = &r->judging,
+        .request = &r->explorer.alphabet,
+    };
+    parse_command(&syntax, argc, argv);
+    r->explorer.jobs = (unsigned)jobs;
 }
-
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"depth", DEPTH, "N", 0, "The most calls in a sequence", 0},
-            {"sizes", SIZES, "LIST", 0, "Such as 24,1032 (default: six at the target's boundaries)",
-             0},
-            {"calls", CALLS, "LIST", 0,
-             "Default malloc,free; also realloc, calloc, malloc_trim and the aligned forms", 0},
-            {"from", FROM, "FILE", 0, "Start from the heap that this trace leaves", 0},
-            {"jobs", JOBS, "N", 0, "Processes side by side (default: one for each core)", 0},
-            {"output", OUTPUT, "FILE", 0, "Also write a counterexample here", 0},
-            {0}},
-    .parser = parse,
-    .doc = "Run every sequence of calls up to a depth under every judge, and give a shortest one "
-           "that fails.\v"
-           "Examples:\n"
-           "  allocfuzz explore --depth 6\n"
-           "  allocfuzz explore --target dlmalloc --depth 5 --calls malloc,free,realloc\n"
-           "  allocfuzz explore --from full-tcache.trace --sizes 24,136,1033 --depth 7",
-    .children = JUDGING_OPTIONS,
-};
 
 static void choose_sizes(alphabet *a, const char *target)
 {
@@ -222,7 +200,7 @@ int command_explore(int argc, char **argv)
                               .on_progress = show_progress}};
     explorer *e = &r.explorer;
     failure why;
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     if (r.judging.settings.concurrent || r.judging.settings.misuse)
         die("explore makes legal calls on one thread, so --concurrent and --misuse do not apply");
     if (r.from) {

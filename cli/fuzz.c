@@ -10,8 +10,9 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-static void take_source(struct argp_state *state, judging *j, const char *text)
+static void take_source(struct argp_state *state, void *context, const char *text)
 {
+    judging *j = context;
     if (!j->settings.foreign.sources[0] || !strstr(text, ".c"))
         argp_error(state, "\"%s\" is no option; the allocator goes after --target", text);
     add_source(state, &j->settings, text);
@@ -48,6 +49,7 @@ static void read_request(judging *j, campaign_plan *plan, int argc, char **argv)
                      .count = &plan->max_findings, .least = 1, .most = MAX_KNOWN}},
         .judging = j,
         .take_word = take_source,
+        .request = j,
     };
     parse_command(&syntax, argc, argv);
     plan->engine = &ENGINES[engine];

@@ -44,7 +44,7 @@ uint64_t parse_count(struct argp_state *state, const char *flag, const char *tex
     return value;
 }
 
-double parse_seconds(struct argp_state *state, const char *flag, const char *text)
+static double parse_seconds(struct argp_state *state, const char *flag, const char *text)
 {
     char *end;
     double value = strtod(text, &end);
@@ -73,7 +73,17 @@ static error_t parse_one_file(int key, const char *text, struct argp_state *stat
     return 0;
 }
 
-error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files)
+static error_t parse_program(int key, struct argp_state *state, char ***program)
+{
+    if (key == ARGP_KEY_NO_ARGS)
+        argp_error(state, "which program? Give it after --");
+    if (key != ARGP_KEY_ARGS)
+        return ARGP_ERR_UNKNOWN;
+    *program = state->argv + state->next;
+    return 0;
+}
+
+static error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files)
 {
     failure why;
     if (key == ARGP_KEY_NO_ARGS)
@@ -263,17 +273,6 @@ static const struct argp JUDGING_PARSER = {
     .children = (const struct argp_child[]){{&TARGET_PARSER, 0, "Target:", 1}, {0}},
 };
 
-const struct argp_child JUDGING_OPTIONS[] = {{&JUDGING_PARSER, 0, "Judges:", 1}, {0}};
-
-void parse_options(const struct argp *parser, int argc, char **argv, void *input)
-{
-    static char name[64];
-    snprintf(name, sizeof name, "allocfuzz %s", argv[0]);
-    argv[0] = name;
-    argp_err_exit_status = EXIT_BAD_INPUT;
-    argp_parse(parser, argc, argv, 0, NULL, input);
-}
-
 static const char *choice_name(const command_option *o, size_t row)
 {
     return *(const char *const *)((const char *)o->first_name + row * o->row_size);
@@ -292,10 +291,15 @@ static size_t parse_choice(struct argp_state *state, const command_option *o, co
     return 0;
 }
 
-static void parse_value(struct argp_state *state, const command_option *o, const char *text)
+static void parse_value(struct argp_state *state, const command_option *o, void *request,
+                        const char *text)
 {
     char *flag = strcmp(o->name, "output") == 0 ? new_text("-o") : new_text("--%s", o->name);
-    if (o->path)
+    if (o->flag)
+        *o->flag = true;
+    else if (o->read)
+        o->read(state, request, text);
+    else if (o->path)
         *o->path = parse_path(state, flag, text);
     else if (o->seconds)
         *o->seconds = parse_seconds(state, flag, text);
@@ -318,17 +322,19 @@ static error_t parse_key(int key, char *text, struct argp_state *state)
         if (key == ARGP_KEY_END && o->if_missing)
             argp_error(state, "%s", o->if_missing);
         if (key == key_of(syntax, o)) {
-            parse_value(state, o, text);
+            parse_value(state, o, syntax->request, text);
             o->if_missing = NULL;
             return 0;
         }
     }
-    if (key == ARGP_KEY_INIT)
+    if (key == ARGP_KEY_INIT && syntax->judging)
         state->child_inputs[0] = syntax->judging;
     else if (key == ARGP_KEY_END && syntax->finish)
         syntax->finish(state, syntax->request);
     else if (key == ARGP_KEY_ARG && syntax->take_word)
-        syntax->take_word(state, syntax->judging, text);
+        syntax->take_word(state, syntax->request, text);
+    else if (syntax->program)
+        return parse_program(key, state, syntax->program);
     else if (syntax->file)
         return parse_one_file(key, text, state, syntax->file);
     else
@@ -338,12 +344,17 @@ static error_t parse_key(int key, char *text, struct argp_state *state)
 
 void parse_command(command_syntax *syntax, int argc, char **argv)
 {
+    static const struct argp_child judges[] = {{&JUDGING_PARSER, 0, "Judges:", 1}, {0}};
+    static char name[64];
     struct argp_option options[MOST_OPTIONS + 1] = {0}, *next = options;
     for (const command_option *o = syntax->options; o->name; o++)
         *next++ = (struct argp_option){o->name, key_of(syntax, o), o->argument, .doc = o->help};
     struct argp parser = {options, parse_key, syntax->usage, syntax->help,
-                          .children = JUDGING_OPTIONS};
-    parse_options(&parser, argc, argv, syntax);
+                          .children = syntax->judging ? judges : NULL};
+    snprintf(name, sizeof name, "allocfuzz %s", argv[0]);
+    argv[0] = name;
+    argp_err_exit_status = EXIT_BAD_INPUT;
+    argp_parse(&parser, argc, argv, 0, NULL, syntax);
 }
 
 void refuse_to_overwrite(const char *input, const char *output)

@@ -15,8 +15,7 @@ typedef struct {
     path_list targets;
 } judging;
 
-/* The target and how it is judged. Its input, child 0 of the command's parser, is a `judging`. */
-extern const struct argp_child JUDGING_OPTIONS[];
+typedef void word_reader(struct argp_state *state, void *request, const char *text);
 
 /* An option of one command. The pointer that is set says how its value is read, and to where. */
 typedef struct {
@@ -25,6 +24,8 @@ typedef struct {
     const char *argument, *help;
     const char *if_missing; /* the complaint, if it must be given; parsing it clears this */
 
+    bool *flag; /* for an option with no argument */
+    word_reader *read;
     const char **path;
     double *seconds;
     uint64_t *count, least, most;
@@ -44,32 +45,28 @@ enum {
     MOST_OPTIONS = 12
 };
 
-/* The command line of a command that has a target. */
 typedef struct {
     const char *usage, *help;
     command_option options[MOST_OPTIONS + 1]; /* a row of zeros ends them */
-    judging *judging;
+    judging *judging;                         /* NULL if the command has no target */
 
-    /* What becomes of the words that are no option: at most one of these three. */
+    /* What becomes of the words that are no option: at most one of these four. */
     const char **file;
     path_list *files; /* a folder stands for the traces in it */
-    void (*take_word)(struct argp_state *state, judging *j, const char *text);
+    char ***program;  /* and its arguments */
+    word_reader *take_word;
 
     void (*finish)(struct argp_state *state, void *request); /* after the last word; or NULL */
     void *request;
 } command_syntax;
 
-/* Both exit with status 2 on bad usage. */
+/* Exits with status 2 on bad usage. */
 void parse_command(command_syntax *syntax, int argc, char **argv);
-void parse_options(const struct argp *parser, int argc, char **argv, void *input);
 
 uint64_t parse_count(struct argp_state *state, const char *flag, const char *text, uint64_t least,
                      uint64_t most);
-double parse_seconds(struct argp_state *state, const char *flag, const char *text);
 const char *parse_path(struct argp_state *state, const char *flag, const char *text);
 /* Looks where packages and builds of glibc keep the library. `found` holds PATH_MAX bytes. */
 void find_glibc(struct argp_state *state, const char *path, char *found);
-/* Takes a command's FILEs and DIRs. Returns ARGP_ERR_UNKNOWN for any other key. */
-error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files);
 /* Exits with status 2 if writing `output`, which may be NULL, would replace `input`. */
 void refuse_to_overwrite(const char *input, const char *output);

@@ -20,7 +20,6 @@
 #define RECORDER_LIBRARY "liballocfuzz-recorder.so"
 
 enum {
-    OUTPUT = 'o',
     MOST_FILES_LISTED = 8,
     ROOM_FOR_SUFFIX = 32, /* as in ".4194304-2.exec1" */
 };
@@ -34,34 +33,21 @@ typedef struct {
     bool replaces;
 } request;
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void read_request(request *r, int argc, char **argv)
 {
-    request *r = state->input;
-    if (key == OUTPUT)
-        r->output = parse_path(state, "-o", text);
-    else if (key == ARGP_KEY_ARGS)
-        r->command = state->argv + state->next;
-    else if (key == ARGP_KEY_END && !r->command)
-        argp_error(state, "which program? Give it after --");
-    else if (key == ARGP_KEY_END && !r->output)
-        argp_error(state, "to which file? Give -o FILE");
-    else
-        return ARGP_ERR_UNKNOWN;
-    return 0;
+    command_syntax syntax = {
+        .usage = "-o FILE -- PROGRAM [ARG...]",
+        .help = "Run a program and record its allocator calls, up to a crash or a kill. Its input, "
+                "output and exit status pass through.\v"
+                "Example:\n"
+                "  allocfuzz record -o git.rec -- git status\n"
+                "  allocfuzz replay git.rec",
+        .options = {{"output", 'o', "FILE", "Write here; each child process writes FILE.PID",
+                     "to which file? Give -o FILE", .path = &r->output}},
+        .program = &r->command,
+    };
+    parse_command(&syntax, argc, argv);
 }
-
-static const struct argp PARSER = {
-    .options = (const struct argp_option[]){{"output", OUTPUT, "FILE", 0,
-                                             "Write here; each child process writes FILE.PID", 0},
-                                            {0}},
-    .parser = parse,
-    .args_doc = "-o FILE -- PROGRAM [ARG...]",
-    .doc = "Run a program and record its allocator calls, up to a crash or a kill. Its input, "
-           "output and exit status pass through.\v"
-           "Example:\n"
-           "  allocfuzz record -o git.rec -- git status\n"
-           "  allocfuzz replay git.rec",
-};
 
 static void choose_path(request *r)
 {
@@ -216,7 +202,7 @@ static int end_like(int status)
 int command_record(int argc, char **argv)
 {
     request r = {0};
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     choose_path(&r);
     find_library(&r);
     if (getrandom(&r.run, sizeof r.run, 0) != sizeof r.run)

@@ -9,11 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    PLACEMENT = 0x100,
-    MAX_FINDINGS
-};
-
 typedef struct {
     judging judging;
     bool placement;
@@ -27,48 +22,35 @@ typedef struct {
     bool has_judged_start; /* a saved finding from before the first call has no call to judge */
 } request;
 
-static error_t parse(int key, char *text, struct argp_state *state)
+static void check_request(struct argp_state *state, void *context)
 {
-    request *r = state->input;
-    switch (key) {
-    case ARGP_KEY_INIT:
-        state->child_inputs[0] = &r->judging;
-        break;
-    case PLACEMENT:
-        r->placement = true;
-        break;
-    case MAX_FINDINGS:
-        r->max_findings = parse_count(state, "--max-findings", text, 1, SIZE_MAX);
-        break;
-    case ARGP_KEY_END:
-        if (r->placement && !has_judge(&r->judging.settings, JUDGE_CONTRACT))
-            argp_error(state, "--placement needs the contract among the judges");
-        break;
-
-    default:
-        return parse_traces(key, text, state, &r->files);
-    }
-    return 0;
+    const request *r = context;
+    if (r->placement && !has_judge(&r->judging.settings, JUDGE_CONTRACT))
+        argp_error(state, "--placement needs the contract among the judges");
 }
 
-static const struct argp PARSER = {
-    .options =
-        (const struct argp_option[]){
-            {"placement", PLACEMENT, NULL, 0, "Print where each block lands, and nothing else", 0},
-
-            {"max-findings", MAX_FINDINGS, "N", 0, "Stop early after this many", 0},
-            {0}},
-    .parser = parse,
-    .args_doc = "FILE|DIR...",
-    .doc =
-        "Run traces under every judge, each in a fresh process. A FILE may be in any format that "
-        "allocfuzz reads.\v"
-        "Examples:\n"
-        "  allocfuzz replay allocfuzz-out/findings/overlap-3f2a/min.trace\n"
-        "  allocfuzz replay crash-1f3a corpus/\n"
-        "  allocfuzz replay --target glibc --placement calls.trace",
-    .children = JUDGING_OPTIONS,
-};
+static void read_request(request *r, int argc, char **argv)
+{
+    command_syntax syntax = {
+        .usage = "FILE|DIR...",
+        .help = "Run traces under every judge, each in a fresh process. A FILE may be in any "
+                "format that "
+                "allocfuzz reads.\v"
+                "Examples:\n"
+                "  allocfuzz replay allocfuzz-out/findings/overlap-3f2a/min.trace\n"
+                "  allocfuzz replay crash-1f3a corpus/\n"
+                "  allocfuzz replay --target glibc --placement calls.trace",
+        .options = {{"placement", 0, NULL, "Print where each block lands, and nothing else",
+                     .flag = &r->placement},
+                    {"max-findings", 0, "N", "Stop early after this many",
+                     .count = &r->max_findings, .least = 1, .most = SIZE_MAX}},
+        .judging = &r->judging,
+        .files = &r->files,
+        .finish = check_request,
+        .request = r,
+    };
+    parse_command(&syntax, argc, argv);
+}
 
 static void show_progress(const run_status *status, void *context)
 {
@@ -201,7 +183,7 @@ static void print_totals(const request *r, const runner *run, const call_tally *
 int command_replay(int argc, char **argv)
 {
     request r = {.max_findings = SIZE_MAX};
-    parse_options(&PARSER, argc, argv, &r);
+    read_request(&r, argc, argv);
     prepare_target(&r.judging);
 
     r.judging.settings.all_at_once = r.judging.settings.concurrent;
