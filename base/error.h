@@ -21,5 +21,14 @@ void notice(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* For what no caller can mend, such as running out of memory. Exits with EXIT_BAD_INPUT. */
 _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* Calls a function whose last parameter is a `failure *`, and dies with its sentence if it fails.
+ */
+#define OR_DIE(function, ...)                         \
+    do {                                              \
+        failure reason_to_die;                        \
+        if (!(function)(__VA_ARGS__, &reason_to_die)) \
+            die("%s", reason_to_die.text);            \
+    } while (0)
+
 /* From now on `die` leaves its sentence in `*last_words`, for a parent that shares that memory. */
 void leave_last_words_in(failure *last_words);

@@ -68,11 +68,9 @@ int command_build(int argc, char **argv)
 {
     request r = {0};
     judging *j = &r.judging;
-    failure why;
     read_request(&r, argc, argv);
     refuse_to_overwrite_inputs(&r);
     drop_idle_options(j);
-    if (!build_fuzzer(r.output, &j->settings, &j->accepted, !j->no_sanitizers, &why))
-        die("%s", why.text);
+    OR_DIE(build_fuzzer, r.output, &j->settings, &j->accepted, !j->no_sanitizers);
     return EXIT_CLEAN;
 }

@@ -90,9 +90,7 @@ static bool run_target(request *r, size_t target, trace_file *p, FILE *placement
 {
     compared_run row = {p->path, r->judging.targets.items[target], p->length, .costs = {0}};
     runner run;
-    failure why;
-    if (!runner_open(&run, &r->settings[target], &why))
-        die("%s", why.text);
+    OR_DIE(runner_open, &run, &r->settings[target]);
     run.on_tick = show_progress;
     run.hook_context = &row;
     verdict v = measure(p, &run, placements, &row.costs);
@@ -117,10 +115,8 @@ static bool compare_on(request *r, const char *path)
     const path_list *names = &r->judging.targets;
     FILE *placements[MAX_TARGETS] = {0};
     trace_file p;
-    failure why;
     bool found = false;
-    if (!trace_file_open(&p, path, &r->judging.settings, &why))
-        die("%s", why.text);
+    OR_DIE(trace_file_open, &p, path, &r->judging.settings);
     for (size_t i = 0; i < names->count; i++)
         found |= run_target(r, i, &p, placements[i] = new_placement_file());
     const compared_run *runs = r->result.runs.items + r->result.runs.count - names->count;
@@ -162,12 +158,9 @@ int command_compare(int argc, char **argv)
         found |= compare_on(&r, r.files.items[i]);
     }
     output file;
-    failure why;
-    if (!output_open(&file, r.output, &why))
-        die("%s", why.text);
+    OR_DIE(output_open, &file, r.output);
     COMPARISON_FORMATS[r.format].write(file.stream, &r.result);
-    if (!output_commit(&file, REPLACE_EXISTING, &why))
-        die("%s", why.text);
+    OR_DIE(output_commit, &file, REPLACE_EXISTING);
     free(r.result.runs.items);
     free(r.result.pairs.items);
     free(r.settings);

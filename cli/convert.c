@@ -71,10 +71,8 @@ int command_convert(int argc, char **argv)
         prepare_target(&r.judging);
     trace t = {0};
     output file;
-    failure why;
-    if (!trace_load(r.input, (read_options){.misuse = settings->misuse}, &t, &why) ||
-        !output_open(&file, r.output, &why))
-        die("%s", why.text);
+    OR_DIE(trace_load, r.input, (read_options){.misuse = settings->misuse}, &t);
+    OR_DIE(output_open, &file, r.output);
     if (r.form == AS_TEXT)
         trace_write_text(&t, file.stream);
     else if (r.form == AS_BINARY)
@@ -82,8 +80,7 @@ int command_convert(int argc, char **argv)
     else
         write_reproducer(file.stream, &t, &(failure_to_show){.attempts = settings->attempts},
                          settings);
-    if (!output_commit(&file, REPLACE_EXISTING, &why))
-        die("%s", why.text);
+    OR_DIE(output_commit, &file, REPLACE_EXISTING);
     trace_free(&t);
     return EXIT_CLEAN;
 }

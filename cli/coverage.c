@@ -91,10 +91,8 @@ static int replay_file(const request *r, runner *run, const char *path)
 static int replay_all(const request *r)
 {
     runner run;
-    failure why;
     int worst = EXIT_CLEAN;
-    if (!runner_open(&run, &r->judging.settings, &why))
-        die("%s", why.text);
+    OR_DIE(runner_open, &run, &r->judging.settings);
     static uint8_t features[FEATURES];
     features_listen(run.session, features);
     for (size_t i = 0; i < r->files.count && !interrupted(); i++) {
@@ -169,8 +167,7 @@ int command_coverage(int argc, char **argv)
     int status = replay_all(&r);
     if (interrupted())
         die("interrupted, so there is no report");
-    if (!write_reports(&r, work_folder, &why))
-        die("%s", why.text);
+    OR_DIE(write_reports, &r, work_folder);
     tell_what_is_not_counted(&r);
     path_list_free(&r.files);
     return status;

@@ -123,13 +123,11 @@ static void write_difference(FILE *out, const request *r, const glibc_difference
 static void save(const request *r, const glibc_difference *d, size_t number)
 {
     output file;
-    failure why;
     char *path = new_text("%s/%02zu-%s.trace", r->out, number, d->name);
-    if (!make_folders(r->out, &why) || !output_open(&file, path, &why))
-        die("%s", why.text);
+    OR_DIE(make_folders, r->out);
+    OR_DIE(output_open, &file, path);
     write_difference(file.stream, r, d);
-    if (!output_commit(&file, KEEP_EXISTING, &why))
-        die("%s", why.text);
+    OR_DIE(output_commit, &file, KEEP_EXISTING);
     free(path);
 }
 
@@ -159,7 +157,6 @@ int command_diff(int argc, char **argv)
 {
     request r = {.traces = USUAL_TRACES};
     glibc_diff diff = {0};
-    failure why;
     read_request(&r, argc, argv);
     if (r.out && access(r.out, F_OK) == 0)
         die("%s: it exists; --out takes a new folder", r.out);
@@ -167,8 +164,7 @@ int command_diff(int argc, char **argv)
         examine_side(&r, i);
         fflush(stdout);
     }
-    if (!diff_glibcs(r.builds, r.traces, r.seed, &diff, &why))
-        die("%s", why.text);
+    OR_DIE(diff_glibcs, r.builds, r.traces, r.seed, &diff);
     size_t shown = list_differences(&r, &diff);
     glibc_diff_free(&diff);
     free(r.names[0]);

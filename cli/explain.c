@@ -83,16 +83,13 @@ int command_explain(int argc, char **argv)
     r.judging.settings.all_at_once = r.judging.settings.concurrent;
 
     story s;
-    failure why;
-    if (!story_open(&s, &r.judging.settings, r.file, &why))
-        die("%s", why.text);
+    OR_DIE(story_open, &s, &r.judging.settings, r.file);
     if (r.at != NOT_GIVEN && r.at > s.trace_file.length)
         die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, (size_t)s.trace_file.length,
             plural(s.trace_file.length));
     s.runner.on_tick = show_progress;
     s.runner.hook_context = &s.trace_file;
-    if (!(r.html ? explain_as_page : explain_as_text)(&r, &s, &why))
-        die("%s", why.text);
+    OR_DIE(r.html ? explain_as_page : explain_as_text, &r, &s);
     int status = s.found ? report_finding(&r, &s) : EXIT_CLEAN;
     story_close(&s);
     return status;

@@ -117,9 +117,7 @@ static bool take_call(void *context, const op *call, op_names names)
 
 static void load_start(trace *start, const char *path)
 {
-    failure why;
-    if (!trace_read(path, (read_options){0}, take_call, start, &why))
-        die("%s", why.text);
+    OR_DIE(trace_read, path, (read_options){0}, take_call, start);
     if (start->count > LONGEST_START)
         die("%s: a start may have at most %d calls, as it is run for every sequence", path,
             LONGEST_START);
@@ -154,18 +152,15 @@ static int show_counterexample(const request *r)
 {
     const bug *b = &r->explorer.counterexample;
     output file;
-    failure why;
     if (*b->log)
         fprintf(stderr, "%s\n", b->log);
     describe_finding_in(stdout, "", &b->finding, &b->calls);
     printf("  no shorter sequence fails:\n");
     trace_write_text(&b->calls, stdout);
-    if (r->output && output_open(&file, r->output, &why)) {
+    if (r->output) {
+        OR_DIE(output_open, &file, r->output);
         write_bug_trace(file.stream, b);
-        if (!output_commit(&file, REPLACE_EXISTING, &why))
-            die("%s", why.text);
-    } else if (r->output) {
-        die("%s", why.text);
+        OR_DIE(output_commit, &file, REPLACE_EXISTING);
     }
     return is_accepted(&r->judging.accepted, &b->finding, &b->calls) ? EXIT_CLEAN : EXIT_FINDING;
 }
@@ -199,7 +194,6 @@ int command_explore(int argc, char **argv)
     request r = {.explorer = {.alphabet.kinds = {{1U << OP_MALLOC | 1U << OP_FREE}},
                               .on_progress = show_progress}};
     explorer *e = &r.explorer;
-    failure why;
     read_request(&r, argc, argv);
     if (r.judging.settings.concurrent || r.judging.settings.misuse)
         die("explore makes legal calls on one thread, so --concurrent and --misuse do not apply");
@@ -210,8 +204,7 @@ int command_explore(int argc, char **argv)
     prepare_target(&r.judging);
     if (!e->alphabet.size_count)
         choose_sizes(&e->alphabet, r.judging.settings.target);
-    if (!runner_open(&e->runner, &r.judging.settings, &why))
-        die("%s", why.text);
+    OR_DIE(runner_open, &e->runner, &r.judging.settings);
     e->jobs = e->jobs ? e->jobs : sandbox_system(e->runner.session->memory)->processors;
     introduce(e);
     catch_interrupts();

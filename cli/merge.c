@@ -53,10 +53,8 @@ static void read_request(request *r, const char *help, int argc, char **argv)
 static void try_file(request *r, selection *d, const char *path)
 {
     trace calls = {0};
-    failure why;
     const run_status *status = d->runner.status;
-    if (!corpus_load(path, (read_options){.misuse = d->runner.settings.misuse}, &calls, &why))
-        die("%s", why.text);
+    OR_DIE(corpus_load, path, (read_options){.misuse = d->runner.settings.misuse}, &calls);
     verdict v = selection_add(d, &calls);
     if (v == RUN_BAD_INPUT)
         die("%s: %s", path, status->error.text);
@@ -80,14 +78,12 @@ static void try_files(request *r, selection *d, const path_list *files)
 
 static size_t write_chosen(const request *r, const selection *d, size_t first)
 {
-    failure why;
     size_t written = 0;
-    if (!make_folders(r->folder, &why))
-        die("%s", why.text);
+    OR_DIE(make_folders, r->folder);
     for (const candidate *s = d->candidates.items + first;
          s < d->candidates.items + d->candidates.count; s++) {
-        if (s->is_chosen && !corpus_write(r->folder, &s->binary, &why))
-            die("%s", why.text);
+        if (s->is_chosen)
+            OR_DIE(corpus_write, r->folder, &s->binary);
         written += s->is_chosen;
     }
     return written;
@@ -98,17 +94,15 @@ static int run(bool merges, int argc, char **argv)
     request r = {0};
     path_list own = {0};
     selection d;
-    failure why;
     read_request(&r, merges ? MERGE_HELP : MINIMISE_HELP, argc, argv);
-    if (is_folder(r.folder) && !list_traces(r.folder, &own, &why))
-        die("%s", why.text);
+    if (is_folder(r.folder))
+        OR_DIE(list_traces, r.folder, &own);
     if (own.count && !merges)
         die("%s: holds traces already; name a new folder, or use `allocfuzz merge`", r.folder);
     prepare_target_for_coverage(&r.judging);
     if (r.goal == KEEP_BRANCHES && !has_source_code(&r.judging.settings))
         die("%s: --keep branches needs an allocator's source", r.judging.settings.target);
-    if (!selection_open(&d, &r.judging.settings, (selection_goal)r.goal, &why))
-        die("%s", why.text);
+    OR_DIE(selection_open, &d, &r.judging.settings, (selection_goal)r.goal);
 
     try_files(&r, &d, &own);
     selection_keep_all(&d);

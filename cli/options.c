@@ -85,15 +85,14 @@ static error_t parse_program(int key, struct argp_state *state, char ***program)
 
 static error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files)
 {
-    failure why;
     if (key == ARGP_KEY_NO_ARGS)
         argp_error(state, "which FILE or DIR?");
     if (key != ARGP_KEY_ARG)
         return ARGP_ERR_UNKNOWN;
-    if (!is_folder(text))
+    if (is_folder(text))
+        OR_DIE(list_traces, text, files);
+    else
         VECTOR_PUSH(files, new_text("%s", text));
-    else if (!list_traces(text, files, &why))
-        die("%s", why.text);
     return 0;
 }
 
@@ -145,8 +144,7 @@ static void read_accepted(judging *j)
         if (!accept_finding(&j->accepted, &j->settings, j->to_accept.items[i], &why))
             die("--allow: %s", why.text);
     for (size_t i = 0; i < j->accepted_files.count; i++)
-        if (!accept_from_file(&j->accepted, &j->settings, j->accepted_files.items[i], &why))
-            die("%s", why.text);
+        OR_DIE(accept_from_file, &j->accepted, &j->settings, j->accepted_files.items[i]);
     path_list_free(&j->to_accept);
     path_list_free(&j->accepted_files);
 }

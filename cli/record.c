@@ -62,9 +62,7 @@ static void choose_path(request *r)
         refuse_to_overwrite(*word, r->output);
 
     output trial;
-    failure why;
-    if (!output_open(&trial, r->output, &why))
-        die("%s", why.text);
+    OR_DIE(output_open, &trial, r->output);
     output_discard(&trial);
     r->path = realpath(r->output, NULL);
     if (!r->path) {

@@ -190,9 +190,7 @@ int command_replay(int argc, char **argv)
     r.report = r.placement ? stderr : stdout;
 
     runner run;
-    failure why;
-    if (!runner_open(&run, &r.judging.settings, &why))
-        die("%s", why.text);
+    OR_DIE(runner_open, &run, &r.judging.settings);
     run.on_tick = show_progress;
     run.hook_context = &r;
     for (size_t i = 0; i < r.files.count && r.findings < r.max_findings; i++)

@@ -48,11 +48,9 @@ static void show_progress(const run_status *status, void *context)
 
 static int write_result(const request *r, output *file, const bug *b, size_t original)
 {
-    failure why;
     FILE *report = strcmp(r->output, "-") == 0 ? stderr : stdout;
     write_bug_trace(file->stream, b);
-    if (!output_commit(file, REPLACE_EXISTING, &why))
-        die("%s", why.text);
+    OR_DIE(output_commit, file, REPLACE_EXISTING);
     describe_finding_in(report, "", &b->finding, &b->calls);
     fprintf(report, "  shrunk:  from %zu call%s to %zu, in %s\n", original, plural(original),
             b->calls.count, r->output);
@@ -74,7 +72,6 @@ static void cut_after_first_bad_call(runner *run, trace_file *p, trace *calls)
 
 static int shrink_file(const request *r, runner *run, trace_file *p, bug *b)
 {
-    failure why;
     output file;
     size_t original = b->calls.count;
     cut_after_first_bad_call(run, p, &b->calls);
@@ -86,8 +83,7 @@ static int shrink_file(const request *r, runner *run, trace_file *p, bug *b)
         return EXIT_CLEAN;
     }
     catch_interrupts();
-    if (!output_open(&file, r->output, &why))
-        die("%s", why.text);
+    OR_DIE(output_open, &file, r->output);
     trace_detach(&b->calls);
     shrink_bug(run, b, r->seconds);
     name_cause(run, &b->calls, &b->finding);
@@ -103,12 +99,11 @@ int command_shrink(int argc, char **argv)
     prepare_target(&r.judging);
 
     runner run;
-    failure why;
     bug b = {0};
     trace_file p;
-    if (!trace_file_open(&p, r.input, &r.judging.settings, &why) ||
-        !trace_file_load(&p, &b.calls, &why) || !runner_open(&run, &r.judging.settings, &why))
-        die("%s", why.text);
+    OR_DIE(trace_file_open, &p, r.input, &r.judging.settings);
+    OR_DIE(trace_file_load, &p, &b.calls);
+    OR_DIE(runner_open, &run, &r.judging.settings);
     run.on_tick = show_progress;
     int status = shrink_file(&r, &run, &p, &b);
     trace_file_close(&p);

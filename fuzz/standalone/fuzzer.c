@@ -80,12 +80,10 @@ static void restart_without_stack_traces(char **argv)
 
 static void unpack(run_settings *settings)
 {
-    failure why;
     *settings = PAYLOAD_SETTINGS;
     for (const char *entry = PAYLOAD_ACCEPTED; *entry; entry += strlen(entry) + 1)
         VECTOR_PUSH(&accepted, new_text("%s", entry));
-    if (!foreign_keep(&settings->foreign, PAYLOAD_LIBRARY, PAYLOAD_LIBRARY_SIZE, &why))
-        die("%s", why.text);
+    OR_DIE(foreign_keep, &settings->foreign, PAYLOAD_LIBRARY, PAYLOAD_LIBRARY_SIZE);
 }
 
 static void finish(void)
@@ -103,15 +101,13 @@ static void finish(void)
 void fuzzer_open(char **argv, bool replays)
 {
     restart_without_stack_traces(argv);
-    failure why;
     uint8_t *features = register_features();
     only_replays = replays;
     the_job = new_shared(sizeof *the_job);
     keep_engine_out_of_children();
     ask_for_continuous_profile();
     unpack(&the_job->settings);
-    if (!runner_open(&the_runner, &the_job->settings, &why))
-        die("%s", why.text);
+    OR_DIE(runner_open, &the_runner, &the_job->settings);
     if (runner_replay(&the_runner, &(trace){0}) == RUN_BAD_INPUT)
         die("%s", the_runner.status->error.text);
     learn_profile(&the_runner, &the_job->profile);
