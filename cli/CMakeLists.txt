@@ -3,7 +3,7 @@ add_library(af_cli STATIC
   record.c replay.c shrink.c target.c
   explain/chronicle.c explain/page.c explain/scratch.c explain/story.c explain/survey.c explain/text.c
   report/comparison.c report/deviations.c report/report_facts.c report/json.c report/junit.c
-  report/markdown.c report/placement.c report/sarif.c report/account.c report/account_text.c
+  report/markdown.c report/sarif.c report/account.c report/account_text.c
   report/summary.c
   diff.c)
 file(GLOB page_files CONFIGURE_DEPENDS page/*.html page/*.css page/*.js)

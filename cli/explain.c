@@ -1,6 +1,5 @@
 #include "cli/commands.h"
 #include "cli/explain/page.h"
-#include "cli/explain/text.h"
 #include "cli/progress.h"
 #include "cli/target.h"
 

@@ -2,8 +2,9 @@
 #include "cli/progress.h"
 #include "cli/report/account.h"
 #include "cli/report/deviations.h"
-#include "cli/report/placement.h"
 #include "cli/target.h"
+#include "fuzz/children/trace_file.h"
+#include "fuzz/replay/place.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -59,6 +60,16 @@ static void show_progress(const run_status *status, void *context)
         return;
     progress_show("%s: call %s of %s", r->playing->path, abbreviate((double)status->call).text,
                   abbreviate((double)r->playing->length).text);
+}
+
+/* A line for each allocating call: "NAME 0xOFFSET USABLE", "NAME mapped USABLE" or "NAME null". */
+static void print_placement(void *context, FILE *out, session *s, const op *call, op_names names,
+                            const call_result *result)
+{
+    (void)context;
+    if (op_allocates(call))
+        fprintf(out, "%s %s\n", slot_name(call->slot, names.slot).text,
+                place_format(place_of(s, result)).text);
 }
 
 static void print_finding(const request *r, const trace_file *p, const runner *run)

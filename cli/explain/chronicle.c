@@ -1,4 +1,6 @@
-#include "cli/explain/chronicle.h"
+/* A story as the page's data: a JSON array a line, which cli/page/chronicle.js describes and reads.
+ * A walk is written as its differences from the one before. */
+#include "cli/explain/page.h"
 
 #include "base/map.h"
 #include "cli/explain/scratch.h"

@@ -1,7 +1,6 @@
 #include "cli/explain/page.h"
 
 #include "base/embed.h"
-#include "cli/explain/chronicle.h"
 
 #include <string.h>
 

@@ -51,3 +51,5 @@ uint64_t story_climax(const story *s);
 /* What was written to `out` before a crash stays. */
 bool story_tell(story *s, const listener *to, FILE *out, failure *why);
 void story_describe_finding(const story *s, FILE *out);
+/* Prints each call, then the bins or live blocks after call `at`, or after the last that ran. */
+bool print_story(story *s, uint64_t at, failure *why);

@@ -1,4 +1,5 @@
-#include "cli/explain/text.h"
+/* A story as text. */
+#include "cli/explain/story.h"
 
 #include "cli/explain/scratch.h"
 #include "cli/explain/survey.h"

@@ -1,4 +1,4 @@
-#include "cli/report/junit.h"
+#include "cli/report/summary.h"
 
 #include "cli/report/report_facts.h"
 #include "oracle/describe.h"

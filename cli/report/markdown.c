@@ -1,4 +1,4 @@
-#include "cli/report/markdown.h"
+#include "cli/report/summary.h"
 
 #include "cli/progress.h"
 #include "cli/report/report_facts.h"

@@ -1,4 +1,4 @@
-#include "cli/report/sarif.h"
+#include "cli/report/summary.h"
 
 #include "cli/report/account.h"
 #include "cli/report/json.h"

@@ -3,9 +3,6 @@
 #include "base/process.h"
 #include "cli/report/account.h"
 #include "cli/report/json.h"
-#include "cli/report/junit.h"
-#include "cli/report/markdown.h"
-#include "cli/report/sarif.h"
 
 #include <stdlib.h>
 
