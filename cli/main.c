@@ -34,12 +34,13 @@ static void print_help(FILE *out)
                  "Finds bugs in memory allocators, and the shortest calls that show each one.\n\n");
     for (size_t i = 0; i < COUNT_OF(COMMANDS); i++)
         fprintf(out, "  %-10s%s\n", COMMANDS[i].name, COMMANDS[i].summary);
-    fprintf(out, "\nExamples:\n"
-                 "  allocfuzz fuzz --time 30\n"
-                 "  allocfuzz replay --placement calls.trace\n"
-                 "  allocfuzz shrink crash-1f3a -o min.trace\n\n"
-                 "`allocfuzz COMMAND --help` tells more.\n"
-                 "Exit status: 0 nothing found, 1 a finding, 2 bad usage or input.\n");
+    fprintf(out,
+            "\nExamples:\n"
+            "  allocfuzz fuzz --time 30\n"
+            "  allocfuzz replay --placement calls.trace\n"
+            "  allocfuzz shrink crash-1f3a -o min.trace\n\n"
+            "`allocfuzz COMMAND --help` tells more.\n"
+            "Exit status: 0 nothing found, 1 a finding, 2 bad usage or input, or cannot judge.\n");
 }
 
 static bool is_any_of(const char *word, const char *a, const char *b, const char *c)
