@@ -4,7 +4,7 @@ add_library(af_fuzz STATIC
   children/cause.c children/crash_log.c children/folders.c children/learn_profile.c
   children/runner.c children/trace_file.c children/watchdog.c
   corpus/corpus.c corpus/distil.c
-  diff/diff.c diff/reduce.c diff/side.c
+  diff/diff.c diff/side.c
   engine/features.c engine/job.c engine/target_child.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/state.c
   findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c

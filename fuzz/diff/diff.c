@@ -1,6 +1,6 @@
 #include "fuzz/diff/diff.h"
 
-#include "fuzz/diff/reduce.h"
+#include "fuzz/findings/shrink.h"
 #include "fuzz/mutate/mutator.h"
 #include "fuzz/targets/tested_allocator.h"
 #include "oracle/agreement.h"
@@ -128,7 +128,7 @@ static void search_for_rule(differ *d, trace *best)
         if (!(t->count = shows_rule(d, t)))
             continue;
         hits++;
-        reduce(t, shows_rule, d);
+        shrink_by_test(t, shows_rule, d);
         if (!best->count || t->count < best->count)
             trace_copy(best, t);
     }
@@ -230,7 +230,7 @@ static void examine_the_rest(differ *d)
                 !(shown.count = shows_aspect(d, t)))
                 continue;
             reductions[d->wanted]++;
-            reduce(&shown, shows_aspect, d);
+            shrink_by_test(&shown, shows_aspect, d);
             keep_if_new(d, &shown);
         }
     }

@@ -13,6 +13,8 @@ typedef struct {
     trace draft;
     bool has_begun, improved;
     bool takes_any_kind;
+    trace_test *shows; /* if set, it judges the drafts, and the shrinker has no runner */
+    void *context;
 } search;
 
 static inline size_t length(const search *s)

@@ -7,6 +7,7 @@
 #include "fuzz/findings/search.h"
 #include "fuzz/mutate/mutator.h"
 
+#include <math.h>
 #include <string.h>
 
 #define SECONDS_BEFORE_STARTING_AFRESH 2.0
@@ -45,18 +46,10 @@ static bool is_unchanged(const search *s)
     return same == length(s) && same == s->draft.count;
 }
 
-/* Makes the draft the best trace if it still fails. What follows the failing call goes too. */
-bool try_draft(search *s)
+static bool draft_fails(search *s)
 {
     shrinker *k = s->shrinker;
     const finding *f = &k->runner->status->finding;
-    if (out_of_time(s))
-        return false;
-    trace_repair(&s->draft);
-    if (s->has_begun && is_unchanged(s))
-        return false;
-    s->has_begun = true;
-
     if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
         k->runner->status->verdict != RUN_FOUND)
         return false;
@@ -66,7 +59,24 @@ bool try_draft(search *s)
         return false;
     if (f->call < s->draft.count && trace_mode_index(s->draft.items, s->draft.count) >= f->call)
         s->draft.count = f->call;
-    trace_copy(k->best, &s->draft);
+    return true;
+}
+
+/* Makes the draft the best trace if it still fails. What follows the failing call goes too. */
+bool try_draft(search *s)
+{
+    if (out_of_time(s))
+        return false;
+    trace_repair(&s->draft);
+    if (s->has_begun && is_unchanged(s))
+        return false;
+    s->has_begun = true;
+
+    if (s->shows)
+        s->draft.count = s->shows(s->context, &s->draft);
+    if (s->shows ? !s->draft.count : !draft_fails(s))
+        return false;
+    trace_copy(s->shrinker->best, &s->draft);
     return s->improved = true;
 }
 
@@ -84,6 +94,14 @@ static void run_passes(search *s)
         if (!s->improved)
             remove_and_swap(s);
     }
+}
+
+void shrink_by_test(trace *t, trace_test *shows, void *context)
+{
+    shrinker k = {.best = t, .deadline = INFINITY};
+    search s = {.shrinker = &k, .shows = shows, .context = context};
+    run_passes(&s);
+    trace_free(&s.draft);
 }
 
 static void look_for_shorter_symptom(search *s, const trace *original)

@@ -29,7 +29,7 @@ void merge_threads(search *s)
 
 static bool try_call(search *s, size_t index, op call)
 {
-    if (call.kind != s->shrinker->best->items[index].kind &&
+    if (!s->shows && call.kind != s->shrinker->best->items[index].kind &&
         !target_offers(s->shrinker->runner->session->tested.calls, call.kind))
         return false;
     start_draft(s)[index] = call;
