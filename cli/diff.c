@@ -54,8 +54,7 @@ static void read_request(request *r, int argc, char **argv)
     command_syntax syntax = {
         .usage = "OLD NEW",
         .help = "List how two glibcs differ, with the shortest calls that show each difference. "
-                "Each is "
-                "a libc.so.6, a folder that holds one, or a release from " KNOWN_RELEASES
+                "Each is a libc.so.6, a folder that holds one, or a release from " KNOWN_RELEASES
                 " for its model.\v"
                 "Examples:\n"
                 "  allocfuzz diff build-before build-after\n"

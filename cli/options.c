@@ -60,42 +60,6 @@ const char *parse_path(struct argp_state *state, const char *flag, const char *t
     return text;
 }
 
-static error_t parse_one_file(int key, const char *text, struct argp_state *state,
-                              const char **file)
-{
-    if (key == ARGP_KEY_NO_ARGS)
-        argp_error(state, "which FILE?");
-    if (key != ARGP_KEY_ARG)
-        return ARGP_ERR_UNKNOWN;
-    if (*file)
-        argp_error(state, "it takes one FILE, and \"%s\" is a second", text);
-    *file = text;
-    return 0;
-}
-
-static error_t parse_program(int key, struct argp_state *state, char ***program)
-{
-    if (key == ARGP_KEY_NO_ARGS)
-        argp_error(state, "which program? Give it after --");
-    if (key != ARGP_KEY_ARGS)
-        return ARGP_ERR_UNKNOWN;
-    *program = state->argv + state->next;
-    return 0;
-}
-
-static error_t parse_traces(int key, const char *text, struct argp_state *state, path_list *files)
-{
-    if (key == ARGP_KEY_NO_ARGS)
-        argp_error(state, "which FILE or DIR?");
-    if (key != ARGP_KEY_ARG)
-        return ARGP_ERR_UNKNOWN;
-    if (is_folder(text))
-        OR_DIE(list_traces, text, files);
-    else
-        VECTOR_PUSH(files, new_text("%s", text));
-    return 0;
-}
-
 void find_glibc(struct argp_state *state, const char *path, char *found)
 {
     static const char *const places[] = {"",
@@ -308,6 +272,23 @@ static void parse_value(struct argp_state *state, const command_option *o, void 
     free(flag);
 }
 
+static error_t parse_word(struct argp_state *state, const command_syntax *syntax, const char *text)
+{
+    if (syntax->take_word)
+        syntax->take_word(state, syntax->request, text);
+    else if (syntax->file && *syntax->file)
+        argp_error(state, "it takes one FILE, and \"%s\" is a second", text);
+    else if (syntax->file)
+        *syntax->file = text;
+    else if (syntax->files && is_folder(text))
+        OR_DIE(list_traces, text, syntax->files);
+    else if (syntax->files)
+        VECTOR_PUSH(syntax->files, new_text("%s", text));
+    else
+        return ARGP_ERR_UNKNOWN;
+    return 0;
+}
+
 static int key_of(const command_syntax *syntax, const command_option *o)
 {
     return o->letter ? o->letter : UCHAR_MAX + 1 + (int)(o - syntax->options);
@@ -329,14 +310,16 @@ static error_t parse_key(int key, char *text, struct argp_state *state)
         state->child_inputs[0] = syntax->judging;
     else if (key == ARGP_KEY_END && syntax->finish)
         syntax->finish(state, syntax->request);
-    else if (key == ARGP_KEY_ARG && syntax->take_word)
-        syntax->take_word(state, syntax->request, text);
-    else if (syntax->program)
-        return parse_program(key, state, syntax->program);
-    else if (syntax->file)
-        return parse_one_file(key, text, state, syntax->file);
+    else if (key == ARGP_KEY_ARG)
+        return parse_word(state, syntax, text);
+    else if (key == ARGP_KEY_ARGS && syntax->program)
+        *syntax->program = state->argv + state->next;
+    else if (key == ARGP_KEY_NO_ARGS && syntax->program)
+        argp_error(state, "which program? Give it after --");
+    else if (key == ARGP_KEY_NO_ARGS && (syntax->file || syntax->files))
+        argp_error(state, "which FILE%s?", syntax->files ? " or DIR" : "");
     else
-        return syntax->files ? parse_traces(key, text, state, syntax->files) : ARGP_ERR_UNKNOWN;
+        return ARGP_ERR_UNKNOWN;
     return 0;
 }
 
