@@ -48,3 +48,7 @@ bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others);
 size_t bug_list_open_bugs(const bug_list *l);
 size_t bug_list_open_harness_faults(const bug_list *l);
 void bug_list_free(bug_list *l);
+
+/* Each becomes one of the list's bugs, marked as known, or one of its fixed findings. One that
+ * belongs to another allocator, or that needs a flag which was not given, is left out by name. */
+void replay_saved_findings(bug_list *l);

@@ -2,7 +2,6 @@
 
 #include "base/clock.h"
 #include "base/workspace.h"
-#include "fuzz/campaign/regressions.h"
 #include "fuzz/children/learn_profile.h"
 #include "trace/binary.h"
 

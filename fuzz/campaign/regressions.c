@@ -1,4 +1,5 @@
-#include "fuzz/campaign/regressions.h"
+/* The findings that earlier campaigns saved, replayed before a new one begins. */
+#include "fuzz/campaign/bug_list.h"
 
 #include "base/process.h"
 #include "trace/read.h"

@@ -1,4 +1,5 @@
-#include "fuzz/measure/bare.h"
+/* A run with no judge: it makes the calls, all on one thread, and fills each block once. */
+#include "fuzz/measure/measure.h"
 
 #include "base/clock.h"
 

@@ -1,7 +1,5 @@
 #include "fuzz/measure/measure.h"
 
-#include "fuzz/measure/bare.h"
-
 #include <errno.h>
 #include <string.h>
 #include <sys/mman.h>

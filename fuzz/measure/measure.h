@@ -36,3 +36,5 @@ typedef struct {
 
 /* The first call that both made and that they answered differently. */
 parting first_parting(FILE *one, FILE *other);
+/* With no judge. Sets the time, and the peak heap where that is told by resident memory. */
+void run_bare(session *s, FILE *diary, costs *result);
