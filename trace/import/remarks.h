@@ -4,29 +4,9 @@
 #include <stdint.h>
 
 typedef enum {
-    OTHER_LINE,
-    OTHER_FUNCTION,
-    OTHER_PROCESS,
-    DAMAGED_LINE,
-    CUT_LINE,
-    UNFINISHED_CALL,
-    STRAY_RESULT,
-    FAILED_CALL,
-    UNKNOWN_FREE,
-    UNKNOWN_USABLE_SIZE,
-    DOUBTFUL_FREE,
-    UNKNOWN_REALLOC,
-    MISNAMED_CALL,
-    GUESSED_BLOCK,
-    GUESSED_SIZE,
-    MIXED_RESULT,
-    ADDED_FREE,
-    ADDED_NULL_FREE,
-    SHARED_ADDRESS,
-    SHARED_THREAD,
-    REUSED_ID,
-    NEW_HEAP,
-    LAST_CALL,
+#define REMARK(constant, ...) constant,
+#include "trace/import/remarks.def"
+#undef REMARK
     REMARK_KINDS,
 } remark;
 
