@@ -140,32 +140,19 @@ EXPORT int fexecve(int fd, char *const argv[], char *const envp[])
     return start_recorded(&(launch){BY_DESCRIPTOR, .descriptor = fd, .arguments = argv}, envp);
 }
 
-EXPORT int execl(const char *path, const char *arg, ...)
-{
-    va_list rest;
-    va_start(rest, arg);
-    int result = start_listed(BY_PATH, path, arg, rest, false);
-    va_end(rest);
-    return result;
-}
+#define LISTED_EXEC(function, program, how, lists_environment)                 \
+    EXPORT int function(const char *(program), const char *arg, ...)           \
+    {                                                                          \
+        va_list rest;                                                          \
+        va_start(rest, arg);                                                   \
+        int result = start_listed(how, program, arg, rest, lists_environment); \
+        va_end(rest);                                                          \
+        return result;                                                         \
+    }
 
-EXPORT int execle(const char *path, const char *arg, ...)
-{
-    va_list rest;
-    va_start(rest, arg);
-    int result = start_listed(BY_PATH, path, arg, rest, true);
-    va_end(rest);
-    return result;
-}
-
-EXPORT int execlp(const char *file, const char *arg, ...)
-{
-    va_list rest;
-    va_start(rest, arg);
-    int result = start_listed(BY_SEARCH, file, arg, rest, false);
-    va_end(rest);
-    return result;
-}
+LISTED_EXEC(execl, path, BY_PATH, false)
+LISTED_EXEC(execle, path, BY_PATH, true)
+LISTED_EXEC(execlp, file, BY_SEARCH, false)
 
 EXPORT int posix_spawn(pid_t *pid, const char *path, const posix_spawn_file_actions_t *file_actions,
                        const posix_spawnattr_t *attrp, char *const argv[], char *const envp[])
