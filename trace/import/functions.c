@@ -1,47 +1,41 @@
 #include "trace/import/functions.h"
 
-#include "trace/import/scan.h"
+#include "trace/recorder/format.h"
 
-static const struct {
-    const char *name; /* a last "*" stands for any ending */
-    traced_function function;
-} FUNCTIONS[] = {
-    {"malloc", {OP_MALLOC, "s"}},
-    {"free", {OP_FREE, "p"}},
-    {"calloc", {OP_CALLOC, "as"}},
-    {"realloc", {OP_REALLOC, "ps"}},
-    {"reallocarray", {OP_REALLOCARRAY, "pas"}},
-    {"memalign", {OP_MEMALIGN, "as"}},
-    {"aligned_alloc", {OP_ALIGNED_ALLOC, "as"}},
-    {"posix_memalign", {OP_POSIX_MEMALIGN, "-as"}},
-    {"valloc", {OP_VALLOC, "s"}},
-    {"pvalloc", {OP_PVALLOC, "s"}},
-    {"cfree", {OP_FREE, "p"}},
-    {"free_sized", {OP_FREE, "p"}},
-    {"free_aligned_sized", {OP_FREE, "p"}},
-    {"malloc_usable_size", {OP_USABLE_SIZE, "p"}},
-    {"malloc_trim", {OP_TRIM, "s"}},
-    {"mallopt", {OP_MALLOPT, "as"}},
-    {"_Znwm*", {OP_MALLOC, "s"}},
-    {"_Znam*", {OP_MALLOC, "s"}},
-    {"_Znwj*", {OP_MALLOC, "s"}},
-    {"_Znaj*", {OP_MALLOC, "s"}},
-    {"operator new*", {OP_MALLOC, "s"}},
-    {"__builtin_new", {OP_MALLOC, "s"}},
-    {"__builtin_vec_new", {OP_MALLOC, "s"}},
-    {"_ZdlPv*", {OP_FREE, "p"}},
-    {"_ZdaPv*", {OP_FREE, "p"}},
-    {"operator delete*", {OP_FREE, "p"}},
-    {"__builtin_delete", {OP_FREE, "p"}},
-    {"__builtin_vec_delete", {OP_FREE, "p"}},
-};
+/* Functions that are read as malloc or as free. */
+static const char *const LIKE_MALLOC[] = {
+    "_Znwm*", "_Znam*", "_Znwj*", "_Znaj*", "operator new*", "__builtin_new", "__builtin_vec_new",
+    NULL};
+static const char *const LIKE_FREE[] = {
+    "cfree",   "free_sized",       "free_aligned_sized", "_ZdlPv*",
+    "_ZdaPv*", "operator delete*", "__builtin_delete",   "__builtin_vec_delete",
+    NULL};
 
-static bool matches(const char *pattern, const char *name, size_t length)
+bool name_matches(const char *pattern, const char *name, size_t length)
 {
     size_t same = 0;
     while (same < length && pattern[same] == name[same] && pattern[same] != '*')
         same++;
     return pattern[same] == '*' || (same == length && !pattern[same]);
+}
+
+static bool is_among(const char *const *patterns, const char *name, size_t length)
+{
+    while (*patterns && !name_matches(*patterns, name, length))
+        patterns++;
+    return *patterns;
+}
+
+/* OP_KINDS if it is not one of the allocator's. */
+static op_kind kind_read_for(const char *name, size_t length)
+{
+    FOR_EACH_KIND (kind)
+        if (is_traced(kind) && CALL_ROWS[kind].api != NO_API &&
+            name_matches(op_kind_name(kind), name, length))
+            return kind;
+    if (is_among(LIKE_MALLOC, name, length))
+        return OP_MALLOC;
+    return is_among(LIKE_FREE, name, length) ? OP_FREE : OP_KINDS;
 }
 
 static bool mentions(const char *name, size_t length, const char *word)
@@ -54,17 +48,15 @@ bool find_function(const char *name, size_t length, traced_function *found)
     const char *bare = name;
     if (length > strlen("__libc_") && scan_text(&bare, "__libc_"))
         length -= (size_t)(bare - name);
-    for (size_t i = 0; i < COUNT_OF(FUNCTIONS); i++) {
-        if (!matches(FUNCTIONS[i].name, bare, length))
-            continue;
-        *found = FUNCTIONS[i].function;
-        bool is_placement = mentions(bare, length, "mPv") || mentions(bare, length, "PvS_") ||
-                            mentions(bare, length, ", void*)");
-        if (found->kind == OP_MALLOC && mentions(bare, length, "align_val_t"))
-            *found = (traced_function){OP_ALIGNED_ALLOC, "sa"};
-        return !is_placement;
-    }
-    return false;
+    op_kind kind = kind_read_for(bare, length);
+    if (kind == OP_KINDS)
+        return false;
+    *found = (traced_function){kind, CALL_ROWS[kind].operands};
+    if (kind == OP_MALLOC && mentions(bare, length, "align_val_t"))
+        *found = (traced_function){OP_ALIGNED_ALLOC, "sa"};
+    bool is_placement = mentions(bare, length, "mPv") || mentions(bare, length, "PvS_") ||
+                        mentions(bare, length, ", void*)");
+    return !is_placement;
 }
 
 static char scan_label(const char **at, char role)
@@ -78,22 +70,19 @@ static char scan_label(const char **at, char role)
 
 bool scan_arguments(const char **at, traced_function function, seen_call *call)
 {
-    call->kind = function.kind;
-    for (const char *role = function.arguments; *role; role++) {
-        if (role != function.arguments && !scan_text(at, ","))
+    call->request = op_of(function.kind, 0);
+    for (const char *role = function.operands; *role && *role != 'S'; role++) {
+        if (role != function.operands && !scan_text(at, ","))
             return false;
         skip_blanks(at);
         char meant = scan_label(at, *role);
         uint64_t value;
         if (!scan_number(at, &value))
             return false;
-        role += *role == '-' && meant != '-';
-        if (meant == 'p')
-            call->source = value;
-        else if (meant == 's')
-            call->size = value;
-        else if (meant == 'a')
-            call->arg = value;
+        role += *role == 'r' && meant != 'r';
+        if (operand_of(call, meant))
+            *operand_of(call, meant) = value;
     }
+    op_tidy(&call->request);
     return true;
 }

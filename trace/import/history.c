@@ -54,6 +54,18 @@ void history_fail(history *h, uint32_t line, const char *format, ...)
     h->is_over = h->has_failed = true;
 }
 
+bool history_next_line(history *h)
+{
+    if (!h->lines.in)
+        lines_open(&h->lines, h->job->in);
+    return !h->is_over && next_log_line(&h->lines, &h->line);
+}
+
+void history_note(history *h, remark kind)
+{
+    remarks_add(&h->remarks, kind, h->line.number);
+}
+
 static uint64_t place_of(const history *h, const seen_call *call)
 {
     return call->line ? call->line : h->calls + 1;
@@ -81,19 +93,22 @@ static uint16_t thread_of(history *h, const seen_call *call)
     return (uint16_t)thread;
 }
 
-/* Logs and recordings have one number that is a count or an alignment. */
-static op request_of(const seen_call *call)
+uint64_t *operand_of(seen_call *call, char letter)
 {
-    op request = op_of(call->kind, call->size);
-    *(op_has_alignment(&request) ? &request.alignment : &request.arg) = call->arg;
-    return request;
+    if (letter == 'n' || letter == 'i')
+        return &call->request.arg;
+    if (letter == 's' || letter == 'v')
+        return &call->request.size;
+    if (letter == 'a')
+        return &call->request.alignment;
+    return letter == 'p' ? &call->source : NULL;
 }
 
 static void deliver(history *h, const seen_call *call, uint32_t slot, uint32_t source)
 {
     if (h->is_over)
         return;
-    op out = request_of(call);
+    op out = call->request;
     out.thread = thread_of(h, call);
     out.slot = slot;
     out.source = source;
@@ -105,7 +120,7 @@ static void deliver(history *h, const seen_call *call, uint32_t slot, uint32_t s
 
 static void deliver_free(history *h, op_kind kind, const seen_call *cause, uint32_t slot)
 {
-    seen_call call = {.kind = kind, .thread = cause->thread, .line = cause->line};
+    seen_call call = {.request = op_of(kind, 0), .thread = cause->thread, .line = cause->line};
     deliver(h, &call, NO_SLOT, slot);
 }
 
@@ -184,10 +199,10 @@ void history_disown(history *h, uint64_t address)
     map_take(&h->live, address);
 }
 
-void history_restart(history *h, uint32_t line)
+void history_restart(history *h)
 {
     if (h->calls)
-        remarks_add(&h->remarks, NEW_HEAP, line);
+        history_note(h, NEW_HEAP);
     map_free(&h->live);
     map_free(&h->shadowed);
     age_releases(h);
@@ -234,11 +249,11 @@ static void refuse_double_free(history *h, const seen_call *call, release first)
     else
         snprintf(block, sizeof block, "%#" PRIx64, call->source);
     const char *where = call->line ? "on line" : "at call";
-    bool can_replay = call->kind == OP_FREE && !first.by_realloc && !first.was_unknown;
+    bool can_replay = op_does(&call->request, GIVE) && !first.by_realloc && !first.was_unknown;
     history_fail(h, call->line,
                  "double free of %s: %s %s %" PRIu64 " takes what %s already freed %s %" PRIu64
                  " (%s)",
-                 block, op_kind_name(call->kind), where, place_of(h, call),
+                 block, op_kind_name(call->request.kind), where, place_of(h, call),
                  first.by_realloc ? "realloc" : "free", where, first.place,
                  can_replay ? "--misuse replays it" : "even --misuse cannot replay this one");
 }
@@ -246,7 +261,7 @@ static void refuse_double_free(history *h, const seen_call *call, release first)
 static void meet_dead_source(history *h, const seen_call *call)
 {
     release first = unpacked(release_of(h, call->source));
-    bool is_free = call->kind == OP_FREE;
+    bool is_free = op_does(&call->request, GIVE);
     if (!first.place) {
         note(h, is_free ? UNKNOWN_FREE : UNKNOWN_REALLOC, call);
         if (is_free && !h->has_ids)
@@ -266,7 +281,7 @@ static void add_free(history *h, const seen_call *call)
     if (call->source && call->held == NO_SLOT)
         return;
     release r = {place_of(h, call), call->held, .keeps_slot = h->job->options.misuse};
-    deliver_free(h, OP_FREE, call, call->held);
+    deliver(h, call, NO_SLOT, call->held);
     if (!call->source)
         return;
     remember_release(h, call->source, r);
@@ -294,18 +309,18 @@ static void add_thread_exit(history *h, const seen_call *call)
 void history_enter(history *h, seen_call *call)
 {
     call->held = NO_SLOT;
-    if (call->source && call->kind != OP_USABLE_SIZE) {
+    if (call->source && !op_does(&call->request, MEASURE)) {
         call->held = take_block(h, call);
         if (call->held == NO_SLOT)
             meet_dead_source(h, call);
     }
-    if (call->kind == OP_FREE)
+    if (op_does(&call->request, GIVE))
         add_free(h, call);
-    else if (call->kind == OP_USABLE_SIZE)
+    else if (op_does(&call->request, MEASURE))
         add_usable_size(h, call);
-    else if (call->kind == OP_THREAD_EXIT)
+    else if (call->request.kind == OP_THREAD_EXIT)
         add_thread_exit(h, call);
-    else if (CALL_ROWS[call->kind].verb == NUDGE)
+    else if (op_does(&call->request, NUDGE))
         deliver(h, call, NO_SLOT, NO_SLOT);
 }
 
@@ -333,28 +348,31 @@ static void place_block(history *h, const seen_call *call, uint64_t address, uin
 
 static void hide_block(history *h, const seen_call *call, uint32_t slot)
 {
-    int order = call->kind == OP_POSIX_MEMALIGN && call->arg ? __builtin_ctzll(call->arg) : 0;
+    uint64_t alignment = op_has(&call->request, 'r') ? call->request.alignment : 0;
+    int order = alignment ? __builtin_ctzll(alignment) : 0;
     VECTOR_PUSH(&h->hidden[order], (hidden_block){slot, call->line});
 }
 
 static bool fails_everywhere(const op *call)
 {
     bool is_valid = call->alignment >= sizeof(void *) && is_power_of_two(call->alignment);
-    return op_bytes(call) > LARGEST_REQUEST || (call->kind == OP_POSIX_MEMALIGN && !is_valid) ||
+    return op_bytes(call) > LARGEST_REQUEST || (op_has(call, 'r') && !is_valid) ||
            call->alignment > LARGEST_REQUEST;
 }
 
-void history_leave(history *h, const seen_call *call)
+void history_leave(history *h, seen_call *call, call_ending ending, uint64_t result)
 {
-    op request = request_of(call);
+    if (!op_allocates(&call->request))
+        return;
+    call->result = result;
     bool has_source = call->held != NO_SLOT;
-    bool gave_null = call->ending == RETURNED && !call->result;
-    bool failed = gave_null && op_bytes(&request) > 0;
+    bool gave_null = ending == RETURNED && !call->result;
+    bool failed = gave_null && op_bytes(&call->request) > 0;
     bool keeps_source =
-        has_source && (!ends_source(&request, !gave_null) || call->ending == NOT_RETURNED);
+        has_source && (!ends_source(&call->request, !gave_null) || ending == NOT_RETURNED);
     if (keeps_source)
         place_block(h, call, call->source, call->held);
-    if (call->ending == NOT_RETURNED || (failed && !fails_everywhere(&request))) {
+    if (ending == NOT_RETURNED || (failed && !fails_everywhere(&call->request))) {
         note(h, failed ? FAILED_CALL : UNFINISHED_CALL, call);
         return;
     }
@@ -363,7 +381,7 @@ void history_leave(history *h, const seen_call *call)
         remember_release(h, call->source, (release){place_of(h, call), .by_realloc = true});
     uint32_t slot = has_source ? call->held : new_slot(h, call);
     deliver(h, call, slot, call->held);
-    if (call->ending == RETURNED_HIDDEN)
+    if (ending == RETURNED_HIDDEN)
         hide_block(h, call, slot);
     else if (call->result)
         place_block(h, call, call->result, slot);
@@ -374,14 +392,14 @@ void history_leave(history *h, const seen_call *call)
 void history_add(history *h, seen_call call)
 {
     history_enter(h, &call);
-    if (kind_allocates(call.kind))
-        history_leave(h, &call);
+    history_leave(h, &call, RETURNED, call.result);
 }
 
 bool history_close(history *h)
 {
     if (!h->job->options.quiet && (h->has_failed || !h->is_over))
         remarks_print(&h->remarks, h->job->in->name);
+    lines_close(&h->lines);
     map_free(&h->live);
     map_free(&h->freed[0]);
     map_free(&h->freed[1]);

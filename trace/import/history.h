@@ -7,6 +7,7 @@
 #include "base/map.h"
 #include "trace/formats.h"
 #include "trace/import/remarks.h"
+#include "trace/import/scan.h"
 
 typedef enum {
     RETURNED,        /* `result` is the address, or 0 */
@@ -15,11 +16,10 @@ typedef enum {
 } call_ending;
 
 typedef struct {
-    op_kind kind;
+    op request;      /* only its kind and its numbers */
     uint64_t thread; /* any number; 0 is the main thread */
     uint32_t line;   /* 0 in a recording, where calls are counted instead */
-    uint64_t source, size, arg, result;
-    call_ending ending;
+    uint64_t source, result;
     uint32_t held; /* the source's slot, once entered */
 } seen_call;
 
@@ -31,6 +31,8 @@ typedef struct {
 
 typedef struct {
     const reading *job;
+    line_source lines;
+    log_line line; /* the one that is being read */
     remarks remarks;
     bool has_ids;          /* an "address" is an id plus 1 */
     bool has_late_frees;   /* a free may be logged after its address was given out again */
@@ -50,15 +52,18 @@ typedef struct {
     uint32_t thread_count;
 } history;
 
-static inline bool kind_resizes(op_kind kind)
-{
-    return op_resizes(&(op){.kind = (uint16_t)kind});
-}
+/* Moves `line` on. False at the end of the log, or once the reading is over. */
+bool history_next_line(history *h);
+/* A remark on that line. */
+void history_note(history *h, remark kind);
 
-/* Only a call that allocates is left. Any other is whole once entered. */
+/* The field for an operand's letter, or NULL if that operand is not kept. */
+uint64_t *operand_of(seen_call *call, char letter);
+
+/* A call that does not allocate is whole once entered, and leaving it does nothing. */
 void history_enter(history *h, seen_call *call);
-void history_leave(history *h, const seen_call *call);
-/* Both steps, for any call. */
+void history_leave(history *h, seen_call *call, call_ending ending, uint64_t result);
+/* Both steps, for a call that returned its `result`. */
 void history_add(history *h, seen_call call);
 
 bool history_is_live(const history *h, uint64_t address);
@@ -66,7 +71,7 @@ bool history_knows(const history *h, uint64_t address);
 /* The block stays live, and no later call can name it. */
 void history_disown(history *h, uint64_t address);
 /* The same for every block, when a new heap begins. */
-void history_restart(history *h, uint32_t line);
+void history_restart(history *h);
 
 /* Ends the reading with "PATH:LINE: cause". */
 void history_fail(history *h, uint32_t line, const char *format, ...)

@@ -1,7 +1,5 @@
 #include "trace/import/ltrace_children.h"
 
-#include "trace/import/scan.h"
-
 enum {
     LOOK_AHEAD = 16 * 1024 * KIB
 };
@@ -28,7 +26,8 @@ void learn_processes(process_tree *tree, const ltrace_line *line)
         return;
     if (!tree->main_pid)
         tree->main_pid = line->pid;
-    if (line->has_result && (is_named(line, "fork") || is_named(line, "vfork"))) {
+    if (line->has_result && (name_matches("fork", line->name, line->name_length) ||
+                             name_matches("vfork", line->name, line->name_length))) {
         add_child(tree, line->result ? line->result : line->pid);
         tree->shows_forks = true;
     } else if (line->event == LTRACE_EXEC) {

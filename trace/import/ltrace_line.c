@@ -1,7 +1,6 @@
 #include "trace/import/ltrace_line.h"
 
 #include "trace/import/import.h"
-#include "trace/import/scan.h"
 
 enum {
     LONGEST_C_NAME = 18, /* malloc_usable_size */
@@ -127,11 +126,6 @@ ltrace_line parse_ltrace_line(const char *text)
         parse_call(&line, text, at);
     }
     return line;
-}
-
-bool is_named(const ltrace_line *line, const char *name)
-{
-    return line->name_length == strlen(name) && memcmp(line->name, name, line->name_length) == 0;
 }
 
 bool is_ltrace_line(const char *text)

@@ -30,7 +30,6 @@ typedef struct {
 } ltrace_line;
 
 ltrace_line parse_ltrace_line(const char *text);
-bool is_named(const ltrace_line *line, const char *name);
 
 static inline bool is_ending(const ltrace_line *line)
 {

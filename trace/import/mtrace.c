@@ -1,7 +1,7 @@
 /* glibc's mtrace. After an optional "@ CALLER", a line is "+ ADDRESS SIZE", "- ADDRESS",
  * "! ADDRESS SIZE" for a realloc that failed, or "< OLD" with "> NEW SIZE" on the next. */
+#include "trace/import/history.h"
 #include "trace/import/import.h"
-#include "trace/import/scan.h"
 
 typedef struct {
     char sign;
@@ -47,14 +47,14 @@ static void drop_resize(mtrace_reader *r)
     r->resize = (seen_call){0};
 }
 
-static void read_entry(mtrace_reader *r, entry e, uint32_t line)
+static void read_entry(mtrace_reader *r, entry e)
 {
-    seen_call call = {.kind = OP_REALLOC, .line = line, .size = e.size};
+    seen_call call = {op_of(OP_REALLOC, e.size), .line = r->history.line.number};
     if (e.sign == '>') {
         if (r->resize.line)
             call.line = r->resize.line;
         else
-            remarks_add(&r->history.remarks, UNKNOWN_REALLOC, line);
+            history_note(&r->history, UNKNOWN_REALLOC);
         call.source = r->resize.source;
         r->resize.line = 0;
     }
@@ -64,30 +64,30 @@ static void read_entry(mtrace_reader *r, entry e, uint32_t line)
     else
         call.source = e.address;
     if (e.sign == '+' || e.sign == '-')
-        call.kind = e.sign == '+' ? OP_MALLOC : OP_FREE;
+        call.request.kind = e.sign == '+' ? OP_MALLOC : OP_FREE;
     if (e.sign == '<')
         r->resize = call;
     else
         history_add(&r->history, call);
 }
 
-static void read_line(mtrace_reader *r, const log_line *line)
+static void read_line(mtrace_reader *r)
 {
     history *h = &r->history;
     entry e;
-    if (strcmp(line->text, "= Start") == 0) {
+    if (strcmp(h->line.text, "= Start") == 0) {
         drop_resize(r);
-        history_restart(h, line->number);
-    } else if (parse_entry(line->text, &e)) {
-        if (line->ended || (e.sign == '-' && history_knows(h, e.address)))
-            read_entry(r, e, line->number);
+        history_restart(h);
+    } else if (parse_entry(h->line.text, &e)) {
+        if (h->line.ended || (e.sign == '-' && history_knows(h, e.address)))
+            read_entry(r, e);
         else
-            remarks_add(&h->remarks, CUT_LINE, line->number);
-    } else if (line->text[0] == '@') {
-        remarks_add(&h->remarks, line->ended ? DAMAGED_LINE : CUT_LINE, line->number);
-        h->unseen_until = line->number;
-    } else if (strcmp(line->text, "= End") != 0) {
-        remarks_add(&h->remarks, OTHER_LINE, line->number);
+            history_note(h, CUT_LINE);
+    } else if (h->line.text[0] == '@') {
+        history_note(h, h->line.ended ? DAMAGED_LINE : CUT_LINE);
+        h->unseen_until = h->line.number;
+    } else if (strcmp(h->line.text, "= End") != 0) {
+        history_note(h, OTHER_LINE);
     }
 }
 
@@ -95,11 +95,8 @@ bool read_mtrace(const reading *job)
 {
     /* glibc logs a call after it has run, so another thread may get in between. */
     mtrace_reader r = {.history = {.job = job, .has_late_frees = true}};
-    line_source lines;
-    lines_open(&lines, job->in);
-    for (log_line line; !r.history.is_over && next_log_line(&lines, &line);)
-        read_line(&r, &line);
-    lines_close(&lines);
+    while (history_next_line(&r.history))
+        read_line(&r);
     drop_resize(&r);
     return history_close(&r.history);
 }

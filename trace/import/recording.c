@@ -12,7 +12,7 @@ typedef struct {
     uint64_t address;
     seen_call call;
     bool is_in_call;
-    uint8_t kind;
+    uint8_t tag;
     const uint8_t *next, *end;
     uint8_t data[];
 } cursor;
@@ -81,12 +81,13 @@ static bool take_number(cursor *c, uint64_t *value)
     return false;
 }
 
-static bool take_address(cursor *c, uint64_t *address)
+static bool take_operands(cursor *c, seen_call *call)
 {
-    uint64_t step;
-    if (!take_number(c, &step))
-        return false;
-    *address = c->address = address_after(c->address, step);
+    for (const char *letter = "pniasv"; *letter; letter++)
+        if (event_has(c->tag, *letter) && !take_number(c, operand_of(call, *letter)))
+            return false;
+    if (event_has(c->tag, 'p'))
+        call->source = c->address = address_after(c->address, call->source);
     return true;
 }
 
@@ -97,53 +98,28 @@ static bool advance(cursor *c)
         return false;
     uint8_t tag = *c->next++;
     uint64_t rise = 0;
-    if (tag & EVENT_STAMPED && !take_number(c, &rise))
+    if (tag & TAG_STAMPED && !take_number(c, &rise))
         return false;
-    c->kind = tag & (EVENT_STAMPED - 1);
+    c->tag = tag & (TAG_STAMPED - 1);
     c->stamp += rise;
-    return true;
-}
-
-static bool play_result(history *h, cursor *c)
-{
-    if (!c->is_in_call || (c->kind == EVENT_RESULT && !take_address(c, &c->call.result)))
-        return false;
-    c->is_in_call = false;
-    history_leave(h, &c->call);
     return true;
 }
 
 static bool play_event(history *h, cursor *c)
 {
-    static const op_kind kinds[EVENT_RESULT] = {
-        [EVENT_MALLOC] = OP_MALLOC,
-        [EVENT_CALLOC] = OP_CALLOC,
-        [EVENT_REALLOC] = OP_REALLOC,
-        [EVENT_REALLOCARRAY] = OP_REALLOCARRAY,
-        [EVENT_MEMALIGN] = OP_MEMALIGN,
-        [EVENT_ALIGNED_ALLOC] = OP_ALIGNED_ALLOC,
-        [EVENT_POSIX_MEMALIGN] = OP_POSIX_MEMALIGN,
-        [EVENT_VALLOC] = OP_VALLOC,
-        [EVENT_PVALLOC] = OP_PVALLOC,
-        [EVENT_FREE] = OP_FREE,
-        [EVENT_FREE_NULL] = OP_FREE,
-        [EVENT_USABLE_SIZE] = OP_USABLE_SIZE,
-        [EVENT_TRIM] = OP_TRIM,
-        [EVENT_MALLOPT] = OP_MALLOPT,
-        [EVENT_THREAD_EXIT] = OP_THREAD_EXIT,
-    };
-    if (c->kind == EVENT_RESULT || c->kind == EVENT_NULL_RESULT)
-        return play_result(h, c);
-    if (!c->kind || c->kind > EVENT_RESULT || c->is_in_call)
+    bool is_result = c->tag == TAG_RESULT || c->tag == TAG_NULL_RESULT;
+    op_kind kind = kind_of_tag(c->tag);
+    seen_call read = {op_of(kind, 0), .thread = c->call.thread};
+    if (is_result != c->is_in_call || !c->tag || !(is_result || is_traced(kind)) ||
+        !take_operands(c, &read))
         return false;
-    seen_call *call = &c->call;
-    *call = (seen_call){.kind = kinds[c->kind], .thread = call->thread};
-    if ((event_has_source(c->kind) && !take_address(c, &call->source)) ||
-        (event_has_arg(c->kind) && !take_number(c, &call->arg)) ||
-        (event_has_size(c->kind) && !take_number(c, &call->size)))
-        return false;
-    c->is_in_call = kind_allocates(call->kind);
-    history_enter(h, call);
+    c->is_in_call = !is_result && kind_allocates(kind);
+    if (is_result) {
+        history_leave(h, &c->call, RETURNED, read.source);
+    } else {
+        c->call = read;
+        history_enter(h, &c->call);
+    }
     return true;
 }
 
@@ -215,8 +191,7 @@ static void play_earliest(recording_reader *r)
 static void keep_unfinished(recording_reader *r)
 {
     for (size_t i = 0; i < r->unfinished.count; i++) {
-        r->unfinished.items[i].ending = RETURNED_HIDDEN;
-        history_leave(&r->history, &r->unfinished.items[i]);
+        history_leave(&r->history, &r->unfinished.items[i], RETURNED_HIDDEN, 0);
         remarks_add(&r->history.remarks, LAST_CALL, 0);
     }
 }

@@ -1,7 +1,7 @@
 /* The malloc lab's traces: a header of two or four numbers, then "a ID SIZE", "r ID SIZE" and
  * "f ID". The header's last number but one (of four) or its last (of two) counts the calls. */
+#include "trace/import/history.h"
 #include "trace/import/import.h"
-#include "trace/import/scan.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -63,10 +63,10 @@ static bool parse_call(const char *at, seen_call *call)
     if (!(letter == 'f' && scan_text(&at, "-1")) && !(scan_decimal(&at, &id) && id != UINT64_MAX))
         return false;
     skip_blanks(&at);
-    call->kind = letter == 'a' ? OP_MALLOC : letter == 'r' ? OP_REALLOC : OP_FREE;
+    call->request.kind = letter == 'a' ? OP_MALLOC : letter == 'r' ? OP_REALLOC : OP_FREE;
     call->source = letter == 'a' ? 0 : id + 1;
     call->result = letter == 'f' ? 0 : id + 1;
-    return (letter == 'f' || scan_decimal(&at, &call->size)) && is_at_end(at);
+    return (letter == 'f' || scan_decimal(&at, &call->request.size)) && is_at_end(at);
 }
 
 bool has_rep_header(const input *in)
@@ -86,11 +86,11 @@ bool has_rep_header(const input *in)
 
 static void add_call(history *h, seen_call call)
 {
-    if (call.kind == OP_MALLOC && history_is_live(h, call.result)) {
-        remarks_add(&h->remarks, REUSED_ID, call.line);
+    if (call.request.kind == OP_MALLOC && history_is_live(h, call.result)) {
+        history_note(h, REUSED_ID);
         history_disown(h, call.result);
     }
-    if (call.kind == OP_REALLOC && !history_is_live(h, call.source))
+    if (call.request.kind == OP_REALLOC && !history_is_live(h, call.source))
         call.source = 0;
     history_add(h, call);
 }
@@ -98,27 +98,25 @@ static void add_call(history *h, seen_call call)
 bool read_rep(const reading *job)
 {
     history h = {.job = job, .has_ids = true};
-    line_source lines;
-    log_line line;
-    lines_open(&lines, job->in);
-    header head = read_header(&lines, &line);
+    lines_open(&h.lines, job->in);
+    header head = read_header(&h.lines, &h.line);
     if (!is_whole(head))
-        history_fail(&h, line.number, "a .rep header has two or four numbers, not %zu", head.count);
+        history_fail(&h, h.line.number, "a .rep header has two or four numbers, not %zu",
+                     head.count);
     uint64_t promised = head.numbers[head.count == LONG_HEADER ? 2 : 1];
     uint64_t count = 0;
-    for (; line.text && !h.is_over; next_line(&lines, &line)) {
-        seen_call call = {.line = line.number};
-        bool is_call = parse_call(line.text, &call);
-        if (!line.ended && (!is_call || count + 1 < promised)) {
-            remarks_add(&h.remarks, CUT_LINE, line.number);
+    for (; h.line.text && !h.is_over; next_line(&h.lines, &h.line)) {
+        seen_call call = {.line = h.line.number};
+        bool is_call = parse_call(h.line.text, &call);
+        if (!h.line.ended && (!is_call || count + 1 < promised)) {
+            history_note(&h, CUT_LINE);
         } else if (is_call) {
             add_call(&h, call);
             count++;
         } else {
-            history_fail(&h, line.number, "expected 'a ID SIZE', 'r ID SIZE' or 'f ID'");
+            history_fail(&h, h.line.number, "expected 'a ID SIZE', 'r ID SIZE' or 'f ID'");
         }
     }
-    lines_close(&lines);
     if (count != promised && !h.is_over && !job->options.quiet)
         notice("%s: the header promises %" PRIu64 " calls, and the file has %" PRIu64,
                job->in->name, promised, count);

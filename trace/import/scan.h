@@ -1,7 +1,6 @@
 /* What the text importers share: the loop over lines, and the words and numbers in one. */
 #pragma once
 
-#include "trace/import/history.h"
 #include "trace/lines.h"
 
 #include <string.h>

@@ -6,17 +6,26 @@
 #include <malloc.h>
 #include <stdlib.h>
 
-#define FIND_NEXT(name) (next.name = (__typeof__(next.name))dlsym(RTLD_NEXT, #name))
+#define NEXT(kind, function) ((__typeof__(function) *)next.functions[kind])
+
+/* Defines the function of a row that returns a value. The rest are the fields of its event. */
+#define WRAP(kind, type, function, parameters, arguments, ...)            \
+    EXPORT type function parameters                                       \
+    {                                                                     \
+        _Static_assert(TAG_OF(kind) < TAG_STAMPED, "the row has no tag"); \
+        if (!is_ready())                                                  \
+            return 0;                                                     \
+        thread_log *l = begin_call((event){TAG_OF(kind), __VA_ARGS__});   \
+        type result = NEXT(kind, function) arguments;                     \
+        if (kind_allocates(kind))                                         \
+            end_with_result(l, (void *)(uintptr_t)result);                \
+        else                                                              \
+            end_call(l);                                                  \
+        return result;                                                    \
+    }
 
 static struct {
-    __typeof__(malloc) *malloc, *valloc, *pvalloc;
-    __typeof__(calloc) *calloc, *memalign, *aligned_alloc;
-    __typeof__(realloc) *realloc;
-    __typeof__(posix_memalign) *posix_memalign;
-    __typeof__(free) *free;
-    __typeof__(malloc_usable_size) *malloc_usable_size;
-    __typeof__(malloc_trim) *malloc_trim;
-    __typeof__(mallopt) *mallopt;
+    void *functions[OP_KINDS];
     bool is_known;
 } next;
 
@@ -27,18 +36,9 @@ static __attribute__((noinline)) bool find_next(void)
     if (is_looking)
         return false;
     is_looking = true;
-    FIND_NEXT(malloc);
-    FIND_NEXT(valloc);
-    FIND_NEXT(pvalloc);
-    FIND_NEXT(calloc);
-    FIND_NEXT(memalign);
-    FIND_NEXT(aligned_alloc);
-    FIND_NEXT(realloc);
-    FIND_NEXT(posix_memalign);
-    FIND_NEXT(free);
-    FIND_NEXT(malloc_usable_size);
-    FIND_NEXT(malloc_trim);
-    FIND_NEXT(mallopt);
+    FOR_EACH_KIND (kind)
+        if (is_traced(kind) && CALL_ROWS[kind].api != NO_API)
+            next.functions[kind] = dlsym(RTLD_NEXT, op_kind_name(kind));
     return next.is_known = true;
 }
 
@@ -54,13 +54,20 @@ __attribute__((constructor)) static void load(void)
         attach();
 }
 
-EXPORT void *malloc(size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_MALLOC, NULL, 0, size);
-    return end_with_result(l, next.malloc(size));
-}
+WRAP(OP_MALLOC, void *, malloc, (size_t size), (size), .size = size)
+WRAP(OP_CALLOC, void *, calloc, (size_t nmemb, size_t size), (nmemb, size), .arg = nmemb,
+     .size = size)
+WRAP(OP_REALLOC, void *, realloc, (void *ptr, size_t size), (ptr, size), .block = ptr, .size = size)
+WRAP(OP_MEMALIGN, void *, memalign, (size_t alignment, size_t size), (alignment, size),
+     .alignment = alignment, .size = size)
+WRAP(OP_ALIGNED_ALLOC, void *, aligned_alloc, (size_t alignment, size_t size), (alignment, size),
+     .alignment = alignment, .size = size)
+WRAP(OP_VALLOC, void *, valloc, (size_t size), (size), .size = size)
+WRAP(OP_PVALLOC, void *, pvalloc, (size_t size), (size), .size = size)
+WRAP(OP_USABLE_SIZE, size_t, malloc_usable_size, (void *ptr), (ptr), .block = ptr)
+WRAP(OP_TRIM, int, malloc_trim, (size_t pad), (pad), .size = pad)
+WRAP(OP_MALLOPT, int, mallopt, (int param, int val), (param, val), .arg = (unsigned)param,
+     .size = (unsigned)val)
 
 EXPORT void free(void *ptr)
 {
@@ -68,27 +75,11 @@ EXPORT void free(void *ptr)
         return;
     thread_log *l = NULL;
     if (ptr)
-        l = begin_call(EVENT_FREE, ptr, 0, 0);
+        l = begin_call((event){TAG_OF(OP_FREE), .block = ptr});
     else if (!is_outside_thread_life())
-        l = begin_call(EVENT_FREE_NULL, NULL, 0, 0);
-    next.free(ptr);
+        l = begin_call((event){.tag = TAG_FREE_NULL});
+    NEXT(OP_FREE, free)(ptr);
     end_call(l);
-}
-
-EXPORT void *calloc(size_t nmemb, size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_CALLOC, NULL, nmemb, size);
-    return end_with_result(l, next.calloc(nmemb, size));
-}
-
-EXPORT void *realloc(void *ptr, size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_REALLOC, ptr, 0, size);
-    return end_with_result(l, next.realloc(ptr, size));
 }
 
 /* Through realloc, since the next allocator may have no reallocarray of its own. */
@@ -97,81 +88,20 @@ EXPORT void *reallocarray(void *ptr, size_t nmemb, size_t size)
     if (!is_ready())
         return NULL;
     size_t product;
-    thread_log *l = begin_call(EVENT_REALLOCARRAY, ptr, nmemb, size);
+    thread_log *l = begin_call((event){TAG_OF(OP_REALLOCARRAY), ptr, .arg = nmemb, .size = size});
     if (!__builtin_mul_overflow(nmemb, size, &product))
         return end_with_result(l, realloc(ptr, product));
     errno = ENOMEM;
     return end_with_result(l, NULL);
 }
 
-EXPORT void *memalign(size_t alignment, size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_MEMALIGN, NULL, alignment, size);
-    return end_with_result(l, next.memalign(alignment, size));
-}
-
-EXPORT void *aligned_alloc(size_t alignment, size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_ALIGNED_ALLOC, NULL, alignment, size);
-    return end_with_result(l, next.aligned_alloc(alignment, size));
-}
-
 EXPORT int posix_memalign(void **memptr, size_t alignment, size_t size)
 {
     if (!is_ready())
         return ENOMEM;
-    thread_log *l = begin_call(EVENT_POSIX_MEMALIGN, NULL, alignment, size);
-    int code = next.posix_memalign(memptr, alignment, size);
+    thread_log *l =
+        begin_call((event){TAG_OF(OP_POSIX_MEMALIGN), .alignment = alignment, .size = size});
+    int code = NEXT(OP_POSIX_MEMALIGN, posix_memalign)(memptr, alignment, size);
     end_with_result(l, code ? NULL : *memptr);
     return code;
-}
-
-EXPORT void *valloc(size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_VALLOC, NULL, 0, size);
-    return end_with_result(l, next.valloc(size));
-}
-
-EXPORT void *pvalloc(size_t size)
-{
-    if (!is_ready())
-        return NULL;
-    thread_log *l = begin_call(EVENT_PVALLOC, NULL, 0, size);
-    return end_with_result(l, next.pvalloc(size));
-}
-
-EXPORT size_t malloc_usable_size(void *ptr)
-{
-    if (!is_ready())
-        return 0;
-    thread_log *l = begin_call(EVENT_USABLE_SIZE, ptr, 0, 0);
-    size_t size = next.malloc_usable_size(ptr);
-    end_call(l);
-    return size;
-}
-
-EXPORT int malloc_trim(size_t pad)
-{
-    if (!is_ready())
-        return 0;
-    thread_log *l = begin_call(EVENT_TRIM, NULL, 0, pad);
-    int released = next.malloc_trim(pad);
-    end_call(l);
-    return released;
-}
-
-EXPORT int mallopt(int param, int val)
-{
-    if (!is_ready())
-        return 0;
-    thread_log *l = begin_call(EVENT_MALLOPT, NULL, (unsigned)param, (unsigned)val);
-    int accepted = next.mallopt(param, val);
-    end_call(l);
-    return accepted;
 }

@@ -9,8 +9,7 @@
  * for the later chunk that has its stamp. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "trace/kinds.h"
 
 /* "RUN:PID:PATH": a number for this run, its first process, and that one's file. */
 #define RECORDER_VARIABLE "ALLOCFUZZ_RECORD"
@@ -20,7 +19,7 @@ static const uint8_t RECORDING_MAGIC[7] = {0x89, 'A', 'F', 'R', '\r', '\n', 0};
 enum {
     RECORDING_VERSION = 1,
     LARGEST_CHUNK = 128 * 1024,
-    MOST_OPERANDS = 4, /* with the stamp */
+    MOST_OPERANDS = 5, /* with the stamp */
 };
 
 typedef struct {
@@ -42,44 +41,35 @@ typedef struct {
 
 _Static_assert(sizeof(recording_header) == 32 && sizeof(chunk_header) == 16, "stored layout");
 
-/* An event is a tag, and then LEB128 numbers: the rise in the stamp, the source, the count
- * or alignment, and the size, each only if it has one. A tag of 0 ends the chunk. */
-typedef enum {
-    EVENT_MALLOC = 1,
-    EVENT_CALLOC,
-    EVENT_REALLOC,
-    EVENT_REALLOCARRAY,
-    EVENT_MEMALIGN,
-    EVENT_ALIGNED_ALLOC,
-    EVENT_POSIX_MEMALIGN,
-    EVENT_VALLOC,
-    EVENT_PVALLOC,
-    EVENT_FREE,
-    EVENT_FREE_NULL,
-    EVENT_USABLE_SIZE,
-    EVENT_TRIM,
-    EVENT_MALLOPT,
-    EVENT_THREAD_EXIT,
-    EVENT_RESULT, /* one of these two follows each call that allocates, once it has returned */
-    EVENT_NULL_RESULT,
-    EVENT_STAMPED = 0x80,
-} event_kind;
+/* An event is a tag, and then LEB128 numbers: the rise in the stamp, the source, the count, the
+ * alignment and the size, each only if it has one. A tag of 0 ends the chunk. These tags are not
+ * rows; the rows take the others, in their order. */
+enum {
+    TAG_FREE_NULL = 11,
+    TAG_RESULT = 16, /* one of these two follows each call that allocates, once it has returned */
+    TAG_NULL_RESULT,
+    TAG_STAMPED = 0x80,
+};
 
-static inline bool event_has_source(event_kind kind)
+#define TAG_OF(kind) ((kind) + 1 + ((kind) > OP_FREE) + 2 * ((kind) > OP_THREAD_EXIT))
+
+static inline op_kind kind_of_tag(uint8_t tag)
 {
-    return kind == EVENT_REALLOC || kind == EVENT_REALLOCARRAY || kind == EVENT_FREE ||
-           kind == EVENT_USABLE_SIZE || kind == EVENT_RESULT;
+    return (op_kind)(tag - 1 - (tag >= TAG_FREE_NULL) - 2 * (tag > TAG_NULL_RESULT));
 }
 
-static inline bool event_has_arg(event_kind kind)
+/* The rows that are recorded and imported. */
+static inline bool is_traced(op_kind kind)
 {
-    return kind == EVENT_CALLOC || (kind >= EVENT_REALLOCARRAY && kind <= EVENT_POSIX_MEMALIGN) ||
-           kind == EVENT_MALLOPT;
+    return kind <= OP_THREAD_EXIT;
 }
 
-static inline bool event_has_size(event_kind kind)
+/* Whether an event stores that operand. A result's address counts as its source. */
+static inline bool event_has(uint8_t tag, char letter)
 {
-    return kind <= EVENT_PVALLOC || kind == EVENT_TRIM || kind == EVENT_MALLOPT;
+    if (tag == TAG_FREE_NULL || tag == TAG_RESULT || tag == TAG_NULL_RESULT)
+        return tag == TAG_RESULT && letter == 'p';
+    return CALL_ROWS[kind_of_tag(tag)].letters & LETTER(letter);
 }
 
 /* An address is stored as its distance from the chunk's last one. It is rotated, so that the usual

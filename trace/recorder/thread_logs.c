@@ -51,7 +51,7 @@ static void say_farewell(void *value)
     if (++l->farewells < PTHREAD_DESTRUCTOR_ITERATIONS)
         pthread_setspecific(farewell_key, l);
     else
-        end_call(begin_call(EVENT_THREAD_EXIT, NULL, 0, 0));
+        end_call(begin_call((event){.tag = TAG_OF(OP_THREAD_EXIT)}));
 }
 
 bool is_outside_thread_life(void)
@@ -175,7 +175,7 @@ static thread_log *prepare_thread_log(void)
         return l;
     /* The last owner may have made calls after its farewell. */
     if (l->owner)
-        put_event(l, EVENT_THREAD_EXIT, NULL, 0, 0);
+        put_event(l, (event){.tag = TAG_OF(OP_THREAD_EXIT)});
     l->owner = own_thread_id();
     l->farewells = 0;
     pthread_setspecific(farewell_key, l);

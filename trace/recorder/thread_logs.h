@@ -5,6 +5,10 @@
  * higher stamp, and a thread that runs alone only reads the counter. */
 #pragma once
 
+/* With a copy of the rows in sight, the compiler settles each wrapper's questions about its row. */
+#define SHARED static
+#define SHARED_DATA static
+#include "trace/op.c" // NOLINT(bugprone-suspicious-include)
 #include "trace/recorder/format.h"
 
 #include <stddef.h>
@@ -17,6 +21,12 @@ enum {
     LONGEST_EVENT = 1 + MOST_OPERANDS * 10,
     ROOM_FOR_CALL = 2 * LONGEST_EVENT, /* a call and its result share a chunk */
 };
+
+typedef struct {
+    uint8_t tag;
+    const void *block;
+    size_t arg, alignment, size; /* as in an op */
+} event;
 
 /* Logs lie in memory that fork wipes. So a child finds no room in its log, and starts afresh. */
 typedef struct {
@@ -67,33 +77,34 @@ ALWAYS_INLINE uint8_t *put_number(uint8_t *at, uint64_t value)
 
 /* A block is given up before the call and got after it, so those are the moments to stamp. The tag
  * goes in last, so that a process killed here leaves no half event. */
-ALWAYS_INLINE void put_event(thread_log *l, event_kind kind, const void *block, size_t arg,
-                             size_t size)
+ALWAYS_INLINE void put_event(thread_log *l, event e)
 {
     uint8_t *start = l->next;
     uint8_t *at = start + 1;
-    uint8_t tag = (uint8_t)kind;
-    bool only_asks = kind <= EVENT_PVALLOC && !event_has_source(kind);
+    uint8_t tag = e.tag;
+    bool only_asks = event_has(e.tag, 's') && CALL_ROWS[kind_of_tag(e.tag)].verb == TAKE;
     if (!only_asks && __atomic_load_n(&stamps.newest, __ATOMIC_ACQUIRE) != l->stamp) {
         uint64_t stamp = draw_stamp();
         at = put_number(at, stamp - l->stamp);
         l->stamp = stamp;
-        tag |= EVENT_STAMPED;
+        tag |= TAG_STAMPED;
     }
-    if (event_has_source(kind)) {
-        at = put_number(at, address_step(l->address, (uintptr_t)block));
-        l->address = (uintptr_t)block;
+    if (event_has(e.tag, 'p')) {
+        at = put_number(at, address_step(l->address, (uintptr_t)e.block));
+        l->address = (uintptr_t)e.block;
     }
-    if (event_has_arg(kind))
-        at = put_number(at, arg);
-    if (event_has_size(kind))
-        at = put_number(at, size);
+    if (event_has(e.tag, 'n') || event_has(e.tag, 'i'))
+        at = put_number(at, e.arg);
+    if (event_has(e.tag, 'a'))
+        at = put_number(at, e.alignment);
+    if (event_has(e.tag, 's') || event_has(e.tag, 'v'))
+        at = put_number(at, e.size);
     l->next = at;
     __atomic_store_n(start, tag, __ATOMIC_RELEASE);
 }
 
 /* NULL if the call is not to be recorded. Otherwise end_call must follow. */
-ALWAYS_INLINE thread_log *begin_call(event_kind kind, const void *block, size_t arg, size_t size)
+ALWAYS_INLINE thread_log *begin_call(event call)
 {
     if (this_thread.is_inside)
         return NULL;
@@ -102,7 +113,7 @@ ALWAYS_INLINE thread_log *begin_call(event_kind kind, const void *block, size_t 
     if (__builtin_expect(!l || l->next >= l->limit, false) && !(l = make_room()))
         this_thread.is_inside = false;
     else
-        put_event(l, kind, block, arg, size);
+        put_event(l, call);
     return l;
 }
 
@@ -115,9 +126,9 @@ ALWAYS_INLINE void end_call(const thread_log *l)
 ALWAYS_INLINE void *end_with_result(thread_log *l, void *result)
 {
     if (l && result)
-        put_event(l, EVENT_RESULT, result, 0, 0);
+        put_event(l, (event){TAG_RESULT, .block = result});
     else if (l)
-        put_event(l, EVENT_NULL_RESULT, NULL, 0, 0);
+        put_event(l, (event){.tag = TAG_NULL_RESULT});
     end_call(l);
     return result;
 }
