@@ -1,4 +1,4 @@
-add_library(af_system STATIC call.c interface.c chunk_set.c system/sandbox.c system/ranges.c system/pages.c)
+add_library(af_system STATIC call.c fork.c interface.c mallctl.c operators.c chunk_set.c system/sandbox.c system/ranges.c system/pages.c)
 target_link_libraries(af_system PUBLIC af_trace Threads::Threads)
 
 # allocfuzz_allocator(NAME CORE ... JUDGES ... [PRELOAD ...]): CORE is the code under test, which is built once

@@ -10,6 +10,7 @@ typedef struct {
     any_function *functions[OP_KINDS]; /* NULL where it has none */
     bool take_handle;                  /* as their first argument, as a table's do */
     bool cannot_free_null;
+    volatile uint64_t *heartbeat;
     uint16_t measures[OP_KINDS]; /* the call that tells the usable size of a result, or 0 */
 } interface;
 
@@ -21,9 +22,34 @@ typedef struct {
     bool left_unset;       /* it succeeded and stored nothing, not even NULL */
     bool changed_errno;    /* a free did */
     bool is_emulated;      /* a realloc that was made of malloc, a copy and free */
+    bool failed;           /* a call that gives no block did */
+    size_t answer; /* to a question; or a new heap's handle; or the size that a resize chose */
+    /* A C++ operator's. */
+    enum {
+        NOTHING_THROWN,
+        BAD_ALLOC_THROWN,
+        OTHER_THROWN
+    } thrown;
+    bool skipped_handler;
 } call_result;
+
+/* What a visitor is passed as its context starts with the visitor itself. */
+typedef struct {
+    any_function *visitor;
+} heap_visit;
 
 /* Call it once `functions` is filled in. */
 SHARED void finish_interface(interface *calls);
+/* `heap` is the handle of the call's heap. For a call that takes a region, a visit or a buffer,
+ * `source->start` is that. */
 SHARED call_result call_target(const interface *calls, void *heap, const op *call,
                                const block *source);
+
+/* The calls that need more than their arguments, a file each. */
+SHARED uintptr_t jemalloc_flags(const op *call, void *heap);
+SHARED call_result call_mallctl(any_function *mallctl, void *heap, const op *call);
+SHARED uintptr_t call_operator(uintptr_t (*invoke)(const void *context), const void *context,
+                               const op *call, call_result *result);
+SHARED bool is_inside_operator(void);
+/* `heartbeat`, if it is set, rises while the child is awaited. */
+SHARED call_result call_fork(const interface *calls, void *heap);

@@ -22,12 +22,29 @@ static const table_field FIELDS[OP_KINDS][2] = {
     [OP_POSIX_MEMALIGN] = {FIELD(posix_memalign)},
     [OP_VALLOC] = {FIELD(valloc)},
     [OP_PVALLOC] = {FIELD(pvalloc)},
-    [OP_FREE] = {FIELD(free_sized), FIELD(free)},
+    [OP_FREE] = {FIELD(free), FIELD(free_sized)},
     [OP_USABLE_SIZE] = {FIELD(usable_size)},
     [OP_TRIM] = {FIELD(trim)},
     [OP_MALLOPT] = {FIELD(mallopt)},
     [OP_THREAD_EXIT] = {FIELD(thread_exit)},
     [OP_FREE_SIZED] = {FIELD(free_sized)},
+    [OP_FREE_ALIGNED_SIZED] = {FIELD(free_aligned_sized)},
+    [OP_ALIGNED_REALLOC] = {FIELD(aligned_realloc)},
+    [OP_RESIZE] = {FIELD(resize)},
+    [OP_RESET] = {FIELD(reset)},
+    [OP_ADD_REGION] = {FIELD(add_region)},
+    [OP_FREE_BYTES] = {FIELD(free_bytes)},
+    [OP_LARGEST_FREE] = {FIELD(largest_free)},
+    [OP_WALK] = {FIELD(walk)},
+    [OP_NEW_HEAP] = {FIELD(new_heap)},
+    [OP_DESTROY_HEAP] = {FIELD(destroy_heap)},
+    [OP_MERGE_HEAP] = {FIELD(merge_heap)},
+    [OP_OWN_FUNCTION] = {FIELD(functions)},
+    [OP_HEAP_RESET] = {FIELD(reset)},
+    [OP_HEAP_MALLOC] = {FIELD(malloc)},
+    [OP_HEAP_CALLOC] = {FIELD(calloc)},
+    [OP_HEAP_MEMALIGN] = {FIELD(memalign), FIELD(aligned_alloc)},
+
 };
 
 static any_function *function_in(const allocfuzz_target *table, const table_field *field)
@@ -40,6 +57,11 @@ static any_function *function_in(const allocfuzz_target *table, const table_fiel
 
 static const table_field *field_of(const allocfuzz_target *table, op_kind kind)
 {
+    static const table_field none;
+    if (CALL_ROWS[kind].letters & LETTER('h') && !table->new_heap)
+        return &none;
+    if (kind == OP_ALIGNED_ALLOC && !table->aligned_alloc && table->free_aligned_sized)
+        return FIELDS[OP_MEMALIGN];
     return &FIELDS[kind][!function_in(table, &FIELDS[kind][0])];
 }
 
@@ -64,10 +86,10 @@ static op_kind nearest_allocation(const interface *calls, const op *call)
     bool is_aligned = op_has_alignment(call) || op_is(call, STARTS_A_PAGE);
     if (op_resizes(call))
         return OP_REALLOC;
-    for (size_t i = 0; is_aligned && i < COUNT_OF(aligning); i++)
+    for (size_t i = 0; is_aligned && !call->offset && i < COUNT_OF(aligning); i++)
         if (target_offers(calls, aligning[i]))
             return aligning[i];
-    return op_is(call, ZEROES) && target_offers(calls, OP_CALLOC) ? OP_CALLOC : OP_MALLOC;
+    return op_zeroes(call) && target_offers(calls, OP_CALLOC) ? OP_CALLOC : OP_MALLOC;
 }
 
 bool target_adapt(const interface *calls, op *call)

@@ -5,13 +5,18 @@
 #include "allocfuzz.h"
 #include "trace/kinds.h"
 
+#include <stdlib.h>
+
 interface interface_of_table(const allocfuzz_target *table);
 /* The name of the table's field that takes the call, or NULL. */
 const char *field_for(const allocfuzz_target *table, op_kind kind);
 
+/* Stands for a function that is not loaded yet, and for a directive that suits the target. */
+#define OFFERED ((any_function *)abort)
+
 static inline bool target_offers(const interface *calls, op_kind kind)
 {
-    return calls->functions[kind] || CALL_ROWS[kind].api == NO_API;
+    return calls->functions[kind] || (CALL_ROWS[kind].api == NO_API && !is_wide(kind));
 }
 
 /* Turns a call that the target lacks into the nearest one that it has. Returns false when there is

@@ -59,7 +59,7 @@ static void read_request(request *r, int argc, char **argv)
 static void finish_as_an_engine_would(void *context, session *s)
 {
     (void)context;
-    if (s->status->verdict != RUN_CLEAN || s->is_misused || !s->tested.resettable)
+    if (s->status->verdict != RUN_CLEAN || s->is_over || !s->tested.resettable)
         return;
     if (has_comparable_states(s->tested.target))
         heap_state(s, 0);

@@ -23,7 +23,15 @@ enum {
     INIT,
     ALIGNMENT,
     THREADS,
-    NO_THREADS
+    NO_THREADS,
+    THREAD_INIT,
+    THREAD_EXIT,
+    POOL_SIZE,
+    PROMISE
+};
+
+enum {
+    MOST_NAMES_SHOWN = 16
 };
 
 #define ASK_ONLY 0xffffffffUL /* for personality */
@@ -86,15 +94,68 @@ static void name_function(struct argp_state *state, foreign_spec *spec, const ch
     op_kind kind = kind_named(name + strlen("malloc_"));
     kind = kind == OP_KINDS ? kind_named(name) : kind;
     free(name);
-    if (kind == OP_KINDS || CALL_ROWS[kind].api == NO_API || !text[length] || !text[length + 1])
+    if (kind == OP_KINDS || (CALL_ROWS[kind].api == NO_API && kind != OP_THREAD_EXIT) ||
+        kind == OP_OWN_FUNCTION || !text[length] || !text[length + 1])
         argp_error(state, "--function takes CALL=NAME, such as malloc=my_alloc, not \"%s\"", text);
     else
         set_symbol(state, "--function", spec->names[kind], text + length + 1);
 }
 
+static init_argument parse_init_argument(struct argp_state *state, const char *word)
+{
+    char *end;
+    for (unsigned sort = THE_POOL; sort < COUNT_OF(INIT_WORDS); sort++)
+        if (strcmp(word, INIT_WORDS[sort]) == 0)
+            return (init_argument){sort, 0};
+    errno = 0;
+    uint64_t number = strtoull(word, &end, 0);
+    if (strcmp(word, "NULL") != 0 && (errno || *end))
+        argp_error(
+            state,
+            "an argument of --init is a number, NULL, pool, pool_size or pool_end, not \"%s\"",
+            word);
+    return (init_argument){A_NUMBER, number};
+}
+
+static void parse_init(struct argp_state *state, foreign_spec *spec, const char *text)
+{
+    char *name = new_text("%s", text), *list = name + strcspn(name, "("), *rest;
+    size_t length = strlen(list);
+    if (length && list[length - 1] != ')')
+        argp_error(state, "--init takes NAME or NAME(ARGUMENTS), not \"%s\"", text);
+    spec->init_argument_count = 0;
+    for (char *word = strtok_r(list + (length > 0), " ,)", &rest); word;
+         word = strtok_r(NULL, " ,)", &rest)) {
+        if (spec->init_argument_count == MOST_INIT_ARGUMENTS)
+            argp_error(state, "--init takes at most %d arguments", MOST_INIT_ARGUMENTS);
+        spec->init_arguments[spec->init_argument_count++] = parse_init_argument(state, word);
+    }
+    *list = 0;
+    set_symbol(state, "--init", spec->init, name);
+    free(name);
+}
+
+static void parse_promises(struct argp_state *state, foreign_spec *spec, const char *text)
+{
+    char *list = new_text("%s", text);
+    for (char *rest = list, *word; (word = strsep(&rest, ","));) {
+        size_t bit = 0;
+        while (bit < COUNT_OF(PROMISE_NAMES) &&
+               strcmp(PROMISE_NAMES[bit], word + strspn(word, " ")) != 0)
+            bit++;
+        if (bit == COUNT_OF(PROMISE_NAMES))
+            argp_error(state,
+                       "--promise takes any-pool, recovers, reuses, monotonic or forks, not \"%s\"",
+                       word);
+        spec->promises |= 1U << bit;
+    }
+    free(list);
+}
+
 static bool names_functions(const foreign_spec *spec)
 {
-    bool does = spec->prefix[0] || spec->init[0];
+    bool does = spec->prefix[0] || spec->init[0] || spec->thread_init[0] || spec->pool_size ||
+                spec->promises;
     FOR_EACH_KIND (kind)
         does |= spec->names[kind][0] != 0;
     return does;
@@ -137,9 +198,18 @@ static error_t parse(int key, char *text, struct argp_state *state)
         add_source(state, &j->settings, text);
     else if (key == CFLAGS)
         append(state, "--cflags", spec->cflags, sizeof spec->cflags, text, " ");
-    else if (key == PREFIX || key == INIT)
-        set_symbol(state, key == INIT ? "--init" : "--prefix",
-                   key == INIT ? spec->init : spec->prefix, text);
+    else if (key == PREFIX)
+        set_symbol(state, "--prefix", spec->prefix, text);
+    else if (key == INIT)
+        parse_init(state, spec, text);
+    else if (key == THREAD_INIT)
+        set_symbol(state, "--thread-init", spec->thread_init, text);
+    else if (key == THREAD_EXIT)
+        set_symbol(state, "--thread-exit", spec->names[OP_THREAD_EXIT], text);
+    else if (key == POOL_SIZE)
+        spec->pool_size = parse_count(state, "--pool-size", text, 1, SANDBOX_LARGEST_REQUEST);
+    else if (key == PROMISE)
+        parse_promises(state, spec, text);
     else if (key == FUNCTION)
         name_function(state, spec, text);
     else if (key == ALIGNMENT &&
@@ -166,7 +236,17 @@ const struct argp TARGET_PARSER = {
             {"prefix", PREFIX, "TEXT", 0, "Before the names of its functions, such as mi_", 0},
             {"function", FUNCTION, "CALL=NAME", 0,
              "The name of one function, such as free=my_release", 0},
-            {"init", INIT, "NAME", 0, "A function to call first, with no arguments", 0},
+            {"init", INIT, "CALL", 0,
+             "A function to call first: NAME, or NAME(ARGUMENTS) with numbers, pool, pool_size and "
+             "pool_end",
+             0},
+            {"thread-init", THREAD_INIT, "NAME", 0, "A function that each thread calls first", 0},
+            {"thread-exit", THREAD_EXIT, "NAME", 0, "A function that each thread calls last", 0},
+            {"pool-size", POOL_SIZE, "BYTES", 0,
+             "Of the pool that it is given (default: its table's, or 1048576)", 0},
+            {"promise", PROMISE, "LIST", 0,
+             "What it is held to beyond its manual: any-pool, recovers, reuses, monotonic, forks",
+             0},
             {"alignment", ALIGNMENT, "N", 0,
              "That every block has (default: what C asks of malloc)", 0},
             {"threads", THREADS, NULL, 0,
@@ -261,7 +341,8 @@ static void tell_of_idle_options(const judging *j)
     const run_settings *settings = &j->settings;
     const foreign_spec *spec = &settings->foreign;
     failure why;
-    const foreign *f = spec->library[0] && (spec->init[0] || settings->concurrent)
+    const foreign *f = spec->library[0] && (spec->init[0] || spec->pool_size || spec->promises ||
+                                            settings->concurrent)
                            ? foreign_open(spec, settings->target, &why)
                            : NULL;
     if (j->replaced_target)
@@ -275,6 +356,9 @@ static void tell_of_idle_options(const judging *j)
                settings->target);
     if (f && !f->loader->is_standard && spec->init[0])
         notice("--init has no effect: %s has a set-up function of its own", settings->target);
+    if (f && !f->target.pool_size && (spec->pool_size || spec->promises & ALLOCFUZZ_ANY_POOL))
+        notice("%s has no effect: %s is given no pool; see --init",
+               spec->pool_size ? "--pool-size" : "--promise any-pool", settings->target);
     if (f && settings->concurrent && !f->target.thread_safe)
         notice("--concurrent has no effect: %s gets one thread, unless you give --threads",
                settings->target);
@@ -308,11 +392,15 @@ void introduce_target(const run_settings *settings)
                            : NULL;
     if (!f)
         return;
+    size_t count = 0;
     fprintf(stderr, "allocfuzz: %s defines", settings->target);
     FOR_EACH_KIND (kind)
-        if (f->symbols[kind][0])
+        if (f->symbols[kind][0] && ++count <= MOST_NAMES_SHOWN)
             fprintf(stderr, " %s", f->symbols[kind]);
-    fprintf(stderr, "\n");
+    fprintf(stderr, count > MOST_NAMES_SHOWN ? " and %zu more\n" : "\n", count - MOST_NAMES_SHOWN);
+    for (const allocfuzz_function *own = f->target.functions; own && own->call; own++)
+        notice("own_function(%td, ...) is its %s", own - f->target.functions,
+               own->name ? own->name : "function with no name");
     if (f->loader->is_standard && !f->target.thread_safe &&
         settings->foreign.threads == THREADS_IF_IT_LOCKS)
         notice("it shows no sign of locking, so it gets one thread; --threads says otherwise");

@@ -11,8 +11,8 @@ add_library(af_fuzz STATIC
   findings/simplify.c findings/store.c findings/triage.c findings/trigger.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  mutate/variety.c
-  replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c
+  mutate/heap_gestures.c mutate/variety.c
+  replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c replay/pools.c
   replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c
   replay/tolerance.c replay/unjudged.c replay/walks.c
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c
@@ -33,7 +33,7 @@ set_source_files_properties(reproducer/commands.c PROPERTIES COMPILE_DEFINITIONS
   "ALLOCFUZZ_LIBRARY_FOLDER=\"${CMAKE_INSTALL_LIBDIR}\";ALLOCFUZZ_FIXED_ADDRESS=\"${fixed_address}\"")
 
 file(GLOB fragments CONFIGURE_DEPENDS reproducer/runtime/*.h ../alloc/include/allocfuzz.h
-  ../alloc/call*.[ch] ../base/*.h ../oracle/contract/* ../trace/op.[ch] ../trace/blocks.[ch])
+  ../alloc/*.[ch] ../trace/*.[ch] ../trace/calls.def ../base/*.h ../oracle/contract/* )
 set_source_files_properties(reproducer/fragments.c PROPERTIES
   OBJECT_DEPENDS "${fragments}" COMPILE_OPTIONS -Wa,-I${PROJECT_SOURCE_DIR})
 

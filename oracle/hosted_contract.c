@@ -120,19 +120,47 @@ void host_release(contract *c, const block *b)
     h->live_bytes -= b->usable;
 }
 
-void host_lock(const contract *c, const block *b, bool is_locked)
+void host_guard(region bytes, bool is_guarded)
 {
-    if (!host_of(c)->terms.poisons || !__asan_poison_memory_region)
-        return;
     /* OSS-Fuzz takes a program with a direct call of either for an ASan build. */
     void (*volatile mark)(const volatile void *, size_t) =
-        is_locked ? __asan_poison_memory_region : __asan_unpoison_memory_region;
-    if (b->usable <= 2 * POISONED_END) {
-        mark(b->start, b->usable);
+        is_guarded ? __asan_poison_memory_region : __asan_unpoison_memory_region;
+    if (mark)
+        mark(bytes.start, (size_t)(bytes.end - bytes.start));
+}
+
+void host_lock(const contract *c, const block *b, bool is_locked)
+{
+    char *end = b->start + b->usable;
+    if (!host_of(c)->terms.poisons)
         return;
-    }
-    mark(b->start, POISONED_END);
-    mark(b->start + b->usable - POISONED_END, POISONED_END);
+    host_guard((region){b->start, b->usable <= 2 * POISONED_END ? end : b->start + POISONED_END},
+               is_locked);
+    if (b->usable > 2 * POISONED_END)
+        host_guard((region){end - POISONED_END, end}, is_locked);
+}
+
+const block *host_block_from(const contract *c, const void *address)
+{
+    const extent *e = extents_from(&host_of(c)->live, (size_t)address);
+    return e ? &c->held.items[e->slot] : NULL;
+}
+
+bool host_was_short(const contract *c)
+{
+    return sandbox_used((sandbox *)host_of(c)->terms.system)->refusals !=
+           host_of(c)->earlier_refusals;
+}
+
+void host_expose(contract *c, region bytes)
+{
+    sandbox_expose((sandbox *)host_of(c)->terms.system, bytes.start, bytes.end);
+}
+
+bool host_renew_heap(contract *c)
+{
+    const contract_terms *terms = &host_of(c)->terms;
+    return terms->renew_heap && terms->renew_heap(terms->control_context);
 }
 
 void host_touch(const contract *c, const block *b, rule_id if_unreachable)
@@ -177,7 +205,8 @@ void contract_suspend_overlaps(hosted_contract *h)
 
 bool contract_resume_overlaps(hosted_contract *h)
 {
-    h->live_bytes = 0;
+    h->live_bytes = h->core.held.first = 0;
+    h->core.held.end = h->core.held.capacity;
     h->ignores_overlaps = false;
     for (uint32_t slot = 0; slot < h->core.held.capacity && !h->ignores_overlaps; slot++)
         if (contract_slot(h, slot)->state == HOLDS_BLOCK && !contract_admit(&h->core, slot))
@@ -200,12 +229,16 @@ void contract_reset(hosted_contract *h)
         forget(h, e->slot);
     extents_clear(&h->live);
     h->ignores_overlaps = false;
-    h->live_bytes = h->core.widest_posix_alignment = 0;
+    contract *c = &h->core;
+    h->live_bytes = c->widest_posix_alignment = c->just_freed = c->just_refused = 0;
+    c->held = (live_blocks){c->held.items, c->held.capacity, .end = 0};
+    c->earlier.is_known = false;
 }
 
 void contract_free(hosted_contract *h)
 {
     contract_reset(h);
+    contract_set_pool(&h->core, (region){0});
     extents_free(&h->live);
     free(h->core.held.items);
 }

@@ -31,6 +31,7 @@ typedef struct {
     const call_set *tolerated; /* or NULL; by rule, the calls that may break it */
     deviation_log *deviations;
     control_call *would_grant; /* tells why a call failed; NULL where that cannot be asked */
+    bool (*renew_heap)(void *context); /* NULL where the heap cannot be made anew */
     void *control_context;
 } contract_terms;
 
@@ -39,6 +40,7 @@ typedef struct {
     contract_terms terms;
     extents live;
     size_t live_bytes;
+    size_t earlier_refusals; /* the system's count before the running call */
     bool ignores_overlaps;
     finding *found;
 } hosted_contract;

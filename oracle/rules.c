@@ -1,5 +1,7 @@
 #include "oracle/rules.h"
 
+#include "allocfuzz.h"
+
 #include <string.h>
 
 const rule CONTRACT_RULES[RULES] = {
@@ -27,6 +29,22 @@ const rule CONTRACT_RULES[RULES] = {
                           "alignment, ENOMEM for lack of memory"},
     [RULE_UNBOUNDED_GROWTH] = {"unbounded-growth",
                                "C23 7.24.3.3: freed space is available for further allocation"},
+    [RULE_OUTSIDE_REGION] =
+        {"wrote-outside-region",
+         "allocfuzz.h: only the pool and the added regions are the allocator's"},
+    [RULE_BLOCK_MOVED] = {"resize-moved-block", "its manual: a resize in place keeps the address"},
+    [RULE_WRONG_FAILURE] = {"new-failed-wrongly",
+                            "C++17 [new.delete]: new gives a block or throws bad_alloc, and the "
+                            "nothrow forms and delete never throw"},
+    [RULE_GOOD_SIZE] = {"good-size-wrong",
+                        "its manual: it tells the size of the block that such a request gets"},
+    [RULE_FREE_BYTES] = {"free-bytes-wrong",
+                         "allocfuzz.h: free bytes are in its regions, and in no live block"},
+    [RULE_LARGEST_FREE] =
+        {"largest-free-refused",
+         "allocfuzz.h: a request of the size that largest_free tells must succeed"},
+    [RULE_VISIT] = {"visit-wrong",
+                    "its manual: each live block of the heap is shown as such, once"},
     [DEVIATION_ERRNO] = {"errno-not-set",
                          "POSIX.1-2024 asks for ENOMEM in errno on failure; C does not"},
     [DEVIATION_SMALL_ALIGNMENT] =
@@ -63,6 +81,26 @@ const rule CONTRACT_RULES[RULES] = {
                                       "glibc frees it"},
     [DEVIATION_ADDRESS_GROWTH] = {"address-space-grows",
                                   "C23 7.24.3.3 asks that space is used again, not addresses"},
+    [DEVIATION_HANDLER_SKIPPED] = {"new-handler-not-called",
+                                   "C++17 [new.delete.single]: the library's new calls the "
+                                   "new-handler before it fails; a replacement need not"},
+    [DEVIATION_VISIT_EXTRA] =
+        {"visit-shows-freed-block",
+         "its manual: live blocks are shown; one that another thread freed may be too"},
+    [DEVIATION_STATISTICS_LOW] =
+        {"statistics-too-low",
+         "mallinfo(3): uordblks and hblkhd count the bytes in use; no standard says so"},
+    [DEVIATION_NO_RECOVERY] =
+        {"does-not-recover",
+         "ALLOCFUZZ_RECOVERS, if promised: with no block live, the heap is as good as a new one"},
+    [DEVIATION_FREED_SIZE_REFUSED] =
+        {"freed-size-refused",
+         "ALLOCFUZZ_REUSES, if promised: the size just freed can be had again"},
+    [DEVIATION_SMALLER_REFUSED] =
+        {"smaller-request-refused",
+         "ALLOCFUZZ_MONOTONIC, if promised: no request fails when a larger one would succeed"},
+    [DEVIATION_FORK] = {"fork-child-stuck", "ALLOCFUZZ_FORKS or pthread_atfork, if used: the child "
+                                            "of a fork can allocate; POSIX does not ask that"},
 };
 
 /* Where a function is held to a rule by a clause of its own. */
@@ -112,6 +150,14 @@ bool is_deviation(const char *kind)
     return EVERY_DEVIATION & RULE_BIT(rule_named(kind));
 }
 
+rule_set promised_rules(unsigned promises)
+{
+    return (promises & ALLOCFUZZ_RECOVERS ? RULE_BIT(DEVIATION_NO_RECOVERY) : 0) |
+           (promises & ALLOCFUZZ_REUSES ? RULE_BIT(DEVIATION_FREED_SIZE_REFUSED) : 0) |
+           (promises & ALLOCFUZZ_MONOTONIC ? RULE_BIT(DEVIATION_SMALLER_REFUSED) : 0) |
+           (promises & ALLOCFUZZ_FORKS ? RULE_BIT(DEVIATION_FORK) : 0);
+}
+
 bool is_growth(const char *kind)
 {
     rule_id id = rule_named(kind);
@@ -119,10 +165,31 @@ bool is_growth(const char *kind)
            id == DEVIATION_ADDRESS_GROWTH;
 }
 
+/* Another interface's manual says the same as C's clause, of its own function. */
+static const char *in_its_manual(rule_id id, op_kind function)
+{
+    static const char *const manuals[] = {
+        [CXX_API] = "C++17 [basic.stc.dynamic]", [TCMALLOC_API] = "gperftools/tcmalloc.h",
+        [JEMALLOC_API] = "jemalloc(3)",          [MIMALLOC_API] = "mimalloc's manual",
+        [RPMALLOC_API] = "rpmalloc.h",           [TABLE_API] = "allocfuzz.h"};
+    static _Thread_local char clause[256];
+    const call_row *row = &CALL_ROWS[function];
+    const char *general = CONTRACT_RULES[id].clause, *promise = strstr(general, ": ");
+    if (!manuals[row->api] || !promise || id == RULE_WRONG_FAILURE || id == RULE_OUTSIDE_REGION ||
+        id == DEVIATION_HANDLER_SKIPPED || id >= DEVIATION_NO_RECOVERY)
+        return general;
+    if (id == RULE_MISALIGNED && row->letters & (LETTER('a') | LETTER('x')))
+        promise = ": the block has the alignment asked for";
+    if (id == RULE_CALLOC_NOT_ZERO && row->verb == RESIZE)
+        promise = ": the bytes that the block gains are zero";
+    snprintf(clause, sizeof clause, "%s, %s%s", manuals[row->api], row->name, promise);
+    return clause;
+}
+
 const char *clause_for(rule_id id, op_kind function)
 {
     for (size_t i = 0; i < COUNT_OF(OWN_CLAUSES); i++)
         if (OWN_CLAUSES[i].rule == id && OWN_CLAUSES[i].function == function)
             return OWN_CLAUSES[i].clause;
-    return CONTRACT_RULES[id].clause;
+    return function < OP_KINDS ? in_its_manual(id, function) : CONTRACT_RULES[id].clause;
 }

@@ -1,7 +1,7 @@
 add_library(af_trace STATIC
-  op.c kinds.c directives.c blocks.c forecast.c trace.c detach.c repair.c
+  op.c kinds.c directives.c blocks.c arguments.c heaps.c forecast.c trace.c detach.c repair.c
   record.c labels.c decode.c encode.c
-  input.c lines.c words.c lexer.c expression.c statement.c scope.c text.c
+  input.c lines.c words.c flags.c lexer.c expression.c statement.c scope.c text.c
   detect.c read.c write.c
   import/history.c import/remarks.c import/scan.c import/functions.c import/detect.c
   import/mtrace.c import/valgrind.c import/rep.c import/recording.c

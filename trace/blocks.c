@@ -8,50 +8,64 @@ op_kind usual_call(call_verb verb, unsigned origin)
     return kind;
 }
 
-static fitness fit_free(const block *b, op *call)
-{
-    const char *complaint = NULL;
-    op asked = *call;
-    if (!(row_of(call)->takes & b->origin))
-        call->kind = (uint16_t)usual_call(GIVE, b->origin);
-    call->size = op_has(call, 's') ? b->size : 0;
-    call->alignment = op_has_alignment(call) ? b->alignment : 0;
-    if (call->kind != asked.kind)
-        complaint = "it may not free a block that was allocated in that way";
-    else if (call->size != asked.size || call->alignment != asked.alignment)
-        complaint = "it needs the size and the alignment that the block was allocated with";
-    return (fitness){true, complaint};
-}
-
 fitness fit_call(const live_blocks *held, op *call)
 {
     const block *source = block_in(held, call->source);
-    if (source->state == HOLDS_NULL || op_does(call, MISUSE))
+    const char *complaint = NULL;
+    if (row_of(call)->api == NO_API)
         return (fitness){true, NULL};
-    if (op_does(call, GIVE))
-        return fit_free(source, call);
-    if (!(row_of(call)->takes & source->origin))
-        return (fitness){false, "it may not be given a block that was allocated in that way"};
-    return (fitness){true, NULL};
+    if (source->state == LOST_BLOCK)
+        return (fitness){false, "the block has ended with its heap, or with all others"};
+    if (source->state == HOLDS_NULL && op_is(call, NEEDS_BLOCK))
+        return (fitness){false, "it needs a block, not NULL"};
+    bool is_in_other_heap = source->heap && op_has(call, 'x') && source->origin != FROM_MALLOCX;
+    bool would_mislead = source->is_misaligned && op_does(call, GIVE);
+    if (source->state != HOLDS_NULL &&
+        (!(row_of(call)->takes & source->origin) || is_in_other_heap || would_mislead)) {
+        if (!op_does(call, GIVE))
+            return (fitness){false, "it may not be given a block that was allocated in that way"};
+        complaint = "it may not free a block that was allocated in that way";
+        *call = (op){(uint16_t)usual_call(GIVE, source->origin), call->thread, NO_SLOT,
+                     call->source, .line = call->line};
+    }
+    if (row_of(call)->api == C_API && !(op_does(call, GIVE) && op_has(call, 's')))
+        return (fitness){true, complaint};
+    const char *of_arguments = fit_arguments(source, call);
+    fitness of_heap = fit_heap(held, call);
+    return (fitness){of_heap.can_be_made, complaint      ? complaint
+                                          : of_arguments ? of_arguments
+                                                         : of_heap.complaint};
+}
+
+static block block_made_by(const op *call, const block *source)
+{
+    const call_row *row = row_of(call);
+    bool is_in_heap = call->heap && !(call->flags & FLAG_HEAP_IS_CACHE);
+    return (block){.size = op_promised_bytes(call),
+                   .alignment = op_is(call, IN_PLACE) ? source->alignment : op_alignment(call),
+                   .origin = row->makes ? (uint16_t)row->makes : source->origin,
+                   .state = HOLDS_BLOCK,
+                   .heap = is_in_heap ? call->heap : source->heap,
+                   .was_resized = source->state == HOLDS_BLOCK};
 }
 
 block *apply_call(live_blocks *held, const op *call, bool granted)
 {
-    bool has_source = block_in(held, call->source)->state == HOLDS_BLOCK;
-    if (has_source) {
-        block *source = &held->items[call->source];
-        source->was_resized |= op_resizes(call);
-        source->state = ends_source(call, granted) ? HELD_BLOCK : HOLDS_BLOCK;
-        source->ended_on_line = call->line;
+    block source = {0};
+    if (block_in(held, call->source)->state == HOLDS_BLOCK) {
+        block *b = &held->items[call->source];
+        source = *b;
+        b->was_resized |= op_resizes(call);
+        b->state = ends_source(call, granted) ? HELD_BLOCK : HOLDS_BLOCK;
+        b->ended_on_line = call->line;
     }
+    if (granted &&
+        (op_does(call, HEAP) || call->kind == OP_THREAD_EXIT || call->kind == OP_FREE_ALL))
+        apply_to_heaps(held, call);
     if (!fills_slot(call, granted))
         return NULL;
-    block *made = &held->items[call->slot];
-    *made = !granted ? (block){0}
-                     : (block){.size = op_promised_bytes(call),
-                               .alignment = op_alignment(call),
-                               .origin = (uint16_t)row_of(call)->makes,
-                               .state = HOLDS_BLOCK,
-                               .was_resized = has_source};
-    return granted ? made : NULL;
+    held->first = min_size(held->first, call->slot);
+    held->end = max_size(held->end, (size_t)call->slot + 1);
+    held->items[call->slot] = granted ? block_made_by(call, &source) : (block){0};
+    return granted ? &held->items[call->slot] : NULL;
 }

@@ -7,6 +7,7 @@ typedef enum {
     HOLDS_NULL,
     HOLDS_BLOCK,
     HELD_BLOCK, /* freed, or moved by a resize; the rest is as it was */
+    LOST_BLOCK, /* it ended with its heap */
 } slot_state;
 
 typedef struct {
@@ -16,16 +17,29 @@ typedef struct {
     size_t alignment; /* asked for, or 0 */
     uint64_t born;    /* the call that returned it */
     uint32_t ended_on_line;
-    uint16_t origin;  /* a FROM_ bit */
-    uint8_t state;    /* a slot_state */
-    bool was_resized; /* or tried to be, so that a trace cannot know its size beforehand */
+    uint16_t origin; /* a FROM_ bit */
+    uint8_t state;   /* a slot_state */
+    uint8_t heap;
+    bool is_misaligned; /* or its alignment is odd; a free that is told of it could be misled */
+    bool was_resized;   /* or tried to be, so that a trace cannot know its size beforehand */
 } block;
 
-/* By slot. Whoever owns it makes room for a call's slot. */
 typedef struct {
-    block *items;
+    void *handle;
+    uint16_t maker; /* the op_kind; 0 while there is no such heap */
+    uint16_t thread;
+} heap_record;
+
+typedef struct {
+    block *items; /* by slot. Whoever owns it makes room for a call's slot. */
     size_t capacity;
+    size_t first, end; /* no block is live outside these slots */
+    heap_record heaps[MAX_HEAP + 1];
 } live_blocks;
+
+#define FOR_EACH_BLOCK(b, held)                                                                 \
+    for (block * (b) = (held)->items + (held)->first; (b) < (held)->items + (held)->end; (b)++) \
+        if ((b)->state == HOLDS_BLOCK)
 
 static inline const block *block_in(const live_blocks *held, uint32_t slot)
 {
@@ -36,7 +50,9 @@ static inline const block *block_in(const live_blocks *held, uint32_t slot)
 /* A realloc to no bytes that gives NULL is taken to have freed the block. */
 static inline bool ends_source(const op *call, bool granted)
 {
-    return op_does(call, GIVE) || (op_resizes(call) && (granted || !op_bytes(call)));
+    return op_does(call, GIVE) ||
+           (op_resizes(call) && (granted || op_is(call, FREES_ON_FAILURE) ||
+                                 (!op_bytes(call) && row_of(call)->api == C_API)));
 }
 
 /* A resize that fails leaves the old block where it was. */
@@ -55,5 +71,11 @@ typedef struct {
 
 /* Mends a call that the manuals do not allow with these blocks. A free can always be mended. */
 SHARED fitness fit_call(const live_blocks *held, op *call);
-/* Returns the call's new block, which has no address yet; or NULL. */
+/* `granted` is whether it succeeded. Returns the call's new block, which has no address yet; or
+ * NULL. */
 SHARED block *apply_call(live_blocks *held, const op *call, bool granted);
+
+/* arguments.c and heaps.c, which those two use for calls beyond malloc's family */
+SHARED const char *fit_arguments(const block *source, op *call);
+SHARED fitness fit_heap(const live_blocks *held, op *call);
+SHARED void apply_to_heaps(live_blocks *held, const op *call);

@@ -23,6 +23,7 @@ typedef struct {
     unsigned pending; /* a bit for each prefix_kind that waits for a call */
     uint64_t prefixes[PREFIX_KINDS];
     bool misuse, is_version_2;
+    live_blocks *held; /* for version 2 */
     control_state so_far;
 } decoder;
 
@@ -231,6 +232,15 @@ static bool finish_rare_call(decoder *d, record r, uint32_t label, op *call)
     }
 }
 
+/* A free that is dropped leaves its label taken, as it would be in a file without that free. */
+static bool mend(decoder *d, op *call)
+{
+    bool is_kept = forecast_mended_call(d->held, call);
+    if (!is_kept && op_does(call, GIVE) && call->source != NO_SLOT)
+        labels_set(&d->labels, call->source, LABEL_MOVED);
+    return is_kept;
+}
+
 /* False when the record gives no call. */
 __attribute__((always_inline)) static inline bool decode_record(decoder *d, const uint8_t *data,
                                                                 op *call)
@@ -257,6 +267,7 @@ __attribute__((always_inline)) static inline bool decode_record(decoder *d, cons
                 : meaning.action == ACTION_FREE ? release(d, label, call)
                                                 : finish_rare_call(d, r, label, call);
     d->pending = 0;
+    made = made && (!d->is_version_2 || mend(d, call));
     d->so_far.has_called |= made && !op_is_directive(call);
     return made;
 }
@@ -268,6 +279,7 @@ void trace_decode(const uint8_t *data, size_t size, bool misuse, trace *t)
     size_t records = size / BINARY_RECORD_SIZE;
     decoder d;
     decoder_start(&d, empty_labels, misuse, data, size);
+    d.held = d.is_version_2 ? empty_forecast() : NULL;
     trace_drop_names(t);
     VECTOR_RESERVE(t, records);
 
@@ -280,8 +292,6 @@ void trace_decode(const uint8_t *data, size_t size, bool misuse, trace *t)
     label_table labels = empty_labels = d.labels;
     for (size_t i = 0; i < count; i++)
         labels_wipe(&labels, calls[i].slot == NO_SLOT ? 0 : calls[i].slot);
-    if (d.is_version_2)
-        trace_mend(t);
 }
 
 bool read_records(const reading *job)
@@ -290,10 +300,10 @@ bool read_records(const reading *job)
     decoder d;
     live_blocks held = {0};
     decoder_start(&d, (label_table){0}, job->options.misuse, in->next, input_at_hand(in));
+    d.held = &held;
     for (bool wanted = true; wanted && input_has(in, BINARY_RECORD_SIZE);) {
         op call;
-        if (decode_record(&d, in->next, &call) &&
-            (!d.is_version_2 || forecast_mended_call(&held, &call)))
+        if (decode_record(&d, in->next, &call))
             wanted = job->sink(job->context, &call, (op_names){0});
         in->next += BINARY_RECORD_SIZE;
     }

@@ -16,6 +16,13 @@ bool op_mend_control(op *call, control_state *so_far)
         call->thread = MAIN_THREAD;
     if (call->kind == OP_TUNABLE)
         return mend_tunable(call, so_far);
+    if (call->kind == OP_POOL) {
+        if (so_far->has_called || so_far->has_mode || so_far->has_pool)
+            return false;
+        so_far->has_pool = true;
+    }
+    if (call->kind == OP_ADVANCE_CLOCK)
+        call->size = min_size(call->size, MAX_MILLISECONDS);
     if (op_sets_mode(call)) {
         if (so_far->has_mode)
             return false;

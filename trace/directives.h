@@ -6,6 +6,7 @@
 
 enum {
     MAX_REPEAT = 1 << 20,
+    MAX_MILLISECONDS = 1 << 24, /* that the clock moves on at once */
 };
 
 /* A trace holds at most one such call. */
@@ -22,7 +23,7 @@ static inline uint64_t as_int(uint64_t value)
 
 /* What the calls so far rule out. Zero-initialise it. */
 typedef struct {
-    bool has_mode;
+    bool has_mode, has_pool;
     bool has_called;       /* the allocator; its reader or rewriter notes that for each call */
     unsigned tunables_set; /* a bit for each */
 } control_state;

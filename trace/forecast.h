@@ -8,5 +8,9 @@
 void forecast_call(live_blocks *held, const op *call);
 /* Mends the call first. False if nothing is left of it. */
 bool forecast_mended_call(live_blocks *held, op *call);
+/* The same one each time, emptied, since a fuzzer needs one for each trace. */
+live_blocks *empty_forecast(void);
 /* Mends every call of a detached trace. */
 void trace_mend(trace *t);
+/* The usual call that ends a live heap. */
+op end_of_heap(const live_blocks *held, unsigned heap);

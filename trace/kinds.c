@@ -35,7 +35,10 @@ op_kind kind_named(const char *name)
 op op_recast(op call, op_kind kind)
 {
     bool is_aligned = op_has_alignment(&call) || op_is(&call, STARTS_A_PAGE);
-    call.alignment = is_aligned ? op_alignment(&call) : 16;
+    call.alignment = is_aligned                              ? op_alignment(&call)
+                     : CALL_ROWS[kind].letters & LETTER('a') ? 16
+                                                             : 0;
+    call.flags = CALL_ROWS[kind].api == row_of(&call)->api ? call.flags : 0;
     call.size = op_bytes(&call);
     call.kind = (uint16_t)kind;
     call.arg = op_has_count(&call);

@@ -60,12 +60,14 @@ static inline bool op_has_source(const op *call)
 
 static inline bool op_has_arg(const op *call)
 {
-    return row_of(call)->letters & (LETTER('n') | LETTER('i') | LETTER('t'));
+    return row_of(call)->letters & (LETTER('n') | LETTER('e') | LETTER('w') | LETTER('d') |
+                                    LETTER('g') | LETTER('i') | LETTER('t'));
 }
 
 static inline bool op_has_size(const op *call)
 {
-    return row_of(call)->letters & (LETTER('s') | LETTER('v') | LETTER('c') | LETTER('u')) ||
+    return row_of(call)->letters & (LETTER('s') | LETTER('v') | LETTER('c') | LETTER('m') |
+                                    LETTER('u') | LETTER('b')) ||
            op_does(call, MISUSE);
 }
 
@@ -80,10 +82,15 @@ static inline void op_tidy(op *call)
 {
     call->size = op_has_size(call) ? call->size : 0;
     call->arg = op_has_arg(call) ? call->arg : 0;
-    call->alignment = op_has_alignment(call) ? call->alignment : 0;
-    call->offset = op_has(call, 'o') ? call->offset : 0;
-    call->heap = op_has(call, 'h') ? call->heap : 0;
-    call->flags = op_has(call, 'f') ? call->flags : 0;
+    bool has_flags = op_has(call, 'x');
+    call->size = op_has(call, 'b') ? call->size % 2 : call->size;
+    call->alignment = op_has(call, 'a') || has_flags ? call->alignment : 0;
+    call->offset = op_has(call, 'o') || op_has(call, 'j') ? call->offset : 0;
+    call->heap =
+        op_has(call, 'h') || has_flags || op_is(call, MAKES_HEAP) ? call->heap % (MAX_HEAP + 1) : 0;
+    call->flags &= has_flags           ? FLAG_ZERO | FLAG_NO_CACHE | FLAG_HEAP_IS_CACHE
+                   : op_has(call, 'f') ? FLAG_GROW_OR_FAIL
+                                       : 0;
 }
 
 static inline bool same_op(const op *a, const op *b)

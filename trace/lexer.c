@@ -37,6 +37,8 @@ bool lexer_expected(lexer *lex, const char *what)
     const token *found = peek(lex, 0);
     if (found->kind == TOKEN_END || found->kind == TOKEN_NEWLINE)
         return lexer_fail(lex, lex->last_line, "expected %s before the end of the line", what);
+    if (found->kind == '|')
+        return lexer_fail(lex, found->line, "unexpected '|'; the operators are + - * and <<");
     /* After an unclosed parenthesis the next token is on a later line, and is not to blame. */
     if (found->line != lex->last_line && lex->open_parentheses)
         return lexer_fail(lex, lex->last_line, "expected %s, but found '%s' on line %u", what,
@@ -156,7 +158,7 @@ static bool refuse_character(lexer *lex, uint8_t c)
         return lexer_fail(lex, line, "a character that is not ASCII stands outside a comment");
     if (c < ' ' || c == 0x7f)
         return lexer_fail(lex, line, "unexpected control character 0x%02x", c);
-    if (strchr("/%|^~<>", c))
+    if (strchr("/%^~<>", c))
         return lexer_fail(lex, line, "unexpected '%c'; the operators are + - * and <<", c);
     return lexer_fail(lex, line, "unexpected '%c'", c);
 }
@@ -164,8 +166,8 @@ static bool refuse_character(lexer *lex, uint8_t c)
 static bool scan_punctuation(lexer *lex, token *t)
 {
     static const bool is_single[256] = {
-        ['('] = true, [')'] = true, [','] = true, [';'] = true, ['='] = true,
-        ['*'] = true, ['+'] = true, ['-'] = true, ['&'] = true, ['@'] = true,
+        ['('] = true, [')'] = true, [','] = true, [';'] = true, ['='] = true, ['*'] = true,
+        ['+'] = true, ['-'] = true, ['&'] = true, ['@'] = true, ['|'] = true,
     };
     uint8_t c = (uint8_t)*lex->next;
     bool is_shift = c == '<' && lex->next[1] == '<';

@@ -19,7 +19,9 @@ typedef enum {
     RESIZE,
     GIVE,
     MEASURE, /* tells a block's usable size */
+    ASK,     /* about a size or the heap */
     NUDGE,   /* must leave live blocks alone */
+    HEAP,    /* makes, empties, enlarges or ends one */
     MISUSE,
     DIRECT, /* directs the run from thread 1, and does not reach the allocator */
 } call_verb;
@@ -28,6 +30,12 @@ typedef enum {
 typedef enum {
     NO_API,
     C_API,
+    CXX_API,
+    TCMALLOC_API,
+    JEMALLOC_API,
+    MIMALLOC_API,
+    RPMALLOC_API,
+    TABLE_API,
 } call_api;
 
 /* Where a block came from, which decides the calls that it may be passed to. */
@@ -35,7 +43,24 @@ enum {
     FROM_MALLOC = 1 << 0,
     FROM_ALIGNED_ALLOC = 1 << 1,
     FROM_OTHER_C = 1 << 2,
+    FROM_NEW = 1 << 3,
+    FROM_NEW_ARRAY = 1 << 4,
+    FROM_ALIGNED_NEW = 1 << 5,
+    FROM_ALIGNED_NEW_ARRAY = 1 << 6,
+    FROM_TC = 1 << 7,
+    FROM_MALLOCX = 1 << 8,
+    FROM_RP = 1 << 9,
+    FROM_RP_HEAP = 1 << 10,
+    FROM_MI = 1 << 11,
+    FROM_MI_ALIGNED = 1 << 12,
+    FROM_MI_OFFSET = 1 << 13,
+    /* Nothing measures these two, so their spare bytes stay zero for a zeroing resize. */
+    FROM_MI_ZEROED = 1 << 14,
+    FROM_MI_ZEROED_OFFSET = 1 << 15,
     FROM_C = FROM_MALLOC | FROM_ALIGNED_ALLOC | FROM_OTHER_C,
+    FROM_UNZEROED_MI = FROM_MI | FROM_MI_ALIGNED | FROM_MI_OFFSET,
+    FROM_ZEROED_MI = FROM_MI_ZEROED | FROM_MI_ZEROED_OFFSET,
+    FROM_ANY_MI = FROM_UNZEROED_MI | FROM_ZEROED_MI,
 };
 
 enum {
@@ -45,14 +70,37 @@ enum {
     SUITS_ANY_OBJECT = 1 << 3, /* beside the alignment asked for */
     ROUNDS_ALIGNMENT = 1 << 4, /* up to a power of two */
     REFUSES_ODD_ALIGNMENT = 1 << 5,
-    TUNES = 1 << 6, /* so the allocator may rightly run out of memory afterwards */
+    TUNES = 1 << 6,    /* so the allocator may rightly run out of memory afterwards */
+    THROWS = 1 << 7,   /* in place of returning NULL */
+    IN_PLACE = 1 << 8, /* its slot is its source */
+    FREES_ON_FAILURE = 1 << 9,
+    /* What it asks of its caller. */
+    VALID_ALIGNMENT = 1 << 10, /* a power of two */
+    WORD_ALIGNMENT = 1 << 11,  /* and no less than a pointer's size */
+    NO_ZERO_SIZE = 1 << 12,
+    SMALL_ONLY = 1 << 13,      /* up to 128 words */
+    NEEDS_BLOCK = 1 << 14,     /* not NULL */
+    TOLD_ANY_USABLE = 1 << 15, /* from the size asked for, up to the usable size */
+    NEEDS_STILLNESS = 1 << 16, /* no other call is under way; true of every HEAP call too */
+    NEEDS_EMPTY_HEAP = 1 << 17,
+    /* Heaps. One that ends without its blocks hands them on to the allocator's own. */
+    MAKES_HEAP = 1 << 18,
+    ENDS_HEAP = 1 << 19,
+    ENDS_BLOCKS = 1 << 20,
+    IS_CACHE = 1 << 21,   /* blocks pass through it, and are not its own */
+    ONE_THREAD = 1 << 22, /* only the one that made it may use it */
+    ENDS_WITH_THREAD = 1 << 23,
 };
 
-/* `operands` has a letter for each argument, in order. A trace does not show the capitals.
- *   p  the source block     r  the address of the result    S  the source's size
- *   s  size                 n  count, in `arg`              a  alignment
- *   i  an int, in `arg`     v  an int, in `size`            t  a tunable, in `arg`
- *   c  a count, in `size`   u  a value, in `size`
+/* `operands` has a letter for each argument, in order.
+ *   p  the source block    r  the address of the result    h  heap
+ *   a  alignment           o  offset                       j  a function's number, in `offset`
+ *   f  rpmalloc's flags    x  jemalloc's flags, which hold `alignment`, `heap` and `flags`
+ *   in `size`:  s size, c count, m milliseconds, u value, v int, b bool
+ *   in `arg`:   n count, e extra size, w old size, d distance, g value, i int, t tunable
+ * A trace does not show the capitals:
+ *   S  the source's size   B  a buffer   Q  a function that does nothing   O  options for brevity
+ *   V  a visitor           C  its context   T  true   Z  zero
  * A free's size and alignment are those of its block. */
 typedef struct {
     const char *name;
@@ -63,6 +111,7 @@ typedef struct {
     unsigned takes, makes; /* FROM_ bits: of its source, and of its result */
     unsigned traits;
     const char *symbols; /* other names that it may have, with spaces between */
+    const char *control; /* its name for mallctl, through which it goes */
 } call_row;
 
 SHARED const call_row CALL_ROWS[OP_KINDS];
@@ -74,6 +123,14 @@ enum {
     MAIN_THREAD = 1,
     MAX_THREAD = 4095,
     MAX_SLOTS = 1 << 24,
+    MAX_HEAP = 15,
+};
+
+enum {
+    FLAG_ZERO = 1,
+    FLAG_NO_CACHE = 2,
+    FLAG_HEAP_IS_CACHE = 4,
+    FLAG_GROW_OR_FAIL = 2, /* rpmalloc's */
 };
 
 /* The fields that its row has no use for are 0. */
@@ -131,7 +188,17 @@ static inline bool op_has_count(const op *call)
 
 static inline bool op_has_alignment(const op *call)
 {
-    return op_has(call, 'a');
+    return op_has(call, 'a') || call->alignment;
+}
+
+static inline bool op_zeroes(const op *call)
+{
+    return op_is(call, ZEROES) || (call->flags & FLAG_ZERO && op_allocates(call));
+}
+
+static inline bool op_needs_stillness(const op *call)
+{
+    return op_does(call, HEAP) || op_is(call, NEEDS_STILLNESS);
 }
 
 static inline bool op_has_odd_alignment(const op *call)

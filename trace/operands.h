@@ -3,6 +3,8 @@
 
 #include "trace/kinds.h"
 
+#include <string.h>
+
 typedef struct {
     char letters[8];
 } shown_operands;
@@ -20,8 +22,12 @@ static inline shown_operands operands_of(const op *call)
 static inline const char *operand_name(char letter)
 {
     static const char *const names[128] = {
-        ['p'] = "pointer",   ['r'] = "&name", ['s'] = "size", ['n'] = "count", ['a'] = "alignment",
-        ['i'] = "parameter", ['v'] = "value", ['t'] = "name", ['c'] = "count", ['u'] = "value",
+        ['p'] = "pointer",   ['r'] = "&name",     ['s'] = "size",     ['n'] = "count",
+        ['a'] = "alignment", ['i'] = "parameter", ['v'] = "value",    ['t'] = "name",
+        ['c'] = "count",     ['u'] = "value",     ['h'] = "heap",     ['o'] = "offset",
+        ['j'] = "number",    ['f'] = "flags",     ['x'] = "flags",    ['m'] = "milliseconds",
+        ['b'] = "force",     ['e'] = "extra",     ['w'] = "old size", ['d'] = "distance",
+        ['g'] = "value",
     };
     return names[(int)letter];
 }
@@ -29,7 +35,5 @@ static inline const char *operand_name(char letter)
 /* Where an operand that is a plain number is kept. */
 static inline uint64_t *operand_field(op *call, char letter)
 {
-    return letter == 'a'                    ? &call->alignment
-           : letter == 'n' || letter == 'i' ? &call->arg
-                                            : &call->size;
+    return letter == 'a' ? &call->alignment : strchr("newdgi", letter) ? &call->arg : &call->size;
 }

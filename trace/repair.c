@@ -101,4 +101,7 @@ void trace_repair(trace *t)
     last = r;
     if (r.is_wide)
         trace_mend(t);
+    /* The calls that are left get their slots anew. */
+    if (t->count < count)
+        trace_repair(t);
 }

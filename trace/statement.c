@@ -1,7 +1,7 @@
 #include "trace/statement.h"
 
+#include "trace/directives.h"
 #include "trace/operands.h"
-#include "trace/tunables.h"
 
 static bool parse_thread_mark(lexer *lex, op *call)
 {
@@ -77,9 +77,52 @@ static bool parse_tunable(lexer *lex, op *call)
     return call->arg < TUNABLES ? take(lex) != NULL : lexer_expected(lex, TUNABLE_LIST);
 }
 
+bool parse_heap(lexer *lex, statement *s)
+{
+    if (!is_name(peek(lex, 0)))
+        return lexer_expected(lex, "a heap's name");
+    s->heap = *take(lex);
+    return s->has_heap = true;
+}
+
+static bool parse_up_to(lexer *lex, uint64_t most, char letter, uint64_t *value)
+{
+    return parse_integer(lex, value) &&
+           (*value <= most || lexer_fail(lex, lex->last_line, "the %s may be at most %zu",
+                                         operand_name(letter), (size_t)most));
+}
+
+static bool parse_truth(lexer *lex, uint64_t *value)
+{
+    const char *word = next_is(lex, TOKEN_WORD) ? peek(lex, 0)->text : "";
+    *value = strcmp(word, "true") == 0;
+    return *value || strcmp(word, "false") == 0 ? take(lex) != NULL
+                                                : parse_up_to(lex, 1, 'b', value);
+}
+
 static bool parse_operand(lexer *lex, char letter, statement *s)
 {
+    uint64_t value = 0;
+    bool ok;
     switch (letter) {
+    case 'h':
+        return parse_heap(lex, s);
+    case 'x':
+        return parse_jemalloc_flags(lex, s);
+    case 'b':
+        return parse_truth(lex, &s->call.size);
+    case 'm':
+        return parse_up_to(lex, MAX_MILLISECONDS, letter, &s->call.size);
+    case 'o':
+    case 'j':
+        ok = parse_up_to(lex, UINT32_MAX, letter, &value);
+        s->call.offset = (uint32_t)value;
+        return ok;
+    case 'f':
+        ok = parse_integer(lex, &value);
+        s->call.flags = (uint8_t)value;
+        return ok && (!value || value == FLAG_GROW_OR_FAIL ||
+                      lexer_fail(lex, s->call.line, "the flags must be 0, or 2 to grow or fail"));
     case 't':
         return parse_tunable(lex, &s->call);
     case 'r':
@@ -140,7 +183,7 @@ static bool refuse_function(lexer *lex, const token *name)
 
 static bool returns_nothing(const op *call)
 {
-    return op_does(call, GIVE) || row_of(call)->api == NO_API;
+    return op_does(call, GIVE) || (row_of(call)->api == NO_API && call->kind != OP_FORK);
 }
 
 static bool parse_call(lexer *lex, statement *s)
@@ -164,7 +207,7 @@ bool parse_statement(lexer *lex, statement *s)
     s->call =
         (op){.thread = MAIN_THREAD, .slot = NO_SLOT, .source = NO_SLOT, .line = peek(lex, 0)->line};
     s->kind = STATEMENT_DECLARATION;
-    s->has_result = false;
+    s->has_result = s->has_heap = false;
     lex->last_line = s->call.line;
     if (!parse_thread_mark(lex, &s->call))
         return false;

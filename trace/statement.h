@@ -20,6 +20,11 @@ typedef struct {
     bool has_result;
     token result;
     pointer_operand source; /* when the call takes a block */
+    bool has_heap;
+    token heap;
 } statement;
 
 bool parse_statement(lexer *lex, statement *s);
+bool parse_heap(lexer *lex, statement *s);
+/* flags.c */
+bool parse_jemalloc_flags(lexer *lex, statement *s);

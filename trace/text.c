@@ -15,10 +15,17 @@ typedef struct {
     lexer lex;
     scope names;
     live_blocks held;
+    uint32_t heap_names[MAX_HEAP + 1]; /* by hash, since a number is used again */
     control_state so_far;
     uint32_t mode_line; /* of the trace's repeat or concurrent, or 0 */
     bool stopped;       /* by the sink */
 } text_reader;
+
+/* A heap's name is bound to its number above all slots. */
+static bool is_heap(const binding *b)
+{
+    return b->slot >= MAX_SLOTS && b->slot != NO_SLOT;
+}
 
 static bool names_result(const statement *s)
 {
@@ -66,6 +73,8 @@ static bool resolve_source(text_reader *r, statement *s)
     binding *b = scope_find(&r->names, &s->source.name);
     if (!b || (b->freed_at && call->kind != OP_FREE))
         return refuse_dead_name(r, s, b);
+    if (is_heap(b))
+        return lexer_fail(&r->lex, call->line, "'%s' is a heap, not a block", b->name);
     if (!check_offset(r, s, b->slot == NO_SLOT))
         return false;
     call->source = b->slot;
@@ -85,6 +94,10 @@ static bool resolve_source(text_reader *r, statement *s)
 static bool resolve_result(text_reader *r, statement *s)
 {
     op *call = &s->call;
+    if (op_is(call, IN_PLACE)) {
+        s->result = s->source.name;
+        s->has_result = true;
+    }
     if (call->source != NO_SLOT && s->has_result &&
         strcmp(s->result.text, s->source.name.text) == 0) {
         call->slot = call->source;
@@ -96,6 +109,33 @@ static bool resolve_result(text_reader *r, statement *s)
                           MAX_SLOTS);
     if (names_result(s))
         scope_bind(&r->names, &s->result, call->slot);
+    return true;
+}
+
+static bool resolve_heap(text_reader *r, statement *s)
+{
+    const binding *b = scope_find(&r->names, &s->heap);
+    if (!b || !is_heap(b) || r->heap_names[b->slot - MAX_SLOTS] != s->heap.hash)
+        return lexer_fail(&r->lex, s->call.line, "'%s' is not a live heap", s->heap.text);
+    s->call.heap = (uint8_t)(b->slot - MAX_SLOTS);
+    return true;
+}
+
+/* A name as the writer gives them keeps its number, if that is free. */
+static bool name_heap(text_reader *r, statement *s)
+{
+    const char *name = s->has_result ? s->result.text : "";
+    size_t heap = strncmp(name, "heap", 4) == 0 ? strtoul(name + 4, NULL, 10) : 0;
+    if (heap - 1 >= MAX_HEAP || r->held.heaps[heap].maker)
+        for (heap = 1; heap <= MAX_HEAP && r->held.heaps[heap].maker;)
+            heap++;
+    if (heap > MAX_HEAP)
+        return lexer_fail(&r->lex, s->call.line, "the trace holds more than the limit of %d heaps",
+                          MAX_HEAP);
+    s->call.heap = (uint8_t)heap;
+    r->heap_names[heap] = s->has_result ? s->result.hash : 0;
+    if (names_result(s))
+        scope_bind(&r->names, &s->result, MAX_SLOTS + s->call.heap);
     return true;
 }
 
@@ -121,6 +161,9 @@ static bool check_control(text_reader *r, op *call)
     if (!is_legal && call->kind == OP_TUNABLE)
         return lexer_fail(&r->lex, call->line,
                           "a tunable is set once, before any call, repeat or concurrent");
+    if (!is_legal && call->kind == OP_POOL)
+        return lexer_fail(&r->lex, call->line,
+                          "the pool is set once, before any call, repeat or concurrent");
     if (!is_legal)
         return lexer_fail(&r->lex, call->line,
                           "a trace may have only one repeat or concurrent, and line %u has one",
@@ -131,12 +174,18 @@ static bool check_control(text_reader *r, op *call)
 }
 
 /* What a resize left is known only when the trace runs, and the call is mended then. */
-static bool check_fitness(text_reader *r, const op *call)
+static bool check_fitness(text_reader *r, op *call)
 {
     op mended = *call;
     const char *complaint = fit_call(&r->held, &mended).complaint;
-    if (complaint && !block_in(&r->held, call->source)->was_resized)
+    const block *source = block_in(&r->held, call->source);
+    bool is_unsure = source->was_resized && source->state != LOST_BLOCK && op_does(call, GIVE) &&
+                     (CALL_ROWS[usual_call(GIVE, source->origin)].api == CXX_API) ==
+                         (row_of(call)->api == CXX_API);
+    if (complaint && !is_unsure)
         return lexer_fail(&r->lex, call->line, "%s: %s", row_of(call)->name, complaint);
+    call->heap = mended.heap;
+    call->flags = mended.flags;
     forecast_call(&r->held, call);
     return true;
 }
@@ -145,6 +194,8 @@ static bool deliver_call(text_reader *r, statement *s)
 {
     op *call = &s->call;
     if (op_has_source(call) && !resolve_source(r, s))
+        return false;
+    if ((s->has_heap && !resolve_heap(r, s)) || (op_is(call, MAKES_HEAP) && !name_heap(r, s)))
         return false;
     if (!(op_allocates(call) ? resolve_result(r, s) : check_control(r, call)) ||
         !check_fitness(r, call))

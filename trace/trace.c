@@ -1,5 +1,7 @@
 #include "trace/trace.h"
 
+#include "base/raw.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,6 +22,13 @@ void trace_append(trace *t, const op *call, op_names names)
         VECTOR_PUSH(&t->names, (op_names){copy_name(names.slot), copy_name(names.source)});
     }
     VECTOR_PUSH(t, copy);
+}
+
+void trace_insert(trace *t, size_t at, op call)
+{
+    VECTOR_RESERVE(t, t->count + 1);
+    raw_copy(t->items + at + 1, t->items + at, (t->count++ - at) * sizeof(op));
+    t->items[at] = call;
 }
 
 op_names trace_names(const trace *t, size_t index)

@@ -18,6 +18,8 @@ typedef struct {
 } trace;
 
 void trace_append(trace *t, const op *call, op_names names);
+/* In a trace without names. */
+void trace_insert(trace *t, size_t at, op call);
 op_names trace_names(const trace *t, size_t index);
 /* The index of the repeat or concurrent directive, or `count`. */
 size_t trace_mode_index(const op *calls, size_t count);

@@ -24,7 +24,7 @@ typedef struct {
 } keyword;
 
 enum {
-    DICTIONARY_SIZE = 512
+    DICTIONARY_SIZE = 1024
 };
 
 typedef struct {

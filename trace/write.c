@@ -75,11 +75,50 @@ static op_text source_format(const op *call, const char *given)
                    negative ? '-' : '+', offset.text);
 }
 
+static op_text heap_name(const op *call)
+{
+    return text_of("heap%d", call->heap);
+}
+
+static void add_flag(op_text *flags, bool is_set, op_text flag)
+{
+    if (is_set) {
+        add(flags, flags->text[0] ? " | " : "");
+        add(flags, flag.text);
+    }
+}
+
+static op_text jemalloc_flags(const op *call)
+{
+    op_text flags = {""};
+    add_flag(&flags, call->alignment,
+             text_of("MALLOCX_ALIGN(%s)", size_format(call->alignment).text));
+    add_flag(&flags, call->flags & FLAG_ZERO, text_of("MALLOCX_ZERO"));
+    add_flag(&flags, call->heap,
+             text_of("MALLOCX_%s(%s)", call->flags & FLAG_HEAP_IS_CACHE ? "TCACHE" : "ARENA",
+                     heap_name(call).text));
+    add_flag(&flags, call->flags & FLAG_NO_CACHE, text_of("MALLOCX_TCACHE_NONE"));
+    return flags.text[0] ? flags : text_of("0");
+}
+
 static op_text operand_format(op call, op_names names, char letter)
 {
     const char *name = letter == 'i' ? mallopt_parameter_name(call.arg) : NULL;
     uint64_t value = *operand_field(&call, letter);
     switch (letter) {
+    case 'h':
+        return heap_name(&call);
+    case 'x':
+        return jemalloc_flags(&call);
+    case 'f':
+        return size_format(call.flags);
+    case 'o':
+    case 'j':
+        return size_format(call.offset);
+    case 'b':
+        return text_of(value ? "true" : "false");
+    case 'd':
+        return text_of("%" PRId64, (int64_t)value);
     case 'r':
         return text_of("&%s", slot_name(call.slot, names.slot).text);
     case 'p':
@@ -100,8 +139,9 @@ op_text op_format(const op *call, op_names names)
     op_text line = {""};
     if (call->thread != MAIN_THREAD)
         line = text_of("@%d ", call->thread);
-    if (op_allocates(call) && !op_has(call, 'r')) {
-        add(&line, slot_name(call->slot, names.slot).text);
+    if ((op_allocates(call) && !op_has(call, 'r') && !op_is(call, IN_PLACE)) ||
+        op_is(call, MAKES_HEAP)) {
+        add(&line, (op_allocates(call) ? slot_name(call->slot, names.slot) : heap_name(call)).text);
         add(&line, " = ");
     }
     add(&line, row_of(call)->name);

@@ -17,6 +17,25 @@ static bool adopt(foreign *f, failure *why)
     return f->loader->adopt(f, why);
 }
 
+/* The directives that mean something to it, and fork. */
+static void offer_its_world(foreign *f)
+{
+    any_function **offered = f->calls.functions;
+    allocfuzz_target *t = &f->target;
+    t->promises |= f->spec.promises;
+    if (survey_imports(&f->file, "pthread_atfork") || survey_imports(&f->file, "__register_atfork"))
+        t->promises |= ALLOCFUZZ_FORKS;
+    if (t->thread_safe && (f->loader->is_standard || t->promises & ALLOCFUZZ_FORKS))
+        offered[OP_FORK] = OFFERED;
+    if (survey_imports(&f->file, "clock_gettime") || survey_imports(&f->file, "gettimeofday"))
+        offered[OP_ADVANCE_CLOCK] = OFFERED;
+    if (t->pool_size && f->is_resettable && t->promises & ALLOCFUZZ_ANY_POOL)
+        offered[OP_POOL] = OFFERED;
+    if (t->pool_size || t->promises & ALLOCFUZZ_RECOVERS ||
+        (f->loader->is_standard && !f->asks_the_system && !f->links.calls_host_malloc))
+        offered[OP_FREE_ALL] = OFFERED;
+}
+
 bool foreign_shows_no_locking(const foreign_spec *spec)
 {
     elf_file file;
@@ -45,5 +64,6 @@ foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why)
         f->target.min_alignment = spec->alignment;
     if (spec->threads != THREADS_IF_IT_LOCKS)
         f->target.thread_safe = spec->threads == THREADS_YES;
+    offer_its_world(f);
     return the_one = f;
 }

@@ -35,6 +35,7 @@ struct foreign {
     allocfuzz_target target; /* its hooks and facts */
     interface calls;
     char symbols[OP_KINDS][SYMBOL_LENGTH]; /* what each call goes to; empty if it has none */
+    char init[SYMBOL_LENGTH], thread_init[SYMBOL_LENGTH]; /* as given, or as it is known to need */
     bool is_resettable;
     bool asks_the_system; /* through calls that can be made to fail */
     bool is_in_sandbox;   /* all of its blocks must be */
@@ -70,6 +71,9 @@ void foreign_source_flags(const foreign_spec *spec, path_list *flags);
 /* Adds what the sources are linked with, which so has neither coverage nor sanitizers. */
 void foreign_list_prebuilt(const foreign_spec *spec, path_list *names);
 
+/* `name` with the arguments of --init, as in "set_up(pool, 16)". A new string. */
+char *foreign_init_text(const char *name, const foreign_spec *spec);
+
 /* The room for thread-local storage that a process must start with to load the library. */
 size_t foreign_static_tls(const foreign_spec *spec);
 
@@ -79,6 +83,9 @@ bool foreign_shows_no_locking(const foreign_spec *spec);
 /* A plain library is loaded only by its target's `create`, in the process that will run it.
  * A process can have one open at a time, and it stays open. */
 foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why);
+
+/* For the allocator in this process, and for good. */
+void foreign_advance_clock(uint64_t milliseconds);
 
 /* Adds the functions that it exports, that look like an allocator's, and that no trace calls. */
 void foreign_list_unreached(const foreign *f, path_list *names);

@@ -1,20 +1,56 @@
-/* The allocator's way to system memory. Its mappings are real, and can be refused. Its break is the
- * sandbox's, because the real one is shared with the harness's own allocator. */
+/* The allocator's way to system memory and to the clock. Its mappings are real, and can be refused.
+ * Its break is the sandbox's, because the real one is shared with the harness's own allocator. */
 #include "alloc/foreign/internal.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 void *__sbrk(intptr_t increment);
 
 static allocfuzz_system *current; /* these calls carry no context */
 
+static uint64_t skipped_milliseconds;
+
+static void after_fork(void)
+{
+    sandbox_unlock((sandbox *)current);
+}
+
 void hooks_use(allocfuzz_system *system)
 {
+    if (!current)
+        pthread_atfork(NULL, NULL, after_fork);
     current = system;
+}
+
+void foreign_advance_clock(uint64_t milliseconds)
+{
+    __atomic_add_fetch(&skipped_milliseconds, milliseconds, __ATOMIC_RELAXED);
+}
+
+static int hooked_clock_gettime(clockid_t clock, struct timespec *time)
+{
+    uint64_t skipped = __atomic_load_n(&skipped_milliseconds, __ATOMIC_RELAXED);
+    if (clock_gettime(clock, time) != 0)
+        return -1;
+    time->tv_nsec += (long)(skipped % 1000 * 1000000);
+    time->tv_sec += (time_t)(skipped / 1000) + time->tv_nsec / 1000000000;
+    time->tv_nsec %= 1000000000;
+    return 0;
+}
+
+static int hooked_gettimeofday(struct timeval *time, void *zone)
+{
+    struct timespec now = {0};
+    (void)zone;
+    hooked_clock_gettime(CLOCK_REALTIME, &now);
+    TIMESPEC_TO_TIMEVAL(time, &now);
+    return 0;
 }
 
 allocfuzz_system *hooked_system(void)
@@ -94,10 +130,17 @@ void *hook_for(const char *name)
     static const struct {
         const char *name;
         void *hook;
-    } hooks[] = {
-        {"mmap", hooked_mmap},     {"mmap64", hooked_mmap},     {"mremap", hooked_mremap},
-        {"sbrk", hooked_sbrk},     {"__sbrk", hooked_sbrk},     {"brk", hooked_brk},
-        {"munmap", hooked_munmap}, {"madvise", hooked_madvise}, {"mprotect", hooked_mprotect}};
+    } hooks[] = {{"mmap", hooked_mmap},
+                 {"mmap64", hooked_mmap},
+                 {"mremap", hooked_mremap},
+                 {"sbrk", hooked_sbrk},
+                 {"__sbrk", hooked_sbrk},
+                 {"brk", hooked_brk},
+                 {"munmap", hooked_munmap},
+                 {"madvise", hooked_madvise},
+                 {"mprotect", hooked_mprotect},
+                 {"clock_gettime", hooked_clock_gettime},
+                 {"gettimeofday", hooked_gettimeofday}};
     for (size_t i = 0; i < COUNT_OF(hooks); i++)
         if (strcmp(hooks[i].name, name) == 0)
             return hooks[i].hook;

@@ -19,6 +19,9 @@ bool foreign_load(foreign *f, failure *why);
 /* NULL unless the loaded library itself defines it. */
 void *foreign_symbol(const foreign *f, const char *name);
 
+/* own_operators.c: what a library calls in place of its own C++ function, or NULL to leave it */
+void *route_for_operator(const char *name, void *own);
+
 /* missing.c: why a library that lacks symbols cannot be loaded. Returns false. */
 bool fail_for_missing_symbols(const foreign *f, const char *first, failure *why);
 

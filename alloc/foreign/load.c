@@ -81,8 +81,7 @@ static void *function_in_dependency(const linking *l, const char *name)
     return NULL;
 }
 
-/* As if it were preloaded, its calloc must reach its own malloc and not glibc's. C++'s operators
- * stay as they are, because libstdc++ makes with its own what the library's inline code deletes. */
+/* As if it were preloaded, its calloc must reach its own malloc and not glibc's. */
 static void rebind(void *context, const Elf64_Rela *relocation)
 {
     const linking *l = context;
@@ -91,10 +90,14 @@ static void rebind(void *context, const Elf64_Rela *relocation)
     size_t type = ELF64_R_TYPE(relocation->r_info);
     bool is_pointer = type == R_X86_64_JUMP_SLOT || type == R_X86_64_GLOB_DAT ||
                       (type == R_X86_64_64 && !relocation->r_addend);
-    if (!is_pointer || strncmp(name, "_Z", 2) == 0)
+    bool is_cxx = strncmp(name, "_Z", 2) == 0;
+    if (!is_pointer)
         return;
     void *function = hook_for(name) ? hook_for(name) : function_in(l->library, symbol);
-    if (!function && l->links && symbol->st_shndx == SHN_UNDEF && survey_is_allocator_name(name))
+    if (is_cxx)
+        function = route_for_operator(name, function);
+    else if (!function && l->links && symbol->st_shndx == SHN_UNDEF &&
+             survey_is_allocator_name(name))
         function = function_in_dependency(l, name);
     void **place = (void **)(l->library->link->l_addr + relocation->r_offset);
     if (function && *place != function &&

@@ -6,7 +6,8 @@
 #include <limits.h>
 
 enum {
-    SYMBOL_LENGTH = 128
+    SYMBOL_LENGTH = 128,
+    MOST_INIT_ARGUMENTS = 6
 };
 
 typedef enum {
@@ -15,12 +16,31 @@ typedef enum {
     THREADS_NO
 } thread_choice;
 
+/* An argument of --init. */
+typedef struct {
+    enum {
+        A_NUMBER,
+        THE_POOL,
+        THE_POOL_SIZE,
+        THE_POOL_END
+    } sort;
+    uint64_t number;
+} init_argument;
+
+static const char *const INIT_WORDS[] = {"", "pool", "pool_size", "pool_end"};
+/* By their bits in allocfuzz.h. */
+static const char *const PROMISE_NAMES[] = {"any-pool", "recovers", "reuses", "monotonic", "forks"};
+
 typedef struct {
     char sources[2 * PATH_MAX]; /* C files, each followed by a newline; empty for a library */
     char cflags[PATH_MAX];
     char prefix[SYMBOL_LENGTH];
     char names[OP_KINDS][SYMBOL_LENGTH]; /* by op_kind, in place of the prefixed name */
-    char init[SYMBOL_LENGTH];
+    char init[SYMBOL_LENGTH], thread_init[SYMBOL_LENGTH];
+    init_argument init_arguments[MOST_INIT_ARGUMENTS];
+    size_t init_argument_count;
+    size_t pool_size; /* 0: the table's, or else a usual one */
+    unsigned promises;
     size_t alignment; /* 0: what the interface implies */
     thread_choice threads;
 

@@ -51,7 +51,8 @@ static bool is_reached(const foreign *f, const Elf64_Sym *symbol)
         if (called && called->st_value == symbol->st_value)
             return true;
     }
-    return strcmp(elf_name(&f->file, symbol), f->spec.init) == 0;
+    return strcmp(elf_name(&f->file, symbol), f->init) == 0 ||
+           strcmp(elf_name(&f->file, symbol), f->thread_init) == 0;
 }
 
 /* What a table's functions go on to call cannot be told from outside. */

@@ -1,13 +1,12 @@
 /* Finding the function for each call by its name. */
 #include "alloc/foreign/internal.h"
 
-#include <stdlib.h>
+#include <ctype.h>
 #include <string.h>
 
 /* `names` has spaces between them. */
-static bool find_any(foreign *f, op_kind kind, const char *prefix, const char *names)
+static bool find_any(const foreign *f, char *symbol, const char *prefix, const char *names)
 {
-    char *symbol = f->symbols[kind];
     for (const char *name = names; name && *name; name += strspn(name, " ")) {
         int length = (int)strcspn(name, " ");
         if (snprintf(symbol, SYMBOL_LENGTH, "%s%.*s", prefix, length, name) < SYMBOL_LENGTH &&
@@ -19,28 +18,92 @@ static bool find_any(foreign *f, op_kind kind, const char *prefix, const char *n
     return false;
 }
 
-static bool find_call(foreign *f, op_kind kind, const char *prefix, failure *why)
+/* As AlignedAlloc is aligned_alloc. */
+static bool is_spelling_of(const char *word, const char *name)
 {
-    const char *given = f->spec.names[kind];
-    if (*given)
-        return find_any(f, kind, "", given) ||
-               fail(why, "%s: it does not define %s", f->target.name, given);
-    if (CALL_ROWS[kind].api != NO_API && !find_any(f, kind, prefix, op_kind_name(kind)))
-        find_any(f, kind, prefix, CALL_ROWS[kind].symbols);
-    return true;
+    for (; *word && *name; word++, name++) {
+        name += *name == '_' && *word != '_';
+        if (tolower((unsigned char)*word) != *name)
+            return false;
+    }
+    return !*word && !*name;
+}
+
+static bool find_in_any_case(const foreign *f, char *symbol, const char *prefix, const char *name)
+{
+    for (const Elf64_Sym *s = f->file.symbols;
+         *prefix && s < f->file.symbols + f->file.symbol_count; s++) {
+        const char *word = elf_name(&f->file, s);
+        if (strncasecmp(word, prefix, strlen(prefix)) == 0 &&
+            is_spelling_of(word + strlen(prefix), name) && find_any(f, symbol, "", word))
+            return true;
+    }
+    return false;
+}
+
+/* C's calls need the prefix. Those of other interfaces have names that nothing else has. */
+static bool find_by_name(const foreign *f, char *symbol, const call_row *row, const char *prefix)
+{
+    const char *name = row->control ? "mallctl" : row->name;
+    /* In Hungarian notation, what returns nothing is a v and not a pv. */
+    bool drops_p = row->verb == GIVE && strncmp(prefix, "pv", 2) == 0;
+    if (row->api != C_API)
+        return (row->api == JEMALLOC_API && find_any(f, symbol, prefix, name)) ||
+               find_any(f, symbol, "", row->api == CXX_API ? row->symbols : name) ||
+               find_any(f, symbol, "", row->symbols);
+    return find_any(f, symbol, prefix, name) || find_any(f, symbol, prefix, row->symbols) ||
+           find_in_any_case(f, symbol, prefix, name) ||
+           (drops_p && find_in_any_case(f, symbol, prefix + 1, name));
+}
+
+static bool find_given(const foreign *f, char *symbol, const char *given, failure *why)
+{
+    return !*given || find_any(f, symbol, "", given) ||
+           fail(why, "%s: it does not define %s", f->target.name, given);
+}
+
+/* A source that does not replace malloc has only these names. */
+static const char *known_prefix(const foreign *f)
+{
+    static const char *const prefixes[] = {"", "mi_", "je_", "tc_", "rp"};
+    char symbol[SYMBOL_LENGTH];
+    for (size_t i = 0; i < COUNT_OF(prefixes) && !f->spec.names[OP_MALLOC][0]; i++)
+        if (find_any(f, symbol, prefixes[i], "malloc"))
+            return prefixes[i];
+    return "";
+}
+
+/* No block is asked for that could not be given back. */
+static void offer_calls(foreign *f)
+{
+    FOR_EACH_KIND (kind) {
+        unsigned makes = CALL_ROWS[kind].makes;
+        if (makes & ~(unsigned)FROM_C && !f->symbols[usual_call(GIVE, makes)][0])
+            f->symbols[kind][0] = 0;
+        f->calls.functions[kind] = f->symbols[kind][0] ? OFFERED : NULL;
+    }
+    finish_interface(&f->calls);
 }
 
 bool find_calls(foreign *f, const char *prefix, failure *why)
 {
     char other[SYMBOL_LENGTH];
+    prefix = *prefix ? prefix : known_prefix(f);
     FOR_EACH_KIND (kind) {
-        if (!find_call(f, kind, prefix, why))
+        const call_row *row = &CALL_ROWS[kind];
+        if (!find_given(f, f->symbols[kind], f->spec.names[kind], why))
             return false;
-        f->calls.functions[kind] = f->symbols[kind][0] ? abort : NULL;
+        if (!f->symbols[kind][0] && row->api != NO_API && row->api != TABLE_API)
+            find_by_name(f, f->symbols[kind], row, prefix);
     }
-    finish_interface(&f->calls);
-    if (f->spec.init[0] && !survey_defines(&f->file, f->spec.init))
-        return fail(why, "%s: it does not define %s", f->target.name, f->spec.init);
+    find_any(f, f->init, "", "rpmalloc_initialize");
+    find_any(f, f->thread_init, "", "rpmalloc_thread_initialize");
+    if (!f->symbols[OP_THREAD_EXIT][0])
+        find_any(f, f->symbols[OP_THREAD_EXIT], "", "rpmalloc_thread_finalize");
+    if (!find_given(f, f->init, f->spec.init, why) ||
+        !find_given(f, f->thread_init, f->spec.thread_init, why))
+        return false;
+    offer_calls(f);
     if (f->symbols[OP_MALLOC][0] && f->symbols[OP_FREE][0])
         return true;
     survey_suggest_prefix(&f->file, other, sizeof other);

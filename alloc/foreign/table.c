@@ -24,9 +24,16 @@ static bool adopt(foreign *f, failure *why)
     const char *name = t->name;
     if (!try_loading(f, why) || !foreign_load(f, why))
         return false;
-    memcpy(t, foreign_symbol(f, TABLE_NAME),
-           min_size(elf_definition(&f->file, TABLE_NAME)->st_size, sizeof *t));
+    size_t size = elf_definition(&f->file, TABLE_NAME)->st_size;
+    memcpy(t, foreign_symbol(f, TABLE_NAME), min_size(size, sizeof *t));
     t->name = name;
+    /* Under the first header, a table with both frees got only the sized one. */
+    if (size <= offsetof(allocfuzz_target, add_region) && t->free_sized)
+        t->free = NULL;
+    if (t->pool_size && f->spec.pool_size)
+        t->pool_size = f->spec.pool_size;
+    if (t->add_region && !t->pool_size)
+        return fail(why, "%s: add_region needs a pool_size too, for the first region", name);
     if (!t->malloc || (!t->free && !t->free_sized))
         return fail(why, "%s: its table needs malloc, and free or free_sized", name);
     if (t->pool_size > SANDBOX_LARGEST_REQUEST || (t->pool_size && !t->create))

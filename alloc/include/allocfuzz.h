@@ -100,6 +100,30 @@ typedef struct {
 
 typedef void allocfuzz_visitor(void *context, const allocfuzz_chunk *chunk);
 
+/* One of your own functions that must leave live blocks alone, such as statistics, a purge or an
+ * option. It is called with arguments from 0 up to the two limits. */
+typedef struct {
+    const char *name;
+    void (*call)(void *heap, size_t first, size_t second);
+    size_t most_first, most_second;
+} allocfuzz_function;
+
+/* What an allocator may promise. To break a promise is a violation. */
+enum {
+    /* `create` gets a pool of any start, and any size up to `pool_size`. It may decline with NULL.
+     */
+    ALLOCFUZZ_ANY_POOL = 1,
+    /* With no block live, the heap is as good as a new one with the same regions: it grants what
+     * that grants, and `free_bytes` and `largest_free` are the same. */
+    ALLOCFUZZ_RECOVERS = 2,
+    /* Straight after a block is freed, a request of its size succeeds. */
+    ALLOCFUZZ_REUSES = 4,
+    /* A request never fails when a larger one would succeed. */
+    ALLOCFUZZ_MONOTONIC = 8,
+    /* The child of a fork can allocate, whatever other threads were doing. */
+    ALLOCFUZZ_FORKS = 16,
+};
+
 typedef struct {
     const char *name;
     size_t pool_size;     /* of the buffer that the allocator manages; 0 when it asks the system */
@@ -148,6 +172,32 @@ typedef struct {
     /* A hash of whatever decides later calls and does not show in the walks, such as a roving
      * pointer. With it and `walk`, `allocfuzz explore` visits equal states once. */
     uint64_t (*fingerprint)(void *heap);
+
+    /* Takes more memory, of any start and size, above or below the rest. False declines it. */
+    bool (*add_region)(void *heap, void *start, size_t size);
+    /* In place. After false the block is as it was. */
+    bool (*resize)(void *heap, void *block, size_t size);
+    /* Ends every block at once. Regions stay. */
+    void (*reset)(void *heap);
+    size_t (*free_bytes)(void *heap);
+    /* A request of this size must succeed, unless it is 0. */
+    size_t (*largest_free)(void *heap);
+    unsigned promises;
+
+    /* For blocks from `aligned_alloc` and `aligned_realloc`, or from `memalign` if there is no
+     * `aligned_alloc`. */
+    void (*free_aligned_sized)(void *heap, void *block, size_t alignment, size_t size);
+    /* It gets a live block and a size above 0. The alignment may differ from the block's. */
+    void *(*aligned_realloc)(void *heap, void *block, size_t old_size, size_t alignment,
+                             size_t size);
+
+    /* Makes another heap, or returns NULL. The calls for its blocks get that handle. */
+    void *(*new_heap)(void *heap);
+    /* Each ends such a heap: with its blocks, or handing them on to the heap from `create`. */
+    void (*destroy_heap)(void *heap);
+    void (*merge_heap)(void *heap);
+
+    const allocfuzz_function *functions; /* ends with one whose `call` is NULL */
 } allocfuzz_target;
 
 #ifdef __cplusplus

@@ -8,6 +8,7 @@
 
 #include <sched.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 enum {
     BREAK_REGION,
@@ -45,6 +46,8 @@ struct sandbox {
     bool map_area_split;
     VECTOR(reservation) reservations;
     size_t state_capacity;
+    char *usual_pool, *exposed, *exposed_end; /* the last two span it and whatever was exposed */
+    size_t usual_pool_size;
 
     size_t requests_to_fail;
     size_t limit;
@@ -264,7 +267,8 @@ static bool holds(const sandbox *box, const void *start, size_t size)
     const reservation *r = reservation_at(box, start);
     if (r)
         return lies_in(start, size, r->area.start, r->committed);
-    return box->system.pool && lies_in(start, size, box->system.pool, box->system.pool_size);
+    return box->system.pool &&
+           lies_in(start, size, box->exposed, (size_t)(box->exposed_end - box->exposed));
 }
 
 static bool owns(allocfuzz_system *system, const void *start, size_t size)
@@ -358,14 +362,21 @@ allocfuzz_system *sandbox_system(sandbox *box)
 /* The pool has inaccessible pages on both sides, and no more alignment than it is promised. */
 static void lay_out_pool(sandbox *box, size_t size)
 {
-    char *pool = region(box, POOL_REGION) + PAGE;
-    if (size != box->system.pool_size) {
-        pages_renew(pool, SANDBOX_REGION - PAGE, false);
+    char *pool = region(box, POOL_REGION) + SANDBOX_POOL_MARGIN, *end = pool + round_up(size, PAGE);
+    if (size != box->usual_pool_size) {
+        pages_renew(region(box, POOL_REGION), SANDBOX_REGION, false);
         if (size)
             pages_renew(pool, round_up(size, PAGE), true);
     } else if (size) {
         pages_zero(pool, size);
+        if (box->exposed < pool)
+            pages_renew(box->exposed, (size_t)(pool - box->exposed), false);
+        if (box->exposed_end > end)
+            pages_renew(end, (size_t)(box->exposed_end - end), false);
     }
+    box->exposed = box->usual_pool = pool;
+    box->exposed_end = end;
+    box->usual_pool_size = size;
     box->system.pool = size ? pool : NULL;
     box->system.pool_size = size;
     box->system.origin = size ? pool : box->base;
@@ -384,6 +395,30 @@ static void lay_out_state(sandbox *box, size_t size)
         box->state_capacity = size;
     }
     raw_fill(box->system.state, 0, size);
+}
+
+void sandbox_expose(sandbox *box, char *start, char *end)
+{
+    start = (char *)round_down((size_t)start, PAGE);
+    end = (char *)round_up((size_t)end, PAGE);
+    if (start >= box->usual_pool && end <= box->usual_pool + round_up(box->usual_pool_size, PAGE))
+        return;
+    mprotect(start, (size_t)(end - start), PROT_READ | PROT_WRITE);
+    box->exposed = start < box->exposed ? start : box->exposed;
+    box->exposed_end = end > box->exposed_end ? end : box->exposed_end;
+}
+
+void sandbox_move_pool(sandbox *box, char *start, size_t size)
+{
+    sandbox_expose(box, start, start + size);
+    raw_fill(start, 0, size);
+    box->system.pool = start;
+    box->system.pool_size = size;
+}
+
+void sandbox_unlock(sandbox *box)
+{
+    box->locked = false;
 }
 
 static void shed_pages(sandbox *box)

@@ -13,6 +13,7 @@
 
 #define SANDBOX_REGION (128 * GIB)
 #define SANDBOX_RESERVATIONS_START (2 * SANDBOX_REGION)
+#define SANDBOX_POOL_MARGIN (8 * MIB + PAGE)
 /* A larger request is refused, as a kernel refuses what exceeds the machine's memory. */
 #define SANDBOX_LARGEST_REQUEST (16 * GIB)
 
@@ -40,6 +41,12 @@ void sandbox_set_backing(sandbox *box, sandbox_backing backing);
 
 /* Takes everything back, lifts failures and the limit, and lays out a fresh pool and state. */
 void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size);
+/* Makes pages usable that lie at most SANDBOX_POOL_MARGIN from the pool, until the next reset. */
+void sandbox_expose(sandbox *box, char *start, char *end);
+/* Gives the allocator another pool in place of the usual one, zeroed. */
+void sandbox_move_pool(sandbox *box, char *start, size_t size);
+/* For the child of a fork, in which the thread that held its lock is gone. */
+void sandbox_unlock(sandbox *box);
 /* Decides a request for memory that will come from the kernel itself. */
 bool sandbox_admits_outside(sandbox *box);
 /* Counts a system call that is never refused, and the bytes whose contents it gave up. */

@@ -167,6 +167,12 @@ static void hear_result(void *context, session *s, const op *call, const call_re
                    result->usable,
                    target->is_mapped && target->is_mapped(s->heap, result->block) ? ", mapped"
                                                                                   : "");
+    else if (result->thrown)
+        add_result(&n->told, "throws");
+    else if (op_is(call, IN_PLACE))
+        add_result(&n->told, "stays as it is");
+    else if (op_does(call, HEAP) || call->kind == OP_FORK)
+        add_result(&n->told, result->failed ? "fails" : "done");
     else if (op_allocates(call))
         add_result(&n->told, "NULL%s%s", error ? ", " : "", error ? error : "");
     else if (op_does(call, MEASURE))
@@ -243,7 +249,7 @@ static void show_heap(narrator *n)
     s->status->waits = false;
     s->status->beats++;
     n->is_in_walk = true;
-    n->to->see_heap(n->to->context, n->out, s, n->failed || s->is_misused);
+    n->to->see_heap(n->to->context, n->out, s, n->failed || s->is_over);
     fflush(n->out);
     n->is_in_walk = false;
     s->status->waits = true;
@@ -270,10 +276,12 @@ static bool tell_call(void *context, const op *call, op_names names)
     else if (n->failed && n->told.born != NO_BLOCK && !n->was_made)
         add_result(&n->told, "0x%zx, %zu usable", n->told.born, n->told.usable);
     else if (!n->failed && !n->was_made && !op_is_directive(call))
-        add_result(&n->told, "not made, as the target lacks it");
+        add_result(&n->told, target_offers(s->tested.calls, call->kind)
+                                 ? "not made, for want of a block, a heap or room"
+                                 : "not made, as the target lacks it");
     end_call(n);
     show_heap(n);
-    return !n->failed && !s->is_misused && !ferror(n->out);
+    return !n->failed && !s->is_over && !ferror(n->out);
 }
 
 static void narrate(session *s, FILE *results, void *context)

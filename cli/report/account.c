@@ -72,6 +72,8 @@ static void note_foreign_limits(account *s)
     path_list names = {0};
     foreign_list_unreached(f, &names);
     omit_names(s, "never_called", "exported functions that no trace calls", &names);
+    omit(s, "any_pool", f->target.pool_size && !target_offers(&f->calls, OP_POOL),
+         new_text("pools of other starts and sizes: it does not promise to take any pool"));
     omit(s, "host_malloc", f->links.calls_host_malloc,
          new_text("it calls the C library's own malloc, which is not under test"));
     omit(s, "threads", !f->target.thread_safe, new_text("threads: it gets only one"));
@@ -87,6 +89,9 @@ account account_of_run(const runner *r, const call_tally *tally)
     omit(&s, "lacked", tally->lacked,
          new_text("%zu call%s of functions that it lacks: skipped, or made by the nearest it has",
                   (size_t)tally->lacked, plural(tally->lacked)));
+    omit(&s, "impossible", tally->impossible,
+         new_text("%zu call%s skipped for want of a block, a heap or room for a region",
+                  (size_t)tally->impossible, plural(tally->impossible)));
     omit(&s, "growth", tally->unwatched,
          new_text("growth in %zu repeat%s with a larger tcache than usual",
                   (size_t)tally->unwatched, plural(tally->unwatched)));

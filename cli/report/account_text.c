@@ -21,23 +21,43 @@ static unsigned percent(uint64_t part, uint64_t whole)
     return part >= whole ? 100 : (unsigned)max_size(part > 0, 100 * part / whole);
 }
 
-static void print_calls(FILE *out, const call_tally *t)
+static void print_item(FILE *out, size_t *column, const char *item)
 {
-    size_t column = (size_t)fprintf(out, "judged:   %s", tally_total(t) ? "" : "no call");
-    bool is_first = true;
+    bool wraps = *column + strlen(item) > LINE_WIDTH;
+    fprintf(out, "%s%s", !*column ? "" : wraps ? ",\n" MARGIN : ", ", item);
+    *column = (wraps || !*column ? strlen(MARGIN) : *column + 2) + strlen(item);
+}
+
+/* In brief, each of the large interfaces is one item. */
+static void print_calls(FILE *out, const call_tally *t, bool is_brief)
+{
+    static const char *const large[TABLE_API + 1] = {[CXX_API] = "C++",
+                                                     [JEMALLOC_API] = "jemalloc",
+                                                     [MIMALLOC_API] = "mimalloc",
+                                                     [RPMALLOC_API] = "rpmalloc"};
+    size_t column = 0, functions[COUNT_OF(large)] = {0}, calls[COUNT_OF(large)] = {0};
+    char item[128];
+    fprintf(out, "judged:   %s", tally_total(t) ? "" : "no call");
     FOR_EACH_KIND (kind) {
-        if (!t->made[kind])
+        functions[CALL_ROWS[kind].api] += t->made[kind] != 0;
+        calls[CALL_ROWS[kind].api] += t->made[kind];
+    }
+    FOR_EACH_KIND (kind) {
+        call_api api = CALL_ROWS[kind].api;
+        if (!t->made[kind] || (is_brief && large[api] && functions[api] > NAMES_IN_BRIEF))
             continue;
-        char item[96];
         int length = snprintf(item, sizeof item, "%s %s", op_kind_name(kind),
                               abbreviate((double)t->made[kind]).text);
         if (kind_allocates(kind))
             snprintf(item + length, sizeof item - (size_t)length, " (%u %%%s)",
-                     percent(t->granted[kind], t->made[kind]), is_first ? " granted" : "");
-        bool wraps = column + strlen(item) > LINE_WIDTH;
-        fprintf(out, "%s%s", is_first ? "" : wraps ? ",\n" MARGIN : ", ", item);
-        column = (wraps ? strlen(MARGIN) : column + 2) + strlen(item);
-        is_first = false;
+                     percent(t->granted[kind], t->made[kind]), column ? "" : " granted");
+        print_item(out, &column, item);
+    }
+    for (size_t api = 0; is_brief && api < COUNT_OF(large); api++) {
+        snprintf(item, sizeof item, "%zu of %s's functions %s", functions[api],
+                 large[api] ? large[api] : "", abbreviate((double)calls[api]).text);
+        if (large[api] && functions[api] > NAMES_IN_BRIEF)
+            print_item(out, &column, item);
     }
     fputc('\n', out);
 }
@@ -66,7 +86,7 @@ static char *in_words(const account *s, size_t most_names)
     char *text = NULL;
     size_t size;
     FILE *out = open_memstream(&text, &size);
-    print_calls(out, &s->tally);
+    print_calls(out, &s->tally, most_names == NAMES_IN_BRIEF);
     print_judges(out, s);
     for (size_t i = 0; i < s->left_out.count; i++) {
         const omission *o = &s->left_out.items[i];

@@ -26,7 +26,7 @@ static const char *reason_to_leave(const bug_list *l, const finding *saved)
     if (l->settings.absent_judges)
         return "it may need a judge that was left out";
     if (is_deviation(saved->kind) &&
-        !(denied_deviations(&l->settings) & RULE_BIT(rule_named(saved->kind))))
+        !(l->runner->session->contract.terms.denied & RULE_BIT(rule_named(saved->kind))))
         return "it needs --strict or --deny";
     if (strcmp(saved->kind, "data-race") == 0 && !l->settings.concurrent)
         return "it needs --concurrent";

@@ -294,7 +294,7 @@ static void feed_until_failure(session *s, FILE *out, void *context)
             (!next.continues && !session_begin(s)) || !session_run(s, t.items, next.count) ||
             !session_end(s))
             break;
-        if (r->after_trace && !s->is_misused)
+        if (r->after_trace && !s->is_over)
             r->after_trace(s, r->hook_context);
         if (sanitizer_is_spent() || write(r->line, "", 1) != 1)
             break;

@@ -30,7 +30,7 @@ static void feed(session *s, FILE *out, void *context)
         s->tested.foreign ? foreign_counters(s->tested.foreign, &count) : __start___sancov_cntrs;
     for (size_t i = 0; i < count; i++)
         d->hits[FEATURES + i % BRANCHES] |= counters[i];
-    if (!s->is_misused)
+    if (!s->is_over)
         features_end_trace(s);
 }
 

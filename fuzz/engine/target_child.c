@@ -89,6 +89,9 @@ static void append_to_history(target_child *r, const trace *t)
     for (uint32_t slot = 0; slot < held.capacity; slot++)
         if (held.items[slot].state == HOLDS_BLOCK)
             VECTOR_PUSH(&r->history, (op){OP_FREE, MAIN_THREAD, NO_SLOT, base + slot, .size = 0});
+    for (unsigned heap = 1; heap <= MAX_HEAP; heap++)
+        if (held.heaps[heap].maker)
+            VECTOR_PUSH(&r->history, end_of_heap(&held, heap));
     free(held.items);
 }
 

@@ -86,7 +86,7 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
     j->status.verdict = RUN_CLEAN;
     adopt_tolerances(&the_session->settings, &j->settings);
     j->running = true;
-    if (session_replay(the_session, calls) && !the_session->is_misused)
+    if (session_replay(the_session, calls) && !the_session->is_over)
         features_end_trace(the_session);
     count_trace(j, calls);
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {

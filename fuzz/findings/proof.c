@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 /* The trace was found by going on past accepted and known bugs. A replay goes past only those that
  * it is told of. */
@@ -44,8 +45,51 @@ static const char *why_it_stands(const bug *b, const run_settings *settings)
     return reason || !takes_luck ? reason : "the failure shows only sometimes";
 }
 
+typedef struct {
+    const trace *calls;
+    op *made; /* shared with the child */
+} noting_run;
+
+static void run_and_note_calls(session *s, FILE *out, void *context)
+{
+    const noting_run *run = context;
+    (void)out;
+    s->made = run->made;
+    session_replay(s, run->calls);
+}
+
+/* Only a run knows what size a free is told after a resize that may fail. The report must say it.
+ */
+static void show_calls_as_made(runner *r, trace *t)
+{
+    bool has_wide_call = false;
+    for (size_t i = 0; i < t->count; i++)
+        has_wide_call |= is_wide(t->items[i].kind);
+    if (!has_wide_call)
+        return;
+    noting_run run = {t,
+                      memcpy(new_shared(t->count * sizeof(op)), t->items, t->count * sizeof(op))};
+    runner_run(r, run_and_note_calls, &run);
+    for (size_t i = 0; i < t->count && t->items[i].kind != OP_REPEAT; i++)
+        if (op_does(&t->items[i], GIVE) || op_has(&t->items[i], 'w'))
+            t->items[i] = run.made[i];
+    munmap(run.made, t->count * sizeof(op));
+}
+
+static void number_heaps_in_order(trace *t)
+{
+    uint8_t numbers[MAX_HEAP + 1] = {0}, count = 0;
+    for (op *call = t->items; call < t->items + t->count; call++) {
+        if (call->heap && !numbers[call->heap])
+            numbers[call->heap] = ++count;
+        call->heap = numbers[call->heap];
+    }
+}
+
 void diagnose_bug(runner *r, bug *b)
 {
+    number_heaps_in_order(&b->calls);
+    show_calls_as_made(r, &b->calls);
     find_what_is_in_the_way(r, b);
     if (!bug_is_rare(b) || b->depends_on_layout)
         name_cause(r, &b->calls, &b->finding);

@@ -46,6 +46,22 @@ static bool try_earlier_rows(search *s, size_t i, op call)
     return false;
 }
 
+static bool drop_operands(search *s, size_t i, op call)
+{
+    op plainer[] = {call, call, call, call, call};
+    plainer[0].heap = 0;
+    plainer[1].flags = 0;
+    plainer[2].alignment = op_has(&call, 'x') ? 0 : call.alignment;
+    plainer[3].offset = op_has(&call, 'o') && call.offset > 1 ? call.offset > 8 ? 8 : 1
+                        : op_has(&call, 'o')                  ? 0
+                                                              : call.offset;
+    plainer[4].arg = op_has(&call, 'e') || op_has(&call, 'g') ? call.arg / 2 : call.arg;
+    for (size_t k = 0; k < COUNT_OF(plainer); k++)
+        if (!same_op(&plainer[k], &call) && try_call(s, i, plainer[k]))
+            return true;
+    return false;
+}
+
 static bool make_plainer(search *s, size_t i)
 {
     op call = s->shrinker->best->items[i];
@@ -55,7 +71,7 @@ static bool make_plainer(search *s, size_t i)
         if (try_call(s, i, on_main))
             return true;
     }
-    if (try_earlier_rows(s, i, call))
+    if (try_earlier_rows(s, i, call) || drop_operands(s, i, call))
         return true;
     if (!op_allocates(&call) || call.kind == OP_MALLOC)
         return false;

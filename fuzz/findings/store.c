@@ -32,7 +32,14 @@ static void add_foreign_flags(FILE *line, const foreign_spec *spec)
     snprintf(text, sizeof text, "%.*s", (int)strlen(spec->cflags) - 1, spec->cflags);
     add_flag(line, "--cflags", text);
     add_flag(line, "--prefix", spec->prefix);
-    add_flag(line, "--init", spec->init);
+    char *init = foreign_init_text(spec->init, spec);
+    add_flag(line, "--init", spec->init_argument_count ? init : spec->init);
+    free(init);
+    add_flag(line, "--thread-init", spec->thread_init);
+    if (spec->pool_size)
+        fprintf(line, " --pool-size %zu", spec->pool_size);
+    for (size_t i = 0; i < COUNT_OF(PROMISE_NAMES); i++)
+        add_flag(line, "--promise", spec->promises >> i & 1 ? PROMISE_NAMES[i] : "");
     FOR_EACH_KIND (kind)
         if (spec->names[kind][0])
             fprintf(line, " --function %s=%s", op_kind_name(kind), spec->names[kind]);

@@ -32,8 +32,11 @@ static inline bool bug_is_rare(const bug *b)
 static inline failure_to_show failure_of(const bug *b)
 {
     size_t attempts_to_be_sure = bug_is_rare(b) ? 50 * b->attempts / b->sightings : 1;
-    return (failure_to_show){&b->finding, attempts_to_be_sure, b->repeated_calls,
-                             b->reproducer.way};
+    rule_set in_the_way = 0;
+    for (size_t i = 0; i < b->in_the_way.count; i++)
+        in_the_way |= RULE_BIT(rule_named(b->in_the_way.items[i]));
+    return (failure_to_show){&b->finding, attempts_to_be_sure, b->repeated_calls, b->reproducer.way,
+                             in_the_way};
 }
 
 /* Sets `b->folder`, which is below harness-faults/ for one of those. The folder appears whole, and

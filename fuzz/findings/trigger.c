@@ -23,11 +23,15 @@ static unsigned rarity(const op *call)
 {
     if (!op_allocates(call))
         return 0;
-    unsigned of_kind = call->kind == OP_MALLOC ? 1
-                       : op_resizes(call)      ? 2
-                       : op_is(call, ZEROES)   ? 3
-                                               : 4;
+    unsigned of_kind = call->kind == OP_MALLOC ? 1 : op_resizes(call) ? 2 : op_zeroes(call) ? 3 : 4;
     return of_kind + (is_extreme(call) || op_has_odd_alignment(call) ? 8 : 0);
+}
+
+static bool is_rare(const op *call)
+{
+    unsigned takes = row_of(call)->takes;
+    bool is_usual_free = op_does(call, GIVE) && usual_call(GIVE, takes) == call->kind;
+    return is_wide(call->kind) && !op_allocates(call) && !op_is(call, MAKES_HEAP) && !is_usual_free;
 }
 
 static circumstance circumstance_of(const op *call)
@@ -44,6 +48,8 @@ static circumstance circumstance_of(const op *call)
     case OP_TUNABLE:
         return WITH_TUNING;
     default:
+        if (is_rare(call))
+            return WITH_RARE_CALL;
         if (op_does(call, NUDGE) && call->kind != OP_THREAD_EXIT)
             return WITH_TUNING;
         return call->thread == MAIN_THREAD ? IN_ANY_TRACE : WITH_THREADS;
@@ -99,8 +105,8 @@ static trigger widen(const experiment *e, circumstance when)
 {
     const op *call = &e->chosen;
     size_t bytes = op_bytes(call);
-    trigger g = {{{0}}, bytes,     bytes, 0, op_has_odd_alignment(call), op_overflows(call),
-                 when,  call->kind};
+    trigger g = {{{0}}, bytes,      bytes, 0, op_has_odd_alignment(call), op_overflows(call),
+                 when,  call->kind, 0};
     set_add(&g.kinds, call->kind);
     g.least_alignment = g.odd_alignment ? 0 : call->alignment;
     if (bytes > LARGEST_ORDINARY) {
@@ -136,8 +142,10 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
 {
     circumstance when = IN_ANY_TRACE;
     unsigned rarest = 0;
+    op_kind rare = 0;
     for (const op *call = t->items; call < t->items + t->count; call++) {
         when = circumstance_of(call) > when ? circumstance_of(call) : when;
+        rare = is_rare(call) ? call->kind : rare;
         rarest = rarity(call) > rarest ? rarity(call) : rarest;
     }
     trigger best = {every_call(), 0, SIZE_MAX, .when = when};
@@ -154,6 +162,7 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
             best = g;
     }
     runner_dismiss(r);
+    best.rare = rare;
     return best;
 }
 
@@ -192,9 +201,20 @@ static int tier(const trigger *g)
     return g->overflows ? 3 : g->least >= LEAST_IMPOSSIBLE ? 2 : g->least >= LARGEST_ORDINARY;
 }
 
+/* Such as mi_realloc_aligned and mi_heap_rezalloc_aligned, which an allocator writes once. */
+static bool are_variants(op_kind one, op_kind other)
+{
+    const call_row *a = &CALL_ROWS[one], *b = &CALL_ROWS[other];
+    return is_wide(one) && a->api == b->api && a->verb == b->verb &&
+           !((a->letters ^ b->letters) & (LETTER('a') | LETTER('o'))) &&
+           !((a->traits ^ b->traits) & IN_PLACE);
+}
+
 bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b)
 {
-    bool share_calls = sets_meet(&of_a->kinds, &of_b->kinds) && tier(of_a) == tier(of_b);
+    bool share_calls =
+        (sets_meet(&of_a->kinds, &of_b->kinds) || are_variants(of_a->plainest, of_b->plainest)) &&
+        tier(of_a) == tier(of_b);
     bool share_sizes = of_a->least <= of_b->most && of_b->least <= of_a->most;
     if (a->location[0] && strcmp(a->location, b->location) == 0)
         return true;
@@ -203,6 +223,9 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
         return same_kind(a, b) && strcmp(a->location, b->location) == 0;
     if (of_a->when == WHEN_CONCURRENT || of_b->when == WHEN_CONCURRENT)
         return of_a->when == of_b->when;
+    if (CALL_ROWS[of_a->rare].verb != CALL_ROWS[of_b->rare].verb && of_a->rare &&
+        (of_b->rare || !same_kind(a, b) || a->judge == BY_PROCESS))
+        return false;
     if (same_kind(a, b))
         return share_calls || is_unavoidable(of_a);
     bool as_plain = of_b->plainest == of_a->plainest || (is_unavoidable(of_a) && !tier(of_b));
@@ -222,13 +245,17 @@ static bool matches(const trigger *g, const op *call)
 
 static bool steer_round(trace *t, const trigger *g)
 {
-    bool is_met = false, changed = false;
+    bool is_met = g->when == WITH_RARE_CALL && (!g->least || CALL_ROWS[g->rare].verb != GIVE),
+         changed = false;
     for (size_t i = 0; i < t->count && !is_met; i++)
         is_met = matches(g, &t->items[i]);
     size_t kept = 0;
     for (size_t i = 0; is_met && i < t->count; i++) {
         op call = t->items[i];
         bool goes = g->when == IN_ANY_TRACE ? matches(g, &call) : circumstance_of(&call) == g->when;
+        if (g->when == WITH_RARE_CALL)
+            goes &=
+                call.kind == g->rare || (op_does(&call, GIVE) && CALL_ROWS[g->rare].verb == GIVE);
         changed |= goes;
         if (goes && g->when == WITH_THREADS && call.kind != OP_THREAD_EXIT)
             call.thread = MAIN_THREAD;

@@ -8,6 +8,7 @@ typedef enum {
     IN_ANY_TRACE,
     WITH_THREADS,
     WITH_TUNING,
+    WITH_RARE_CALL, /* such as a sized free, a query or the end of a heap */
     WITH_REFUSAL,
     WHEN_REPEATED,
     WHEN_CONCURRENT,
@@ -18,7 +19,7 @@ typedef struct {
     size_t least, most, least_alignment;
     bool odd_alignment, overflows;
     circumstance when;
-    op_kind plainest;
+    op_kind plainest, rare;
 } trigger;
 
 /* `t` is a shrunk trace that fails with `f`. */

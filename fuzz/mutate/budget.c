@@ -1,7 +1,5 @@
 #include "fuzz/mutate/budget.h"
 
-#include "base/raw.h"
-
 #include "fuzz/mutate/mutator.h"
 
 #include <malloc.h>
@@ -14,11 +12,8 @@ enum {
 /* The limit is part of the trace, so that an engine's raw crash file replays as it ran. */
 static void limit_heap(const profile *p, trace *t)
 {
-    if (!p->max_heap || (t->count && t->items[0].kind == OP_HEAP_LIMIT))
-        return;
-    VECTOR_RESERVE(t, t->count + 1);
-    raw_copy(t->items + 1, t->items, t->count++ * sizeof(op));
-    t->items[0] = op_of(OP_HEAP_LIMIT, p->max_heap);
+    if (p->max_heap && !(t->count && t->items[0].kind == OP_HEAP_LIMIT))
+        trace_insert(t, 0, op_of(OP_HEAP_LIMIT, p->max_heap));
 }
 
 /* calloc, realloc and M_PERTURB make the allocator write whole blocks, and any large block costs
@@ -27,7 +22,7 @@ static size_t cost_of(const profile *p, const op *call, size_t moved, bool pertu
 {
     size_t size = op_bytes(call), touched = min_size(size / 2, p->pool_size ? PAGE : 128 * KIB);
     bool is_huge = size > GIB && size <= 8 * GIB + 4 * MIB,
-         clears = op_is(call, ZEROES) && !(is_huge && p->huge_calloc_is_quick);
+         clears = op_zeroes(call) && !(is_huge && p->huge_calloc_is_quick);
     return perturbs || clears || p->huge_malloc_is_slow ? size
                                                         : max_size(touched, min_size(size, moved));
 }
@@ -64,6 +59,10 @@ static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
     VECTOR_RESERVE(&kept, t->count + 2);
     for (size_t i = 0; i < t->count; i++) {
         op call = t->items[i];
+        if (op_has(&call, 'e') && call.arg > allowance && call.arg != SIZE_MAX - call.size)
+            call.arg %= PAGE;
+        if (op_has(&call, 'e') && op_zeroes(&call))
+            call.arg %= MIB;
         if (!allows_huge && op_allocates(&call))
             make_huge_impossible(&call);
         perturbs |=

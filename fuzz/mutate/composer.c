@@ -2,30 +2,38 @@
 
 #include "base/raw.h"
 
-#include "trace/blocks.h"
-
 #include <stdlib.h>
 
 /* Anything larger probably failed, and is not worth building on. */
 #define LIKELY_GRANTED ((size_t)8 << 30)
 
-static void forget(composer *c, uint32_t slot)
+static live_block forget(composer *c, uint32_t slot)
 {
     size_t i = c->live.count;
     while (i > 0 && c->live.items[i - 1].slot != slot)
         i--;
     if (i == 0)
-        return;
+        return (live_block){0};
+    live_block gone = c->live.items[i - 1];
     raw_copy(&c->live.items[i - 1], &c->live.items[i], (c->live.count-- - i) * sizeof(live_block));
+    return gone;
 }
 
 static void follow(composer *c, const op *call)
 {
     bool granted = op_allocates(call) && op_bytes(call) <= LIKELY_GRANTED;
+    if (op_is(call, IN_PLACE))
+        return;
+    live_block source = {0};
     if (call->source != NO_SLOT && (ends_source(call, granted) || fills_slot(call, granted)))
-        forget(c, call->source);
+        source = forget(c, call->source);
     if (granted)
-        VECTOR_PUSH(&c->live, (live_block){call->slot, op_bytes(call), row_of(call)->makes});
+        VECTOR_PUSH(&c->live,
+                    (live_block){call->slot, op_bytes(call), row_of(call)->makes,
+                                 call->heap && !(call->flags & FLAG_HEAP_IS_CACHE) ? call->heap
+                                                                                   : source.heap});
+    if (is_wide(call->kind))
+        follow_heaps(c, call);
     if (!op_is_directive(call))
         c->thread = call->thread;
 }
@@ -82,6 +90,9 @@ void composer_start(composer *c, trace *out, uint32_t first_slot)
     c->next_slot = first_slot;
     c->live.count = c->aims.count = 0;
     c->thread = MAIN_THREAD;
+    c->lowest = 0;
+    c->highest = (int64_t)(c->pool_size = c->profile->pool_size);
+    raw_fill(c->heaps, 0, sizeof c->heaps);
     for (size_t i = 0; i < out->count; i++)
         follow(c, &out->items[i]);
     choose_style(c);
@@ -125,6 +136,21 @@ size_t compose_size(composer *c)
     }
 }
 
+static void pick_operands(composer *c, op *call)
+{
+    rng *r = c->rng;
+    if (op_has(call, 'x') && rng_one_in(r, 2))
+        call->alignment = pick_alignment(r, call->size, c->ceiling);
+    if (op_has(call, 'o'))
+        call->offset = (uint32_t)(rng_one_in(r, 2)   ? 8 * rng_below(r, 9)
+                                  : rng_one_in(r, 2) ? rng_below(r, 64)
+                                                     : rng_below(r, min_size(call->size, MIB) + 2));
+    if (op_has(call, 'e') && rng_one_in(r, 2))
+        call->arg = rng_one_in(r, 16) ? SIZE_MAX - call->size : compose_size(c);
+    call->flags = rng_one_in(r, 2) ? 0 : (uint8_t)rng_below(r, FLAG_HEAP_IS_CACHE);
+    op_tidy(call);
+}
+
 op compose_call_of_kind(composer *c, op_kind kind, size_t size)
 {
     op call = op_of(kind, size);
@@ -132,6 +158,8 @@ op compose_call_of_kind(composer *c, op_kind kind, size_t size)
         pick_factors(c->rng, size, &call);
     if (op_has_alignment(&call))
         call.alignment = pick_alignment(c->rng, size, c->ceiling);
+    if (is_wide(kind))
+        pick_operands(c, &call);
     if (kind == OP_ALIGNED_ALLOC && is_power_of_two(call.alignment) &&
         call.alignment <= c->ceiling && rng_one_in(c->rng, 2))
         call.size = round_up(size, call.alignment);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "fuzz/mutate/sizes.h"
+#include "trace/blocks.h"
 #include "trace/trace.h"
 
 enum {
@@ -16,6 +17,7 @@ typedef struct {
     uint32_t slot;
     size_t size;
     unsigned origin;
+    uint8_t heap;
 } live_block;
 
 typedef struct {
@@ -46,6 +48,10 @@ typedef struct {
     call_set kinds;       /* the allocating calls in use beside malloc */
     kind_list favourites; /* the wide calls in use */
     op_kind usual_take;
+    uint8_t usual_heap;
+    heap_record heaps[MAX_HEAP + 1];
+    int64_t lowest, highest; /* of its pool and regions, from the usual pool */
+    size_t pool_size;        /* with the regions */
     unsigned threads;
     uint16_t thread;
 } composer;
@@ -72,6 +78,16 @@ void emit_realloc(composer *c, size_t live_index, op call);
 /* variety.c: makes the same gestures through the target's other interfaces. */
 void choose_favourites(composer *c);
 void vary(composer *c, op *call);
+
+/* heap_gestures.c: the calls that C does not have */
+void follow_heaps(composer *c, const op *call);
+/* A live heap that the call suits, which is made if need be; 0 if there can be none. */
+uint8_t pick_heap(composer *c, const op *call);
+void make_wide_call(composer *c);
+void probe_refusals(composer *c);
+op pick_pool(rng *r, const profile *p);
+/* Gives a finished trace its forks, or a comparison with a new heap. */
+void add_checks(rng *r, const profile *p, trace *t);
 
 /* gestures.c: appends about `count` calls. */
 void compose(composer *c, size_t count);

@@ -320,8 +320,7 @@ static void refuse(composer *c, size_t room)
 static void exhaust_pool(composer *c, size_t room)
 {
     (void)room;
-    size_t pool = c->profile->pool_size,
-           least = rng_one_in(c->rng, 2) ? 1 : rng_between(c->rng, 1, 256);
+    size_t pool = c->pool_size, least = rng_one_in(c->rng, 2) ? 1 : rng_between(c->rng, 1, 256);
     bool is_exact = rng_one_in(c->rng, 2), halves = rng_one_in(c->rng, 2);
     for (size_t size = pool >> (halves ? 1 : rng_between(c->rng, 1, 3)); pool && size >= least;
          size /= 2)
@@ -339,27 +338,61 @@ static void change_thread(composer *c, size_t room)
     switch_thread(c);
 }
 
+static void use_other_interface(composer *c, size_t room)
+{
+    (void)room;
+    make_wide_call(c);
+}
+
+static void fill_and_ask_again(composer *c, size_t room)
+{
+    (void)room;
+    if (c->pool_size)
+        probe_refusals(c);
+}
+
+enum {
+    WIDE_GESTURES = 2 /* the last ones, for a target with more than C's calls */
+};
+
 static const struct {
     void (*perform)(composer *c, size_t room);
     unsigned weight;
     unsigned in_one_style_of;
 } GESTURES[] = {
-    {allocate_one, 24, 1},    {free_one, 20, 1},     {resize_one, 14, 2},
-    {allocate_run, 2, 2},     {free_run, 3, 2},      {fill_and_drain, 3, 2},
-    {merge_neighbours, 4, 2}, {ladder, 3, 2},        {ask_too_much, 3, 4},
-    {stretch_too_far, 1, 8},  {use_aligned, 5, 4},   {calloc_recycled, 4, 4},
-    {ask_usable_size, 2, 8},  {tune, 3, 3},          {refuse, 2, 5},
-    {exhaust_pool, 1, 2},     {change_thread, 8, 1}, {trim_when_tight, 4, 2},
+    {allocate_one, 24, 1},
+    {free_one, 20, 1},
+    {resize_one, 14, 2},
+    {allocate_run, 2, 2},
+    {free_run, 3, 2},
+    {fill_and_drain, 3, 2},
+    {merge_neighbours, 4, 2},
+    {ladder, 3, 2},
+    {ask_too_much, 3, 4},
+    {stretch_too_far, 1, 8},
+    {use_aligned, 5, 4},
+    {calloc_recycled, 4, 4},
+    {ask_usable_size, 2, 8},
+    {tune, 3, 3},
+    {refuse, 2, 5},
+    {exhaust_pool, 1, 2},
+    {change_thread, 8, 1},
+    {trim_when_tight, 4, 2},
+    {use_other_interface, 6, 2},
+    {fill_and_ask_again, 1, 4},
 };
 
 void compose(composer *c, size_t count)
 {
     unsigned reach[COUNT_OF(GESTURES)], total = 0;
-    for (size_t i = 0; i < COUNT_OF(GESTURES); i++) {
+    for (size_t i = 0; i < COUNT_OF(GESTURES) - (c->wide.count ? 0 : WIDE_GESTURES); i++) {
         if (rng_one_in(c->rng, GESTURES[i].in_one_style_of))
             total += GESTURES[i].weight << rng_below(c->rng, 3);
         reach[i] = total;
     }
+    /* An allocator that sets itself up at its first request may not be ready for another call. */
+    if (c->wide.count && !c->live.count && rng_one_in(c->rng, 4))
+        make_wide_call(c);
     for (size_t end = c->out->count + count; c->out->count < end;) {
         size_t i = 0;
         for (uint64_t roll = rng_below(c->rng, total); roll >= reach[i];)

@@ -1,7 +1,5 @@
 #include "fuzz/mutate/modes.h"
 
-#include "base/raw.h"
-
 #include "fuzz/mutate/sizes.h"
 
 #include <stdlib.h>
@@ -19,21 +17,14 @@ static size_t after_tunables(const trace *t)
     return end;
 }
 
-static void insert_call(trace *t, size_t at, op call)
-{
-    VECTOR_RESERVE(t, t->count + 1);
-    raw_copy(t->items + at + 1, t->items + at, (t->count++ - at) * sizeof(op));
-    t->items[at] = call;
-}
-
 static void insert_directive(trace *t, op_kind kind, size_t size)
 {
-    insert_call(t, after_tunables(t), op_of(kind, size));
+    trace_insert(t, after_tunables(t), op_of(kind, size));
 }
 
 void insert_tunable(rng *r, const profile *p, trace *t)
 {
-    insert_call(t, after_heap_limit(t), pick_tunable(r, p));
+    trace_insert(t, after_heap_limit(t), pick_tunable(r, p));
 }
 
 /* Most blocks stay with their thread, since a thread that waits for one collides with nobody. */

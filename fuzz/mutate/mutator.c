@@ -264,11 +264,15 @@ static bool is_turn_of(mutator *m, trace_sort sort, unsigned one_in)
 static void finish(mutator *m)
 {
     size_t kept = 0;
+    op pool = {0};
     for (size_t i = 0; i < m->calls.count; i++) {
         op call = m->calls.items[i];
         if (m->composer.threads == 1)
             call.thread = MAIN_THREAD;
-        if (profile_allows(m->profile, &call))
+        if (call.kind == OP_POOL)
+            pool = call;
+        else if (profile_allows(m->profile, &call) && call.kind != OP_FREE_ALL &&
+                 call.kind != OP_FORK)
             m->calls.items[kept++] = call;
     }
     m->calls.count = min_size(kept, m->longest);
@@ -289,6 +293,10 @@ static void finish(mutator *m)
         make_brimful(&m->rng, p, &m->calls);
     else if (p->wanted == FLOOD_TRACE)
         make_flood(&m->rng, p, &m->calls);
+    if (profile_offers(p, OP_POOL) && pool.kind == OP_POOL && !rng_one_in(&m->rng, 16))
+        trace_insert(&m->calls, 0, pool);
+    if (m->composer.wide.count && !p->misuse)
+        add_checks(&m->rng, p, &m->calls);
 }
 
 /* A race needs long traces, or one thread is done before the other has begun. */
@@ -313,6 +321,8 @@ static void start_afresh(mutator *m)
     size_t length =
         m->longest == MAX_FUZZED_CALLS ? MAX_FUZZED_CALLS : (size_t)32 << rng_below(&m->rng, 4);
     m->calls.count = 0;
+    if (profile_offers(m->profile, OP_POOL) && rng_one_in(&m->rng, 2))
+        VECTOR_PUSH(&m->calls, pick_pool(&m->rng, m->profile));
     for (size_t styles = rng_between(&m->rng, 1, 3), i = 0; i < styles; i++)
         insert_at(m, m->calls.count, rng_between(&m->rng, length / 2, length) / styles, false);
 }
@@ -350,6 +360,8 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
         for (size_t n = rng_between(&m->rng, 1, 4); n > 0 && m->calls.count; n--)
             RNG_PICK(&m->rng, MUTATIONS)(m);
         sometimes_retune(m);
+        if (profile_offers(m->profile, OP_POOL) && rng_one_in(&m->rng, 8))
+            VECTOR_PUSH(&m->calls, pick_pool(&m->rng, m->profile));
         finish(m);
     }
     trace_encode(&m->calls, &m->encoded);

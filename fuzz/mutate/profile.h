@@ -10,7 +10,8 @@
 #define ADDRESS_SPACE ((size_t)1 << 47) /* an allocator that overcommits grants up to this */
 
 enum {
-    MAX_BOUNDARIES = 160
+    MAX_BOUNDARIES = 160,
+    MAX_OWN_FUNCTIONS = 64
 };
 
 /* What is known of how it places blocks: which model tells its free chunks, and how it is tuned. */
@@ -41,7 +42,8 @@ typedef struct {
     bool races, only_races; /* concurrent traces */
     bool repeats, misuse;
     trace_sort wanted; /* next, where an engine shares out its time by sort */
-    bool only_valid_alignments;
+    bool only_valid_alignments, is_resettable;
+    size_t own_count, own_limits[MAX_OWN_FUNCTIONS][2]; /* a table's own functions */
     bool huge_malloc_is_slow, huge_calloc_is_quick;
     policy policy;
     unsigned glibc_release; /* for POLICY_GLIBC; 0 for the default */
@@ -79,7 +81,7 @@ static inline bool profile_allows(const profile *p, const op *call)
     case OP_TUNABLE:
         return p->policy == POLICY_GLIBC && !has_tunable(&p->fixed_tunables, (tunable)call->arg);
     default:
-        if (p->only_valid_alignments && op_has_alignment(call) && !op_does(call, GIVE) &&
+        if (p->only_valid_alignments && op_has_alignment(call) && !is_wide(call->kind) &&
             (call->alignment < sizeof(void *) || op_has_odd_alignment(call)))
             return false;
         return profile_offers(p, call->kind);

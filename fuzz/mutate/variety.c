@@ -6,6 +6,7 @@ void choose_favourites(composer *c)
 {
     c->favourites.count = 0;
     c->usual_take = OP_MALLOC;
+    c->usual_heap = 0;
     if (!c->wide.count || rng_one_in(c->rng, 3))
         return;
     call_api api = CALL_ROWS[pick_kind(c->rng, &c->wide)].api;
@@ -23,14 +24,25 @@ static const live_block *find_live(const composer *c, uint32_t slot)
     return NULL;
 }
 
-/* One with that verb which takes such a block, or `otherwise`. 0 stands for no block. */
-static op_kind pick_among(composer *c, const kind_list *kinds, call_verb verb, unsigned origin,
+static bool suits(const call_row *row, const live_block *b)
+{
+    bool names_heap = row->letters & LETTER('h');
+    if (!b)
+        return !(row->traits & NEEDS_BLOCK);
+    if (!(row->takes & b->origin) || (names_heap && !b->heap))
+        return false;
+    return !b->heap || row->verb != RESIZE || row->traits & IN_PLACE || row->api != MIMALLOC_API ||
+           names_heap;
+}
+
+/* One with that verb which suits the block, or `otherwise`. `b` may be NULL. */
+static op_kind pick_among(composer *c, const kind_list *kinds, call_verb verb, const live_block *b,
                           op_kind otherwise)
 {
     size_t seen = 0;
     for (size_t i = 0; i < kinds->count; i++) {
         const call_row *row = &CALL_ROWS[kinds->items[i]];
-        if (row->verb == verb && (!origin || row->takes & origin) && rng_one_in(c->rng, ++seen))
+        if (row->verb == verb && suits(row, b) && rng_one_in(c->rng, ++seen))
             otherwise = kinds->items[i];
     }
     return otherwise;
@@ -38,8 +50,6 @@ static op_kind pick_among(composer *c, const kind_list *kinds, call_verb verb, u
 
 static void turn_into(composer *c, op *call, op_kind kind)
 {
-    if (kind == call->kind)
-        return;
     op fresh = compose_call_of_kind(c, kind, op_bytes(call));
     if (op_has_count(&fresh) && op_overflows(call)) {
         fresh.arg = call->arg;
@@ -47,7 +57,7 @@ static void turn_into(composer *c, op *call, op_kind kind)
     }
     fresh.alignment = call->alignment ? call->alignment : fresh.alignment;
     fresh.thread = call->thread;
-    fresh.slot = op_allocates(&fresh) ? call->slot : NO_SLOT;
+    fresh.slot = call->slot;
     fresh.source = call->source;
     op_tidy(&fresh);
     *call = fresh;
@@ -61,12 +71,24 @@ void vary(composer *c, op *call)
     if (is_wide(call->kind) || row_of(call)->api != C_API || verb == NUDGE)
         return;
     if (verb == TAKE && c->favourites.count && rng_one_in(c->rng, 4))
-        c->usual_take =
-            rng_one_in(c->rng, 8) ? OP_MALLOC : pick_among(c, &c->favourites, TAKE, 0, OP_MALLOC);
+        c->usual_take = rng_one_in(c->rng, 8)
+                            ? OP_MALLOC
+                            : pick_among(c, &c->favourites, TAKE, NULL, OP_MALLOC);
     op_kind kind = verb == TAKE && c->usual_take != OP_MALLOC ? c->usual_take : call->kind;
     if (origin & ~row_of(call)->takes)
-        kind = pick_among(c, &c->wide, verb, origin, kind);
+        kind = pick_among(c, &c->wide, verb, source, kind);
     if (verb != TAKE && c->favourites.count && !rng_one_in(c->rng, 4))
-        kind = pick_among(c, &c->favourites, verb, origin, kind);
+        kind = pick_among(c, &c->favourites, verb, source, kind);
+    if (kind == call->kind)
+        return;
+    op before = *call;
     turn_into(c, call, kind);
+    if (op_is(call, TOLD_ANY_USABLE) && source && rng_one_in(c->rng, 2))
+        call->size = source->size + rng_below(c->rng, source->size / 4 + 16);
+    bool names_heap = op_has(call, 'h') || (op_has(call, 'x') && rng_one_in(c->rng, 2));
+    if (names_heap)
+        call->heap =
+            source && (source->heap || op_has(call, 'h')) ? source->heap : pick_heap(c, call);
+    if (op_has(call, 'h') && !call->heap)
+        *call = before;
 }

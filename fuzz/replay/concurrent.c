@@ -61,14 +61,14 @@ static bool judge_alongside(part *p, op call, uint64_t number)
 {
     session *s = p->segment->session;
     const block *source = contract_slot(&p->contract, call.source);
-    if (op_is_directive(&call))
+    if (op_is_directive(&call) && target_offers(s->tested.calls, call.kind))
         direct(s, &call);
     if (op_is_directive(&call) || op_does(&call, MISUSE) || source->state == HELD_BLOCK ||
-        !adapt_call(s, &call, &p->tally))
+        !adapt_call(s, &p->contract.core, &call, &p->tally))
         return true;
     if (!contract_before(&p->contract.core, &call))
         return false;
-    call_result result = call_target(s->tested.calls, s->heap, &call, source);
+    call_result result = contract_call(&p->contract.core, &call);
     tally_call(&p->tally, &call, &result);
     hide_accesses(true);
     bool ok = contract_after(&p->contract.core, &call, &result, number);
@@ -130,13 +130,15 @@ static void run_part(void *context)
     g->left++;
 }
 
-/* A thread's exit ends the segment, since the next call with its mark is a new thread's. */
+/* A thread's exit ends the segment, since the next call with its mark is a new thread's. A call
+ * that needs stillness is made alone. */
 static void plan_segment(segment *g, size_t available)
 {
     session *s = g->session;
     map last_use = {0};
     size_t bulk = 0;
-    while (g->count < min_size(available, SEGMENT_CALLS)) {
+    while (g->count < min_size(available, SEGMENT_CALLS) &&
+           !op_needs_stillness(&g->calls[g->count])) {
         const op *call = &g->calls[g->count++];
         const uint32_t slots[] = {call->source, call->slot == call->source ? NO_SLOT : call->slot};
         for (size_t i = 0; i < 2; i++) {
@@ -171,7 +173,8 @@ static bool run_segment(segment *g)
     s->status->beats++;
     for (size_t i = 0; i < parts.count; i++) {
         parts.items[i].contract.found = &parts.items[i].found;
-        parts.items[i].contract.terms.would_grant = NULL; /* the heap is in motion */
+        parts.items[i].contract.terms.would_grant = NULL;
+        parts.items[i].contract.core.is_in_motion = true;
         start_thread(s, parts.items[i].thread);
     }
     for (size_t i = 0; i < parts.count; i++)
@@ -200,7 +203,12 @@ bool run_concurrently(session *s, const op *calls, size_t count)
 {
     s->predicts = false;
     sandbox_set_backing(s->memory, SANDBOX_ZEROED);
-    for (const op *end = calls + count; calls < end;) {
+    for (const op *end = calls + count; calls < end && !s->is_over;) {
+        if (op_needs_stillness(calls)) {
+            if (!run_in_order(s, calls++, 1))
+                return false;
+            continue;
+        }
         segment g = {.session = s, .calls = calls};
         plan_segment(&g, (size_t)(end - calls));
         if (!run_segment(&g))
@@ -210,6 +218,8 @@ bool run_concurrently(session *s, const op *calls, size_t count)
             end_thread(s, calls[-1].thread);
         if (!run_guarded(s, judge_standstill, NULL))
             return false;
+        if (calls[-1].kind == OP_THREAD_EXIT)
+            apply_call(&s->contract.core.held, &calls[-1], true);
     }
     return true;
 }

@@ -62,7 +62,7 @@ bool control_is_granted(void *context, op refused, op control)
 {
     session *s = context;
     /* No process is needed to see that the system was the cause. */
-    return sandbox_used(s->memory)->refusals == s->earlier_refusals &&
+    return sandbox_used(s->memory)->refusals == s->contract.earlier_refusals &&
            answer_to(s, &refused, control) == GRANTED;
 }
 

@@ -84,7 +84,7 @@ bool judge_misuse(session *s, const op *call)
     const extent *live = extents_from(&s->contract.live, address);
     if (!source->start)
         return true;
-    s->is_misused = true;
+    s->is_over = true;
     s->status->tally.made[OP_FREE] += s->role == ACTOR_TARGET;
     if (live && live->start == address) {
         s->status->misuse = (misuse_report){MISUSE_HIT_LIVE_BLOCK, s->calls, ""};

@@ -94,8 +94,10 @@ static void discount_threads(session *s, size_t threads, process_memory *harness
 static bool has_room_to_spare(const repetition *r)
 {
     const session *s = r->session;
-    size_t pool = s->tested.target->pool_size;
-    size_t room = pool ? pool : s->tested.takes_heap_limit ? 2 * MIB : 8 * MIB;
+    size_t pool = sandbox_system(s->memory)->pool_size;
+    size_t room = s->tested.target->pool_size  ? pool
+                  : s->tested.takes_heap_limit ? 2 * MIB
+                                               : 8 * MIB;
     return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE &&
            (s->tested.sandboxed || r->full_rounds >= ROOM_TO_SPARE);
 }

@@ -35,7 +35,8 @@ static void observe_call(void *context, session *s, const op *call, const call_r
 {
     round_tally *tally = context;
     repetition *r = tally->repetition;
-    tally->failures += op_allocates(call) && op_bytes(call) && !result->block;
+    tally->failures +=
+        op_allocates(call) && !op_is(call, IN_PLACE) && op_bytes(call) && !result->block;
     tally->padding += result->block ? min_size(call->alignment, GIB) : 0;
     r->peak = max_size(r->peak, s->contract.live_bytes + tally->padding);
     if (result->block && !map_get(&r->addresses, (uintptr_t)result->block)) {

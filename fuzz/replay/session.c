@@ -18,7 +18,9 @@ static session *assemble(const run_settings *settings, run_status *status,
     s->contract = (hosted_contract){
         .core.facts = what->facts, .terms = what->terms, .found = &status->finding};
     s->contract.core.facts.min_alignment = what->target->min_alignment;
-    s->contract.terms.denied = denied_deviations(settings);
+    s->contract.terms.denied = denied_deviations(settings) | promised_rules(what->target->promises);
+    s->contract.core.calls = what->calls;
+    s->contract.terms.renew_heap = renew_heap;
     s->contract.terms.would_grant = control_is_granted;
     s->contract.terms.control_context = s;
     s->contract.terms.system = sandbox_system(s->memory);
@@ -84,7 +86,7 @@ static bool judge_stretch(session *s, void *context)
 {
     const stretch *work = context;
 
-    for (const op *call = work->first; call < work->end && !s->is_misused; call++)
+    for (const op *call = work->first; call < work->end && !s->is_over; call++)
         if (!judge_call(s, call))
             return false;
     return true;
@@ -142,7 +144,7 @@ static void run_on_its_thread(session *s, stretch *work)
 
 bool run_in_order(session *s, const op *calls, size_t count)
 {
-    for (const op *first = calls, *end = calls + count; first < end && !s->is_misused;) {
+    for (const op *first = calls, *end = calls + count; first < end && !s->is_over;) {
         stretch work = {s, first, first + 1, false};
         while (work.end < end && work.end->thread == first->thread &&
                work.end[-1].kind != OP_THREAD_EXIT)
@@ -162,7 +164,7 @@ static bool run_by_mode(session *s, const op *calls, size_t count)
     size_t mode = trace_mode_index(calls, count), rest = min_size(mode + 1, count);
     if (!run_in_order(s, calls, rest))
         return false;
-    if (mode == count || s->is_misused)
+    if (mode == count || s->is_over)
         return true;
     if (calls[mode].kind == OP_REPEAT)
         return run_repeatedly(s, calls + rest, count - rest, calls[mode].size);
@@ -180,19 +182,30 @@ static bool free_live_blocks(session *s, void *context)
 {
     (void)context;
     FOR_EACH_EXTENT (e, &s->contract.live) {
-        op call = {OP_FREE, .source = (uint32_t)e->slot};
-        fit_call(&s->contract.core.held, &call);
-        call_target(s->tested.calls, s->heap, &call, contract_slot(&s->contract, e->slot));
+        op call = {OP_FREE, MAIN_THREAD, NO_SLOT, (uint32_t)e->slot, .size = 0};
+        if (contract_allows(&s->contract.core, &call))
+            contract_call(&s->contract.core, &call);
     }
     return true;
 }
 
-/* Threads that a trace leaves running are dropped with its heap, and never see their exit hook. */
+static void announce_exit(void *context)
+{
+    const session *s = context;
+    call_target(s->tested.calls, s->heap, &(op){.kind = OP_THREAD_EXIT}, &(block){0});
+}
+
+/* Threads that a trace leaves running are dropped with its heap. Only one that lasts is told. */
 static void drop_heap(session *s)
 {
-    for (size_t thread = 0; thread < s->thread_is_running.capacity; thread++)
+    for (unsigned thread = 0; thread < s->thread_is_running.capacity; thread++) {
+        if (s->thread_is_running.items[thread] && !s->tested.resettable) {
+            thread_pool_start(&s->threads, thread, announce_exit, s);
+            thread_pool_wait(&s->threads, thread);
+        }
         if (s->thread_is_running.items[thread])
-            end_thread(s, (unsigned)thread);
+            end_thread(s, thread);
+    }
     if (!s->tested.resettable)
         run_guarded(s, free_live_blocks, NULL);
     contract_reset(&s->contract);
@@ -205,16 +218,20 @@ static bool create_heap(session *s, void *context)
 {
     const allocfuzz_target *target = s->tested.target;
     (void)context;
-    if (!s->heap)
+    if (!s->heap) {
+        contract_set_pool(&s->contract.core, (region){0});
         sandbox_reset(s->memory, target->pool_size, target->state_size);
+    }
+    if (s->tested.foreign)
+        ((foreign *)s->tested.foreign)->calls.heartbeat = &s->status->beats;
     sandbox_fail_next(s->memory, 0);
     sandbox_set_limit(s->memory, s->settings.max_heap);
-    if (s->heap || (s->heap = target->create(sandbox_system(s->memory)))) {
+    if (s->heap || make_heap(s)) {
         s->tunables = (tunable_set){0};
         for (tunable which = 0; which < TUNABLES; which++)
             if (has_tunable(&s->settings.tunables, which))
                 set_tunable(s, which, s->settings.tunables.values[which]);
-        return check_empty_heap(s);
+        return check_empty_heap(s) && (s->tested.resettable || check_promised_recovery(s));
     }
     s->status->verdict = RUN_BAD_INPUT;
     return fail(&s->status->error, "%s could not make an empty heap", s->tested.name);
@@ -227,7 +244,7 @@ bool session_begin(session *s)
     s->status->call = s->status->repeated_calls = s->calls = 0;
     s->status->misuse.fate = MISUSE_NONE;
     s->predicts = true;
-    s->is_misused = s->is_disturbed = false;
+    s->is_over = s->is_disturbed = false;
     s->is_concurrent = s->settings.all_at_once && s->tested.target->thread_safe;
     s->status->live_bytes = s->status->error_line = 0;
     apply_to_sanitizer(&s->settings);
@@ -246,7 +263,8 @@ static bool judge_end(session *s, void *context)
 {
     (void)context;
     s->status->actor = s->role;
-    return s->is_misused || walk_at_end(s) || conclude(s);
+    return s->is_over ||
+           ((walk_at_end(s) || conclude(s)) && (!s->calls || check_promised_recovery(s)));
 }
 
 bool session_end(session *s)

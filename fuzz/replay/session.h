@@ -27,10 +27,10 @@ struct session {
     bool predicts;  /* until threads run at once */
     bool is_concurrent, is_repeating, is_past_first_round;
     bool has_checked_empty_heap;
-    bool is_misused;      /* so the trace is over */
+    bool is_over;         /* after a misuse, or a pool that was declined */
     tunable_set tunables; /* in force */
     bool is_disturbed;    /* by refusals or tuning, after which it may rightly run out of memory */
-    size_t earlier_refusals; /* the system's count before the running call */
+
     size_t own_bytes; /* of the harness's memory: what it began with, and what its threads left */
     /* Resizes of a live block to no bytes that gave NULL, and so may or may not have freed it. */
     struct {
@@ -38,6 +38,7 @@ struct session {
         bool are_made_as_free;
     } null_resizes;
 
+    op *made; /* unless NULL, it gets each call as it was made, by its place in the trace */
     bool ignores_slack; /* an experiment: only the bytes asked for are used */
     uint64_t walk_credit;
     size_t peak_blocks;

@@ -36,6 +36,8 @@ void set_tunable(session *s, tunable which, size_t value)
 
 void direct(session *s, const op *call)
 {
+    if (call->kind == OP_ADVANCE_CLOCK)
+        foreign_advance_clock(call->size);
     if (call->kind == OP_TUNABLE)
         set_tunable(s, (tunable)call->arg, call->size);
     s->is_disturbed |= call->kind == OP_FAIL_SYSTEM ||
@@ -83,6 +85,8 @@ static bool judge_result_of(session *s, const op *call, const call_result *resul
     if (!predictors_agree(s, call, result))
         return walk_after_disagreement(s, call);
     contract_fill(&s->contract.core, call);
+    if (s->contract.core.regions.count && !contract_check_guards(&s->contract.core))
+        return false;
     if (s->settings.misuse)
         mirror_block(s, result);
     return walk_after_call(s);
@@ -102,23 +106,32 @@ void announce_cost(session *s, size_t asked, size_t copied)
         s->status->live_bytes = s->contract.live_bytes + asked;
 }
 
-bool adapt_call(const session *s, op *call, call_tally *tally)
+bool adapt_call(const session *s, contract *c, op *call, call_tally *tally)
 {
     op_kind asked = call->kind;
     bool can_be_made = target_adapt(s->tested.calls, call);
     tally->lacked += !can_be_made || call->kind != asked;
-    return can_be_made && fit_call(&s->contract.core.held, call).can_be_made;
+    /* Each stuck child costs a second, and one is enough to show the deviation. */
+    if (call->kind == OP_FORK &&
+        s->status->deviations.of[DEVIATION_FORK - FIRST_DEVIATION].example[0] &&
+        !(s->contract.terms.denied & RULE_BIT(DEVIATION_FORK)))
+        return false;
+    if (!can_be_made || contract_allows(c, call))
+        return can_be_made;
+    tally->impossible++;
+    return false;
 }
 
 static call_result make_call(session *s, const op *call, const block *source)
 {
-    bool shrinks_to_nothing = op_resizes(call) && source->start && !op_bytes(call);
+    bool shrinks_to_nothing =
+        op_resizes(call) && source->start && !op_bytes(call) && !is_wide(call->kind);
     if (shrinks_to_nothing && s->null_resizes.are_made_as_free) {
-        call_target(s->tested.calls, s->heap, &(op){.kind = OP_FREE}, source);
+        contract_call(&s->contract.core, &(op){OP_FREE, .source = call->source});
         return (call_result){0};
     }
-    s->earlier_refusals = sandbox_used(s->memory)->refusals;
-    call_result result = call_target(s->tested.calls, s->heap, call, source);
+    s->contract.earlier_refusals = sandbox_used(s->memory)->refusals;
+    call_result result = contract_call(&s->contract.core, call);
     if (shrinks_to_nothing && !result.block && !result.is_emulated) {
         s->null_resizes.count++;
         s->null_resizes.with_errno += result.code != 0;
@@ -126,16 +139,36 @@ static call_result make_call(session *s, const op *call, const block *source)
     return result;
 }
 
-bool judge_call(session *s, const op *call)
+static bool judge_directive(session *s, const op *call)
 {
-    run_status *status = s->status;
-    status->call = ++s->calls;
-    status->beats++;
-    status->actor = s->role;
-    if (op_is_directive(call)) {
+    if (!target_offers(s->tested.calls, call->kind)) {
+        s->status->tally.lacked += call->kind != OP_ADVANCE_CLOCK;
+        return true;
+    }
+    if (call->kind == OP_FREE_ALL)
+        return !has_judge(&s->settings, JUDGE_CONTRACT) || free_all(s);
+    if (call->kind != OP_POOL) {
         direct(s, call);
         return true;
     }
+    move_pool(s, call);
+    return (contract_check_guards(&s->contract.core) && (s->is_over || walk_after_call(s))) ||
+           conclude(s);
+}
+
+bool judge_call(session *s, const op *call)
+{
+    s->status->call = ++s->calls;
+    return judge_inner_call(s, call);
+}
+
+bool judge_inner_call(session *s, const op *call)
+{
+    run_status *status = s->status;
+    status->beats++;
+    status->actor = s->role;
+    if (op_is_directive(call))
+        return judge_directive(s, call);
     if (op_does(call, MISUSE))
         return judge_misuse(s, call);
     if (!has_judge(&s->settings, JUDGE_CONTRACT)) {
@@ -146,10 +179,13 @@ bool judge_call(session *s, const op *call)
     op adapted = *call;
     contract_make_room(&s->contract, call->slot);
     const block *source = contract_slot(&s->contract, call->source);
-    if (!adapt_call(s, &adapted, &status->tally))
-        return true;
-    if (source->state == HELD_BLOCK)
+    if (source->state == HELD_BLOCK && target_adapt(s->tested.calls, &adapted))
         return reject_moved_source(s, call, source);
+    if (!adapt_call(s, &s->contract.core, &adapted, &status->tally))
+        return true;
+    source = contract_slot(&s->contract, adapted.source);
+    if (s->made && !s->is_past_first_round && s->made[s->calls - 1].source == adapted.source)
+        s->made[s->calls - 1] = adapted;
 
     if (!contract_before(&s->contract.core, &adapted))
         return conclude(s);
@@ -158,14 +194,14 @@ bool judge_call(session *s, const op *call)
     /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
     if (s->settings.walks == WALK_FUZZING && s->tested.zeroes_for_calloc_only &&
         !s->settings.misuse)
-        sandbox_set_backing(s->memory, op_is(call, ZEROES) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
+        sandbox_set_backing(s->memory, op_zeroes(call) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result = make_call(s, &adapted, source);
     if (s->role == ACTOR_TARGET) {
         tally_call(&status->tally, &adapted, &result);
         status->tally.repeated += s->is_past_first_round;
     }
     call_result told = result;
-    if (s->ignores_slack)
+    if (s->ignores_slack && !is_wide(adapted.kind))
         result.usable = op_allocates(call) ? op_promised_bytes(&adapted) : source->usable;
     if (s->tested.compared_glibc)
         note_difference(s, &adapted, &result, source);

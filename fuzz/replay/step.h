@@ -14,8 +14,10 @@ void end_thread(session *s, unsigned thread);
 
 /* step.c */
 /* Turns the call into one that the target has. False if there is none. */
-bool adapt_call(const session *s, op *call, call_tally *tally);
+bool adapt_call(const session *s, contract *c, op *call, call_tally *tally);
 bool judge_call(session *s, const op *call);
+/* The same for a call that is part of the running one. */
+bool judge_inner_call(session *s, const op *call);
 /* For the target and its judges alike, unless it is set already. */
 void set_tunable(session *s, tunable which, size_t value);
 void direct(session *s, const op *call);
@@ -32,6 +34,15 @@ bool walk_after_call(session *s);
 bool walk_at_end(session *s);
 /* Puts a broken invariant or block, if there is one, in place of the finding. Returns false. */
 bool walk_after_disagreement(session *s, const op *call);
+
+/* pools.c */
+/* Calls `create`, on the usual pool. False if that gives NULL. */
+bool make_heap(session *s);
+bool renew_heap(void *context); /* a session */
+void move_pool(session *s, const op *call);
+bool free_all(session *s);
+/* Where recovery is promised, and no block is live. */
+bool check_promised_recovery(session *s);
 
 /* control.c */
 bool realloc_tells_of_failure(session *s); /* through errno */

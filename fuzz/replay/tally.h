@@ -7,9 +7,10 @@ typedef struct {
     uint64_t made[OP_KINDS], granted[OP_KINDS]; /* by op_kind */
     uint64_t served;                            /* blocks of at least a byte */
     uint64_t repeated;                          /* calls after the first round of a repeat */
-    uint64_t walks;     /* calls after which the allocator's invariants were checked */
-    uint64_t lacked;    /* calls of a function that the target lacks: replaced, or left out */
-    uint64_t unwatched; /* repeats whose growth was not judged */
+    uint64_t walks;      /* calls after which the allocator's invariants were checked */
+    uint64_t lacked;     /* calls of a function that the target lacks: replaced, or left out */
+    uint64_t impossible; /* calls that were skipped for want of a block, a heap or room */
+    uint64_t unwatched;  /* repeats whose growth was not judged */
 } call_tally;
 
 static inline void tally_call(call_tally *t, const op *call, const call_result *result)
@@ -31,6 +32,7 @@ static inline void tally_add(call_tally *to, const call_tally *from)
     to->repeated += from->repeated;
     to->walks += from->walks;
     to->lacked += from->lacked;
+    to->impossible += from->impossible;
     to->unwatched += from->unwatched;
 }
 

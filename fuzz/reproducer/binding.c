@@ -62,7 +62,8 @@ static void declare(FILE *out, const char *name, const char *symbol)
 
 static bool is_in_headers(const char *symbol, op_kind kind)
 {
-    return !is_wide(kind) && strcmp(symbol, op_kind_name(kind)) == 0;
+    return !is_wide(kind) && CALL_ROWS[kind].api == C_API &&
+           strcmp(symbol, op_kind_name(kind)) == 0;
 }
 
 static void write_function(FILE *out, const binding *b, bool opens, const char *name,
@@ -76,25 +77,58 @@ static void write_function(FILE *out, const binding *b, bool opens, const char *
         fprintf(out, name ? "its_%s" : "(any_function *)%s", name ? name : symbol);
 }
 
+/* Sets up a library with no table, in a pool if it takes one. */
+static void write_set_up(FILE *out, const binding *b, bool opens)
+{
+    const foreign *f = b->foreign;
+    char *call = foreign_init_text("", &f->spec);
+    fprintf(out, "\nstatic void start_thread(void *heap)\n{\n");
+    if (f->thread_init[0]) {
+        fprintf(out, "    (");
+        write_function(out, b, opens, "thread_init", f->thread_init);
+        fprintf(out, ")();\n");
+    }
+    fprintf(out,
+            "}\n\nstatic void *set_up(char *start, size_t pool_size)\n{\n"
+            "    typedef void taking_words(size_t, size_t, size_t, size_t, size_t, size_t);\n"
+            "    size_t pool = (size_t)start, pool_end = pool + pool_size, w[6] = {%.*s};\n",
+            (int)max_size(strlen(call) - 2, 1), f->spec.init_argument_count ? call + 1 : "0");
+    if (f->init[0]) {
+        fprintf(out, "    taking_words *volatile init = (taking_words *)");
+        write_function(out, b, opens, "init", f->init);
+        fprintf(out, ";\n    init(w[0], w[1], w[2], w[3], w[4], w[5]);\n");
+    }
+    fprintf(out,
+            "    start_thread(NULL);\n    hooks.start_thread = start_thread;\n%s    return "
+            "&its_calls;\n}\n",
+            f->is_resettable ? "    hooks.create = set_up;\n" : "");
+    free(call);
+}
+
 void write_binding(FILE *out, const binding *b, const call_set *used)
 {
-    const char *init =
-                   b->foreign && b->foreign->loader->is_standard ? b->settings->foreign.init : "",
-               *symbol;
+    const foreign *f = b->foreign;
+    const char *symbol;
     bool opens = b->way.apart_from_libc && !b->settings->foreign.sources[0],
          links = !b->is_table && !opens;
-    fprintf(out, "\n#include <%s.h>\n\n", opens ? "dlfcn" : "malloc");
+    bool sets_up = f && f->loader->is_standard && (f->init[0] || f->thread_init[0]);
+    fprintf(out, opens ? "\n#include <dlfcn.h>\n\nstatic void *library;\n"
+                       : "\n#include <malloc.h>\n\n");
     FOR_EACH_KIND (kind)
         if (links && (symbol = symbol_for(b, kind, used)) && !is_in_headers(symbol, kind))
             declare(out, constant_for(kind), symbol);
     if (links)
         declare(out, "check", "allocfuzz_check_heap");
-    if (links && *init)
-        declare(out, "init", init);
+    if (links && sets_up && f->init[0])
+        declare(out, "init", f->init);
+    if (links && sets_up && f->thread_init[0])
+        declare(out, "thread_init", f->thread_init);
+    if (sets_up)
+        write_set_up(out, b, opens);
     fprintf(out, "\nstatic void bind_allocator(void)\n{\n");
     if (opens)
         fprintf(out, "    const char *path = getenv(\"ALLOCATOR\");\n"
-                     "    void *library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : NULL;\n"
+                     "    library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : NULL;\n"
                      "    need(library, \"ALLOCATOR names no library\");\n");
     if (b->is_table)
         fprintf(out, "    %s();\n", b->start);
@@ -106,16 +140,16 @@ void write_binding(FILE *out, const binding *b, const call_set *used)
                        symbol);
         fprintf(out, ";\n");
     }
+    if (set_has(used, OP_FORK))
+        fprintf(out, "    its_calls.functions[OP_FORK] = (any_function *)fork;\n");
     fprintf(out,
             "%s%s    need(its_calls.functions[OP_MALLOC], \"the allocator is neither linked in nor "
             "preloaded\");\n",
             b->calls.cannot_free_null ? "    its_calls.cannot_free_null = true;\n" : "",
             links ? "    hooks.check_heap = its_check;\n" : "");
-    if (*init) {
-        fprintf(out, "    (");
-        write_function(out, b, opens, "init", init);
-        fprintf(out, ")();\n");
-    }
+    if (sets_up)
+        fprintf(out,
+                b->target->pool_size ? "    start_in_pool(set_up);\n" : "    set_up(NULL, 0);\n");
     if (b->start && !b->is_table)
         fprintf(out, "    %s();\n", b->start);
     fprintf(out, "}\n");

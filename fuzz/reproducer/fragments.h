@@ -7,9 +7,10 @@
 
 /* Beside what every reproducer has. */
 typedef struct {
-    call_set rows;                        /* of the table of calls */
-    bool result_codes, choices, contents; /* judges */
-    bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined;
+    call_set rows;                                           /* of the table of calls */
+    bool wide, jemalloc, operators, fork;                    /* ways of calling */
+    bool result_codes, choices, contents, queries, recovery; /* judges */
+    bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined, pool, clock;
     const char *start; /* a loader's, or NULL */
 } needs;
 

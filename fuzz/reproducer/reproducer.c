@@ -38,22 +38,39 @@ static void need_row(needs *n, op_kind kind)
 
 static void take_stock(writer *w, const finding *f)
 {
-    static const op_kind named_in_the_runtime[] = {OP_MALLOC, OP_ALIGNED_ALLOC, OP_THREAD_EXIT,
-                                                   OP_FAIL_SYSTEM, OP_HEAP_LIMIT};
     needs *n = &w->needs;
-    for (size_t i = 0; i < COUNT_OF(named_in_the_runtime); i++)
-        need_row(n, named_in_the_runtime[i]);
+    rule_id broken = rule_named(f ? f->kind : "");
+    need_row(n, OP_MALLOC);
     w->slots = w->threads = 1;
     for (const op *call = w->calls.items; call < w->calls.items + w->calls.count; call++) {
         need_row(n, call->kind);
         n->result_codes |= op_has(call, 'r');
-        n->contents |= op_resizes(call) || op_is(call, ZEROES);
+        n->contents |= op_resizes(call) || op_zeroes(call);
+        n->wide |= is_wide(call->kind);
+        n->jemalloc |= row_of(call)->api == JEMALLOC_API;
+        n->operators |= row_of(call)->api == CXX_API;
+        n->fork |= call->kind == OP_FORK;
+        n->clock |= call->kind == OP_ADVANCE_CLOCK;
+        n->queries |= op_does(call, ASK) || op_has(call, 'x');
+        n->recovery |= call->kind == OP_FREE_ALL;
         n->misuse |= op_does(call, MISUSE);
         w->threads = max_size(w->threads, call->thread);
         if (call->slot != NO_SLOT)
             w->slots = max_size(w->slots, (size_t)call->slot + 1);
     }
     n->start = w->binding.start;
+    n->pool = w->binding.is_table || w->binding.target->pool_size;
+    n->recovery |= (broken >= DEVIATION_NO_RECOVERY && broken <= DEVIATION_SMALLER_REFUSED) ||
+                   w->binding.target->promises & ALLOCFUZZ_RECOVERS;
+    if (n->jemalloc)
+        need_row(n, OP_NALLOCX);
+    if (n->recovery) {
+        need_row(n, OP_FREE_BYTES);
+        need_row(n, OP_LARGEST_FREE);
+        need_row(n, OP_ADD_REGION);
+    }
+    if (w->threads > MAIN_THREAD)
+        need_row(n, OP_THREAD_EXIT);
     n->choices = f && is_deviation(f->kind);
     n->growth = f && is_growth(f->kind) &&
                 trace_mode_index(w->calls.items, w->calls.count) + 1 < w->calls.count;
@@ -111,8 +128,9 @@ static void write_heading(const writer *w, const trace *t, const finding *f)
     free(text);
 }
 
-static void write_settings(const writer *w, const trace *t, const finding *f)
+static void write_settings(const writer *w, const trace *t, const failure_to_show *shown)
 {
+    const finding *f = shown->finding;
     const foreign *other = w->binding.foreign;
     fprintf(w->out,
             "\n#define FINDING %u /* the rule's place in rule_id */\n#define BLOCKS %zu\n#define "
@@ -122,6 +140,10 @@ static void write_settings(const writer *w, const trace *t, const finding *f)
             other || w->binding.is_table ? w->binding.target->min_alignment : 0,
             !other || other->loader->is_standard,
             f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
+    fprintf(w->out, "#define POOL_SIZE %zu\n#define CHECKS_RECOVERY %d\n",
+            w->binding.target->pool_size, (w->binding.target->promises & ALLOCFUZZ_RECOVERS) != 0);
+    fprintf(w->out, "#define GOES_PAST %#zxULL /* a bit for each rule */\n",
+            (size_t)shown->in_the_way);
     if (w->needs.misuse)
         fprintf(w->out, "#define MISUSE_MUST_BE_STOPPED %d\n",
                 f && strcmp(f->kind, "misuse-not-stopped") == 0);
@@ -135,7 +157,7 @@ static void write_settings(const writer *w, const trace *t, const finding *f)
                 "LAB_IS_32_BIT %d\n",
                 spec->lab_sbrk_takes_int, spec->lab_check_has_result, spec->lab_is_32_bit);
     fprintf(w->out, "\n#define _GNU_SOURCE 1\n#define SHARED static\n#define SHARED_DATA "
-                    "static\n#define WIDEST_VECTORS\n"
+                    "static\n#define WIDEST_VECTORS __attribute__((no_sanitize_address))\n"
                     "#pragma GCC diagnostic ignored \"-Wunused-function\"\n#pragma GCC diagnostic "
                     "ignored \"-Wunused-parameter\"\n"
                     "#pragma GCC diagnostic ignored \"-Wunused-variable\"\n");
@@ -190,7 +212,8 @@ static void write_all_calls(const writer *w, const failure_to_show *shown)
             w->out,
             "    for (size_t round = 0; round < %zu; round++)\n        run_and_free(%zu, %zu);\n",
             most_rounds, mode + 1, w->steps);
-    fprintf(w->out, "    check_all();\n}\n");
+    fprintf(w->out, "    check_all();\n%s}\n",
+            w->binding.target->promises & ALLOCFUZZ_RECOVERS ? "    check_recovery();\n" : "");
 }
 
 static void write_main(const writer *w, const failure_to_show *shown)
@@ -226,7 +249,7 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     w.needs.attempts = processes_to_try(&w, shown) > 1;
     write_heading(&w, t, f);
     w.steps = write_script(out, &w.calls, w.model);
-    write_settings(&w, t, f);
+    write_settings(&w, t, shown);
     write_fragments(out, &w.needs);
     write_binding(out, &w.binding, &w.needs.rows);
     write_names(&w);

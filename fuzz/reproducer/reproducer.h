@@ -10,6 +10,7 @@ typedef struct {
     size_t attempts;
     uint64_t repeated_calls; /* how far a repeat had gone */
     build_way way;
+    rule_set in_the_way; /* other findings that the calls meet first, and that it goes past */
 } failure_to_show;
 
 /* The program checks the contract after each call. For a finding against glibc's policy it also

@@ -179,6 +179,7 @@ static bool open_foreign(tested_allocator *s, const run_settings *settings, fail
         .takes_heap_limit = f->is_resettable && !f->target.pool_size,
         .foreign = f,
         .facts = {.sets_errno = f->loader->is_standard,
+                  .judges_refusals = true,
                   .sampling = {.whole = 16 * KIB, .ends = 4 * KIB, .samples = 16}},
         .terms.has_other_memory = !f->is_in_sandbox,
     };
@@ -237,13 +238,19 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
     p->glibc_release = settings->glibc_release;
     p->fixed_tunables = settings->tunables;
     p->repeats = true;
+    p->is_resettable = s->resettable;
+    for (const allocfuzz_function *own = s->target->functions;
+         own && own->call && p->own_count < MAX_OWN_FUNCTIONS; own++) {
+        p->own_limits[p->own_count][0] = own->most_first;
+        p->own_limits[p->own_count++][1] = own->most_second;
+    }
     p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;
     FOR_EACH_KIND (kind) {
-        /* A built-in pool has one free, which is told the size anyway. */
-        bool is_second_name = !s->foreign && kind != OP_FREE &&
-                              s->calls->functions[kind] == s->calls->functions[OP_FREE];
-        if ((tested_offers(s, kind) && !is_second_name) || (kind == OP_REALLOC && !s->foreign))
+        /* A built-in allocator has judges that walk it, and its pool's one free is told the size.
+         */
+        bool is_needless = !s->foreign && (kind == OP_WALK || kind == OP_FREE_SIZED);
+        if ((tested_offers(s, kind) && !is_needless) || (kind == OP_REALLOC && !s->foreign))
             set_add(&p->offered, kind);
     }
 }

@@ -64,6 +64,9 @@ bool judge_choices(contract *c, const op *call, const call_result *result)
     size_t address = (size_t)result->block;
     if (!op_allocates(call))
         return !c->facts.sets_errno || broke(c, DEVIATION_FREE_ERRNO, call, "changes errno");
+    if (row_of(call)->api != C_API)
+        return !address || !op_has_odd_alignment(call) ||
+               broke(c, DEVIATION_ODD_ALIGNMENT_GRANTED, call, "returns a block");
     if (!address)
         return judge_null(c, call, result->code, has_source);
     if (op_has_odd_alignment(call))

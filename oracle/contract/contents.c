@@ -34,16 +34,17 @@ static bool kept_contents(contract *c, const op *call, const block *old, const b
         return broke(c, RULE_REALLOC_LOST_DATA, call,
                      "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
                      pattern_byte(p.seed, at), (uint8_t)(new->start[at]));
-    return at == ALL_MATCH || is_emulated ||
+    return at == ALL_MATCH || is_emulated || row_of(call)->api != C_API ||
            broke(c, DEVIATION_SLACK_LOST, call, "loses usable bytes beyond the size asked for");
 }
 
-static bool is_zero(contract *c, const op *call, const block *b)
+/* A resize zeroes what lies beyond the old usable size. */
+static bool is_zero(contract *c, const op *call, const block *b, size_t from)
 {
-    pattern zeros = {0, b->size, (size_t)b->start};
-    size_t at = pattern_compare(&c->facts.sampling, zeros, b->start, b->size);
-    return at == ALL_MATCH || broke(c, RULE_CALLOC_NOT_ZERO, call, "byte %zu of %zu is %#04x", at,
-                                    b->size, (uint8_t)b->start[at]);
+    pattern zeros = {0, b->size - min_size(from, b->size), (size_t)b->start + from};
+    size_t at = pattern_compare(&c->facts.sampling, zeros, b->start + from, zeros.size);
+    return at == ALL_MATCH || broke(c, RULE_CALLOC_NOT_ZERO, call, "byte %zu of %zu is %#04x",
+                                    from + at, b->size, (uint8_t)b->start[from + at]);
 }
 
 bool judge_contents(contract *c, const op *call, const block *old, const block *new,
@@ -51,7 +52,7 @@ bool judge_contents(contract *c, const op *call, const block *old, const block *
 {
     host_touch(c, new, RULE_OUTSIDE_HEAP);
     bool ok = (!old || kept_contents(c, call, old, new, is_emulated)) &&
-              (!op_is(call, ZEROES) || is_zero(c, call, new));
+              (!op_zeroes(call) || is_zero(c, call, new, old ? old->usable : 0));
     host_touch(c, NULL, RULE_OUTSIDE_HEAP);
     return ok;
 }

@@ -3,7 +3,7 @@
 
 static bool is_held(contract *c, const block *b)
 {
-    return host_holds(c, b->start, b->usable) ||
+    return (host_holds(c, b->start, b->usable) && (!c->regions.count || lies_in_regions(c, b))) ||
            broke(c, RULE_OUTSIDE_HEAP, NULL,
                  "the %zu bytes at %#zx, from call %zu, are not all in memory that it holds",
                  b->usable, host_offset(c, b->start), (size_t)b->born);
@@ -30,10 +30,37 @@ bool contract_check_block(contract *c, const block *b)
     return is_whole(c, b, RULE_BLOCK_CHANGED);
 }
 
+bool contract_allows(contract *c, op *call)
+{
+    unsigned thread = call->thread;
+    bool is_allowed = fit_call(&c->held, call).can_be_made &&
+                      (call->thread == thread || op_does(call, GIVE)) &&
+                      (!op_has(call, 'd') || region_fits(c, call));
+    if (!is_allowed && op_allocates(call) && call->slot != call->source &&
+        block_in(&c->held, call->slot)->state != HOLDS_BLOCK)
+        c->held.items[call->slot] = (block){0};
+    /* Whatever an earlier trace left in the slot is no part of this call. */
+    if (block_in(&c->held, call->source)->state != HOLDS_BLOCK)
+        call->source = NO_SLOT;
+    call->thread = (uint16_t)thread;
+    return is_allowed;
+}
+
+call_result contract_call(contract *c, const op *call)
+{
+    if (op_does(call, ASK))
+        return (call_result){0}; /* its judge asks */
+    if (op_has(call, 'd'))
+        return call_with_region(c, call);
+    return call_target(c->calls, heap_for(c, call), call, block_in(&c->held, call->source));
+}
+
 bool contract_before(contract *c, const op *call)
 {
     const block *source = block_in(&c->held, call->source);
-    if (source->state != HOLDS_BLOCK || op_does(call, MEASURE))
+    if (op_is(call, ENDS_BLOCKS))
+        return before_heap_ends(c, call);
+    if (source->state != HOLDS_BLOCK || !(op_resizes(call) || op_does(call, GIVE)))
         return true;
     if (!contract_check_block(c, source))
         return false;
@@ -62,12 +89,22 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
 {
     block old = *block_in(&c->held, call->source);
     bool has_source = old.state == HOLDS_BLOCK, granted = result->block;
+    op made = *call;
+    made.size = result->answer ? result->answer : call->size;
     if ((op_has(call, 'r') && !judge_result_code(c, call, result)) ||
-        (granted && !judge_new_block(c, call, result)) || !judge_choices(c, call, result))
+        (granted && !judge_new_block(c, &made, result)) || !judge_choices(c, call, result))
         return false;
+    if (granted && made.size < min_size(old.size, (size_t)call->size))
+        return broke(c, RULE_USABLE_TOO_SMALL, NULL, "it cut the block to %zu bytes",
+                     (size_t)made.size);
+    /* A trace may count on a heap's end that did not come. */
+    if (call->slot != call->source && block_in(&c->held, call->slot)->state == HOLDS_BLOCK) {
+        host_lock(c, &c->held.items[call->slot], false);
+        host_release(c, &c->held.items[call->slot]);
+    }
     if (has_source && ends_source(call, granted))
         host_release(c, &old);
-    block *new = apply_call(&c->held, call, granted);
+    block *new = apply_call(&c->held, &made, granted);
     if (has_source && !ends_source(call, granted)) {
         host_lock(c, &old, true);
         return is_whole(c, &old, RULE_FAILED_REALLOC_DAMAGED);
@@ -77,15 +114,28 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     new->start = result->block;
     new->usable = max_size(new->size, result->usable);
     new->born = number;
+    new->is_misaligned =
+        op_has_odd_alignment(call) ||
+        (new->alignment && ((size_t) new->start + call->offset) & (new->alignment - 1));
     return contract_admit(c, call->slot) &&
-           (!(has_source || op_is(call, ZEROES)) ||
-            judge_contents(c, call, has_source ? &old : NULL, new, result->is_emulated));
+           (!(has_source || op_zeroes(call)) ||
+            judge_contents(c, call, has_source ? &old : NULL, new, result->is_emulated)) &&
+           (!op_has(call, 'x') || op_is(call, IN_PLACE) ||
+            judge_foretold_size(c, call, result->usable));
 }
 
 bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number)
 {
+    if ((row_of(call)->api == CXX_API || call->kind == OP_FORK) && !judge_failure(c, call, result))
+        return false;
+    if (c->facts.judges_refusals && !judge_refusal(c, call, result->block))
+        return false;
     if (op_allocates(call))
         return after_allocation(c, call, result, number);
+    if (op_does(call, ASK))
+        return judge_query(c, call);
+    if (op_does(call, HEAP) || call->kind == OP_THREAD_EXIT)
+        return after_heap_call(c, call, result);
     if (result->changed_errno && !judge_choices(c, call, result))
         return false;
     const block *source = block_in(&c->held, call->source);

@@ -22,6 +22,13 @@ typedef enum {
     RULE_IMPOSSIBLE_SIZE,
     RULE_RESULT_CODE,
     RULE_UNBOUNDED_GROWTH,
+    RULE_OUTSIDE_REGION,
+    RULE_BLOCK_MOVED,
+    RULE_WRONG_FAILURE,
+    RULE_GOOD_SIZE,
+    RULE_FREE_BYTES,
+    RULE_LARGEST_FREE,
+    RULE_VISIT,
     /* Deviations are choices on which real allocators differ. */
     FIRST_DEVIATION,
     DEVIATION_ERRNO = FIRST_DEVIATION,
@@ -39,6 +46,14 @@ typedef enum {
     DEVIATION_REALLOC_NULL_ZERO,
     DEVIATION_REALLOC_ZERO_KEEPS,
     DEVIATION_ADDRESS_GROWTH,
+    DEVIATION_HANDLER_SKIPPED,
+    DEVIATION_VISIT_EXTRA,
+    DEVIATION_STATISTICS_LOW,
+    /* An allocator can promise these away. */
+    DEVIATION_NO_RECOVERY,
+    DEVIATION_FREED_SIZE_REFUSED,
+    DEVIATION_SMALLER_REFUSED,
+    DEVIATION_FORK,
     RULES,
     DEVIATIONS = RULES - FIRST_DEVIATION,
 } rule_id;
@@ -50,20 +65,54 @@ typedef enum {
 /* What is known of the allocator. */
 typedef struct {
     size_t min_alignment; /* 0: what C asks */
-    bool sets_errno;      /* only the standard interface is expected to */
+    bool judges_refusals;
+    bool sets_errno; /* only the standard interface is expected to */
     sampling sampling;
 } target_facts;
 
+enum {
+    MAX_REGIONS = 8,
+    /* Regions lie no further than this from the pool. */
+    REGION_REACH = 4 << 20
+};
+
+typedef struct {
+    char *start, *end;
+} region;
+
+/* The memory that a pool allocator was given. */
+typedef struct {
+    region usual_pool; /* empty if it has none */
+    region items[MAX_REGIONS], guards[2 * MAX_REGIONS];
+    size_t count; /* the first is the pool */
+} region_list;
+
+/* What a heap with no live block could do. */
+typedef struct {
+    bool is_known;
+    size_t granted, refused; /* the largest request, and the one above it or 0 */
+    size_t free_bytes, largest_free;
+} empty_heap;
+
 typedef struct {
     target_facts facts;
+    const interface *calls;
+    void *heap;        /* the allocator's own */
+    bool is_in_motion; /* other threads are making calls */
     live_blocks held;
-    size_t widest_posix_alignment; /* that posix_memalign has granted */
+    region_list regions;
+    size_t widest_posix_alignment;   /* that posix_memalign has granted */
+    size_t just_freed, just_refused; /* the size in the call before, or 0 */
+    empty_heap earlier;
 } contract;
 
-/* A judge returns false when the run must end. A call goes through three steps. */
+/* A judge returns false when the run must end. A call goes through five steps. */
 
+/* Mends it as fit_call does. If it cannot be made, returns false and leaves its result NULL. */
+SHARED bool contract_allows(contract *c, op *call);
 /* Before the call: its source is whole, and is handed over to the allocator. */
 SHARED bool contract_before(contract *c, const op *call);
+SHARED call_result contract_call(contract *c, const op *call);
 /* After it: the result is right. Writes nothing to the heap. `number` counts calls from 1. */
 SHARED bool contract_after(contract *c, const op *call, const call_result *result, uint64_t number);
 /* Then the new block is filled. */
@@ -72,3 +121,10 @@ SHARED void contract_fill(contract *c, const op *call);
 /* The block lies in the heap, and apart from all others. From now on it counts as live. */
 SHARED bool contract_admit(contract *c, uint32_t slot);
 SHARED bool contract_check_block(contract *c, const block *b);
+
+/* Begins with this pool, before the heap is made in it. Nothing, if it is empty. */
+SHARED void contract_set_pool(contract *c, region pool);
+/* No byte next to a region has changed. */
+SHARED bool contract_check_guards(contract *c);
+/* With no block live: the heap is as good as it was, or as a new one is. */
+SHARED bool contract_check_recovery(contract *c);

@@ -22,3 +22,14 @@ SHARED void host_release(contract *c, const block *b);
 SHARED void host_lock(const contract *c, const block *b, bool is_locked);
 /* Until the next such call, a fault in the block `b` breaks that rule. NULL is no block. */
 SHARED void host_touch(const contract *c, const block *b, rule_id if_unreachable);
+
+/* The live block that starts at the address or next above it, or NULL. */
+SHARED const block *host_block_from(const contract *c, const void *address);
+/* Whether the system has refused memory since the running call began. */
+SHARED bool host_was_short(const contract *c);
+/* Makes memory near the pool usable. */
+SHARED void host_expose(contract *c, region bytes);
+/* Tells a sanitizer whether the allocator may touch those bytes. */
+SHARED void host_guard(region bytes, bool is_guarded);
+/* Ends the heap, and makes a new one in the same pool. False if that cannot be done. */
+SHARED bool host_renew_heap(contract *c);

@@ -41,3 +41,36 @@ SHARED bool judge_choices(contract *c, const op *call, const call_result *result
 SHARED bool prepare_resize(contract *c, const op *call, const block *old);
 SHARED bool judge_contents(contract *c, const op *call, const block *old, const block *new,
                            bool is_emulated);
+/* heaps.c: the blocks that end with a heap */
+SHARED bool before_heap_ends(contract *c, const op *call);
+SHARED bool after_heap_call(contract *c, const op *call, const call_result *result);
+/* regions.c */
+SHARED bool region_fits(const contract *c, const op *call);
+SHARED call_result call_with_region(contract *c, const op *call);
+SHARED bool lies_in_regions(const contract *c, const block *b);
+/* failures.c: how C++'s operators and fork fail */
+SHARED bool judge_failure(contract *c, const op *call, const call_result *result);
+/* queries.c, which makes the call too */
+SHARED bool judge_query(contract *c, const op *call);
+SHARED bool judge_foretold_size(contract *c, const op *call, size_t usable);
+/* refusals.c */
+SHARED bool judge_refusal(contract *c, const op *call, bool granted);
+
+/* Makes a request, and frees the block at once. */
+static inline bool would_grant_now(contract *c, size_t size)
+{
+    block b = {.size = size};
+    b.start = call_target(c->calls, c->heap, &(op){OP_MALLOC, .size = size}, &b).block;
+    if (b.start)
+        call_target(c->calls, c->heap, &(op){.kind = OP_FREE}, &b);
+    return b.start;
+}
+
+/* The handle of the heap that it names, or that its block is in. */
+static inline void *heap_for(const contract *c, const op *call)
+{
+    unsigned heap = op_is(call, MAKES_HEAP) ? 0
+                    : call->heap            ? call->heap
+                                            : block_in(&c->held, call->source)->heap;
+    return heap ? c->held.heaps[heap].handle : c->heap;
+}

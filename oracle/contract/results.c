@@ -14,6 +14,10 @@ static size_t natural_alignment(const contract *c, size_t size)
 static size_t needed_alignment(const contract *c, const op *call)
 {
     size_t natural = natural_alignment(c, op_bytes(call));
+    if (op_is(call, IN_PLACE))
+        return 1;
+    if (op_has(call, 'o'))
+        return op_has_odd_alignment(call) ? 1 : op_alignment(call);
     if (!op_has_alignment(call))
         return op_is(call, STARTS_A_PAGE) ? PAGE : natural;
     return max_size(op_has_odd_alignment(call) ? 1 : op_alignment(call),
@@ -22,14 +26,18 @@ static size_t needed_alignment(const contract *c, const op *call)
 
 bool judge_new_block(contract *c, const op *call, const call_result *result)
 {
-    size_t size = op_promised_bytes(call), address = (size_t)result->block;
+    size_t size = op_promised_bytes(call), address = (size_t)result->block + call->offset;
     size_t needed = needed_alignment(c, call);
     if (size >= BEYOND_ANY_MEMORY)
         return broke(c, RULE_IMPOSSIBLE_SIZE, NULL,
                      "it returned a block for a size that no memory has");
+    if (op_is(call, IN_PLACE) && result->block != block_in(&c->held, call->source)->start)
+        return broke(c, RULE_BLOCK_MOVED, NULL, "it returned another address, %#zx",
+                     host_offset(c, result->block));
     if (address & (needed - 1) &&
-        !broke(c, RULE_MISALIGNED, call, "the block at %#zx is aligned to %zu, and needs %zu",
-               host_offset(c, result->block), address & -address, needed))
+        !broke(c, RULE_MISALIGNED, call, "the block at %#zx is aligned to %zu%s, and needs %zu",
+               host_offset(c, result->block), address & -address,
+               call->offset ? " at that offset" : "", needed))
         return false;
     if (result->usable < size)
         return broke(c, RULE_USABLE_TOO_SMALL, NULL,

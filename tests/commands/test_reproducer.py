@@ -7,7 +7,8 @@ from tool import ROOT, allocfuzz, run, write
 @pytest.mark.parametrize("width", ["-m32", "-m64"])
 def test_the_contract_needs_no_library_at_either_width(width):
     own_headers = run("cc", "-print-file-name=include").stdout.strip()
-    sources = [*(ROOT / "oracle/contract").glob("*.c"), ROOT / "trace/op.c", ROOT / "trace/blocks.c"]
+    sources = [*(ROOT / "oracle/contract").glob("*.c"),
+               *(ROOT / f"trace/{name}.c" for name in ("op", "blocks", "arguments", "heaps"))]
     run("cc", width, "-O1", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-ffreestanding", "-nostdinc", "-fno-pic",
         "-fno-stack-protector", "-DWIDEST_VECTORS=", "-isystem", own_headers, "-I", ROOT, "-nostdlib", "-r", *sources,
         "-o", "contract.o")

@@ -258,6 +258,12 @@ static void assert_verdict(contract_terms terms, const trial *t, reply answer, c
                  found.detail);
 }
 
+/* test_interfaces.py makes each of these fire. */
+static bool needs_other_interface(rule_id id)
+{
+    return id > (id < FIRST_DEVIATION ? RULE_UNBOUNDED_GROWTH : DEVIATION_ADDRESS_GROWTH);
+}
+
 TEST(every_rule_has_a_clause_and_a_trial)
 {
     bool tried[RULES] = {0};
@@ -265,7 +271,7 @@ TEST(every_rule_has_a_clause_and_a_trial)
         tried[TRIALS[i].rule] = true;
     for (rule_id id = 0; id < RULES; id++) {
         /* Growth shows only over the rounds of a replay. */
-        assert_true(tried[id] || is_growth(CONTRACT_RULES[id].name));
+        assert_true(tried[id] || is_growth(CONTRACT_RULES[id].name) || needs_other_interface(id));
         assert_int_equal(rule_named(CONTRACT_RULES[id].name), id);
         assert_ptr_equal(clause_for(id, OP_KINDS), CONTRACT_RULES[id].clause);
     }

@@ -22,6 +22,7 @@ static void await_count(const unsigned *counter, unsigned count)
 static void take_own_steps(unsigned number)
 {
     contract own = the_contract;
+    own.is_in_motion = true;
     __atomic_add_fetch(&arrived, 1, __ATOMIC_ACQ_REL);
     await_count(&arrived, parties);
     for (size_t i = 0; i < part_to - part_from; i++) {
@@ -42,8 +43,8 @@ static void plan_segment(size_t to, bool takes_part[THREADS])
     memset(is_done, 0, sizeof is_done);
     is_done[0] = 1;
     arrived = parties = 0;
-    for (size_t i = 0;
-         part_to < to && i < SEGMENT && !(i && steps[part_to - 1].call.kind == OP_THREAD_EXIT);
+    for (size_t i = 0; part_to < to && i < SEGMENT && !op_needs_stillness(&steps[part_to].call) &&
+                       !(i && steps[part_to - 1].call.kind == OP_THREAD_EXIT);
          i++) {
         op call = call_at(part_to++);
         const uint32_t slots[] = {call.source, call.slot == call.source ? NO_SLOT : call.slot};
@@ -61,6 +62,11 @@ static void run_at_once(size_t from, size_t to)
 {
     for (; from < to; from = part_to) {
         bool takes_part[THREADS] = {0};
+        if (op_needs_stillness(&steps[from].call)) {
+            run_in_order(from, from + 1);
+            part_to = from + 1;
+            continue;
+        }
         part_from = part_to = from;
         plan_segment(to, takes_part);
         threads_run_at_once = true;
@@ -73,10 +79,15 @@ static void run_at_once(size_t from, size_t to)
             if (takes_part[number])
                 await(&threads[number].done);
         threads_run_at_once = false;
+        the_contract.held.first = 0;
+        the_contract.held.end = BLOCKS;
         after_call();
         check_all();
-        if (steps[part_to - 1].call.kind == OP_THREAD_EXIT)
-            end_thread(steps[part_to - 1].call.thread);
+        op last = call_at(part_to - 1);
+        if (last.kind == OP_THREAD_EXIT) {
+            end_thread(last.thread);
+            apply_call(&the_contract.held, &last, true);
+        }
     }
 }
 

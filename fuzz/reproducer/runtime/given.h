@@ -7,10 +7,13 @@
 #define THE_CALLS
 #define FINDING RULES
 #define MISUSE_MUST_BE_STOPPED 0
+#define GOES_PAST 0ULL
 #define BLOCKS 1
 #define THREADS 2
 #define MIN_ALIGNMENT 0
 #define SETS_ERRNO 1
+#define POOL_SIZE 0
+#define CHECKS_RECOVERY 0
 #define HANG_SECONDS 10
 #define LAB_SBRK_TAKES_INT 1
 #define LAB_CHECK_HAS_RESULT 1

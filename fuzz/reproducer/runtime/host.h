@@ -10,16 +10,20 @@
 #include <unistd.h>
 
 static block blocks[BLOCKS];
-static contract the_contract = {{MIN_ALIGNMENT, SETS_ERRNO, {MIB, 64 * KIB, 256}},
-                                .held = {blocks, BLOCKS}};
 static interface its_calls;
-static void *its_heap;
+static contract the_contract = {
+    {MIN_ALIGNMENT, .judges_refusals = true, .sets_errno = SETS_ERRNO, {MIB, 64 * KIB, 256}},
+    &its_calls,
+    .held = {blocks, BLOCKS}};
+static size_t refusals;
+static _Thread_local size_t earlier_refusals;
 /* Whatever else is known of the allocator. Each may be NULL. */
 static struct {
     void (*check_heap)(void);
     bool (*holds)(const void *start, size_t size);
     size_t (*pool_in_use)(void);
     void (*start_thread)(void *heap);
+    void *(*create)(char *pool, size_t size); /* which may be called again */
 } hooks;
 static bool threads_run_at_once;
 static _Thread_local bool is_making_a_thread;
@@ -44,7 +48,7 @@ static void need(bool condition, const char *otherwise)
 /* Allocators differ on deviations, so only the one that this program was written for counts. */
 static bool counts(rule_id id)
 {
-    return id < FIRST_DEVIATION || id == FINDING;
+    return (id < FIRST_DEVIATION && !(GOES_PAST >> id & 1)) || id == FINDING;
 }
 
 bool broke(contract *c, rule_id id, const op *call, const char *format, ...)
@@ -61,7 +65,7 @@ bool broke(contract *c, rule_id id, const op *call, const char *format, ...)
 bool host_would_grant(contract *c, rule_id id, const op *refused, op control)
 {
     return counts(id) && !threads_run_at_once &&
-           call_target(&its_calls, its_heap, &control, &(block){0}).block;
+           call_target(&its_calls, c->heap, &control, &(block){0}).block;
 }
 
 bool host_holds(const contract *c, const void *start, size_t size)
@@ -85,6 +89,20 @@ const block *host_claim(contract *c, uint32_t slot)
             (size_t)b->start < (size_t)other->start + max_size(other->usable, 1))
             return other;
     return NULL;
+}
+
+const block *host_block_from(const contract *c, const void *address)
+{
+    const block *next = NULL;
+    FOR_EACH_BLOCK (b, &c->held)
+        if (b->start >= (const char *)address && (!next || b->start < next->start))
+            next = b;
+    return next;
+}
+
+bool host_was_short(const contract *c)
+{
+    return __atomic_load_n(&refusals, __ATOMIC_RELAXED) != earlier_refusals;
 }
 
 void host_release(contract *c, const block *b)

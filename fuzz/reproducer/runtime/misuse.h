@@ -13,6 +13,6 @@ static void misuse(const op *call)
         return;
     if (MISUSE_MUST_BE_STOPPED)
         signal(SIGABRT, end_well);
-    call_target(&its_calls, its_heap, call, &blocks[call->source]);
+    call_target(&its_calls, the_contract.heap, call, &blocks[call->source]);
     require(false, "the allocator did not stop a double or invalid free");
 }

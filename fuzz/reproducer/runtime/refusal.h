@@ -22,6 +22,7 @@ static int refuses(size_t size)
         (!limit_in_bytes || (size <= limit_in_bytes && granted_bytes + size <= limit_in_bytes)))
         return 0;
     requests_to_fail -= requests_to_fail > 0;
+    __atomic_add_fetch(&refusals, 1, __ATOMIC_RELAXED);
     errno = ENOMEM;
     return 1;
 }

@@ -22,6 +22,8 @@ static _Thread_local call_result last_result;
 
 /* From the files that follow, where the calls need them. */
 static void direct_memory(const op *call);
+static void advance_clock(uint64_t milliseconds);
+static void move_pool(const op *call);
 static void check_expectation(const step *s);
 static void misuse(const op *call);
 static void on_thread(unsigned number, size_t from, size_t to);
@@ -67,15 +69,39 @@ static void make_call(contract *c, op call, size_t number)
 {
     if (block_in(&c->held, call.source)->state != HOLDS_BLOCK)
         call.source = NO_SLOT;
-    if (!fit_call(&c->held, &call).can_be_made)
+    if (!contract_allows(c, &call))
         return;
+    earlier_refusals = __atomic_load_n(&refusals, __ATOMIC_RELAXED);
     contract_before(c, &call);
-    last_result = call_target(&its_calls, its_heap, &call, block_in(&c->held, call.source));
+    last_result = contract_call(c, &call);
     contract_after(c, &call, &last_result, number);
     contract_fill(c, &call);
-    if (op_allocates(&call) && op_bytes(&call) && !last_result.block)
+    if (!c->is_in_motion && c->regions.count)
+        (void)contract_check_guards(c);
+    if (op_allocates(&call) && !op_is(&call, IN_PLACE) && op_bytes(&call) && !last_result.block)
         __atomic_add_fetch(&failures, 1, __ATOMIC_RELAXED);
     after_call();
+}
+
+static void free_if_live(uint32_t slot)
+{
+    if (block_in(&the_contract.held, slot)->state == HOLDS_BLOCK)
+        make_call(&the_contract, (op){OP_FREE, MAIN_THREAD, NO_SLOT, slot, .size = 0}, 0);
+}
+
+static void check_recovery(void)
+{
+    FOR_EACH_BLOCK (b, &the_contract.held)
+        return;
+    earlier_refusals = refusals;
+    (void)contract_check_recovery(&the_contract);
+}
+
+static void free_all(void)
+{
+    for (uint32_t slot = 0; slot < BLOCKS; slot++)
+        free_if_live(slot);
+    check_recovery();
 }
 
 static void take_step(contract *c, size_t index)
@@ -84,6 +110,12 @@ static void take_step(contract *c, size_t index)
     running_call = steps[index].text ? steps[index].text : running_call;
     if (steps[index].expects)
         check_expectation(&steps[index]);
+    else if (call.kind == OP_FREE_ALL)
+        free_all();
+    else if (call.kind == OP_POOL)
+        move_pool(&call);
+    else if (call.kind == OP_ADVANCE_CLOCK)
+        advance_clock(call.size);
     else if (op_is_directive(&call))
         direct_memory(&call);
     else if (op_does(&call, MISUSE))
@@ -104,12 +136,6 @@ static void run_in_order(size_t from, size_t to)
         while (thread == MAIN_THREAD && from < end)
             take_step(&the_contract, from++);
     }
-}
-
-static void free_if_live(uint32_t slot)
-{
-    if (block_in(&the_contract.held, slot)->state == HOLDS_BLOCK)
-        make_call(&the_contract, (op){OP_FREE, MAIN_THREAD, NO_SLOT, slot, .size = 0}, 0);
 }
 
 /* One round of a repeat. */
@@ -145,4 +171,6 @@ static void begin(const step *all, int argc, char **argv)
     setitimer(ITIMER_PROF, &(struct itimerval){{0, 20000}, {0, 20000}}, NULL);
 #endif
     after_call();
+    if (CHECKS_RECOVERY && !hooks.create)
+        check_recovery();
 }

@@ -1,8 +1,9 @@
 #pragma once
 #include "allocfuzz.h"
+#include "fuzz/reproducer/runtime/pool.h"
 #include "fuzz/reproducer/runtime/refusal.h"
 
-/* The allocator's table, on a system with a private break and a pool between guard pages. */
+/* The allocator's table, on a system with a private break . */
 extern const allocfuzz_target allocfuzz_user_target __attribute__((weak));
 static const allocfuzz_target *volatile table;
 
@@ -11,12 +12,6 @@ static char *break_start;
 static size_t break_size;
 
 #define BREAK_ROOM ((size_t)64 << 30)
-
-static char *own_pages(size_t size, int protection)
-{
-    return (char *)syscall(SYS_mmap, NULL, size, protection,
-                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-}
 
 static void *system_sbrk(allocfuzz_system *system, intptr_t increment)
 {
@@ -73,9 +68,10 @@ static void *system_scratch(allocfuzz_system *system, void *old, size_t old_size
 
 static bool is_in_its_memory(const void *start, size_t size)
 {
-    size_t offset = (size_t)start - (size_t)its_system.origin;
-    size_t room = its_system.pool ? its_system.pool_size : break_size;
-    return (offset <= room && size <= room - offset) || (!its_system.pool && offset > BREAK_ROOM);
+    size_t offset = (size_t)start - (size_t)break_start;
+    if (its_system.pool)
+        return lies_in_regions(&the_contract, &(block){(char *)start, .usable = size});
+    return (offset <= break_size && size <= break_size - offset) || offset > BREAK_ROOM;
 }
 
 static bool system_owns(allocfuzz_system *system, const void *start, size_t size)
@@ -91,7 +87,7 @@ static void system_stop(allocfuzz_system *system, const char *reason)
 static void check_its_heap(void)
 {
     allocfuzz_fault fault = {"", "its own check failed"};
-    require(!table->check || table->check(its_heap, &fault), fault.detail);
+    require(!table->check || table->check(the_contract.heap, &fault), fault.detail);
 }
 
 static size_t size_of_break(void)
@@ -99,14 +95,14 @@ static size_t size_of_break(void)
     return break_size;
 }
 
-static void make_system(void)
+static void *create_from_table(char *pool, size_t pool_size)
 {
-    size_t pool_pages = (table->pool_size + 4095) / 4096 * 4096;
-    char *pool = own_pages(pool_pages + 8192, PROT_NONE) + 4096;
-    mprotect(pool, pool_pages, PROT_READ | PROT_WRITE);
+    if (the_contract.heap && table->destroy)
+        table->destroy(the_contract.heap);
     break_start = own_pages(BREAK_ROOM, PROT_READ | PROT_WRITE);
-    its_system = (allocfuzz_system){pool_pages ? pool : NULL,
-                                    table->pool_size,
+    break_size = 0;
+    its_system = (allocfuzz_system){pool,
+                                    pool_size,
                                     own_pages(table->state_size + 1, PROT_READ | PROT_WRITE),
                                     system_sbrk,
                                     system_map,
@@ -118,18 +114,19 @@ static void make_system(void)
                                     system_discard,
                                     system_scratch,
                                     system_owns,
-                                    pool_pages ? pool : break_start,
+                                    pool ? pool : break_start,
                                     2,
                                     system_stop,
                                     NULL};
+    return table->create ? table->create(&its_system) : &its_system;
 }
 
 static void start_table(void)
 {
     table = &allocfuzz_user_target; /* in an initialiser, the linker would settle it as NULL */
     need(table, "the allocator is neither linked in nor preloaded");
-    make_system();
-    its_heap = table->create ? table->create(&its_system) : &its_system;
+    start_in_pool(create_from_table);
+    hooks.create = table->create ? create_from_table : NULL;
     hooks.check_heap = check_its_heap;
     hooks.holds = is_in_its_memory;
     hooks.pool_in_use = size_of_break;

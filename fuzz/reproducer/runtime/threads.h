@@ -22,7 +22,7 @@ static void *serve(void *self)
 {
     struct thread *t = self;
     if (hooks.start_thread)
-        hooks.start_thread(its_heap);
+        hooks.start_thread(the_contract.heap);
     for (await(&t->go); t->part; await(&t->go)) {
         t->part((unsigned)(t - threads));
         sem_post(&t->done);

@@ -1,0 +1,63 @@
+/* jemalloc's flags in a text trace: its macros, or their number, joined by '|'. */
+#include "trace/statement.h"
+
+#include <string.h>
+
+enum {
+    LG_ALIGN_BITS = 0x3f,
+    ZERO_BIT = 0x40,
+    NO_CACHE_BIT = 0x100
+};
+
+static bool take_word(lexer *lex, const char *word)
+{
+    return next_is(lex, TOKEN_WORD) && strcmp(peek(lex, 0)->text, word) == 0 && take(lex);
+}
+
+static bool expect(lexer *lex, char mark)
+{
+    return take_if(lex, mark) || lexer_expected(lex, mark == '(' ? "'('" : "')'");
+}
+
+static bool parse_number(lexer *lex, op *call)
+{
+    uint64_t bits;
+    if (!parse_integer(lex, &bits))
+        return false;
+    if (bits & LG_ALIGN_BITS)
+        call->alignment = (uint64_t)1 << (bits & LG_ALIGN_BITS);
+    call->flags |= (bits & ZERO_BIT ? FLAG_ZERO : 0) | (bits & NO_CACHE_BIT ? FLAG_NO_CACHE : 0);
+    return !(bits & ~(uint64_t)(LG_ALIGN_BITS | ZERO_BIT | NO_CACHE_BIT)) ||
+           lexer_fail(lex, call->line,
+                      "name an arena or a cache, as in MALLOCX_ARENA(h) after h = arenas_create()");
+}
+
+static bool parse_flag(lexer *lex, statement *s)
+{
+    op *call = &s->call;
+    uint64_t shift = 0;
+    if (take_word(lex, "MALLOCX_ZERO"))
+        return call->flags |= FLAG_ZERO;
+    if (take_word(lex, "MALLOCX_TCACHE_NONE"))
+        return call->flags |= FLAG_NO_CACHE;
+    if (take_word(lex, "MALLOCX_ALIGN"))
+        return expect(lex, '(') && parse_integer(lex, &call->alignment) && expect(lex, ')');
+    if (take_word(lex, "MALLOCX_LG_ALIGN")) {
+        bool ok = expect(lex, '(') && parse_integer(lex, &shift) && expect(lex, ')');
+        call->alignment = (uint64_t)1 << shift % 64;
+        return ok && (shift < 64 || lexer_fail(lex, call->line, "MALLOCX_LG_ALIGN takes 0 to 63"));
+    }
+    if (!take_word(lex, "MALLOCX_ARENA") && !take_word(lex, "MALLOCX_TCACHE"))
+        return parse_number(lex, call);
+    if (s->has_heap)
+        return lexer_fail(lex, call->line, "a call may name an arena or a cache, but not both");
+    return expect(lex, '(') && parse_heap(lex, s) && expect(lex, ')');
+}
+
+bool parse_jemalloc_flags(lexer *lex, statement *s)
+{
+    bool ok = parse_flag(lex, s);
+    while (ok && take_if(lex, '|'))
+        ok = parse_flag(lex, s);
+    return ok;
+}
