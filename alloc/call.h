@@ -10,8 +10,9 @@ typedef struct {
     any_function *functions[OP_KINDS]; /* NULL where it has none */
     bool take_handle;                  /* as their first argument, as a table's do */
     bool cannot_free_null;
-    volatile uint64_t *heartbeat;
-    uint16_t measures[OP_KINDS]; /* the call that tells the usable size of a result, or 0 */
+    void (*start_thread)(void *heap); /* or NULL */
+    volatile uint64_t *heartbeat;     /* unless NULL, it rises while a fork's child is awaited */
+    uint16_t measures[OP_KINDS];      /* the call that tells the usable size of a result, or 0 */
 } interface;
 
 typedef struct {
@@ -51,5 +52,5 @@ SHARED call_result call_mallctl(any_function *mallctl, void *heap, const op *cal
 SHARED uintptr_t call_operator(uintptr_t (*invoke)(const void *context), const void *context,
                                const op *call, call_result *result);
 SHARED bool is_inside_operator(void);
-/* `heartbeat`, if it is set, rises while the child is awaited. */
+
 SHARED call_result call_fork(const interface *calls, void *heap);

@@ -1,40 +1,91 @@
-/* A fork whose child allocates. It fails if the child does not end well within a second. */
+/* A fork while another thread allocates. It fails if the child cannot allocate within a second. */
 #include "alloc/call.h"
 
+#include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-static _Noreturn void allocate_in_child(const interface *calls, void *heap)
+enum {
+    FORKS = 4, /* since the other thread is not always at a bad place */
+    MOST_NAPS = 10000
+};
+
+typedef struct {
+    const interface *calls;
+    void *heap;
+    bool has_begun, must_stop;
+} churn;
+
+static void take_and_give(const churn *work)
 {
     static const size_t sizes[] = {24, 2000, 300000};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        block b = {.size = sizes[i]};
+        b.start = call_target(work->calls, work->heap, &(op){OP_MALLOC, .size = b.size}, &b).block;
+        call_target(work->calls, work->heap, &(op){.kind = OP_FREE}, &b);
+    }
+}
+
+static void *keep_allocating(void *context)
+{
+    churn *work = context;
+    if (work->calls->start_thread)
+        work->calls->start_thread(work->heap);
+    while (!__atomic_load_n(&work->must_stop, __ATOMIC_RELAXED)) {
+        take_and_give(work);
+        __atomic_store_n(&work->has_begun, true, __ATOMIC_RELAXED);
+    }
+    call_target(work->calls, work->heap, &(op){.kind = OP_THREAD_EXIT}, &(block){0});
+    return NULL;
+}
+
+static _Noreturn void be_child_of_fork(const churn *work)
+{
     for (int number = 1; number < SIGSYS; number++)
         signal(number, SIG_DFL);
     close(STDERR_FILENO);
     setitimer(ITIMER_REAL, &(struct itimerval){.it_value.tv_sec = 1}, NULL);
     setitimer(ITIMER_PROF, &(struct itimerval){.it_value.tv_usec = 200000}, NULL);
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        block b = {.size = sizes[i]};
-        b.start = call_target(calls, heap, &(op){OP_MALLOC, .size = b.size}, &b).block;
-        call_target(calls, heap, &(op){.kind = OP_FREE}, &b);
-    }
+    take_and_give(work);
     _exit(0);
+}
+
+/* Returns its wait status. The allocator's own handlers run in it before it can set a timer. */
+static int await_child(const interface *calls, pid_t child)
+{
+    int status = 0;
+    for (unsigned naps = 0; child > 0 && waitpid(child, &status, WNOHANG) == 0; naps++) {
+        if (calls->heartbeat)
+            ++*calls->heartbeat;
+        if (naps == MOST_NAPS)
+            kill(child, SIGKILL);
+        usleep(200);
+    }
+    return status;
 }
 
 call_result call_fork(const interface *calls, void *heap)
 {
-    int status = 0;
-    pid_t child = fork();
-    if (child == 0)
-        allocate_in_child(calls, heap);
-    /* The allocator's own handlers run in the child before it can set a timer. */
-    for (unsigned naps = 0; child > 0 && waitpid(child, &status, WNOHANG) == 0; naps++) {
+    churn work = {calls, heap, false, false};
+    pthread_t other;
+    pid_t children[FORKS];
+    bool failed = false, has_other = pthread_create(&other, NULL, keep_allocating, &work) == 0;
+    while (has_other && !__atomic_load_n(&work.has_begun, __ATOMIC_RELAXED))
+        sched_yield();
+    for (size_t i = 0; i < FORKS; i++) {
+        usleep(50);
         if (calls->heartbeat)
             ++*calls->heartbeat;
-        if (naps == 10000)
-            kill(child, SIGKILL);
-        usleep(200);
+        if ((children[i] = fork()) == 0)
+            be_child_of_fork(&work);
     }
-    return (call_result){.failed = status != 0, .code = WIFSIGNALED(status) ? WTERMSIG(status) : 0};
+    __atomic_store_n(&work.must_stop, true, __ATOMIC_RELAXED);
+    if (has_other)
+        pthread_join(other, NULL);
+    for (size_t i = 0; i < FORKS; i++)
+        failed |= await_child(calls, children[i]) != 0;
+    return (call_result){.failed = failed};
 }

@@ -13,7 +13,8 @@ from typing import Any
 from common import ALLOCFUZZ, ROOT, output_of, print_table
 
 sys.path.insert(0, str(ROOT / "tests"))  # or this file would hide the package of the same name
-from specimens.defects import DEFECTS, SPECIMENS, Defect, build_sound  # noqa: E402
+from specimens import defects, interfaces  # noqa: E402
+from specimens.defects import Defect, build_sound  # noqa: E402
 
 REPRODUCER_LIMIT = 30  # seconds
 
@@ -45,7 +46,7 @@ def kinds(summary: dict[str, Any]) -> str:
 
 def defect_row(defect: Defect, folder: Path, flags: list[object]) -> list[object]:
     broken = defect.build(folder)
-    summary = fuzz(broken, *flags)
+    summary = fuzz(broken, *flags, *defect.flags)
     row: list[object] = [defect.name, len(summary["findings"]), kinds(summary), summary["wall"]]
     if not summary["findings"]:
         return row + ["-"] * 4
@@ -60,7 +61,9 @@ def defect_row(defect: Defect, folder: Path, flags: list[object]) -> list[object
 
 
 def measure(options: argparse.Namespace, folder: Path) -> None:
-    sound = [build_sound(specimen, folder) for specimen in SPECIMENS]
+    specimens, planted = ((interfaces.SPECIMENS, interfaces.DEFECTS) if options.interfaces else
+                          (defects.SPECIMENS, defects.DEFECTS))
+    sound = [build_sound(specimen, folder) for specimen in specimens]
     flags: list[object] = ["--seed", options.seed] if options.seed else []
     if options.sound:
         print_table(["specimen", "findings", "unconfirmed", "traces", "calls", "wall s"], [])
@@ -72,7 +75,7 @@ def measure(options: argparse.Namespace, folder: Path) -> None:
     flags += ["--time", options.time, *([] if options.full else ["--max-findings", 1])]
     print_table(["defect", "findings", "kinds", "wall s", "found after s", "calls",
                  "reproducer on broken", "on sound"], [])
-    for defect in DEFECTS:
+    for defect in planted:
         if defect.name.startswith(tuple(options.names) or ""):
             print_row(defect_row(defect, folder, flags))
 
@@ -86,6 +89,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="only the defects whose names begin so")
     parser.add_argument("--time", type=int, default=10, help="seconds for each defect")
     parser.add_argument("--seed", type=int)
+    parser.add_argument("--interfaces", action="store_true", help="the defects beyond malloc's family instead")
     parser.add_argument("--full", action="store_true", help="go on after a finding; one defect should give 1")
     parser.add_argument("--sound", type=int, metavar="SECONDS", help="fuzz the sound builds instead")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder for libraries and findings")

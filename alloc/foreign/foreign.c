@@ -23,6 +23,7 @@ static void offer_its_world(foreign *f)
     any_function **offered = f->calls.functions;
     allocfuzz_target *t = &f->target;
     t->promises |= f->spec.promises;
+    f->calls.start_thread = t->thread_start;
     if (survey_imports(&f->file, "pthread_atfork") || survey_imports(&f->file, "__register_atfork"))
         t->promises |= ALLOCFUZZ_FORKS;
     if (t->thread_safe && (f->loader->is_standard || t->promises & ALLOCFUZZ_FORKS))

@@ -138,7 +138,8 @@ static bool fits_in_history(const trace *t)
 {
     for (const op *call = t->items; call < t->items + t->count; call++) {
         size_t largest = !op_allocates(call) ? 0 : max_size(op_bytes(call), call->alignment);
-        if (largest >= GIB && largest < ADDRESS_SPACE)
+        /* What a fork's other thread does to the heap is never the same twice. */
+        if ((largest >= GIB && largest < ADDRESS_SPACE) || call->kind == OP_FORK)
             return false;
     }
     return trace_mode_index(t->items, t->count) == t->count;
@@ -154,6 +155,11 @@ static void run_after_history(target_child *r, const trace *t, const trace **his
     *last = r->history.count;
     append_to_history(r, t);
     runner_continue(&r->lasting, r->history.items + *last, r->history.count - *last);
+}
+
+void target_child_start_afresh(target_child *r)
+{
+    runner_dismiss(&r->lasting);
 }
 
 void target_child_run(target_child *r, const trace *t, const trace **history, size_t *last)

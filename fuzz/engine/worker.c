@@ -121,12 +121,40 @@ static void run_in_child(job *j, const trace *calls)
     j->has_suspect = true;
 }
 
+/* An allocator that sets itself up at its first request may not be ready for another call, and a
+ * process has only one first call. So each function gets to be that once. */
+static void try_first_calls(job *j)
+{
+    static op next = {OP_MALLOC, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0};
+    while (next.kind < OP_KINDS && !j->has_suspect) {
+        op call = next;
+        next.offset =
+            op_has(&call, 'j') && next.offset + 1 < j->profile.own_count ? next.offset + 1 : 0;
+        next.kind += !next.offset;
+        if (!is_wide(call.kind) || !profile_offers(&j->profile, call.kind) || op_has(&call, 'h') ||
+            op_is_directive(&call))
+            continue;
+        trace first = {0};
+        call.size = op_has(&call, 's');
+        call.arg = op_has_count(&call);
+        call.alignment = 64;
+        call.heap = op_is(&call, MAKES_HEAP);
+        VECTOR_PUSH(&first, call);
+        trace_repair(&first);
+        target_child_start_afresh(the_child);
+        run_in_child(j, &first);
+        trace_free(&first);
+    }
+}
+
 void worker_run(const uint8_t *data, size_t size)
 {
     static trace calls;
     job *j = the_job;
     size = min_size(size, MAX_FUZZED_BYTES);
     trace_decode(data, size, j->settings.misuse, &calls);
+    if (the_child && !alone && size)
+        try_first_calls(j);
     if (!alone)
         job_prepare_trace(j, &calls);
     if (the_child)

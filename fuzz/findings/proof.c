@@ -40,7 +40,8 @@ static void find_what_is_in_the_way(runner *r, bug *b)
 static const char *why_it_stands(const bug *b, const run_settings *settings)
 {
     const char *reason = why_it_may_pass(&b->calls, &b->finding, settings);
-    bool takes_luck = (bug_is_rare(b) || trace_is_concurrent(&b->calls)) &&
+    bool takes_luck = (bug_is_rare(b) || rule_named(b->finding.kind) == DEVIATION_FORK ||
+                       trace_is_concurrent(&b->calls)) &&
                       strcmp(b->finding.culprit, "glibc") != 0;
     return reason || !takes_luck ? reason : "the failure shows only sometimes";
 }

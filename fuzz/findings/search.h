@@ -28,6 +28,7 @@ op *start_draft(search *s);
 bool try_draft(search *s);
 
 /* shorten.c */
+void keep_what_the_last_call_needs(search *s);
 void remove_ranges(search *s);
 void remove_size_classes(search *s);
 void remove_pairs(search *s);

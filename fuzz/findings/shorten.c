@@ -13,6 +13,30 @@ static void drop(trace *t, size_t from, size_t to)
     t->count = from;
 }
 
+/* Often the failing call is enough, with those that made its block and its heap. */
+void keep_what_the_last_call_needs(search *s)
+{
+    op *calls = start_draft(s);
+    size_t count = length(s), first = count;
+    if (trace_mode_index(calls, count) < count)
+        return;
+    op needed = {.source = NO_SLOT};
+    for (size_t i = count; i-- > 0;) {
+        op call = calls[i];
+        bool makes_block = needed.source != NO_SLOT && call.slot == needed.source;
+        bool makes_heap = op_is(&call, MAKES_HEAP) && call.heap == needed.heap;
+        if (i + 1 == count || makes_block) {
+            needed.source = call.source;
+            needed.heap = call.heap ? call.heap : needed.heap;
+        }
+        needed.heap = makes_heap ? 0 : needed.heap;
+        if (i + 1 == count || makes_block || makes_heap)
+            calls[--first] = call;
+    }
+    drop(&s->draft, 0, first);
+    try_draft(s);
+}
+
 void remove_ranges(search *s)
 {
     for (size_t width = (length(s) + 1) / 2; width > 0; width = width > 1 ? (width + 1) / 2 : 0) {

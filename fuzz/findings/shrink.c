@@ -24,10 +24,17 @@ bool out_of_time(const search *s)
     return interrupted() || now() > s->shrinker->deadline;
 }
 
+/* A call that eats memory meets one limit or the other, by how hurried the run is. */
+bool is_hasty_kind(const finding *f)
+{
+    return strcmp(f->kind, "hang") == 0 || strcmp(f->kind, "memory-hog") == 0;
+}
+
 bool fails_alike(const finding *a, const finding *b, const trace *t)
 {
-    return same_kind(a, b) || (trace_is_concurrent(t) && strcmp(a->kind, "hang") != 0 &&
-                               strcmp(b->kind, "data-race") != 0);
+    return same_kind(a, b) || (is_hasty_kind(a) && is_hasty_kind(b)) ||
+           (trace_is_concurrent(t) && strcmp(a->kind, "hang") != 0 &&
+            strcmp(b->kind, "data-race") != 0);
 }
 
 op *start_draft(search *s)
@@ -182,6 +189,7 @@ void shrink(shrinker *k)
     start_draft(&s);
     try_draft(&s);
     trace_copy(&original, k->best);
+    keep_what_the_last_call_needs(&s);
     magnify_leak(&s);
     bool is_foreign = k->runner->session->tested.foreign;
     if (k->may_change_kind && !is_foreign &&

@@ -18,5 +18,6 @@ typedef size_t trace_test(void *context, const trace *t);
 void shrink(shrinker *k);
 /* With no runner and no deadline, by a test that is cheap and always gives the same answer. */
 void shrink_by_test(trace *t, trace_test *shows, void *context);
+bool is_hasty_kind(const finding *f);
 /* A race may end in any kind of failure. */
 bool fails_alike(const finding *a, const finding *b, const trace *t);

@@ -62,12 +62,6 @@ bool confirm_hastily(runner *r, bug *b, bool is_patient)
     return found;
 }
 
-/* A hurried run has tighter limits, so it may meet one of these in place of the true end. */
-static bool is_hasty_kind(const finding *f)
-{
-    return strcmp(f->kind, "hang") == 0 || strcmp(f->kind, "memory-hog") == 0;
-}
-
 /* A bug that shows at once, three times running, is taken to show always. */
 static void count_sightings(runner *r, bug *b)
 {

@@ -184,11 +184,14 @@ op pick_pool(rng *r, const profile *p)
 void add_checks(rng *r, const profile *p, trace *t)
 {
     size_t mode = trace_mode_index(t->items, t->count);
-    bool forks = profile_offers(p, OP_FORK) && mode + 1 < t->count &&
-                 t->items[mode].kind == OP_CONCURRENT && rng_one_in(r, 8);
-    for (size_t n = forks ? rng_between(r, 1, 4) : 0; n > 0; n--) {
-        size_t at = rng_between(r, mode + 1, t->count - 1);
-        trace_insert(t, at, (op){OP_FORK, t->items[at].thread, NO_SLOT, NO_SLOT, .size = 0});
+    bool is_repeated = mode < t->count && t->items[mode].kind == OP_REPEAT;
+    if (profile_offers(p, OP_FORK) && !is_repeated && t->count && rng_one_in(r, 128)) {
+        size_t at = rng_below(r, t->count);
+        trace_insert(t, at + 1,
+                     (op){OP_FORK,
+                          t->items[at].kind == OP_THREAD_EXIT ? MAIN_THREAD : t->items[at].thread,
+                          NO_SLOT, NO_SLOT, .size = 0});
+        return;
     }
     if (!profile_offers(p, OP_FREE_ALL) || mode < t->count || !rng_one_in(r, 3))
         return;

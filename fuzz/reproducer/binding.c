@@ -99,7 +99,7 @@ static void write_set_up(FILE *out, const binding *b, bool opens)
         fprintf(out, ";\n    init(w[0], w[1], w[2], w[3], w[4], w[5]);\n");
     }
     fprintf(out,
-            "    start_thread(NULL);\n    hooks.start_thread = start_thread;\n%s    return "
+            "    start_thread(NULL);\n    its_calls.start_thread = start_thread;\n%s    return "
             "&its_calls;\n}\n",
             f->is_resettable ? "    hooks.create = set_up;\n" : "");
     free(call);
@@ -127,9 +127,11 @@ void write_binding(FILE *out, const binding *b, const call_set *used)
         write_set_up(out, b, opens);
     fprintf(out, "\nstatic void bind_allocator(void)\n{\n");
     if (opens)
-        fprintf(out, "    const char *path = getenv(\"ALLOCATOR\");\n"
-                     "    library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : NULL;\n"
-                     "    need(library, \"ALLOCATOR names no library\");\n");
+        fprintf(out,
+                "    const char *path = getenv(\"ALLOCATOR\");\n"
+                "    library = path ? dlopen(path, RTLD_NOW%s) : NULL;\n"
+                "    need(library, \"ALLOCATOR names no library\");\n",
+                b->way.is_untouched ? "" : " | RTLD_DEEPBIND");
     if (b->is_table)
         fprintf(out, "    %s();\n", b->start);
     FOR_EACH_KIND (kind) {

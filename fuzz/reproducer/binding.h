@@ -10,6 +10,7 @@
 typedef struct {
     bool with_clang;
     bool apart_from_libc; /* the allocator does not stand in for the process's own malloc */
+    bool is_untouched;    /* nor for that of the libraries which it brings along */
 } build_way;
 
 typedef struct {

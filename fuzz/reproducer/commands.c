@@ -80,21 +80,25 @@ bool has_refusals(const trace *t)
 }
 
 /* Apart from libc, an allocator that frees what libc took would crash as it does in the harness.
- * So that way may confirm only what a call's result or a check shows. */
+ * So that way may confirm only what a call's result or a check shows, or calls that ask for no
+ * block. */
 size_t ways_to_build(const run_settings *settings, const finding *f, const trace *t,
                      build_way ways[MOST_WAYS])
 {
     bool has_sources = settings->foreign.sources[0];
     bool may_stand_apart = f->judge != BY_PROCESS && !is_growth(f->kind) && !f->symptom[0];
+    bool asks_for_nothing = t->count;
+    for (size_t i = 0; i < t->count; i++)
+        asks_for_nothing &= !op_allocates(&t->items[i]) && t->items[i].kind != OP_FORK;
     size_t count = 0;
     binding b;
-    ways[count++] = (build_way){false, false};
+    ways[count++] = (build_way){.with_clang = false};
     bind_target(&b, settings, f, ways[0]);
     if (has_sources)
-        ways[count++] = (build_way){true, false};
-    if (b.foreign && b.foreign->loader->is_standard && may_stand_apart &&
+        ways[count++] = (build_way){.with_clang = true};
+    if (b.foreign && b.foreign->loader->is_standard && (may_stand_apart || asks_for_nothing) &&
         (has_sources || !has_refusals(t)))
-        ways[count++] = (build_way){has_sources, true};
+        ways[count++] = (build_way){has_sources, true, asks_for_nothing};
     return count;
 }
 

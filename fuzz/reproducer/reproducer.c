@@ -69,7 +69,7 @@ static void take_stock(writer *w, const finding *f)
         need_row(n, OP_LARGEST_FREE);
         need_row(n, OP_ADD_REGION);
     }
-    if (w->threads > MAIN_THREAD)
+    if (w->threads > MAIN_THREAD || n->fork)
         need_row(n, OP_THREAD_EXIT);
     n->choices = f && is_deviation(f->kind);
     n->growth = f && is_growth(f->kind) &&

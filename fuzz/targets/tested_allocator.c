@@ -145,6 +145,9 @@ const interface *lasting_interface(const allocfuzz_target *table)
 
 bool tested_offers(const tested_allocator *s, op_kind kind)
 {
+    /* A built-in allocator has judges that walk it, and its pool's one free is told the size. */
+    if (!s->foreign && (kind == OP_WALK || kind == OP_FREE_SIZED))
+        return false;
     return kind == OP_THREAD_EXIT || kind == OP_CONCURRENT ? s->target->thread_safe
                                                            : target_offers(s->calls, kind);
 }
@@ -246,11 +249,7 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
     }
     p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;
-    FOR_EACH_KIND (kind) {
-        /* A built-in allocator has judges that walk it, and its pool's one free is told the size.
-         */
-        bool is_needless = !s->foreign && (kind == OP_WALK || kind == OP_FREE_SIZED);
-        if ((tested_offers(s, kind) && !is_needless) || (kind == OP_REALLOC && !s->foreign))
+    FOR_EACH_KIND (kind)
+        if (tested_offers(s, kind) || (kind == OP_REALLOC && !s->foreign))
             set_add(&p->offered, kind);
-    }
 }

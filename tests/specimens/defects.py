@@ -9,14 +9,18 @@ FOLDER = Path(__file__).resolve().parent
 SPECIMENS = ("slab", "tags", "pool")
 
 
+def source_of(specimen: str) -> Path:
+    return next(FOLDER.glob(f"{specimen}.c*"))
+
+
 def build_library(source: Path, library: Path) -> Path:
-    subprocess.run(["cc", "-O2", "-fno-builtin", "-shared", "-fPIC", "-w", source, "-o", library],
-                   check=True)
+    subprocess.run(["cc" if source.suffix == ".c" else "c++", "-O2", "-fno-builtin", "-shared", "-fPIC", "-w",
+                    "-I", plant.ROOT / "alloc/include", source, "-o", library], check=True)
     return library.resolve()
 
 
 def build_sound(specimen: str, folder: Path) -> Path:
-    return build_library(FOLDER / f"{specimen}.c", folder / f"{specimen}.so")
+    return build_library(source_of(specimen), folder / f"{specimen}.so")
 
 
 @dataclass(frozen=True)
@@ -25,14 +29,16 @@ class Defect:
     old: str  # white space in it does not count
     new: str
     race: bool = False
+    found_as: str = ""  # the kinds of finding that it may give, where that is known
+    flags: tuple[str, ...] = ()
 
     @property
     def specimen(self) -> str:
         return self.name.split("-")[0]
 
     def build(self, folder: Path) -> Path:
-        original = FOLDER / f"{self.specimen}.c"
-        copy = folder / f"{self.name}.c"
+        original = source_of(self.specimen)
+        copy = folder / f"{self.name}{original.suffix}"
         copy.write_text(plant.Defect(self.name, str(original), self.old, self.new, "").source())
         return build_library(copy, copy.with_suffix(".so"))
 

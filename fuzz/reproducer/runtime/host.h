@@ -22,7 +22,7 @@ static struct {
     void (*check_heap)(void);
     bool (*holds)(const void *start, size_t size);
     size_t (*pool_in_use)(void);
-    void (*start_thread)(void *heap);
+
     void *(*create)(char *pool, size_t size); /* which may be called again */
 } hooks;
 static bool threads_run_at_once;

@@ -130,6 +130,6 @@ static void start_table(void)
     hooks.check_heap = check_its_heap;
     hooks.holds = is_in_its_memory;
     hooks.pool_in_use = size_of_break;
-    hooks.start_thread = table->thread_start;
+    its_calls.start_thread = table->thread_start;
     its_calls.take_handle = true;
 }

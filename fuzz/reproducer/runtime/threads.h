@@ -21,8 +21,8 @@ static void await(sem_t *signal)
 static void *serve(void *self)
 {
     struct thread *t = self;
-    if (hooks.start_thread)
-        hooks.start_thread(the_contract.heap);
+    if (its_calls.start_thread)
+        its_calls.start_thread(the_contract.heap);
     for (await(&t->go); t->part; await(&t->go)) {
         t->part((unsigned)(t - threads));
         sem_post(&t->done);
