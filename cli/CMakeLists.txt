@@ -4,7 +4,7 @@ add_library(af_cli STATIC
   explain/chronicle.c explain/page.c explain/scratch.c explain/story.c explain/survey.c explain/text.c
   report/comparison.c report/deviations.c report/report_facts.c report/json.c report/junit.c
   report/markdown.c report/sarif.c report/account.c report/account_text.c
-  report/summary.c
+  report/summary.c report/variables.c
   diff.c)
 file(GLOB page_files CONFIGURE_DEPENDS page/*.html page/*.css page/*.js)
 set_source_files_properties(explain/page.c PROPERTIES

@@ -17,6 +17,8 @@ static void check_request(struct argp_state *state, void *context)
     if (!r->judging.settings.foreign.sources[0])
         argp_error(state, "from which C file? Give --target FILE.c; a table may take the allocator "
                           "from an archive in --cflags");
+    if (r->judging.listed_variables.count)
+        argp_error(state, "a fuzzer takes no --env; set the variables when you run it");
     if (!r->output || strcmp(r->output, "-") == 0 || is_folder(r->output))
         argp_error(state, "where to? Give -o FILE");
 }

@@ -140,8 +140,13 @@ static bool compare_on(request *r, const char *path)
 static void prepare_targets(request *r)
 {
     size_t room = 0;
+    bool takes_variables = false;
     for (size_t i = 0; i < r->judging.targets.count; i++)
         room += locate_target(&r->settings[i]);
+    for (size_t i = 0; i < r->judging.targets.count; i++)
+        takes_variables |= !is_built_in(r->settings[i].target);
+    if (r->judging.listed_variables.count && !takes_variables)
+        die("every target is built in, and takes no --env");
     make_room_for_tls(room);
     for (size_t i = 0; i < r->judging.targets.count; i++)
         build_target(&r->settings[i]);

@@ -205,6 +205,7 @@ int command_explore(int argc, char **argv)
     if (!e->alphabet.size_count)
         choose_sizes(&e->alphabet, r.judging.settings.target);
     OR_DIE(runner_open, &e->runner, &r.judging.settings);
+    e->counterexample.variables = r.judging.settings.foreign.variables;
     e->jobs = e->jobs ? e->jobs : sandbox_system(e->runner.session->memory)->processors;
     introduce(e);
     catch_interrupts();

@@ -54,6 +54,8 @@ static void read_request(judging *j, campaign_plan *plan, int argc, char **argv)
     parse_command(&syntax, argc, argv);
     plan->engine = &ENGINES[engine];
     plan->jobs = (unsigned)jobs;
+    j->settings.varied = j->listed_variables;
+    j->settings.foreign.variables = (variable_list){0};
 }
 
 static double calls_a_second(const campaign *c)
@@ -75,9 +77,9 @@ static void draw_page(const campaign *c, const bug *b)
 {
     char *calls = new_text("%s/%s/min.trace", c->plan.out, b->folder);
     char *page = new_text("%s/%s/explain.html", c->plan.out, b->folder);
+    run_settings settings = settings_for(b, &c->plan.settings);
     failure why;
-    if (access(page, F_OK) != 0 &&
-        !write_finding_page(&c->plan.settings, calls, &b->finding, page, &why))
+    if (access(page, F_OK) != 0 && !write_finding_page(&settings, calls, &b->finding, page, &why))
         notice("no page for this finding: %s", why.text);
     free(calls);
     free(page);

@@ -13,6 +13,7 @@ typedef struct {
     bool takes_many_targets;
     const char *named_target, *replaced_target; /* by the last two --target that are no C file */
     path_list targets;
+    variable_list listed_variables; /* every --env; the settings have each name's last */
 } judging;
 
 typedef void word_reader(struct argp_state *state, void *request, const char *text);

@@ -5,6 +5,7 @@
 #include "cli/target.h"
 #include "fuzz/children/trace_file.h"
 #include "fuzz/replay/place.h"
+#include "fuzz/targets/variable_text.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -112,8 +113,10 @@ static void replay_file(request *r, runner *run, const char *path)
     verdict v = RUN_BAD_INPUT;
     if (trace_file_open(&p, path, &run->settings, &run->status->error)) {
         p.observer = r->placement ? print_placement : NULL;
-        if (p.is_rereadable)
+        if (p.is_rereadable) {
             read_bug_heading(path, &saved);
+            tell_of_missing_variables(path, &run->settings.foreign.variables);
+        }
         p.saved_kind = saved.kind[0] ? saved.kind : NULL;
         r->has_judged_start |= p.saved_kind != NULL;
         if (!p.length && !p.saved_kind)

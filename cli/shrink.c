@@ -99,7 +99,7 @@ int command_shrink(int argc, char **argv)
     prepare_target(&r.judging);
 
     runner run;
-    bug b = {0};
+    bug b = {.variables = r.judging.settings.foreign.variables};
     trace_file p;
     OR_DIE(trace_file_open, &p, r.input, &r.judging.settings);
     OR_DIE(trace_file_load, &p, &b.calls);

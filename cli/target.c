@@ -4,6 +4,7 @@
 #include "base/process.h"
 #include "fuzz/targets/probe.h"
 #include "fuzz/targets/tested_allocator.h"
+#include "fuzz/targets/variable_text.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -27,7 +28,8 @@ enum {
     THREAD_INIT,
     THREAD_EXIT,
     POOL_SIZE,
-    PROMISE
+    PROMISE,
+    ENV
 };
 
 enum {
@@ -152,6 +154,21 @@ static void parse_promises(struct argp_state *state, foreign_spec *spec, const c
     free(list);
 }
 
+static void parse_variable(struct argp_state *state, judging *j, const char *text)
+{
+    failure why;
+    if (!take_variable(&j->listed_variables, text, &why))
+        argp_error(state, "%s", why.text);
+    variables_set(&j->settings.foreign.variables, text);
+}
+
+static void refuse_idle_variables(const judging *j)
+{
+    if (j->listed_variables.count && is_built_in(j->settings.target))
+        die("%s is built in and takes no --env; --target names the library or C file",
+            j->settings.target);
+}
+
 static bool names_functions(const foreign_spec *spec)
 {
     bool does = spec->prefix[0] || spec->init[0] || spec->thread_init[0] || spec->pool_size ||
@@ -173,6 +190,7 @@ static void check_combination(struct argp_state *state, const judging *j)
     if (is_built_in(settings->target) &&
         (names_functions(spec) || spec->alignment || spec->cflags[0]))
         argp_error(state, "%s is built in; --target names the library or C file", settings->target);
+    refuse_idle_variables(j);
 }
 
 static void take_target(struct argp_state *state, judging *j, const char *name)
@@ -210,6 +228,8 @@ static error_t parse(int key, char *text, struct argp_state *state)
         spec->pool_size = parse_count(state, "--pool-size", text, 1, SANDBOX_LARGEST_REQUEST);
     else if (key == PROMISE)
         parse_promises(state, spec, text);
+    else if (key == ENV)
+        parse_variable(state, j, text);
     else if (key == FUNCTION)
         name_function(state, spec, text);
     else if (key == ALIGNMENT &&
@@ -246,6 +266,10 @@ const struct argp TARGET_PARSER = {
              "Of the pool that it is given (default: its table's, or 1048576)", 0},
             {"promise", PROMISE, "LIST", 0,
              "What it is held to beyond its manual: any-pool, recovers, reuses, monotonic, forks",
+             0},
+            {"env", ENV, "NAME=VALUE", 0,
+             "Set this for it alone; up to 32 of them, in 4096 bytes. fuzz varies each name among "
+             "its values and unset",
              0},
             {"alignment", ALIGNMENT, "N", 0,
              "That every block has (default: what C asks of malloc)", 0},
@@ -367,6 +391,7 @@ static void tell_of_idle_options(const judging *j)
 void prepare_target(judging *j)
 {
     make_room_for_tls(locate_target(&j->settings));
+    refuse_idle_variables(j);
     if (!j->no_sanitizers && has_source_code(&j->settings))
         relaunch_with_sanitizers(&j->settings);
     build_target(&j->settings);
@@ -376,6 +401,7 @@ void prepare_target(judging *j)
 void prepare_target_for_coverage(judging *j)
 {
     make_room_for_tls(locate_target(&j->settings));
+    refuse_idle_variables(j);
     if (has_source_code(&j->settings) && strcmp(base_name(own_program()), COVERAGE_PROGRAM) != 0) {
         relaunch_if_built(COVERAGE_PROGRAM);
         die("this allocfuzz was built without coverage: install clang and libclang-rt-dev, and "

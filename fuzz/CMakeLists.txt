@@ -5,10 +5,12 @@ add_library(af_fuzz STATIC
   children/runner.c children/trace_file.c children/watchdog.c
   corpus/corpus.c corpus/distil.c
   diff/diff.c diff/side.c
+  engine/choices.c
   engine/features.c engine/job.c engine/target_child.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/state.c
   findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c
   findings/simplify.c findings/store.c findings/triage.c findings/trigger.c
+  findings/needed_variables.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
   mutate/heap_gestures.c mutate/variety.c
@@ -18,7 +20,7 @@ add_library(af_fuzz STATIC
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c
   reproducer/reproducer.c reproducer/script.c reproducer/trial.c
   standalone/build.c standalone/payload.c
-  targets/probe.c targets/tested_allocator.c)
+  targets/probe.c targets/tested_allocator.c targets/variable_text.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)
 list(TRANSFORM allocators PREPEND af_)
 target_link_libraries(af_fuzz PUBLIC af_oracle af_foreign ${allocators})

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static foreign *the_one;
 
@@ -14,7 +15,13 @@ static bool adopt(foreign *f, failure *why)
     while (i + 1 < COUNT_OF(loaders) && !loaders[i]->recognises(f))
         i++;
     f->loader = loaders[i];
-    return f->loader->adopt(f, why);
+    /* A plain library is loaded later, in each child. The others are loaded here. */
+    if (f->loader->is_standard || !f->spec.variables.count)
+        return f->loader->adopt(f, why);
+    char **own = variables_apply(&f->spec.variables, NULL);
+    bool ok = f->loader->adopt(f, why);
+    environ = own;
+    return ok;
 }
 
 /* The directives that mean something to it, and fork. */

@@ -1,6 +1,7 @@
 /* What the user says of an allocator that is not ours. Plain data, to hand to an engine. */
 #pragma once
 
+#include "alloc/foreign/variables.h"
 #include "trace/kinds.h"
 
 #include <limits.h>
@@ -43,6 +44,7 @@ typedef struct {
     unsigned promises;
     size_t alignment; /* 0: what the interface implies */
     thread_choice threads;
+    variable_list variables; /* that it runs under, with one value for each name */
 
     /* Found out by foreign_locate or foreign_compile. */
     char library[PATH_MAX];

@@ -2,6 +2,7 @@
 #include "cli/report/account.h"
 
 #include "cli/progress.h"
+#include "cli/report/variables.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -165,11 +166,28 @@ static void note_ways_round_bugs(account *s, const campaign *c)
                   plural(l->triggers.count)));
 }
 
+static void note_variables(account *s, const campaign *c)
+{
+    path_list names = {0};
+    uint64_t untried = count_untried_choices(c);
+    s->varied = varied_in_words(c);
+    omit(
+        s, "env_at_load", s->varied && !s->tested->foreign->loader->is_standard,
+        new_text(
+            "options that it reads as it is loaded: a table or lab is loaded once, without --env"));
+    omit(s, "env_combinations", untried,
+         new_text("%zu combination%s of --env that this campaign did not get to", (size_t)untried,
+                  plural(untried)));
+    list_untried_values(c, &names);
+    omit_names(s, "env_values", "values of --env that were never set", &names);
+}
+
 account account_of_campaign(const campaign *c)
 {
     account s = account_of_run(&c->runner, &c->tally);
     omit(&s, "refusals", !c->profile.refusals && !c->profile.pool_size,
          new_text("running out of system memory: it makes no request that can be refused"));
+    note_variables(&s, c);
     note_idle_functions(&s);
     note_lost_traces(&s, c);
     note_what_did_not_hold(&s, c);
@@ -184,5 +202,6 @@ void account_free(account *s)
         path_list_free(&s->left_out.items[i].names);
     }
     free(s->left_out.items);
+    free(s->varied);
     path_list_free(&s->judges);
 }

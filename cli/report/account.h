@@ -17,6 +17,7 @@ typedef struct {
     const tested_allocator *tested;
     path_list judges;
     bool has_walks;
+    char *varied; /* the environment variables, or NULL */
     VECTOR(omission) left_out;
 } account;
 

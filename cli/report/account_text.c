@@ -88,6 +88,8 @@ static char *in_words(const account *s, size_t most_names)
     FILE *out = open_memstream(&text, &size);
     print_calls(out, &s->tally, most_names == NAMES_IN_BRIEF);
     print_judges(out, s);
+    if (s->varied)
+        fprintf(out, "varied:   %s\n", s->varied);
     for (size_t i = 0; i < s->left_out.count; i++) {
         const omission *o = &s->left_out.items[i];
         print_clean(out, i ? MARGIN : "left out: ", o->text);

@@ -1,5 +1,6 @@
 #include "cli/report/deviations.h"
 
+#include "fuzz/targets/variable_text.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -26,6 +27,7 @@ void print_proven_deviations(FILE *out, const campaign *c)
             continue;
         char *path = new_text("%s/%s", c->plan.out, d->trace), *clean = printable(path);
         print_one(out, (rule_id)(FIRST_DEVIATION + i), d->example, d->function);
+        describe_variables(out, "", &d->variables);
         fprintf(out, "  trace:   %s\n", clean);
         free(path);
         free(clean);

@@ -111,6 +111,11 @@ static void print_deviations(FILE *out, const proven_deviation *deviations)
         is_first = false;
         fprintf(out, "- %s: ", CONTRACT_RULES[id].name);
         print_code(out, deviations[id - FIRST_DEVIATION].example);
+        const variable_list *needed = &deviations[id - FIRST_DEVIATION].variables;
+        for (size_t i = 0; i < needed->count; i++) {
+            fputs(i ? " and " : ", with ", out);
+            print_code(out, variable_at(needed, i));
+        }
         fputc('\n', out);
     }
 }

@@ -3,6 +3,7 @@
 #include "base/process.h"
 #include "cli/report/account.h"
 #include "cli/report/json.h"
+#include "cli/report/variables.h"
 
 #include <stdlib.h>
 
@@ -26,6 +27,7 @@ static json_t *describe_bug(const bug *b)
                             ? json_null()
                             : json_boolean(b->reproducer.fate == REPRODUCER_FAILS));
     json_object_set_new(entry, "reproducer_note", json_text(words));
+    json_object_set_new(entry, "environment", json_variables(&b->variables));
     free(words);
     return entry;
 }
@@ -36,9 +38,10 @@ static json_t *describe_deviations(const proven_deviation *deviations)
     for (rule_id id = FIRST_DEVIATION; id < RULES; id++) {
         const proven_deviation *d = &deviations[id - FIRST_DEVIATION];
         if (d->example)
-            json_array_append_new(list, json_pack("{ss so ss ss}", "kind", CONTRACT_RULES[id].name,
-                                                  "example", json_text(d->example), "clause",
-                                                  clause_for(id, d->function), "trace", d->trace));
+            json_array_append_new(
+                list, json_pack("{ss so ss ss so}", "kind", CONTRACT_RULES[id].name, "example",
+                                json_text(d->example), "clause", clause_for(id, d->function),
+                                "trace", d->trace, "environment", json_variables(&d->variables)));
     }
     return list;
 }
@@ -109,6 +112,7 @@ static void print_json(FILE *out, const campaign *c)
     json_object_set_new(root, "fixed", list_fixed(&c->bug_list.fixed));
     json_object_set_new(root, "calls", list_calls(&c->runner.session->tested));
     json_object_set_new(root, "differences", list_differences(c->differences));
+    json_object_set_new(root, "varied", json_varied(c));
     add_verdict(root, c);
     json_print(root, out);
 }

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/process.h"
 
+#include "fuzz/findings/needed_variables.h"
 #include "fuzz/findings/proof.h"
 #include "fuzz/findings/triage.h"
 #include "fuzz/replay/tolerance.h"
@@ -169,16 +170,19 @@ static bool triage(bug_list *l, const suspect *s, bug *b)
                    is_familiar || s->seconds_left < LEAST_SHRINK_SECONDS ? LEAST_SHRINK_SECONDS
                    : s->seconds_left < SHRINK_SECONDS                    ? s->seconds_left
                                                                          : SHRINK_SECONDS);
-    if (!real)
+    if (real)
+        drop_needless_variables(l->runner, b);
+    else
         note_unconfirmed(l, &s->claimed);
     return real;
 }
 
 suspect_fate bug_list_examine(bug_list *l, const suspect *s, failure *why)
 {
-    bug b = {.found_after = s->seconds};
+    bug b = {.found_after = s->seconds, .variables = s->variables};
     suspect_fate fate = SUSPECT_DISMISSED;
     l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
+    runner_set_variables(l->runner, &b.variables);
     if (triage(l, s, &b)) {
         learn_trigger(l, &b, l->goes_on);
         bug *known = same_bug_as(l, &b);
@@ -232,6 +236,7 @@ static bool still_fails(bug_list *l, bug *b, bool goes_past_others)
 bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others)
 {
     finding saved = b->finding;
+    runner_set_variables(l->runner, &b->variables);
     if (!still_fails(l, b, goes_past_others)) {
         if (l->runner->status->verdict == RUN_CLEAN && !interrupted() &&
             !(goes_past_others && is_passed_over(l, &saved, &b->calls)))

@@ -27,6 +27,7 @@ typedef struct {
     trace calls;
     size_t last;                  /* where the failing trace begins, after its history */
     bytes input;                  /* as the engine had it */
+    variable_list variables;      /* that it was met with */
     finding claimed;              /* its kind is empty after a crash */
     double seconds, seconds_left; /* of the campaign */
 } suspect;

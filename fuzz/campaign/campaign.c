@@ -96,6 +96,7 @@ static bool examine_suspect(campaign *c, job *j, failure *why)
     suspect s = {.last = j->suspect_last,
                  .input = {j->suspect.data, j->suspect.size, 0},
                  .claimed = j->suspicion,
+                 .variables = variables_of_choice(&c->plan.settings.varied, j->suspect_choice),
                  .seconds = now() - c->started};
     s.seconds_left = c->plan.seconds - s.seconds;
     trace_decode(s.input.items, s.input.count, j->settings.misuse, &s.calls);

@@ -1,6 +1,7 @@
 #include "fuzz/campaign/deviations.h"
 
 #include "base/clock.h"
+#include "fuzz/findings/needed_variables.h"
 #include "fuzz/findings/triage.h"
 #include "trace/binary.h"
 #include "trace/write.h"
@@ -42,6 +43,7 @@ static bool save(const bug *b, const char *out, proven_deviation *d, failure *wh
     const op *call = &b->calls.items[min_size(b->finding.call, b->calls.count) - 1];
     op plain = is_growth(b->finding.kind) ? op_of(OP_REPEAT, 1) : *call;
     d->function = plain.kind;
+    d->variables = b->variables;
     d->example = new_text("%s: %s", op_example(plain).text, b->finding.detail);
     d->trace = new_text("deviations/%s.trace", b->finding.kind);
     char *folder = new_text("%s/deviations", out), *path = new_text("%s/%s", out, d->trace);
@@ -68,9 +70,12 @@ bool prove_deviation(runner *r, const job *j, rule_id id, const char *out, prove
         r->settings.tolerated_calls[other] = other == id ? (call_set){0} : every_call();
     r->also_denied = RULE_BIT(id);
     r->deadline = now() + SECONDS_FOR_A_PROOF;
-    bug b = {0};
-    bool is_proven = shows_alone(r, first->call, id, &b) ||
-                     shows_in_its_trace(r, &j->sighted[id - FIRST_DEVIATION], id, &b);
+    const sighted_trace *sighted = &j->sighted[id - FIRST_DEVIATION];
+    bug b = {.variables = variables_of_choice(&r->settings.varied, sighted->choice)};
+    runner_set_variables(r, &b.variables);
+    bool is_proven = shows_alone(r, first->call, id, &b) || shows_in_its_trace(r, sighted, id, &b);
+    if (is_proven)
+        drop_needless_variables(r, &b);
     runner_dismiss(r);
     r->also_denied = 0;
     r->settings = learnt;

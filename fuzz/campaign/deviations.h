@@ -9,6 +9,7 @@ typedef struct {
     char *example; /* the call and what it did; NULL unless it is proven */
     char *trace;   /* below the output folder */
     op_kind function;
+    variable_list variables; /* that it needs */
     bool was_sighted;
 } proven_deviation;
 

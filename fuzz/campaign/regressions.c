@@ -2,6 +2,7 @@
 #include "fuzz/campaign/bug_list.h"
 
 #include "base/process.h"
+#include "fuzz/targets/variable_text.h"
 #include "trace/read.h"
 
 #include <dirent.h>
@@ -19,10 +20,13 @@ static bool was_found_in_another(const bug_list *l, const finding *saved)
 }
 
 /* Without its judge a finding would look fixed. */
-static const char *reason_to_leave(const bug_list *l, const finding *saved)
+static const char *reason_to_leave(const bug_list *l, const bug *b)
 {
+    const finding *saved = &b->finding;
     if (saved->culprit[0] && was_found_in_another(l, saved))
         return "it was found in another allocator";
+    if (b->variables.count && is_built_in(l->settings.target))
+        return "it needs --env, which a built-in allocator does not take";
     if (l->settings.absent_judges)
         return "it may need a judge that was left out";
     if (is_deviation(saved->kind) &&
@@ -37,9 +41,10 @@ static bool load(bug_list *l, bug *b)
 {
     char *path = new_text("%s/%s/min.trace", l->out, b->folder);
     failure why;
-    bool loaded = trace_load(path, (read_options){.misuse = l->settings.misuse}, &b->calls, &why);
+    bool loaded = trace_load(path, (read_options){.misuse = l->settings.misuse}, &b->calls, &why) &&
+                  read_saved_variables(path, &b->variables, &why);
     read_bug_heading(path, &b->finding);
-    const char *reason = loaded ? reason_to_leave(l, &b->finding) : why.text;
+    const char *reason = loaded ? reason_to_leave(l, b) : why.text;
     if (reason) {
         notice("%s/%s is not replayed: %s", l->out, b->folder, reason);
         add_word(&l->not_replayed, "%s", b->folder);

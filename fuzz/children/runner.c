@@ -94,6 +94,8 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     catch_faults(r->status);
     if (r->layout && r->session->tested.foreign)
         pages_shift_layout(r->layout);
+    if (r->session->tested.foreign)
+        variables_apply(&r->settings.foreign.variables, &r->settings.varied);
     feed(r->session, out, context);
     r->status->waits = true;
     if (out && fclose(out) != 0 && r->status->verdict == RUN_CLEAN) {
@@ -213,6 +215,12 @@ void runner_dismiss(runner *r)
     kill(r->child, SIGKILL);
     waitpid(r->child, NULL, 0);
     hang_up(r);
+}
+
+void runner_set_variables(runner *r, const variable_list *variables)
+{
+    runner_dismiss(r);
+    r->settings.foreign.variables = *variables;
 }
 
 static void explain_death(runner *r, child_state state, int wait_status)

@@ -48,5 +48,7 @@ verdict runner_continue(runner *r, const op *calls, size_t count);
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline);
 /* Puts back the results of an earlier run. */
 void runner_restore(runner *r, const run_status *status, const char *log);
+/* Later runs have these in their environment, and so a fresh process. */
+void runner_set_variables(runner *r, const variable_list *variables);
 /* The next try will have a fresh process. */
 void runner_dismiss(runner *r);

@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "fuzz/engine/choices.h"
 #include "fuzz/findings/trigger.h"
 #include "fuzz/mutate/mutator.h"
 #include "fuzz/replay/status.h"
@@ -27,6 +28,7 @@ typedef struct {
 typedef struct {
     size_t size;
     uint8_t data[MAX_FUZZED_BYTES];
+    uint64_t choice;
 } sighted_trace;
 
 typedef struct {
@@ -49,11 +51,14 @@ typedef struct {
     sighted_trace sighted[DEVIATIONS]; /* the first with each deviation */
     atomic_bool running;               /* `current` has begun and not ended */
     job_input current;
+    uint64_t choice; /* of variables, for the latest trace */
+    choice_log choices;
 
     atomic_bool has_suspect; /* set by whoever finds the worker dead, cleared by the campaign */
     finding suspicion;       /* its kind is empty after a crash */
     job_input suspect;
     size_t suspect_last; /* the first call of its last trace */
+    uint64_t suspect_choice;
 } job;
 
 job *job_new(int *descriptor);

@@ -32,6 +32,7 @@ struct target_child {
     timetable timetable;
     job *job;
     runner lasting, single; /* the second is for traces that cannot be part of a history */
+    choice_turns lasting_turns, single_turns;
     unsigned singles;
     trace history;
     uint32_t slots;
@@ -64,6 +65,8 @@ target_child *target_child_open(job *j, const run_settings *settings, uint8_t *f
 {
     target_child *r = new_zeroed(1, sizeof *r);
     *r = (target_child){.job = j, .features = features, .shared = new_shared(sizeof *r->shared)};
+    r->lasting_turns.choice = j->seed;
+    r->single_turns.choice = scramble(j->seed);
     open_runner(r, &r->lasting, settings);
     open_runner(r, &r->single, settings);
     return r;
@@ -146,8 +149,6 @@ static bool fits_in_history(const trace *t)
 
 static void run_after_history(target_child *r, const trace *t, const trace **history, size_t *last)
 {
-    if (r->history.count > LONGEST_HISTORY)
-        runner_dismiss(&r->lasting);
     if (!r->lasting.child)
         r->history.count = r->slots = 0;
     *history = &r->history;
@@ -162,6 +163,7 @@ void target_child_run(target_child *r, const trace *t, const trace **history, si
     bool is_resettable = r->lasting.session->tested.resettable, misuse = r->job->settings.misuse;
     bool stands_alone = !is_resettable && (misuse || !fits_in_history(t));
     runner *run = stands_alone ? &r->single : &r->lasting;
+    choice_turns *turns = stands_alone ? &r->single_turns : &r->lasting_turns;
     run->deadline = start + SECONDS_FOR_A_TRACE;
     follow_orders(r, run);
     r->shared->is_bloated = false;
@@ -169,10 +171,15 @@ void target_child_run(target_child *r, const trace *t, const trace **history, si
     *last = 0;
     if (stands_alone && (misuse || ++r->singles % TRACES_WITHOUT_HISTORY == 0))
         runner_dismiss(run);
+    if (!stands_alone && r->history.count > LONGEST_HISTORY)
+        runner_dismiss(run);
+    choose_variables(turns, run, &r->job->choices);
+    r->job->choice = turns->choice;
     if (is_resettable || stands_alone)
         runner_try_after_others(run, t);
     else
         run_after_history(r, t, history, last);
     take_results(r, run);
+    charge_choice(turns, now() - start);
     timetable_charge(&r->timetable, &r->job->profile, now() - start);
 }

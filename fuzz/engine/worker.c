@@ -75,6 +75,7 @@ static void count_trace(job *j, const trace *calls)
             continue;
         trace_encode(calls, &encoded);
         j->sighted[i].size = min_size(encoded.count, MAX_FUZZED_BYTES);
+        j->sighted[i].choice = j->choice;
         raw_copy(j->sighted[i].data, encoded.items, j->sighted[i].size);
     }
 }
@@ -117,6 +118,7 @@ static void run_in_child(job *j, const trace *calls)
     j->suspect.size = min_size(encoded.count, MAX_JOB_INPUT);
     raw_copy(j->suspect.data, encoded.items, j->suspect.size);
     j->suspect_last = last;
+    j->suspect_choice = j->choice;
     j->suspicion = j->status.finding;
     j->has_suspect = true;
 }

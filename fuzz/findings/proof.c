@@ -97,7 +97,8 @@ void diagnose_bug(runner *r, bug *b)
 
 void prove_bug(bug *b, const run_settings *settings)
 {
-    b->reproducer = try_reproducer(&b->calls, failure_of(b), settings);
+    run_settings own = settings_for(b, settings);
+    b->reproducer = try_reproducer(&b->calls, failure_of(b), &own);
     if (b->reproducer.fate == REPRODUCER_PASSES && !b->finding.is_harness_fault &&
         !(b->why_it_stands = why_it_stands(b, settings)))
         b->finding.is_harness_fault = true;

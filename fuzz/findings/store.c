@@ -2,6 +2,7 @@
 
 #include "base/workspace.h"
 
+#include "fuzz/targets/variable_text.h"
 #include "oracle/describe.h"
 
 #include <errno.h>
@@ -47,6 +48,7 @@ static void add_foreign_flags(FILE *line, const foreign_spec *spec)
         fprintf(line, " --alignment %zu", spec->alignment);
     if (spec->threads != THREADS_IF_IT_LOCKS)
         fprintf(line, spec->threads == THREADS_YES ? " --threads" : " --no-threads");
+    write_variable_flags(line, &spec->variables);
 }
 
 static void add_limits(FILE *line, const run_settings *settings)
@@ -111,11 +113,14 @@ static void print_standing(FILE *stream, const bug *b)
 void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
 {
     char *path = new_text("%s/%s/min.trace", out, b->folder);
-    char *word = shell_word(path), *flags = flags_for(settings);
+    run_settings own = settings_for(b, settings);
+    char *word = shell_word(path), *flags = flags_for(&own);
     describe_finding_in(stream, "", &b->finding, &b->calls);
     if (bug_is_rare(b))
         fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
-    fprintf(stream, "  replay:  allocfuzz replay%s", flags);
+    fprintf(stream, "  replay:  ");
+    write_unsetting(stream, &own);
+    fprintf(stream, "allocfuzz replay%s", flags);
     if (bug_is_rare(b))
         fprintf(stream, " --attempts %zu", failure_of(b).attempts);
     for (size_t i = 0; i < b->in_the_way.count; i++)
@@ -140,6 +145,7 @@ typedef struct {
 void write_bug_trace(FILE *stream, const bug *b)
 {
     describe_finding_in(stream, "// ", &b->finding, &b->calls);
+    describe_variables(stream, "// ", &b->variables);
     trace_write_text(&b->calls, stream);
 }
 
@@ -151,7 +157,8 @@ static void write_trace(FILE *stream, const evidence *e)
 static void write_c(FILE *stream, const evidence *e)
 {
     failure_to_show shown = failure_of(e->bug);
-    write_reproducer(stream, &e->bug->calls, &shown, e->settings);
+    run_settings own = settings_for(e->bug, e->settings);
+    write_reproducer(stream, &e->bug->calls, &shown, &own);
 }
 
 static void write_input(FILE *stream, const evidence *e)
@@ -163,6 +170,7 @@ static void write_input(FILE *stream, const evidence *e)
 static void write_report(FILE *stream, const evidence *e)
 {
     describe_finding_in(stream, "", &e->bug->finding, &e->bug->calls);
+    describe_variables(stream, "", &e->bug->variables);
     print_standing(stream, e->bug);
     fprintf(stream, "%s%s", *e->bug->log ? "\n" : "", e->bug->log);
 }

@@ -8,6 +8,7 @@ typedef struct {
     finding finding;
     finding first_sign;         /* what the judges say before a cause is named */
     trace calls;                /* the shortest trace that shows it */
+    variable_list variables;    /* that the allocator must have in its environment */
     char *log;                  /* what the run printed, such as a sanitizer's report */
     char *folder;               /* below the output folder, such as "findings/overlap-3f2a" */
     double found_after;         /* seconds into the campaign */
@@ -37,6 +38,13 @@ static inline failure_to_show failure_of(const bug *b)
         in_the_way |= RULE_BIT(rule_named(b->in_the_way.items[i]));
     return (failure_to_show){&b->finding, attempts_to_be_sure, b->repeated_calls, b->reproducer.way,
                              in_the_way};
+}
+
+static inline run_settings settings_for(const bug *b, const run_settings *settings)
+{
+    run_settings own = *settings;
+    own.foreign.variables = b->variables;
+    return own;
 }
 
 /* Sets `b->folder`, which is below harness-faults/ for one of those. The folder appears whole, and

@@ -3,6 +3,7 @@
 #include "alloc/glibc_releases.h"
 #include "base/process.h"
 #include "fuzz/targets/tested_allocator.h"
+#include "fuzz/targets/variable_text.h"
 #include "oracle/describe.h"
 
 #include <stdlib.h>
@@ -237,6 +238,7 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
     size_t sizes[2];
     FILE *build = open_memstream(&c.build, &sizes[0]), *run = open_memstream(&c.run, &sizes[1]);
     fprintf(build, "%s %s -pthread", c.compiler, b->way.with_clang ? "-O1" : "-O2");
+    write_assignments(run, b->settings);
     if (b->foreign && b->settings->foreign.sources[0]) {
         write_sources(build, b, f);
     } else if (b->foreign) {

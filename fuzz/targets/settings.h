@@ -43,6 +43,7 @@ static const char *const JUDGE_NAMES[] = {"contract", "invariants", "model", "re
 typedef struct {
     char target[PATH_MAX];
     foreign_spec foreign; /* its library is empty for a built-in target */
+    variable_list varied; /* by a campaign, which chooses `foreign.variables` from them */
     char glibc[PATH_MAX]; /* a libc.so.6, or empty for the machine's */
     glibc_standing glibc_standing;
     char glibc_notice[400]; /* why it is not matched */
