@@ -193,7 +193,7 @@ bool judge_inner_call(session *s, const op *call)
     s->is_disturbed |= op_is(call, TUNES);
     /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
     if (s->settings.walks == WALK_FUZZING && s->tested.zeroes_for_calloc_only &&
-        !s->settings.misuse)
+        !s->settings.misuse && !s->is_concurrent)
         sandbox_set_backing(s->memory, op_zeroes(call) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result = make_call(s, &adapted, source);
     if (s->role == ACTOR_TARGET) {
