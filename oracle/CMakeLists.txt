@@ -1,6 +1,6 @@
 add_library(af_oracle STATIC
   agreement.c describe.c extents.c finding.c hosted_contract.c lists.c rules.c
-  dlmodel/dlmodel.c dlmodel/policy.c dlmodel/system.c libstdcxx/reference.c libstdcxx/shim.cc
+  dlmodel/batches.c dlmodel/dlmodel.c dlmodel/policy.c dlmodel/system.c libstdcxx/reference.c libstdcxx/shim.cc
   contract/choices.c contract/contents.c contract/contract.c contract/pattern.c
   contract/failures.c contract/heaps.c contract/queries.c contract/refusals.c contract/regions.c
   contract/result_code.c contract/results.c

@@ -3,11 +3,6 @@
 
 #include <errno.h>
 
-static size_t padded(size_t request)
-{
-    return max_size(MIN_CHUNK, round_up(request + WORD, ALIGNMENT));
-}
-
 static void *block_or_no_memory(chunk *c)
 {
     if (c)
@@ -21,7 +16,7 @@ static chunk *allocate(dl_space *s, size_t request)
     return request < MAX_REQUEST ? dl_allocate(s, padded(request)) : NULL;
 }
 
-static chunk *vetted(const dl_space *s, void *block)
+chunk *dl_vetted(const dl_space *s, void *block)
 {
     chunk *c = chunk_of(block);
     insist(s, (uintptr_t)c % ALIGNMENT == 0 && (char *)c >= s->lowest, "a pointer is no block");
@@ -38,7 +33,7 @@ void *dl_malloc(dl_space *s, size_t request)
 void dl_free(dl_space *s, void *block)
 {
     if (block)
-        dl_release(s, vetted(s, block));
+        dl_release(s, dl_vetted(s, block));
 }
 
 void *dl_calloc(dl_space *s, size_t count, size_t size)
@@ -54,13 +49,25 @@ size_t dl_usable_size(const void *block)
                  : 0;
 }
 
+static chunk *resize(dl_space *s, chunk *c, size_t request, bool may_remap)
+{
+    return has_own_mapping(c) ? dl_remap(s, c, padded(request), request, may_remap)
+                              : dl_resize_in_place(s, c, padded(request));
+}
+
+bool dl_realloc_in_place(dl_space *s, void *block, size_t request)
+{
+    if (request >= MAX_REQUEST)
+        return block_or_no_memory(NULL);
+    return resize(s, dl_vetted(s, block), request, false);
+}
+
 void *dl_realloc(dl_space *s, void *block, size_t request)
 {
     if (!block || request >= MAX_REQUEST)
         return dl_malloc(s, request);
-    chunk *old = vetted(s, block);
-    chunk *c = has_own_mapping(old) ? dl_remap(s, old, padded(request), request)
-                                    : dl_resize_in_place(s, old, padded(request));
+    chunk *old = dl_vetted(s, block);
+    chunk *c = resize(s, old, request, true);
     if (!c && (c = allocate(s, request))) {
         note(s, STEP_MOVE, old, size_of(old), 0);
         memcpy(chunk_at(c, HEADER), block, min_size(request, dl_usable_size(block)));

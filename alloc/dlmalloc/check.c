@@ -186,12 +186,31 @@ static bool check_segments(checker *k)
                  s->footprint, s->max_footprint);
 }
 
+/* A cycle ends at a foot whose `holder` is wrong. */
+static bool check_mappings(checker *k)
+{
+    const dl_space *s = k->space;
+    size_t count = 0, bytes = 0;
+    for (dl_mapping *const *holder = &s->newest_mapping; *holder; holder = &(*holder)->older) {
+        const dl_mapping *m = *holder;
+        if (!is_held(k, m, sizeof *m) || m->holder != holder || m->owner != s || !m->length ||
+            m->length % PAGE || !is_held(k, start_of_mapping(m), m->length))
+            return BROKE(k, "mapping-list",
+                         "%#zx is listed, and is no foot of a mapping of its own", at(k, m));
+        count++;
+        bytes += m->length;
+    }
+    return (count == s->mappings && bytes == s->mapped_bytes) ||
+           BROKE(k, "mapping-list", "it lists %zu mappings of %zu bytes, and counts %zu of %zu",
+                 count, bytes, s->mappings, s->mapped_bytes);
+}
+
 bool dl_check(dl_space *space, allocfuzz_fault *fault)
 {
     checker k = {space, fault, false};
     chunk_set_begin(&space->listed, space->system, space->segment.base, space->segment.size);
     if ((space->top && !check_extent(&k, &space->segment)) || !check_bins(&k) ||
-        !check_segments(&k))
+        !check_segments(&k) || !check_mappings(&k))
         return false;
     if (!k.met_victim && (space->victim || space->victim_size))
         return BROKE(&k, "victim", "the victim, %zu bytes at %#zx, is no free chunk",

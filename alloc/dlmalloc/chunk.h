@@ -31,6 +31,15 @@ struct dl_chunk {
     chunk **holder; /* the root or the parent's child that points here; NULL if it is no node */
 };
 
+/* The foot of a chunk's own mapping. A space lists them, so that they can end with it. */
+struct dl_mapping {
+    const dl_space *owner;
+    dl_mapping *older;
+    dl_mapping **holder; /* what points here */
+    size_t length;
+};
+_Static_assert(sizeof(dl_mapping) == MAPPING_FOOT, "it ends where the mapping does");
+
 static inline chunk *chunk_at(const void *base, size_t offset)
 {
     return (chunk *)((uintptr_t)base + offset);
@@ -56,10 +65,14 @@ static inline bool has_own_mapping(const chunk *c)
     return !(c->head & (USED | BELOW_USED));
 }
 
-/* The foot of a mapping names its space. */
-static inline const dl_space **owner_of_mapping(const chunk *c)
+static inline dl_mapping *mapping_of(const chunk *c)
 {
-    return (const dl_space **)above(c);
+    return (dl_mapping *)above(c);
+}
+
+static inline char *start_of_mapping(const dl_mapping *m)
+{
+    return (char *)chunk_at(m, MAPPING_FOOT - m->length);
 }
 
 /* Two bins for each power of two, from 256 up. The last takes all from 12 MiB. */

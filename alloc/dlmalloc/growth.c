@@ -54,7 +54,7 @@ static dl_segment obtain(dl_space *s, size_t size, size_t length)
     dl_segment fresh = s->avoids_break ? (dl_segment){0} : continue_break(s, size);
     if (!fresh.base)
         fresh = (dl_segment){s->system->map(s->system, length), length, NULL, true};
-    return fresh.base ? fresh : from_break(s, length);
+    return fresh.base || s->only_maps ? fresh : from_break(s, length);
 }
 
 /* The old top's foot becomes the old segment's record, and the rest of it is freed. */

@@ -11,6 +11,10 @@ enum {
     FREES_PER_SWEEP = 4095
 };
 
+/* calls.c */
+/* The block's chunk. It stops the program unless that is in use. */
+chunk *dl_vetted(const dl_space *s, void *block);
+
 /* bins.c */
 void dl_put_in_bin(dl_space *s, chunk *c);
 void dl_unlink(dl_space *s, chunk *c);
@@ -48,7 +52,7 @@ bool dl_sweep_segments(dl_space *s);
 
 /* mapped.c */
 chunk *dl_map(dl_space *s, size_t size);
-chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request);
+chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request, bool may_move);
 void dl_unmap(dl_space *s, chunk *c);
 
 static inline void note(const dl_space *s, step what, const void *c, size_t size, size_t number)
@@ -65,6 +69,11 @@ static inline void insist(const dl_space *s, bool condition, const char *otherwi
     }
 }
 
+static inline size_t padded(size_t request)
+{
+    return max_size(MIN_CHUNK, round_up(request + WORD, ALIGNMENT));
+}
+
 /* A free chunk always has one in use below it. */
 static inline chunk *make_free(chunk *c, size_t size)
 {
@@ -79,6 +88,15 @@ static inline chunk *make_used(chunk *c, size_t size)
     c->head = size | USED | (c->head & BELOW_USED);
     above(c)->head |= BELOW_USED;
     return c;
+}
+
+/* Returns the upper part. Both are in use. */
+static inline chunk *divide(chunk *c, size_t size)
+{
+    chunk *upper = chunk_at(c, size);
+    upper->head = (size_of(c) - size) | USED;
+    make_used(c, size);
+    return upper;
 }
 
 static inline void set_victim(dl_space *s, chunk *c, size_t size)

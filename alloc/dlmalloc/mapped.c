@@ -5,12 +5,28 @@ enum {
     MAPPING_OVERHEAD = 63
 };
 
+static void enlist(dl_space *s, dl_mapping *m, size_t length)
+{
+    *m = (dl_mapping){s, s->newest_mapping, &s->newest_mapping, length};
+    if (m->older)
+        m->older->holder = &m->older;
+    s->newest_mapping = m;
+}
+
+/* It takes a copy, since the foot itself may be gone with its pages. */
+static void delist(dl_mapping m)
+{
+    *m.holder = m.older;
+    if (m.older)
+        m.older->holder = m.holder;
+}
+
 static chunk *lay_out_mapping(dl_space *s, void *start, size_t lead, size_t length)
 {
     chunk *c = chunk_at(start, lead);
     c->below_size = lead;
     c->head = length - lead - MAPPING_FOOT;
-    *owner_of_mapping(c) = s;
+    enlist(s, mapping_of(c), length);
     return c;
 }
 
@@ -43,8 +59,16 @@ static size_t new_length(size_t lead, size_t size, size_t request)
     return enough ? length : round_up(length + lead, PAGE);
 }
 
+/* The system's remap is free to move, so a mapping that must stay can only lose its end. */
+static void *shorten(const dl_space *s, void *start, size_t old, size_t length)
+{
+    if (length < old)
+        s->system->unmap(s->system, chunk_at(start, length), old - length);
+    return length <= old ? start : NULL;
+}
+
 /* The footprint limit does not hold here, as in 2.8.6. */
-chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request)
+chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request, bool may_move)
 {
     if (size < MIN_TREE)
         return NULL;
@@ -52,11 +76,14 @@ chunk *dl_remap(dl_space *s, chunk *c, size_t size, size_t request)
         return c;
     size_t lead = c->below_size, old = length_of_mapping(c),
            length = new_length(lead, size, request);
-    void *start =
-        length > size ? s->system->remap(s->system, chunk_at(c, -lead), old, length) : NULL;
+    dl_mapping foot = *mapping_of(c);
+    void *start = length <= size ? NULL
+                  : may_move     ? s->system->remap(s->system, chunk_at(c, -lead), old, length)
+                                 : shorten(s, chunk_at(c, -lead), old, length);
     note(s, start ? STEP_REMAP : STEP_REFUSED, start, length, 0);
     if (!start)
         return NULL;
+    delist(foot);
     dl_count_growth(s, start, length - old);
     s->mapped_bytes += length - old;
     return lay_out_mapping(s, start, lead, length);
@@ -69,5 +96,6 @@ void dl_unmap(dl_space *s, chunk *c)
     s->footprint -= length;
     s->mapped_bytes -= length;
     s->mappings--;
+    delist(*mapping_of(c));
     s->system->unmap(s->system, chunk_at(c, -c->below_size), length);
 }

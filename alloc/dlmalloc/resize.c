@@ -1,15 +1,6 @@
 /* Changing a chunk's ends where it lies: for realloc, and for alignment. */
 #include "alloc/dlmalloc/internal.h"
 
-/* Returns the upper part. Both are in use. */
-static chunk *divide(chunk *c, size_t size)
-{
-    chunk *upper = chunk_at(c, size);
-    upper->head = (size_of(c) - size) | USED;
-    make_used(c, size);
-    return upper;
-}
-
 static void free_tail(dl_space *s, chunk *c, size_t size)
 {
     note(s, STEP_CUT_TAIL, chunk_at(c, size), size_of(c) - size, 0);

@@ -25,7 +25,7 @@ dl_space *dl_create_space(allocfuzz_system *system, size_t capacity)
     own->head = SPACE_CHUNK | USED | BELOW_USED;
     dl_space *s = memset(chunk_at(own, HEADER), 0, sizeof *s);
     dl_init(s, system);
-    s->avoids_break = true;
+    s->avoids_break = s->only_maps = true;
     s->segment = (dl_segment){(char *)own, length, NULL, true};
     dl_count_growth(s, own, length);
     dl_reset_top(s, above(own), length - SPACE_CHUNK - SEGMENT_FOOT);
@@ -36,11 +36,14 @@ void dl_destroy_space(dl_space *s)
 {
     allocfuzz_system *system = s->system;
     chunk_set_free(&s->listed);
+    for (const dl_mapping *next = s->newest_mapping, *old; (old = next);) {
+        next = old->older;
+        system->unmap(system, start_of_mapping(old), old->length);
+    }
     for (dl_segment next = s->segment, old; next.base;) {
         old = next;
         next = old.older ? *old.older : (dl_segment){0};
-        if (old.mapped)
-            system->unmap(system, old.base, old.size);
+        system->unmap(system, old.base, old.size);
     }
 }
 
@@ -48,7 +51,7 @@ bool dl_holds(const dl_space *s, const void *block)
 {
     const chunk *c = chunk_of(block);
     if (has_own_mapping(c))
-        return *owner_of_mapping(c) == s;
+        return mapping_of(c)->owner == s;
     const dl_segment *segment = &s->segment;
     while (segment && (uintptr_t)c - (uintptr_t)segment->base >= segment->size)
         segment = segment->older;

@@ -8,5 +8,5 @@ enum {
     DL_SPACES = 4
 };
 
-/* Its handle points to the first `dl_space`. */
+/* A handle points to a `dl_space`: the first, or one from `new_heap`. */
 extern const allocfuzz_target dlmalloc_target;

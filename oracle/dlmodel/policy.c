@@ -1,11 +1,6 @@
 /* Which chunk serves a request, and where a freed chunk goes. */
 #include "oracle/dlmodel/state.h"
 
-static size_t size_for(size_t request)
-{
-    return max_size(MIN_CHUNK, round_up(request + WORD, HEADER));
-}
-
 void dlspec_file(space *s, chunk c)
 {
     if (c.size)
@@ -108,14 +103,20 @@ static placed_block resize(space *s, chunk c, size_t size)
     return c.size >= size ? keep_front(s, c, size, MIN_CHUNK) : (placed_block){0};
 }
 
-placed_block dlspec_realloc(placed_block old, size_t request)
+placed_block dlspec_resize(placed_block old, size_t request, bool may_remap)
 {
     space *s = old.chunk.owner;
     if (request > LARGEST_REQUEST)
         return (placed_block){0};
     size_t size = size_for(request);
-    placed_block b =
-        old.mapped ? dlspec_remap(s, old.chunk, size, request) : resize(s, old.chunk, size);
+    return old.mapped ? dlspec_remap(s, old.chunk, size, request, may_remap)
+                      : resize(s, old.chunk, size);
+}
+
+placed_block dlspec_realloc(placed_block old, size_t request)
+{
+    space *s = old.chunk.owner;
+    placed_block b = dlspec_resize(old, request, true);
     if (!b.chunk.size && (b = dlspec_allocate(s, request)).chunk.size)
         dlspec_free(old);
     return b;

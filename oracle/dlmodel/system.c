@@ -13,10 +13,24 @@ static bool within_limit(const space *s, size_t length)
 
 static placed_block mapped_block(space *s, size_t start, size_t lead, size_t length)
 {
-    return (placed_block){{start + lead, length - lead - MAPPING_FOOT, s, lead}, true};
+    chunk c = {start + lead, length - lead - MAPPING_FOOT, s, lead};
+    if (s->can_be_destroyed)
+        VECTOR_PUSH(&s->mapped, c);
+    return (placed_block){c, true};
 }
 
-placed_block dlspec_remap(space *s, chunk c, size_t size, size_t request)
+/* Aligning a chunk moves its start, and never its end. */
+static void forget_mapping(space *s, chunk c)
+{
+    for (size_t i = s->mapped.count; i-- > 0;) {
+        if (end_of(s->mapped.items[i]) == end_of(c)) {
+            s->mapped.items[i] = s->mapped.items[--s->mapped.count];
+            return;
+        }
+    }
+}
+
+placed_block dlspec_remap(space *s, chunk c, size_t size, size_t request, bool may_move)
 {
     if (size < MIN_LARGE)
         return (placed_block){0};
@@ -25,18 +39,33 @@ placed_block dlspec_remap(space *s, chunk c, size_t size, size_t request)
     size_t old = c.lead + c.size + MAPPING_FOOT, length = round_up(size + MAPPING_PAD, PAGE);
     if (length && length - request < c.lead + HEADER + MAPPING_FOOT)
         length += round_up(c.lead, PAGE);
-    void *start =
-        length > size ? s->system->remap(s->system, (void *)(c.at - c.lead), old, length) : NULL;
+    if (length <= size || (length > old && !may_move))
+        return (placed_block){0};
+    size_t start = c.at - c.lead;
+    if (may_move)
+        start = (size_t)s->system->remap(s->system, (void *)start, old, length);
+    else if (length < old)
+        s->system->unmap(s->system, (void *)(start + length), old - length);
     if (!start)
         return (placed_block){0};
+    forget_mapping(s, c);
     s->footprint += length - old;
-    return mapped_block(s, (size_t)start, c.lead, length);
+    return mapped_block(s, start, c.lead, length);
 }
 
 void dlspec_unmap(space *s, chunk c)
 {
+    forget_mapping(s, c);
     s->footprint -= c.lead + c.size + MAPPING_FOOT;
     s->system->unmap(s->system, (void *)(c.at - c.lead), c.lead + c.size + MAPPING_FOOT);
+}
+
+void dlspec_unmap_all(space *s)
+{
+    while (s->mapped.count)
+        dlspec_unmap(s, s->mapped.items[s->mapped.count - 1]);
+    for (size_t i = 0; i < s->segments.count; i++)
+        s->system->unmap(s->system, (void *)s->segments.items[i].at, s->segments.items[i].size);
 }
 
 static segment from_break(space *s, size_t length)
@@ -61,7 +90,7 @@ static segment new_memory(space *s, size_t size, size_t length)
         s->break_failed = true;
     }
     segment g = {(size_t)s->system->map(s->system, length), length, true};
-    return g.at ? g : from_break(s, length);
+    return g.at || s->can_be_destroyed ? g : from_break(s, length);
 }
 
 static chunk adopt(space *s, segment g, size_t size)

@@ -119,6 +119,27 @@ static void broken_segments_are_named(void **state)
     FIRES("footprint-sum", space->max_footprint = 0);
 }
 
+static dl_mapping *new_mapping(void)
+{
+    return mapping_of(chunk_of(dl_malloc(space, MIB)));
+}
+
+static void list_in_a_cycle(dl_mapping *m)
+{
+    m->older = m;
+}
+
+static void broken_lists_of_mappings_are_named(void **state)
+{
+    (void)state;
+    FIRES("sound", new_mapping());
+    FIRES("mapping-list", new_mapping()->older = (dl_mapping *)chunk_at(used, GIB));
+    FIRES("mapping-list", new_mapping()->owner = NULL);
+    FIRES("mapping-list", new_mapping()->length -= PAGE);
+    FIRES("mapping-list", *new_mapping()->holder = NULL);
+    FIRES("mapping-list", list_in_a_cycle(new_mapping()));
+}
+
 static void the_checker_survives_any_damage(void **state)
 {
     (void)state;
@@ -133,6 +154,7 @@ int main(void)
         cmocka_unit_test(broken_trees_are_named),
         cmocka_unit_test(broken_chunks_are_named),
         cmocka_unit_test(broken_segments_are_named),
+        cmocka_unit_test(broken_lists_of_mappings_are_named),
         cmocka_unit_test(the_checker_survives_any_damage),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

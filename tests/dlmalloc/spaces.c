@@ -86,6 +86,30 @@ static void destroying_a_space_gives_back_every_segment(void **state)
     assert_int_equal(held(), 0);
 }
 
+static void destroying_a_space_ends_its_mapped_blocks(void **state)
+{
+    (void)state;
+    dl_space *space = dl_create_space(first->system, 0);
+    void *grown = dl_malloc(space, MIB), *freed = dl_malloc(space, MIB);
+    void *shrunk = dl_memalign(space, 64 * KIB, MIB);
+    assert_non_null(dl_realloc(space, grown, 2 * MIB));
+    assert_true(dl_realloc_in_place(space, shrunk, 300 * KIB));
+    dl_free(space, freed);
+    assert_sound(space);
+    dl_destroy_space(space);
+    assert_int_equal(held(), 0);
+}
+
+static void a_space_that_can_be_destroyed_leaves_the_break_alone(void **state)
+{
+    (void)state;
+    dl_space *space = dl_create_space(first->system, 0);
+    sandbox_fail_next(under_test.memory, 1);
+    assert_null(dl_malloc(space, 2 * PAGE));
+    dl_destroy_space(space);
+    assert_int_equal(held(), 0);
+}
+
 static void the_footprint_falls_and_its_maximum_stays(void **state)
 {
     (void)state;
@@ -162,6 +186,8 @@ int main(void)
         cmocka_unit_test_setup(a_space_serves_its_capacity_without_growing, start_afresh),
         cmocka_unit_test_setup(a_space_that_cannot_be_had_is_null, start_afresh),
         cmocka_unit_test_setup(destroying_a_space_gives_back_every_segment, start_afresh),
+        cmocka_unit_test_setup(destroying_a_space_ends_its_mapped_blocks, start_afresh),
+        cmocka_unit_test_setup(a_space_that_can_be_destroyed_leaves_the_break_alone, start_afresh),
         cmocka_unit_test_setup(the_footprint_falls_and_its_maximum_stays, start_afresh),
         cmocka_unit_test_setup(the_limit_holds_until_it_is_lifted, start_afresh),
         cmocka_unit_test_setup(a_break_that_another_has_moved_begins_a_segment, start_afresh),
