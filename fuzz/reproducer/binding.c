@@ -1,12 +1,22 @@
 #include "fuzz/reproducer/binding.h"
 
+#include "alloc/dlmalloc/target.h"
 #include "alloc/mtpool/target.h"
 #include "alloc/ptmalloc/target.h"
 #include "fuzz/reproducer/script.h"
 
 #include <string.h>
 
-void bind_target(binding *b, const run_settings *settings, const finding *f, build_way way)
+bool needs_dlmalloc_table(const char *built_in, const trace *t)
+{
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        if (row_of(call)->api == TABLE_API && field_for(&dlmalloc_target, call->kind))
+            return strcmp(built_in, "dlmalloc") == 0;
+    return false;
+}
+
+void bind_target(binding *b, const run_settings *settings, const finding *f, const trace *t,
+                 build_way way)
 {
     failure why;
     *b = (binding){.settings = settings, .way = way};
@@ -15,6 +25,11 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, bui
         b->is_table = strcmp(b->built_in, "mtpool") == 0;
         /* The others are preloaded, and have the calls that ptmalloc has. */
         b->target = b->is_table ? &mtpool_target : &ptmalloc_target;
+        if (needs_dlmalloc_table(b->built_in, t)) {
+            b->built_in = "dlmalloc-table";
+            b->target = &dlmalloc_target;
+            b->is_table = true;
+        }
         b->calls = interface_of_table(b->target);
         b->start = b->is_table ? "start_table" : NULL;
     } else if ((b->foreign = foreign_open(&settings->foreign, settings->target, &why))) {

@@ -24,7 +24,10 @@ typedef struct {
 } binding;
 
 /* `f` may be NULL. */
-void bind_target(binding *b, const run_settings *settings, const finding *f, build_way way);
+void bind_target(binding *b, const run_settings *settings, const finding *f, const trace *t,
+                 build_way way);
+/* Whether the trace has a call that the built-in dlmalloc offers only through its table. */
+bool needs_dlmalloc_table(const char *built_in, const trace *t);
 /* Leaves only calls that the target itself defines. */
 void adapt_calls(const binding *b, trace *t);
 

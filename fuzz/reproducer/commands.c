@@ -89,7 +89,7 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
     size_t count = 0;
     binding b;
     ways[count++] = (build_way){false, false};
-    bind_target(&b, settings, f, ways[0]);
+    bind_target(&b, settings, f, t, ways[0]);
     if (has_sources)
         ways[count++] = (build_way){true, false};
     if (b.foreign && b.foreign->loader->is_standard && may_stand_apart &&

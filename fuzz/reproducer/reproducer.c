@@ -238,7 +238,7 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
 {
     const finding *f = shown->finding;
     writer w = {.out = out};
-    bind_target(&w.binding, settings, f, shown->way);
+    bind_target(&w.binding, settings, f, t, shown->way);
     trace_copy(&w.calls, t);
     adapt_calls(&w.binding, &w.calls);
     if (f && f->judge != BY_CONTRACT && can_expect_placement(&w.calls) &&

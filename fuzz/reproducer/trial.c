@@ -89,7 +89,7 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     binding b;
     output source;
     failure why;
-    bind_target(&b, settings, shown->finding, shown->way);
+    bind_target(&b, settings, shown->finding, t, shown->way);
     attempt a = {shown->finding, folder, commands_for(&b, shown->finding, t), {0}};
     char *compiler = find_on_path(a.commands.compiler), *path = new_text("%s/repro.c", folder);
     reproducer_trial trial =
@@ -148,6 +148,8 @@ const char *why_it_may_pass(const trace *t, const finding *f, const run_settings
         return "the preloaded allocator has no sanitizer, and other system memory";
     if ((is_ours || is_glibc) && has_refusals(t))
         return "a plain program cannot refuse this allocator memory";
+    if (is_ours && needs_dlmalloc_table(settings->target, t))
+        return "a plain program gives the allocator's table other system memory";
     if (is_ours && !can_expect_placement(t))
         return "a plain program's threads take blocks of their own from the heap";
     if (strcmp(f->kind, "exit") == 0 && strstr(f->detail, "status 0"))

@@ -119,6 +119,17 @@ def test_a_reproducer_for_mtpool_runs_on_mtpool(tmp_path):
     assert finding["reproduced"] is False and reproduce(finding) == 0
 
 
+def test_a_reproducer_for_dlmalloc_makes_the_calls_that_c_lacks(tmp_path):
+    program = build_with(defect_named("dl-batch-not-zeroed-to-its-end"), BUILD, tmp_path)
+    library = "liballocfuzz-dlmalloc-table.so"
+    (tmp_path / library).symlink_to(BUILD / library)
+    run(program, "fuzz", "--target", "dlmalloc", "--max-findings", 1, "--seed", 1, "--out", "out", status=1)
+    finding, = summary()["findings"]
+    text = Path("out", finding["reproducer"]).read_text()
+    assert f"LD_PRELOAD={BUILD}/{library}" in text and "table->functions" in text
+    assert finding["reproduced"] is False and reproduce(finding) == 0
+
+
 def test_a_load_error_lists_every_missing_symbol():
     edit(before_malloc("extern int first_missing(void), second_missing(void), third_missing;\n"
                        "    size += first_missing() + second_missing() + third_missing;"))
