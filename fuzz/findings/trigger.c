@@ -145,7 +145,9 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
     op_kind rare = 0;
     for (const op *call = t->items; call < t->items + t->count; call++) {
         when = circumstance_of(call) > when ? circumstance_of(call) : when;
-        rare = is_rare(call) ? call->kind : rare;
+        /* A free that the failure needs is more likely its cause than a later call that shows it.
+         */
+        rare = is_rare(call) && CALL_ROWS[rare].verb != GIVE ? call->kind : rare;
         rarest = rarity(call) > rarest ? rarity(call) : rarest;
     }
     trigger best = {every_call(), 0, SIZE_MAX, .when = when};
