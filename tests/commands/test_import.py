@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from optional_calls import JEMALLOC, JEMALLOC_SOURCE, OPERATORS, build_c, build_operators, legal_calls
 from tool import DATA, ROOT, allocfuzz, run, write
 
 INPUTS = DATA / "inputs"
@@ -62,7 +63,8 @@ CASES = {
     "valgrind's calls without a result, and its reports": (
         "hi--0:01.5 7-- calloc(9223372036854775807,4)malloc(18446744073709551615)Argument 'size'\n"
         "==7==    at 0x48: malloc\n--7--  = 0x0\n--7-- _ZnwmSt11align_val_t(size 256, al 128) = 0x80\n",
-        "a = calloc(PTRDIFF_MAX, 4); b = malloc(SIZE_MAX); c = aligned_alloc(128, 256)", "skipped 1 line"),
+        "a = calloc(PTRDIFF_MAX, 4); b = malloc(SIZE_MAX); c = operator_new_aligned(256, 128)",
+        "skipped 1 line"),
     "valgrind's other processes": (
         "--7-- malloc(8) = 0x50\n--8-- free(0x50)\n--7-- malloc(9)--8-- malloc(1) = 0x90\n = 0x70\n"
         "--7-- free(0x70)\n--7-- free(0x50)\n",
@@ -81,7 +83,7 @@ CASES = {
         "a = malloc(8); a = realloc(a, 0)", ""),
     "an operator new that valgrind refuses without a result": (
         "--7-- _ZnwmSt11align_val_t(8, 100)_Znam(9) = 0x50\n--7--  = 0x5000\n--7-- free(0x5000)\n",
-        "a = malloc(9); b = valloc(4096); free(b)", "(line 1): failed in the real run"),
+        "a = operator_new_array(9); b = valloc(4096); free(b)", "(line 1): failed in the real run"),
     "a realloc that another thread overtakes": (
         "1 malloc(8) = 0x50\n1 realloc(0x50, 99 <unfinished ...>\n2 malloc(7) = 0x50\n"
         "1 <... realloc resumed> ) = 0x90\n2 free(0x50) = <void>\n2 malloc(3 <unfinished ...>\n",
@@ -108,6 +110,20 @@ CASES = {
     "the free of a hidden address": (
         "posix_memalign(0x7ff0, 256, 9, 4) = 0\nfree(0x1010) = <void>\nfree(0x1100) = <void>\n",
         "posix_memalign(&a, 256, 9); free(a)", "guessed 1 block (line 3)"),
+    "a sized delete that valgrind shows without its size": (
+        "--7-- _Znwm(8) = 0x50\n--7-- _ZdlPvm(0x50)\n", "a = operator_new(8); operator_delete_sized(a, 8)", ""),
+    "frees that the manuals forbid": (
+        "_Znam(8) = 0x50\nfree(0x50) = <void>\nmalloc(9) = 0x50\nfree_sized(0x50, 3) = 0\ndallocx(0, 0) = 0\n",
+        "a = operator_new_array(8); operator_delete_array(a); a = malloc(9); free_sized(a, 9)",
+        "mended 3 calls (first on line 2)"),
+    "resizes that the manuals forbid": (
+        "mallocx(8, 0) = 0x50\nrealloc(0x50, 9) = 0x70\n_Znwm(1) = 0x90\nrealloc(0x90, 2) = 0xb0\n"
+        "free(0xb0) = <void>\nrallocx(0x10, 3, 0) = 0x90\n",
+        "a = mallocx(8, 0); a = rallocx(a, 9, 0); b = operator_new(1); operator_delete(b); b = malloc(3)",
+        "mended 4 calls"),
+    "a block from one of mimalloc's heaps at a freed address": (
+        "mi_malloc(8) = 0x50\nmi_free(0x50) = 0\nmi_free(0x50) = 0\n",
+        "a = mi_malloc(8); mi_free(a)", "line 3, after the free on line 2"),
     "a cut .rep": ("2\n9\na 1 8\na 12 9\nf 1", "a = malloc(8); b = malloc(9)", "cut off"),
     "a .rep without its last newline": ("1\n2\na 0 8\nf 0", "a = malloc(8); free(a)", ""),
 }
@@ -159,8 +175,21 @@ def program(tmp_path_factory):
     "ltrace -f", "ltrace -f -tt -T -i -C -e malloc+realloc+free+_Zn*+_Zd*"])
 def test_logs_of_the_real_tools(program, tool):
     log = write("log", run(*tool.split(), program, env={"PATH": os.environ["PATH"]}).stderr)
-    assert re.findall(r"\b70\d\d\b", imported(log)[0]) == ["7001", "7002", "7040", "7003"]
+    assert re.findall(r"(?<!sized_aligned\(., )\b70\d\d\b", imported(log)[0]) == ["7001", "7002", "7040", "7003"]
     allocfuzz("replay", log)
+
+
+@pytest.mark.parametrize("tool", [
+    "valgrind -q --trace-malloc=yes --undef-value-errors=no --read-inline-info=no",
+    "ltrace", "ltrace -C -e malloc+aligned_alloc+free+_Zn*+_Zd*"])
+def test_each_operator_is_read_as_itself(tool):
+    found, notices = legal_calls(write("log", run(*tool.split(), build_operators()).stderr))
+    assert OPERATORS in found and "mended" not in notices
+
+
+def test_jemallocs_calls_are_read_from_ltrace():
+    log = run("ltrace", build_c(JEMALLOC_SOURCE, "-l:libjemalloc.so.2")).stderr
+    assert legal_calls(write("log", log))[0] == JEMALLOC
 
 
 def test_the_calls_that_valgrind_logs_differently_by_release():

@@ -1,7 +1,7 @@
 #include "trace/import/history.h"
 
-#include "trace/blocks.h"
 #include "trace/directives.h"
+#include "trace/forecast.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -95,13 +95,38 @@ static uint16_t thread_of(history *h, const seen_call *call)
 
 uint64_t *operand_of(seen_call *call, char letter)
 {
-    if (letter == 'n' || letter == 'i')
+    if (letter == 'n' || letter == 'i' || letter == 'e')
         return &call->request.arg;
     if (letter == 's' || letter == 'v')
         return &call->request.size;
     if (letter == 'a')
         return &call->request.alignment;
+    if (letter == 'x')
+        return &call->flag_bits;
     return letter == 'p' ? &call->source : NULL;
+}
+
+/* A resize or a question that may not be given its block goes to a function that may. */
+static op suited_to_block(const history *h, op call)
+{
+    const block *source = block_in(&h->forecast, call.source);
+    if (source->state != HOLDS_BLOCK || row_of(&call)->takes & source->origin ||
+        op_is(&call, IN_PLACE) || !(op_resizes(&call) || op_does(&call, MEASURE)))
+        return call;
+    op_kind usual = usual_call(row_of(&call)->verb, source->origin);
+    return usual == OP_KINDS ? call : op_recast(call, usual);
+}
+
+/* Real programs mix calls in ways that no trace may. False if nothing is left of the call. */
+static bool mend(history *h, const seen_call *call, op *out)
+{
+    op trial = *out;
+    fitness fit = fit_call(&h->forecast, &trial);
+    bool only_fills_in = call->lacks_numbers && trial.kind == out->kind;
+    if (!fit.can_be_made || (fit.complaint && !only_fills_in))
+        note(h, MENDED_CALL, call);
+    *out = suited_to_block(h, *out);
+    return forecast_mended_call(&h->forecast, out);
 }
 
 static void deliver(history *h, const seen_call *call, uint32_t slot, uint32_t source)
@@ -114,13 +139,18 @@ static void deliver(history *h, const seen_call *call, uint32_t slot, uint32_t s
     out.source = source;
     out.line = call->line;
     op_mend_control(&out, &(control_state){0});
+    if (!mend(h, call, &out))
+        return;
     h->calls++;
     h->is_over = !h->job->sink(h->job->context, &out, (op_names){0});
 }
 
 static void deliver_free(history *h, op_kind kind, const seen_call *cause, uint32_t slot)
 {
-    seen_call call = {.request = op_of(kind, 0), .thread = cause->thread, .line = cause->line};
+    const block *freed = block_in(&h->forecast, slot);
+    if (kind == OP_FREE && freed->state == HOLDS_BLOCK)
+        kind = usual_call(GIVE, freed->origin);
+    seen_call call = {op_of(kind, 0), cause->thread, cause->line, .lacks_numbers = true};
     deliver(h, &call, NO_SLOT, slot);
 }
 
@@ -262,13 +292,16 @@ static void meet_dead_source(history *h, const seen_call *call)
 {
     release first = unpacked(release_of(h, call->source));
     bool is_free = op_does(&call->request, GIVE);
+    /* Many of mimalloc's functions that allocate are not traced, and mi_free takes their blocks. */
+    bool may_be_unseen =
+        first.place < h->unseen_until || row_of(&call->request)->api == MIMALLOC_API;
     if (!first.place) {
         note(h, is_free ? UNKNOWN_FREE : UNKNOWN_REALLOC, call);
         if (is_free && !h->has_ids)
             remember_release(h, call->source, (release){place_of(h, call), .was_unknown = true});
-    } else if (first.place < h->unseen_until) {
+    } else if (may_be_unseen) {
         remarks_add_pair(&h->remarks, is_free ? DOUBTFUL_FREE : UNKNOWN_REALLOC, call->line,
-                         is_free ? (uint32_t)first.place : 0);
+                         is_free && call->line ? (uint32_t)first.place : 0);
     } else if (is_free && first.keeps_slot) {
         deliver_free(h, OP_MISUSE_FREE, call, first.slot);
     } else {
@@ -292,7 +325,7 @@ static void add_free(history *h, const seen_call *call)
 static void add_usable_size(history *h, const seen_call *call)
 {
     if (call->source && !history_is_live(h, call->source))
-        note(h, UNKNOWN_USABLE_SIZE, call);
+        note(h, call->request.kind == OP_SALLOCX ? UNKNOWN_SALLOCX : UNKNOWN_USABLE_SIZE, call);
     else
         deliver(h, call, NO_SLOT, (uint32_t)(map_get(&h->live, call->source) - 1));
 }
@@ -306,8 +339,27 @@ static void add_thread_exit(history *h, const seen_call *call)
     VECTOR_PUSH(&h->vacant_threads, thread);
 }
 
+static void take_jemalloc_flags(history *h, seen_call *call)
+{
+    enum {
+        LG_ALIGN_BITS = 0x3f,
+        ZERO_BIT = 0x40,
+        CACHE_BITS = 0xfff00,
+        NO_CACHE = 0x100,
+        ARENA_SHIFT = 20
+    };
+    uint32_t bits = (uint32_t)call->flag_bits, cache = bits & CACHE_BITS;
+    call->request.alignment = bits & LG_ALIGN_BITS ? (uint64_t)1 << (bits & LG_ALIGN_BITS) : 0;
+    call->request.flags =
+        (bits & ZERO_BIT ? FLAG_ZERO : 0) | (cache == NO_CACHE ? FLAG_NO_CACHE : 0);
+    if (cache > NO_CACHE || bits >> ARENA_SHIFT)
+        note(h, DROPPED_HEAP, call);
+}
+
 void history_enter(history *h, seen_call *call)
 {
+    if (op_has(&call->request, 'x'))
+        take_jemalloc_flags(h, call);
     call->held = NO_SLOT;
     if (call->source && !op_does(&call->request, MEASURE)) {
         call->held = take_block(h, call);
@@ -320,7 +372,7 @@ void history_enter(history *h, seen_call *call)
         add_usable_size(h, call);
     else if (call->request.kind == OP_THREAD_EXIT)
         add_thread_exit(h, call);
-    else if (op_does(&call->request, NUDGE))
+    else if (op_does(&call->request, NUDGE) || op_does(&call->request, ASK))
         deliver(h, call, NO_SLOT, NO_SLOT);
 }
 
@@ -364,6 +416,8 @@ void history_leave(history *h, seen_call *call, call_ending ending, uint64_t res
 {
     if (!op_allocates(&call->request))
         return;
+    if (op_is(&call->request, IN_PLACE))
+        result = result >= call->request.size ? call->source : 0;
     call->result = result;
     bool has_source = call->held != NO_SLOT;
     bool gave_null = ending == RETURNED && !call->result;
@@ -407,6 +461,7 @@ bool history_close(history *h)
     map_free(&h->threads);
     for (size_t i = 0; i < COUNT_OF(h->hidden); i++)
         free(h->hidden[i].items);
+    free(h->forecast.items);
     free(h->vacant.items);
     free(h->vacant_threads.items);
     return !h->has_failed;

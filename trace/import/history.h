@@ -5,12 +5,13 @@
 #pragma once
 
 #include "base/map.h"
+#include "trace/blocks.h"
 #include "trace/formats.h"
 #include "trace/import/remarks.h"
 #include "trace/import/scan.h"
 
 typedef enum {
-    RETURNED,        /* `result` is the address, or 0 */
+    RETURNED,        /* `result` is the address, or 0; from xallocx it is the size */
     RETURNED_HIDDEN, /* it gave a block, at an address that is not shown */
     NOT_RETURNED,
 } call_ending;
@@ -20,7 +21,9 @@ typedef struct {
     uint64_t thread; /* any number; 0 is the main thread */
     uint32_t line;   /* 0 in a recording, where calls are counted instead */
     uint64_t source, result;
-    uint32_t held; /* the source's slot, once entered */
+    uint64_t flag_bits; /* jemalloc's, which become part of the request once entered */
+    bool lacks_numbers; /* a free whose size or alignment is not shown */
+    uint32_t held;      /* the source's slot, once entered */
 } seen_call;
 
 typedef VECTOR(uint32_t) slot_list;
@@ -44,6 +47,7 @@ typedef struct {
     map freed[2];                    /* address -> where and how; the newer generation first */
     map shadowed;                    /* slot + 1 -> the same for an older block at its address */
     VECTOR(hidden_block) hidden[64]; /* by the logarithm of their alignment */
+    live_blocks forecast;            /* of the calls delivered so far */
     slot_list vacant;
     uint64_t spent_count;
     uint32_t slot_count;

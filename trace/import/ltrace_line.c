@@ -3,7 +3,7 @@
 #include "trace/import/import.h"
 
 enum {
-    LONGEST_C_NAME = 18, /* malloc_usable_size */
+    LONGEST_C_NAME = 20, /* mi_free_size_aligned */
     RESULT_COLUMN = 49,
 };
 

@@ -24,6 +24,7 @@ typedef struct {
     VECTOR(seen_call) unfinished;
     uint64_t offset, length;
     chunk_header coming;
+    uint8_t version;
     bool has_coming, is_cut;
 } recording_reader;
 
@@ -83,7 +84,7 @@ static bool take_number(cursor *c, uint64_t *value)
 
 static bool take_operands(cursor *c, seen_call *call)
 {
-    for (const char *letter = "pniasv"; *letter; letter++)
+    for (const char *letter = "pnieasvx"; *letter; letter++)
         if (event_has(c->tag, *letter) && !take_number(c, operand_of(call, *letter)))
             return false;
     if (event_has(c->tag, 'p'))
@@ -105,17 +106,22 @@ static bool advance(cursor *c)
     return true;
 }
 
-static bool play_event(history *h, cursor *c)
+static bool play_event(recording_reader *r, cursor *c)
 {
+    history *h = &r->history;
     bool is_result = c->tag == TAG_RESULT || c->tag == TAG_NULL_RESULT;
     op_kind kind = kind_of_tag(c->tag);
     seen_call read = {op_of(kind, 0), .thread = c->call.thread};
-    if (is_result != c->is_in_call || !c->tag || !(is_result || is_traced(kind)) ||
+    bool is_call = r->version == 1 ? is_basic(kind) : is_traced(kind);
+    if (is_result != c->is_in_call || !c->tag || !(is_result || is_call) ||
         !take_operands(c, &read))
         return false;
     c->is_in_call = !is_result && kind_allocates(kind);
     if (is_result) {
         history_leave(h, &c->call, RETURNED, read.source);
+        /* The exception was allocated inside the call, and is freed outside it. */
+        if (!read.source && op_is(&c->call.request, THROWS))
+            h->unseen_until = max_size(h->unseen_until, h->calls + 2);
     } else {
         c->call = read;
         history_enter(h, &c->call);
@@ -175,7 +181,7 @@ static void load_chunk(recording_reader *r)
 static void play_earliest(recording_reader *r)
 {
     cursor *c = r->heap.items[0];
-    bool is_sound = play_event(&r->history, c);
+    bool is_sound = play_event(r, c);
     if (!is_sound && !(r->is_cut && c->next == c->end))
         report_damage(r, c->order);
     if (!is_sound || !advance(c)) {
@@ -203,11 +209,12 @@ static bool read_header(const reading *job, recording_header *header)
         return fail(job->why, "%s: the recording is cut off inside its header", in->name);
     memcpy(header, in->next, sizeof *header);
     in->next += sizeof *header;
-    return header->version == RECORDING_VERSION ||
-           fail(job->why,
-                "%s: is a recording of version %u, and this allocfuzz reads version %d; use a "
-                "newer allocfuzz",
-                in->name, header->version, RECORDING_VERSION);
+    return (header->version && header->version <= RECORDING_VERSION) ||
+           fail(
+               job->why,
+               "%s: is a recording of version %u, and this allocfuzz reads up to version %d; use a "
+               "newer allocfuzz",
+               in->name, header->version, RECORDING_VERSION);
 }
 
 bool read_recording(const reading *job)
@@ -215,7 +222,10 @@ bool read_recording(const reading *job)
     recording_header header = {0};
     if (!read_header(job, &header))
         return false;
-    recording_reader r = {.history.job = job, .offset = sizeof header, .length = header.length};
+    recording_reader r = {.history.job = job,
+                          .offset = sizeof header,
+                          .length = header.length,
+                          .version = header.version};
     peek_chunk(&r);
     while (!r.history.is_over && (r.has_coming || r.heap.count)) {
         if (is_chunk_due(&r))

@@ -17,7 +17,7 @@
 static const uint8_t RECORDING_MAGIC[7] = {0x89, 'A', 'F', 'R', '\r', '\n', 0};
 
 enum {
-    RECORDING_VERSION = 1,
+    RECORDING_VERSION = 2, /* version 1 has only the basic rows */
     LARGEST_CHUNK = 128 * 1024,
     MOST_OPERANDS = 5, /* with the stamp */
 };
@@ -41,9 +41,9 @@ typedef struct {
 
 _Static_assert(sizeof(recording_header) == 32 && sizeof(chunk_header) == 16, "stored layout");
 
-/* An event is a tag, and then LEB128 numbers: the rise in the stamp, the source, the count, the
- * alignment and the size, each only if it has one. A tag of 0 ends the chunk. These tags are not
- * rows; the rows take the others, in their order. */
+/* An event is a tag, and then LEB128 numbers: the rise in the stamp, the source, the count or
+ * extra, the alignment, the size and jemalloc's flags, each only if it has one. A tag of 0 ends the
+ * chunk. These tags are not rows; the rows take the others, in their order. */
 enum {
     TAG_FREE_NULL = 11,
     TAG_RESULT = 16, /* one of these two follows each call that allocates, once it has returned */
@@ -58,13 +58,34 @@ static inline op_kind kind_of_tag(uint8_t tag)
     return (op_kind)(tag - 1 - (tag >= TAG_FREE_NULL) - 2 * (tag > TAG_NULL_RESULT));
 }
 
-/* The rows that are recorded and imported. */
-static inline bool is_traced(op_kind kind)
+/* What every process has. */
+static inline bool is_basic(op_kind kind)
 {
     return kind <= OP_THREAD_EXIT;
 }
 
-/* Whether an event stores that operand. A result's address counts as its source. */
+#define LAST_OPTIONAL_KIND OP_MI_REALLOC_ALIGNED
+_Static_assert(TAG_OF(LAST_OPTIONAL_KIND) < TAG_STAMPED, "the row has no tag");
+
+/* What is recorded in a process that has it. */
+static inline __attribute__((always_inline)) bool is_optional(op_kind kind)
+{
+    return kind == OP_FREE_SIZED || kind == OP_FREE_ALIGNED_SIZED ||
+           (kind >= OP_NEW && kind <= OP_DELETE_ARRAY_ALIGNED_NOTHROW) ||
+           (kind >= OP_MALLOCX && kind <= OP_NALLOCX) ||
+           (kind >= OP_MI_FREE && kind <= OP_MI_FREE_SIZE_ALIGNED) ||
+           (kind >= OP_MI_MALLOC && kind <= OP_MI_CALLOC_ALIGNED) || kind == OP_MI_REALLOC ||
+           kind == OP_MI_REALLOCN || kind == OP_MI_REALLOC_ALIGNED;
+}
+
+/* The rows that are recorded and imported. */
+static inline bool is_traced(op_kind kind)
+{
+    return is_basic(kind) || is_optional(kind);
+}
+
+/* Whether an event stores that operand. A result's address counts as its source, and so does
+ * the size that xallocx returns. */
 static inline bool event_has(uint8_t tag, char letter)
 {
     if (tag == TAG_FREE_NULL || tag == TAG_RESULT || tag == TAG_NULL_RESULT)
