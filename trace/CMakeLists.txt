@@ -10,7 +10,8 @@ add_library(af_trace STATIC
 target_link_libraries(af_trace PUBLIC af_base)
 
 add_library(allocfuzz-recorder MODULE
-  recorder/calls.c recorder/exec.c recorder/thread_logs.c recorder/file.c recorder/settings.c)
+  recorder/calls.c recorder/optional_calls.c recorder/redirect.c
+  recorder/exec.c recorder/thread_logs.c recorder/file.c recorder/settings.c)
 target_compile_options(allocfuzz-recorder PRIVATE
   -fno-builtin -fno-plt -fvisibility=hidden -ftls-model=initial-exec)
 target_link_libraries(allocfuzz-recorder PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

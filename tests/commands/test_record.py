@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from optional_calls import JEMALLOC, JEMALLOC_SOURCE, OPERATORS, build_c, build_operators, legal_calls
 from tool import ALLOCFUZZ, BUILD, DATA, ROOT, allocfuzz, run, write
 
 sys.path.append(str(ROOT / "tests"))
@@ -47,6 +48,83 @@ def test_the_whole_family_is_recorded(program):
         "a = valloc(7008); free(a); a = pvalloc(7009); free(a); free(NULL); malloc_trim(5); "
         "mallopt(M_TRIM_THRESHOLD, -1); a = malloc(SIZE_MAX)")
     assert Path("out").stat().st_size < 200
+
+
+@pytest.mark.parametrize("flags", [
+    "", "-no-pie -Wl,-z,now", "-fno-plt", "-Wl,--no-as-needed -l:libjemalloc.so.2",
+    "-l:libtcmalloc_minimal.so.4"])
+def test_each_operator_is_recorded_once_even_after_one_has_thrown(flags):
+    record(build_operators(*flags.split()), "throw")
+    assert ("a = operator_new((1UL << 62) - 1); a = operator_new(7000); operator_delete(a); " + OPERATORS
+            in legal_calls("out")[0])
+
+
+def test_a_program_with_its_own_operator_new_shows_the_calls_that_it_makes():
+    own = write("own.cc", """
+        #include <cstdlib>
+        void *operator new(size_t size) { return (char *)malloc(size + 16) + 16; }
+        void operator delete(void *block) noexcept { free((char *)block - 16); }""")
+    record(build_operators(own))
+    found, notices = legal_calls("out")
+    assert "a = malloc(7018); free(a)" in found and "operator" not in found and not notices
+
+
+def test_jemallocs_calls_are_recorded():
+    record(build_c(JEMALLOC_SOURCE, "-l:libjemalloc.so.2"))
+    found, notices = legal_calls("out")
+    assert JEMALLOC in found
+    assert "changed 1 call: jemalloc's explicit arena" in notices and "mended" not in notices
+
+
+def test_mimallocs_calls_are_recorded_and_mixed_ones_mended():
+    record(build_c("""
+        #include <stdlib.h>
+        void *mi_zalloc(size_t), *mi_realloc(void *, size_t), *mi_calloc_aligned(size_t, size_t, size_t);
+        void mi_free(void *);
+        int main(void)
+        {
+            mi_free(mi_realloc(mi_zalloc(7001), 7002));
+            free(mi_calloc_aligned(2, 7003, 64));
+            mi_free(mi_realloc(malloc(7004), 7005));
+        }""", "-l:libmimalloc.so.2"))
+    found, notices = legal_calls("out")
+    assert ("a = mi_zalloc(7001); a = mi_realloc(a, 7002); mi_free(a); a = mi_calloc_aligned(2, 7003, 64); "
+            "mi_free(a); a = malloc(7004); a = realloc(a, 7005); free(a)") in found
+    assert "mended 3 calls" in notices
+
+
+PROBE = """
+    #include <dlfcn.h>
+    #include <stdio.h>
+    #include <stdlib.h>
+    __attribute__((weak)) void free_sized(void *, size_t), *mallocx(size_t, int), *mi_malloc(size_t);
+    int main(void)
+    {
+        void (*found)(void *, size_t, size_t) = dlsym(RTLD_DEFAULT, "free_aligned_sized");
+        if (free_sized && found) {
+            free_sized(malloc(7001), 7001);
+            found(aligned_alloc(64, 7040), 64, 7040);
+        }
+        printf("%d %d %d %d %d %d", !free_sized, !found, !mallocx, !mi_malloc, !dlsym(RTLD_DEFAULT, "_Znwm"),
+               !dlsym(RTLD_DEFAULT, "_Unwind_Resume"));
+    }"""
+
+
+def test_a_program_that_probes_for_a_function_gets_the_same_answer():
+    program = build_c(PROBE, "-D_GNU_SOURCE", "-ldl")
+    assert record(program).stdout == run(program).stdout
+
+
+@pytest.mark.parametrize("hash_style", ["gnu", "sysv"])
+def test_sized_frees_are_recorded_where_a_library_has_them(hash_style):
+    library = build_c("""
+        #include <stdlib.h>
+        void free_sized(void *block, size_t size) { free(block); }
+        void free_aligned_sized(void *block, size_t alignment, size_t size) { free(block); }
+        """, "-shared", "-fPIC", f"-Wl,--hash-style={hash_style}", name="sized.so")
+    record(build_c(PROBE, "-D_GNU_SOURCE", "-ldl"), env=dict(os.environ, LD_PRELOAD=str(library)))
+    assert ("a = malloc(7001); free_sized(a, 7001); a = aligned_alloc(64, 7040); free_aligned_sized(a, 64, 7040)"
+            in legal_calls("out")[0])
 
 
 def test_threads_that_take_turns_are_recorded_in_turn(program):
@@ -143,8 +221,8 @@ def test_a_cut_or_newer_file_is_never_read_in_silence():
     whole = (DATA / "inputs/threads.recording").read_bytes()
     Path("cut").write_bytes(whole[:70])
     assert calls("cut", notices="cut off")
-    Path("newer").write_bytes(whole[:7] + b"\2" + whole[8:])
-    assert "version 2" in allocfuzz("replay", "newer", status=2).stderr
+    Path("newer").write_bytes(whole[:7] + b"\3" + whole[8:])
+    assert "version 3" in allocfuzz("replay", "newer", status=2).stderr
 
 
 @pytest.mark.parametrize("name", ["sqlite3", "python3", "perl", "git", "gcc"])

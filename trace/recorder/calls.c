@@ -1,4 +1,5 @@
 /* The malloc family, each passed on to the next library that has it. */
+#include "trace/recorder/optional_calls.h"
 #include "trace/recorder/thread_logs.h"
 
 #include <dlfcn.h>
@@ -37,8 +38,9 @@ static __attribute__((noinline)) bool find_next(void)
         return false;
     is_looking = true;
     FOR_EACH_KIND (kind)
-        if (is_traced(kind) && CALL_ROWS[kind].api != NO_API)
+        if (is_basic(kind) && CALL_ROWS[kind].api != NO_API)
             next.functions[kind] = dlsym(RTLD_NEXT, op_kind_name(kind));
+    wrap_optional_calls();
     return next.is_known = true;
 }
 

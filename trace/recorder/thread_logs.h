@@ -26,6 +26,7 @@ typedef struct {
     uint8_t tag;
     const void *block;
     size_t arg, alignment, size; /* as in an op */
+    unsigned flags;              /* jemalloc's, as they were passed */
 } event;
 
 /* Logs lie in memory that fork wipes. So a child finds no room in its log, and starts afresh. */
@@ -93,12 +94,14 @@ ALWAYS_INLINE void put_event(thread_log *l, event e)
         at = put_number(at, address_step(l->address, (uintptr_t)e.block));
         l->address = (uintptr_t)e.block;
     }
-    if (event_has(e.tag, 'n') || event_has(e.tag, 'i'))
+    if (event_has(e.tag, 'n') || event_has(e.tag, 'i') || event_has(e.tag, 'e'))
         at = put_number(at, e.arg);
     if (event_has(e.tag, 'a'))
         at = put_number(at, e.alignment);
     if (event_has(e.tag, 's') || event_has(e.tag, 'v'))
         at = put_number(at, e.size);
+    if (event_has(e.tag, 'x'))
+        at = put_number(at, e.flags);
     l->next = at;
     __atomic_store_n(start, tag, __ATOMIC_RELEASE);
 }
