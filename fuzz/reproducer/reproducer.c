@@ -163,6 +163,11 @@ static void write_settings(const writer *w, const trace *t, const failure_to_sho
                     "#pragma GCC diagnostic ignored \"-Wunused-variable\"\n");
 }
 
+static bool is_quick(const trace *t)
+{
+    return t->count <= QUICK_CALLS && trace_mode_index(t->items, t->count) == t->count;
+}
+
 static void write_names(const writer *w)
 {
     fprintf(w->out, "\nenum {\n    NO_BLOCK,");
@@ -187,9 +192,8 @@ static size_t processes_to_try(const writer *w, const failure_to_show *shown)
     const trace *t = &w->calls;
     if (shown->finding && trace_is_concurrent(t))
         return min_size(max_size(shown->attempts, SPARE_ATTEMPTS), MOST_RACING_PROCESSES);
-    bool is_quick = t->count <= QUICK_CALLS && trace_mode_index(t->items, t->count) == t->count;
     return max_size(shown->attempts,
-                    shown->finding && w->binding.foreign && is_quick ? SPARE_ATTEMPTS : 1);
+                    shown->finding && w->binding.foreign && is_quick(t) ? SPARE_ATTEMPTS : 1);
 }
 
 static void write_all_calls(const writer *w, const failure_to_show *shown)
@@ -250,6 +254,11 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     write_heading(&w, t, f);
     w.steps = write_script(out, &w.calls, w.model);
     write_settings(&w, t, shown);
+    if (is_quick(&w.calls))
+        fprintf(
+            out,
+            "/* These few calls run sooner than this file could be optimised. */\n#ifdef "
+            "__clang__\n#pragma clang optimize off\n#else\n#pragma GCC optimize(\"O0\")\n#endif\n");
     write_fragments(out, &w.needs);
     write_binding(out, &w.binding, &w.needs.rows);
     write_names(&w);
