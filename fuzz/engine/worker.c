@@ -134,7 +134,7 @@ static void try_first_calls(job *j)
             op_has(&call, 'j') && next.offset + 1 < j->profile.own_count ? next.offset + 1 : 0;
         next.kind += !next.offset;
         if (!is_wide(call.kind) || !profile_offers(&j->profile, call.kind) || op_has(&call, 'h') ||
-            op_is_directive(&call))
+            row_of(&call)->api == NO_API)
             continue;
         trace first = {0};
         call.size = op_has(&call, 's');

@@ -80,23 +80,25 @@ static void count_sightings(runner *r, bug *b)
 }
 
 /* Our children inherit one layout of the address space, but the user's next run will have another.
- */
-static void count_layouts(runner *r, bug *b)
+ * Returns one in which the calls pass, or else ours. */
+static size_t count_layouts(runner *r, bug *b)
 {
     double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
-    size_t attempts = 1, sightings = 1;
+    size_t attempts = 1, sightings = 1, ours = r->layout, passing = ours;
     for (; attempts < LAYOUTS && now() < deadline; attempts++) {
-        r->layout = attempts;
+        r->layout = ours + attempts;
         const finding *seen = &r->status->finding;
-        sightings += runner_replay(r, &b->calls) == RUN_FOUND &&
-                     (same_kind(seen, &b->finding) || is_hasty_kind(seen));
+        bool fails = runner_replay(r, &b->calls) == RUN_FOUND;
+        sightings += fails && (same_kind(seen, &b->finding) || is_hasty_kind(seen));
+        passing = fails ? passing : r->layout;
     }
-    r->layout = 0;
+    r->layout = ours;
     set_haste(r, false, limit);
     if ((b->depends_on_layout = sightings < attempts)) {
         b->attempts = attempts;
         b->sightings = sightings;
     }
+    return passing;
 }
 
 /* Returns the finding that the shorter trace is meant to show. */
@@ -141,16 +143,17 @@ static bool shrink_once(runner *r, bug *b, double seconds)
     return holds;
 }
 
-/* Of the run that has just confirmed it. */
-static void take_full_report(runner *r, bug *b)
+/* Of the run that has just confirmed it. Returns what count_layouts does. */
+static size_t take_full_report(runner *r, bug *b)
 {
     free(b->log);
     b->log = new_text("%s", (char *)r->log.items);
     b->repeated_calls = r->status->repeated_calls;
     if (r->session->tested.foreign || trace_is_concurrent(&b->calls))
         count_sightings(r, b);
-    if (r->session->tested.foreign && !trace_is_concurrent(&b->calls) && !bug_is_rare(b))
-        count_layouts(r, b);
+    bool is_steady =
+        r->session->tested.foreign && !trace_is_concurrent(&b->calls) && !bug_is_rare(b);
+    return is_steady ? count_layouts(r, b) : r->layout;
 }
 
 /* Most failures of concurrent traces need only some order of whole calls. Made in that order, the
@@ -182,16 +185,41 @@ static bool shrink_and_confirm(runner *r, bug *b, double seconds)
     return same_kind(&hasty, &b->finding) || shrink_once(r, b, seconds) || confirm_bug(r, b);
 }
 
-bool shrink_bug(runner *r, bug *b, double seconds)
+static bool shrink_in_order(runner *r, bug *b, double seconds)
 {
     put_in_order(r, b);
     if (!shrink_and_confirm(r, b, seconds))
         return false;
     /* A shorter trace has fewer orders. */
-    if (put_in_order(r, b) && !shrink_and_confirm(r, b, seconds))
-        return false;
-    take_full_report(r, b);
-    return true;
+    return !put_in_order(r, b) || shrink_and_confirm(r, b, seconds);
+}
+
+/* The shortest calls may fail only in our layout, and more of the same trace in any. If so, the
+ * runner stays in the other layout. */
+static void shrink_in_layout(runner *r, bug *b, bug *whole, size_t layout, double seconds)
+{
+    size_t ours = r->layout;
+    r->layout = layout;
+    if (confirm_hastily(r, whole, false) && shrink_and_confirm(r, whole, seconds)) {
+        adopt_calls(b, whole);
+        b->depends_on_layout = false;
+        take_full_report(r, b);
+    } else {
+        r->layout = ours;
+        runner_dismiss(r);
+    }
+}
+
+bool shrink_bug(runner *r, bug *b, double seconds)
+{
+    bug whole = {0};
+    trace_copy(&whole.calls, &b->calls);
+    bool holds = shrink_in_order(r, b, seconds);
+    size_t passing = holds ? take_full_report(r, b) : r->layout;
+    if (passing != r->layout && 2 * b->sightings < b->attempts)
+        shrink_in_layout(r, b, &whole, passing, seconds);
+    bug_free(&whole);
+    return holds;
 }
 
 bool revisit_bug(runner *r, bug *b)

@@ -95,6 +95,9 @@ static void pick_rare_operands(composer *c, op *call)
         call->size = rng_below(r, 2);
     if (op_does(call, ASK) && op_has(call, 's') && rng_one_in(r, 8))
         call->size = pick_extreme(r);
+    /* Room for blocks of gigabytes, which costs only addresses. */
+    if (call->kind == OP_MI_RESERVE_OS_MEMORY && rng_one_in(r, 2))
+        call->size = GIB << rng_below(r, 4);
     if (op_has(call, 'j')) {
         call->offset = (uint32_t)rng_below(r, c->profile->own_count);
         call->size = pick_up_to(r, c->profile->own_limits[call->offset][0]);
@@ -134,8 +137,9 @@ void make_wide_call(composer *c)
         if (stands_alone(kinds->items[i]) && rng_one_in(c->rng, ++seen))
             kind = kinds->items[i];
     /* Printing statistics and reserving memory cost as much as many traces. */
-    bool is_slow = kind < OP_KINDS && (CALL_ROWS[kind].letters & LETTER('Q') ||
-                                       kind == OP_MALLOC_STATS || kind == OP_MI_RESERVE_OS_MEMORY);
+    bool is_slow =
+        kind < OP_KINDS && (CALL_ROWS[kind].letters & LETTER('Q') || kind == OP_MALLOC_STATS ||
+                            kind == OP_MI_DEBUG_SHOW_ARENAS || kind == OP_MI_RESERVE_OS_MEMORY);
     if (kind < OP_KINDS && (!is_slow || rng_one_in(c->rng, c->out->count < 2 ? 2 : 16)))
         emit_lone_call(c, kind);
 }

@@ -115,7 +115,7 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     new->usable = max_size(new->size, result->usable);
     new->born = number;
     new->is_misaligned =
-        op_has_odd_alignment(call) ||
+        op_has_odd_alignment(call) || keeps_misalignment(&old, result) ||
         (new->alignment && ((size_t) new->start + call->offset) & (new->alignment - 1));
     return contract_admit(c, call->slot) &&
            (!(has_source || op_zeroes(call)) ||

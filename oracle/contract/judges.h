@@ -23,6 +23,13 @@ static inline op with_valid_alignment(op call)
     return call;
 }
 
+/* The call that first gave that address is to blame, and not a resize that leaves it. */
+static inline bool keeps_misalignment(const block *source, const call_result *result)
+{
+    return source->is_misaligned && is_power_of_two(source->alignment) &&
+           source->start == result->block;
+}
+
 static inline pattern pattern_of(const block *b)
 {
     /* By the size, so that the flags stay as they are in a shrunk trace. */

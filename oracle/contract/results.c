@@ -27,11 +27,12 @@ static size_t needed_alignment(const contract *c, const op *call)
 bool judge_new_block(contract *c, const op *call, const call_result *result)
 {
     size_t size = op_promised_bytes(call), address = (size_t)result->block + call->offset;
-    size_t needed = needed_alignment(c, call);
+    const block *source = block_in(&c->held, call->source);
+    size_t needed = keeps_misalignment(source, result) ? 1 : needed_alignment(c, call);
     if (size >= BEYOND_ANY_MEMORY)
         return broke(c, RULE_IMPOSSIBLE_SIZE, NULL,
                      "it returned a block for a size that no memory has");
-    if (op_is(call, IN_PLACE) && result->block != block_in(&c->held, call->source)->start)
+    if (op_is(call, IN_PLACE) && result->block != source->start)
         return broke(c, RULE_BLOCK_MOVED, NULL, "it returned another address, %#zx",
                      host_offset(c, result->block));
     if (address & (needed - 1) &&

@@ -22,6 +22,7 @@ PROBES = {
                 j = realloc(j, 0)""",
     "full": "".join(f"malloc({size})\n" for size in [4096, 2048, 1024, 512, 256, 128, 64, 32, 16] + [1] * 120)
             + "malloc(0)\ncalloc(0, 1)\nrealloc(NULL, 0)\naligned_alloc(16, 17)\nposix_memalign(&p, 4, 16)",
+    "again": "a = malloc(24)\nfree(a)\na = malloc(24)\nb = malloc(32)\nfree(a)\nfree(b)\n" * 400,
     "rounds": "repeat(2)\na = malloc(50)\nb = malloc(900)\nb = realloc(b, 0)",
 }
 

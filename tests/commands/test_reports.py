@@ -105,9 +105,9 @@ def test_a_sanitizers_finding_has_its_line_from_the_working_folder():
 
 def test_findings_with_no_line_are_alerts_of_their_own_that_outlast_an_edit():
     broken = SOUND.replace("return h + 1;", "return (char *)(h + 1) + (size == 16);").replace(
-        "    if (size > PTRDIFF_MAX)\n", "    if (size == 77)\n        return region;\n    if (size > PTRDIFF_MAX)\n")
+        "memset(block, 0, total);", "memset(block, total == 77, total);")
     write("corpus/a.trace", "a = malloc(16)")
-    write("corpus/b.trace", "c = malloc(1); a = malloc(77); b = malloc(77)")
+    write("corpus/b.trace", "a = calloc(1, 77)")
     alerts = []
     for source in [broken, "/* a new first line */\n" + broken]:
         fuzz(write("heap.c", source), "--corpus", "corpus", "--max-findings", 2)

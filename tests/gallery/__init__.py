@@ -16,7 +16,7 @@ DEVIATIONS: dict[str, set[str]] = {
     "realloc_fails": {"realloc-zero-keeps-block"},
     "realloc_moves": {"realloc-zero-returns-block", "realloc-drops-slack"},
     "size_cap": set(),
-    "sometimes_fails": set(),
+    "sometimes_fails": {"freed-size-refused", "smaller-request-refused"},
     "strict_arguments": {"odd-alignment-refused", "aligned-alloc-size-refused"},
     "tight_alignment": {"small-block-alignment"},
     "tiny_pool": set(),

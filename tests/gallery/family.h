@@ -15,6 +15,21 @@ static size_t capacity_of(void *block);
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
+static void take_lock(void)
+{
+    pthread_mutex_lock(&lock);
+}
+
+static void drop_lock(void)
+{
+    pthread_mutex_unlock(&lock);
+}
+
+__attribute__((constructor)) static void prepare_for_forks(void)
+{
+    pthread_atfork(take_lock, drop_lock, drop_lock);
+}
+
 static inline void *fail(int code)
 {
 #ifndef NO_ERRNO
