@@ -1,6 +1,7 @@
 #include "cli/target.h"
 
 #include "alloc/foreign/foreign.h"
+#include "alloc/foreign/languages.h"
 #include "base/process.h"
 #include "fuzz/targets/probe.h"
 #include "fuzz/targets/tested_allocator.h"
@@ -49,11 +50,6 @@ void remember_command_line(int argc, char **argv)
     VECTOR_PUSH(&command_line, NULL);
 }
 
-static bool is_c_file(const char *name)
-{
-    return strlen(name) > 2 && strcmp(name + strlen(name) - 2, ".c") == 0;
-}
-
 static void append(struct argp_state *state, const char *flag, char *to, size_t size,
                    const char *text, const char *end)
 {
@@ -74,7 +70,7 @@ void add_source(struct argp_state *state, run_settings *settings, const char *pa
 
 void name_target(struct argp_state *state, run_settings *settings, const char *name)
 {
-    if (is_c_file(name))
+    if (language_of(name))
         add_source(state, settings, name);
     else
         snprintf(settings->target, sizeof settings->target, "%s",
@@ -195,7 +191,7 @@ static void check_combination(struct argp_state *state, const judging *j)
 
 static void take_target(struct argp_state *state, judging *j, const char *name)
 {
-    if (!is_c_file(name)) {
+    if (!language_of(name)) {
         if (j->named_target && strcmp(j->named_target, name) != 0) {
             j->replaced_target = j->named_target;
         }

@@ -140,7 +140,7 @@ typedef struct {
     uint32_t slot;   /* NO_SLOT unless the call allocates */
     uint32_t source; /* NO_SLOT unless the call takes a block */
     uint32_t line;   /* in the file that it was read from, or 0 */
-    uint64_t size, arg, alignment;
+    size_t size, arg, alignment;
     uint32_t offset; /* in the block, at which the alignment holds */
     uint8_t heap;    /* 0 for the allocator's own */
     uint8_t flags;
@@ -203,13 +203,13 @@ static inline bool op_needs_stillness(const op *call)
 
 static inline bool op_has_odd_alignment(const op *call)
 {
-    return op_has_alignment(call) && !is_power_of_two((size_t)call->alignment);
+    return op_has_alignment(call) && !is_power_of_two(call->alignment);
 }
 
 /* The alignment that it asks for, or 0. */
 static inline size_t op_alignment(const op *call)
 {
-    return op_is(call, STARTS_A_PAGE) ? PAGE : (size_t)call->alignment;
+    return op_is(call, STARTS_A_PAGE) ? PAGE : call->alignment;
 }
 
 /* The bytes that an allocating call asks for; SIZE_MAX when its product overflows. */
@@ -217,9 +217,8 @@ static inline size_t op_bytes(const op *call)
 {
     size_t product;
     if (!op_has_count(call))
-        return (size_t)call->size;
-    return __builtin_mul_overflow((size_t)call->arg, (size_t)call->size, &product) ? SIZE_MAX
-                                                                                   : product;
+        return call->size;
+    return __builtin_mul_overflow(call->arg, call->size, &product) ? SIZE_MAX : product;
 }
 
 /* The bytes that it must deliver if it succeeds. */

@@ -1,4 +1,4 @@
-add_library(af_foreign STATIC compile.c foreign.c hooks.c lab.c load.c locate.c missing.c
+add_library(af_foreign STATIC compile.c foreign.c hooks.c lab.c languages.c load.c locate.c missing.c
   own_operators.c plain.c survey.c symbols.c table.c variables.c)
 target_link_libraries(af_foreign PUBLIC af_system af_trace ${CMAKE_DL_LIBS})
 target_compile_definitions(af_foreign PRIVATE ALLOCFUZZ_CLANG="${ALLOCFUZZ_CLANG}")

@@ -196,7 +196,7 @@ bool foreign_compile_with(foreign_spec *spec, const words *compiler, const char 
     return run_compiler(spec, compiler, flags, why);
 }
 
-bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *why)
+bool compile_with_clang(foreign_spec *spec, sanitizer_choice sanitizer, failure *why)
 {
     static const char *const sanitizing[] = {
         [WITH_NO_SANITIZER] = "",

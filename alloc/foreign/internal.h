@@ -12,6 +12,9 @@ bool find_calls(foreign *f, const char *prefix, failure *why);
 /* Once the library is loaded. */
 void bind_calls(foreign *f);
 
+/* compile.c */
+bool compile_with_clang(foreign_spec *spec, sanitizer_choice sanitizer, failure *why);
+
 /* load.c */
 /* Loads it in a child, which tells whether that works, and fills in `links`. */
 bool try_loading(foreign *f, failure *why);

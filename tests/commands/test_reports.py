@@ -104,9 +104,9 @@ def test_a_sanitizers_finding_has_its_line_from_the_working_folder():
 
 
 def test_findings_with_no_line_are_alerts_of_their_own_that_outlast_an_edit():
-    broken = SOUND.replace("return h + 1;", "return (char *)(h + 1) + (size == 16);").replace(
+    broken = SOUND.replace("(moved, block, capacity);", "(moved, block, capacity - (size == 99));").replace(
         "memset(block, 0, total);", "memset(block, total == 77, total);")
-    write("corpus/a.trace", "a = malloc(16)")
+    write("corpus/a.trace", "a = malloc(16); a = realloc(a, 99)")
     write("corpus/b.trace", "a = calloc(1, 77)")
     alerts = []
     for source in [broken, "/* a new first line */\n" + broken]:
