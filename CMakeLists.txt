@@ -23,6 +23,7 @@ endif()
 
 option(ALLOCFUZZ_WERROR "Treat compiler warnings as errors" OFF)
 option(ALLOCFUZZ_ENGINES "Build the libFuzzer and AFL++ targets (needs clang)" ON)
+option(ALLOCFUZZ_32_BIT "Build for 32-bit targets too, where the libraries are installed" ON)
 option(ALLOCFUZZ_TESTS "Build the tests and benchmarks (needs cmocka)" OFF)
 
 set(CMAKE_C_STANDARD 11)
@@ -35,7 +36,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 # Heap words are read under several types, which strict aliasing forbids.
 add_compile_options(-Wall -Wextra -Wconversion -fno-strict-aliasing
   $<$<BOOL:${ALLOCFUZZ_WERROR}>:-Werror>)
-add_compile_definitions(_GNU_SOURCE)
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/alloc/include)
 
 include(GNUInstallDirs)
@@ -49,6 +50,13 @@ endif()
 # Helper programs and data, at the same place below the build folder and the installation prefix.
 set(ALLOCFUZZ_OWN_FOLDER lib/allocfuzz)
 set(ALLOCFUZZ_OWN_FILES ${PROJECT_BINARY_DIR}/${ALLOCFUZZ_OWN_FOLDER})
+set(ALLOCFUZZ_PROGRAM_FOLDER ${PROJECT_BINARY_DIR})
+# cmake/Width32.cmake sets this for the build that it starts.
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  set(ALLOCFUZZ_OWN_FILES ${ALLOCFUZZ_32_BIT_FOLDER})
+  set(ALLOCFUZZ_PROGRAM_FOLDER ${ALLOCFUZZ_32_BIT_FOLDER})
+  add_compile_options(-msse2 -mfpmath=sse)
+endif()
 file(MAKE_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
 
 # What a user's allocator finds in our programs: the malloc lab's memory library, and a private break.
@@ -58,6 +66,9 @@ set(ALLOCFUZZ_EXPORTS -Wl,--export-dynamic-symbol=mem_* -Wl,--export-dynamic-sym
 # vm.mmap_rnd_bits=32 puts one program in four. Containers forbid turning the randomisation off, and
 # with -no-pie a small wild pointer would reach the program's data. So the program is fixed up high.
 set(ALLOCFUZZ_FIXED_ADDRESS -fuse-ld=bfd -pie -Wl,-Ttext-segment=0x555555400000)
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  set(ALLOCFUZZ_FIXED_ADDRESS)
+endif()
 
 add_subdirectory(base)
 add_subdirectory(trace)
@@ -65,10 +76,15 @@ add_subdirectory(alloc)
 add_subdirectory(oracle)
 add_subdirectory(fuzz)
 add_subdirectory(cli)
-include(cmake/Standalone.cmake)
 if(ALLOCFUZZ_ENGINES)
   include(cmake/Instrumented.cmake)
 endif()
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  return()
+elseif(ALLOCFUZZ_32_BIT)
+  include(cmake/Width32.cmake)
+endif()
+include(cmake/Standalone.cmake)
 add_subdirectory(packaging)
 
 if(ALLOCFUZZ_TESTS)

@@ -19,7 +19,7 @@ function(allocfuzz_allocator name)
     target_link_options(allocfuzz-${name} PRIVATE LINKER:--exclude-libs,ALL LINKER:-z,now)
     # One translation unit, so that the tcache's path is inlined into malloc and free.
     set_target_properties(allocfuzz-${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0
-      LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+      LIBRARY_OUTPUT_DIRECTORY ${ALLOCFUZZ_PROGRAM_FOLDER})
     install(TARGETS allocfuzz-${name})
   endif()
   list(TRANSFORM ARG_CORE PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)

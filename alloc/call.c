@@ -196,6 +196,20 @@ static call_result call_own_function(const invocation *i)
     return (call_result){.failed = !is_allowed};
 }
 
+/* With 32 bits, a function that returns a struct takes its address off the stack. */
+#ifdef __clang__
+__attribute__((no_sanitize("function")))
+#endif
+static call_result
+call_for_statistics(const invocation *i)
+{
+    typedef struct {
+        size_t fields[10];
+    } statistics;
+    *(statistics *)i->source->start = ((statistics(*)(void))i->calls->functions[i->call->kind])();
+    return (call_result){0};
+}
+
 static call_result call_on_heap(const invocation *i)
 {
     const op *call = i->call;
@@ -208,6 +222,8 @@ static call_result call_on_heap(const invocation *i)
         return call_fork(i->calls, i->heap);
     if (op_has(call, 'j'))
         return call_own_function(i);
+    if (op_has(call, 'B') && row_of(call)->api == C_API)
+        return call_for_statistics(i);
     uintptr_t answer = invoke(i);
     return (call_result){
         .code = op_does(call, NUDGE) && row_of(call)->api == C_API ? (int)answer : 0,

@@ -1,5 +1,7 @@
 #include "base/elf.h"
 
+#include "base/sizes.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -19,7 +21,7 @@ static bool fits(const elf_file *elf, size_t offset, size_t size)
 static bool read_sections(elf_file *elf)
 {
     for (size_t i = 0; i < elf->section_count; i++) {
-        const Elf64_Shdr *section = &elf->sections[i];
+        const elf_section_header *section = &elf->sections[i];
         if (section->sh_type != SHT_NOBITS && !fits(elf, section->sh_offset, section->sh_size))
             return false;
         const void *contents = elf->data + section->sh_offset;
@@ -27,7 +29,7 @@ static bool read_sections(elf_file *elf)
             elf->versions = contents;
         if (section->sh_type == SHT_DYNSYM && section->sh_link < elf->section_count) {
             elf->symbols = contents;
-            elf->symbol_count = section->sh_size / sizeof(Elf64_Sym);
+            elf->symbol_count = section->sh_size / sizeof(elf_symbol);
             elf->names = elf->data + elf->sections[section->sh_link].sh_offset;
             elf->names_size = elf->sections[section->sh_link].sh_size;
         }
@@ -37,11 +39,12 @@ static bool read_sections(elf_file *elf)
 
 static bool read_tables(elf_file *elf)
 {
-    const Elf64_Ehdr *header = (const void *)elf->data;
-    if (memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 || header->e_machine != EM_X86_64 ||
-        header->e_ident[EI_CLASS] != ELFCLASS64 || header->e_type != ET_DYN ||
-        !fits(elf, header->e_phoff, header->e_phnum * sizeof(Elf64_Phdr)) ||
-        !fits(elf, header->e_shoff, header->e_shnum * sizeof(Elf64_Shdr)))
+    const ElfW(Ehdr) *header = (const void *)elf->data;
+    if (memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
+        header->e_machine != BY_WIDTH(EM_X86_64, EM_386) ||
+        header->e_ident[EI_CLASS] != BY_WIDTH(ELFCLASS64, ELFCLASS32) || header->e_type != ET_DYN ||
+        !fits(elf, header->e_phoff, header->e_phnum * sizeof(elf_segment_header)) ||
+        !fits(elf, header->e_shoff, header->e_shnum * sizeof(elf_section_header)))
         return false;
     elf->segments = (const void *)(elf->data + header->e_phoff);
     elf->segment_count = header->e_phnum;
@@ -50,13 +53,23 @@ static bool read_tables(elf_file *elf)
     return read_sections(elf);
 }
 
+unsigned elf_bits_of(const char *path)
+{
+    char start[EI_NIDENT] = "";
+    int file = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    bool is_elf =
+        read(file, start, sizeof start) == sizeof start && memcmp(start, ELFMAG, SELFMAG) == 0;
+    close(file);
+    return !is_elf ? 0 : start[EI_CLASS] == ELFCLASS32 ? 32 : 64;
+}
+
 bool elf_open(elf_file *elf, const char *path, failure *why)
 {
     *elf = (elf_file){.descriptor = open(path, O_RDONLY | O_CLOEXEC)};
     if (elf->descriptor < 0)
         return fail(why, "%s: cannot read: %s", path, strerror(errno));
     struct stat status;
-    if (fstat(elf->descriptor, &status) == 0 && (size_t)status.st_size >= sizeof(Elf64_Ehdr)) {
+    if (fstat(elf->descriptor, &status) == 0 && (size_t)status.st_size >= sizeof(ElfW(Ehdr))) {
         void *data = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, elf->descriptor, 0);
         elf->data = data == MAP_FAILED ? NULL : data;
         elf->size = (size_t)status.st_size;
@@ -64,7 +77,7 @@ bool elf_open(elf_file *elf, const char *path, failure *why)
     if (elf->data && read_tables(elf))
         return true;
     elf_close(elf);
-    return fail(why, "%s: not an x86-64 shared library", path);
+    return fail(why, "%s: not %s shared library", path, BY_WIDTH("an x86-64", "a 32-bit x86"));
 }
 
 void elf_close(elf_file *elf)
@@ -75,15 +88,15 @@ void elf_close(elf_file *elf)
     *elf = (elf_file){.descriptor = -1};
 }
 
-const char *elf_name(const elf_file *elf, const Elf64_Sym *symbol)
+const char *elf_name(const elf_file *elf, const elf_symbol *symbol)
 {
     return symbol->st_name < elf->names_size ? elf->names + symbol->st_name : "";
 }
 
-const Elf64_Sym *elf_definition(const elf_file *elf, const char *name)
+const elf_symbol *elf_definition(const elf_file *elf, const char *name)
 {
     for (size_t i = 0; i < elf->symbol_count; i++) {
-        const Elf64_Sym *symbol = &elf->symbols[i];
+        const elf_symbol *symbol = &elf->symbols[i];
         const char *own = elf_name(elf, symbol);
         if (symbol->st_shndx != SHN_UNDEF && own[0] == name[0] && strcmp(own, name) == 0 &&
             !(elf->versions && (elf->versions[i] & HIDDEN_VERSION)))
@@ -92,7 +105,7 @@ const Elf64_Sym *elf_definition(const elf_file *elf, const char *name)
     return NULL;
 }
 
-const Elf64_Phdr *elf_segment(const elf_file *elf, Elf64_Word type)
+const elf_segment_header *elf_segment(const elf_file *elf, uint32_t type)
 {
     for (size_t i = 0; i < elf->segment_count; i++)
         if (elf->segments[i].p_type == type)
@@ -100,11 +113,12 @@ const Elf64_Phdr *elf_segment(const elf_file *elf, Elf64_Word type)
     return NULL;
 }
 
-const Elf64_Shdr *elf_section(const elf_file *elf, const char *name)
+const elf_section_header *elf_section(const elf_file *elf, const char *name)
 {
-    size_t index = ((const Elf64_Ehdr *)elf->data)->e_shstrndx, length = strlen(name) + 1;
-    const Elf64_Shdr *names = index < elf->section_count ? &elf->sections[index] : NULL;
-    for (const Elf64_Shdr *s = elf->sections; names && s < elf->sections + elf->section_count; s++)
+    size_t index = ((const ElfW(Ehdr) *)elf->data)->e_shstrndx, length = strlen(name) + 1;
+    const elf_section_header *names = index < elf->section_count ? &elf->sections[index] : NULL;
+    for (const elf_section_header *s = elf->sections;
+         names && s < elf->sections + elf->section_count; s++)
         if (fits(elf, names->sh_offset + s->sh_name, length) &&
             memcmp(elf->data + names->sh_offset + s->sh_name, name, length) == 0)
             return s;
@@ -113,26 +127,54 @@ const Elf64_Shdr *elf_section(const elf_file *elf, const char *name)
 
 const char *elf_needed(const elf_file *elf, size_t index)
 {
-    const Elf64_Shdr *section = elf_section(elf, ".dynamic");
+    const elf_section_header *section = elf_section(elf, ".dynamic");
     size_t count =
-        section && section->sh_type == SHT_DYNAMIC ? section->sh_size / sizeof(Elf64_Dyn) : 0;
+        section && section->sh_type == SHT_DYNAMIC ? section->sh_size / sizeof(ElfW(Dyn)) : 0;
     for (size_t i = 0; i < count; i++) {
-        const Elf64_Dyn *entry = (const Elf64_Dyn *)(elf->data + section->sh_offset) + i;
+        const ElfW(Dyn) *entry = (const ElfW(Dyn) *)(elf->data + section->sh_offset) + i;
         if (entry->d_tag == DT_NEEDED && entry->d_un.d_val < elf->names_size && index-- == 0)
             return elf->names + entry->d_un.d_val;
     }
     return NULL;
 }
 
+/* The 32-bit form keeps it in the place that is to be changed. */
+static size_t addend_in_place(const elf_file *elf, size_t place)
+{
+    size_t addend = 0;
+    for (const elf_segment_header *s = elf->segments; s < elf->segments + elf->segment_count; s++) {
+        size_t offset = s->p_offset + place - s->p_vaddr;
+        if (s->p_type == PT_LOAD && place - s->p_vaddr < s->p_filesz &&
+            fits(elf, offset, sizeof addend))
+            memcpy(&addend, elf->data + offset, sizeof addend);
+    }
+    return addend;
+}
+
+static void visit_entry(const elf_file *elf, const ElfW(Rela) * entry,
+                        elf_relocation_visitor *visit, void *context)
+{
+    static const uint8_t sorts[64] = {
+        [BY_WIDTH(R_X86_64_GLOB_DAT, R_386_GLOB_DAT)] = TO_SYMBOL,
+        [BY_WIDTH(R_X86_64_JUMP_SLOT, R_386_JMP_SLOT)] = TO_SYMBOL,
+        [BY_WIDTH(R_X86_64_64, R_386_32)] = TO_ADDEND_IN_SYMBOL,
+        [BY_WIDTH(R_X86_64_RELATIVE, R_386_RELATIVE)] = TO_OWN_ADDRESS,
+        [BY_WIDTH(R_X86_64_IRELATIVE, R_386_IRELATIVE)] = TO_CHOSEN_FUNCTION,
+        [BY_WIDTH(R_X86_64_TPOFF64, R_386_TLS_TPOFF)] = TO_THREAD_STORAGE};
+    size_t symbol = BY_WIDTH(ELF64_R_SYM(entry->r_info), ELF32_R_SYM(entry->r_info)),
+           type = BY_WIDTH(ELF64_R_TYPE(entry->r_info), ELF32_R_TYPE(entry->r_info));
+    if (symbol < elf->symbol_count && type < COUNT_OF(sorts))
+        visit(context, &(elf_relocation){sorts[type], entry->r_offset,
+                                         POINTER_BITS == 64 ? (size_t)entry->r_addend
+                                                            : addend_in_place(elf, entry->r_offset),
+                                         &elf->symbols[symbol]});
+}
+
 void elf_each_relocation(const elf_file *elf, elf_relocation_visitor *visit, void *context)
 {
-    for (size_t i = 0; i < elf->section_count; i++) {
-        const Elf64_Shdr *section = &elf->sections[i];
-        if (section->sh_type != SHT_RELA || !(section->sh_flags & SHF_ALLOC))
-            continue;
-        const Elf64_Rela *table = (const void *)(elf->data + section->sh_offset);
-        for (size_t r = 0; r < section->sh_size / sizeof *table; r++)
-            if (ELF64_R_SYM(table[r].r_info) < elf->symbol_count)
-                visit(context, &table[r]);
-    }
+    const size_t size = sizeof(BY_WIDTH((ElfW(Rela)){0}, (ElfW(Rel)){0}));
+    for (const elf_section_header *s = elf->sections; s < elf->sections + elf->section_count; s++)
+        if (s->sh_type == BY_WIDTH(SHT_RELA, SHT_REL) && s->sh_flags & SHF_ALLOC)
+            for (size_t at = 0; at + size <= s->sh_size; at += size)
+                visit_entry(elf, (const void *)(elf->data + s->sh_offset + at), visit, context);
 }

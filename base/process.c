@@ -144,15 +144,17 @@ const char *own_program(void)
 
 char *find_own_file(const char *name)
 {
-    static const char *const places[] = {"lib/allocfuzz/", "../lib/allocfuzz/", ""};
+    static const char *const places[] = {"lib/allocfuzz/", "../lib/allocfuzz/", "", "../"};
     const char *program = own_program();
-    for (size_t i = 0; i < COUNT_OF(places); i++) {
+    for (size_t i = 0; i < COUNT_OF(places) - (POINTER_BITS == 64); i++) {
         char *path =
             new_text("%.*s%s%s", (int)(base_name(program) - program), program, places[i], name);
         char *real = realpath(path, NULL);
         free(path);
-        if (real)
+        /* The 32-bit programs lie one folder down, and share only the data. */
+        if (real && (i + 1 < COUNT_OF(places) || is_folder(real)))
             return real;
+        free(real);
     }
     return NULL;
 }

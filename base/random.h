@@ -14,19 +14,19 @@ static inline uint64_t rng_next(rng *r)
 }
 
 /* A number in [0, bound); 0 when the bound is 0. */
-static inline uint64_t rng_below(rng *r, uint64_t bound)
+static inline size_t rng_below(rng *r, size_t bound)
 {
-    return (uint64_t)(((__uint128_t)rng_next(r) * bound) >> 64);
+    return (size_t)high_product(rng_next(r), bound);
 }
 
-static inline uint64_t rng_between(rng *r, uint64_t low, uint64_t high)
+static inline size_t rng_between(rng *r, size_t low, size_t high)
 {
     return low + rng_below(r, high - low + 1);
 }
 
 static inline bool rng_one_in(rng *r, uint64_t n)
 {
-    return rng_below(r, n) == 0;
+    return high_product(rng_next(r), n) == 0;
 }
 
 #define RNG_PICK(r, array) ((array)[rng_below((r), COUNT_OF(array))])

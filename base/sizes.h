@@ -17,6 +17,24 @@
 #define GIB ((size_t)1 << 30)
 #define PAGE ((size_t)4096)
 
+#if SIZE_MAX > UINT32_MAX
+#define BY_WIDTH(in_64_bits, in_32_bits) (in_64_bits)
+#else
+#define BY_WIDTH(in_64_bits, in_32_bits) (in_32_bits)
+#endif
+#define POINTER_BITS BY_WIDTH(64, 32)
+/* An allocator that overcommits grants up to this. */
+#define ADDRESS_SPACE ((size_t)1 << BY_WIDTH(47, 31))
+/* The kernel keeps the pages from here on. */
+#define TOP_OF_MEMORY BY_WIDTH(ADDRESS_SPACE - PAGE, -(2 * PAGE))
+
+/* For a hot loop. A 32-bit program can choose among clones only if it lies at a fixed address. */
+#if !defined WIDEST_VECTORS && POINTER_BITS == 64
+#define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#elif !defined WIDEST_VECTORS
+#define WIDEST_VECTORS
+#endif
+
 static inline size_t round_down(size_t value, size_t power_of_two)
 {
     return value & ~(power_of_two - 1);

@@ -3,6 +3,7 @@
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/progress.h"
+#include "cli/relaunch.h"
 #include "cli/report/comparison.h"
 #include "cli/target.h"
 #include "oracle/describe.h"
@@ -127,7 +128,7 @@ static bool compare_on(request *r, const char *path)
                                   first_parting(placements[i], placements[j]),
                                   {""}};
             op call;
-            if (trace_file_call(&p, pair.parting.call, &call, &pair.call) ||
+            if (trace_file_call(&p, (size_t)pair.parting.call, &call, &pair.call) ||
                 !(runs[i].finding.kind[0] || runs[j].finding.kind[0]))
                 VECTOR_PUSH(&r->result.pairs, pair);
         }

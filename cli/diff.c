@@ -163,7 +163,7 @@ int command_diff(int argc, char **argv)
         examine_side(&r, i);
         fflush(stdout);
     }
-    OR_DIE(diff_glibcs, r.builds, r.traces, r.seed, &diff);
+    OR_DIE(diff_glibcs, r.builds, fit_width(r.traces), r.seed, &diff);
     size_t shown = list_differences(&r, &diff);
     glibc_diff_free(&diff);
     free(r.names[0]);

@@ -45,14 +45,14 @@ static bool explain_as_text(const request *r, story *s, failure *why)
     bool ok = story_judge(s, why);
     progress_clear();
     s->runner.on_tick = NULL;
-    return ok && print_story(s, r->at != NOT_GIVEN ? r->at : s->trace_file.length, why);
+    return ok && print_story(s, r->at != NOT_GIVEN ? fit_width(r->at) : s->trace_file.length, why);
 }
 
 static bool explain_as_page(const request *r, story *s, failure *why)
 {
     output page;
     bool ok = fits_on_a_page(s, why) && story_judge(s, why) && output_open(&page, r->html, why) &&
-              write_page(s, r->at != NOT_GIVEN ? r->at : story_climax(s), &page, why);
+              write_page(s, r->at != NOT_GIVEN ? fit_width(r->at) : story_climax(s), &page, why);
     progress_clear();
     if (ok && strcmp(r->html, "-") != 0)
         notice("wrote %s", r->html);

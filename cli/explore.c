@@ -21,7 +21,7 @@ enum {
 typedef struct {
     judging judging;
     explorer explorer;
-    size_t depth;
+    uint64_t depth;
     const char *from, *output;
 } request;
 
@@ -31,7 +31,7 @@ static void parse_sizes(struct argp_state *state, void *context, const char *tex
     char *list = new_text("%s", text);
     a->size_count = 0;
     for (char *rest = list, *word; (word = strsep(&rest, ","));) {
-        size_t size = parse_count(state, "--sizes", word + strspn(word, " "), 0, SIZE_MAX),
+        size_t size = (size_t)parse_count(state, "--sizes", word + strspn(word, " "), 0, SIZE_MAX),
                known = 0;
         while (known < a->size_count && a->sizes[known] != size)
             known++;

@@ -1,7 +1,7 @@
 #include "base/bits.h"
 #include "base/error.h"
 #include "cli/commands.h"
-#include "cli/target.h"
+#include "cli/relaunch.h"
 #include "fuzz/campaign/engines.h"
 
 #include <errno.h>
@@ -83,6 +83,7 @@ int __real_main(int argc, char **argv) __attribute__((weak));
 
 int __wrap_main(int argc, char **argv)
 {
+    make_room_above_the_stack(argv);
     if (argc > 1 && strcmp(argv[1], LIBFUZZER_COMMAND) == 0 && __real_main) {
         argv[1] = argv[0];
         return __real_main(argc - 1, argv + 1);

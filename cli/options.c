@@ -179,13 +179,13 @@ static error_t parse_judging(int key, char *text, struct argp_state *state)
         s->concurrent = true;
         break;
     case ATTEMPTS:
-        s->attempts = parse_count(state, "--attempts", text, 1, INT32_MAX);
+        s->attempts = (size_t)parse_count(state, "--attempts", text, 1, INT32_MAX);
         break;
     case CALL_LIMIT:
         s->call_limit = parse_seconds(state, "--call-limit", text);
         break;
     case MEMORY_LIMIT:
-        s->memory_limit = parse_count(state, "--memory-limit", text, 64, 1 << 24) * MIB;
+        s->memory_limit = fit_width(parse_count(state, "--memory-limit", text, 64, 1 << 24) * MIB);
         break;
     case NO_SANITIZERS:
         j->no_sanitizers = true;

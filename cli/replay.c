@@ -19,7 +19,8 @@ typedef struct {
 
     FILE *report; /* standard output, unless the placement has that to itself */
     const trace_file *playing;
-    size_t replayed, findings, accepted, errors, max_findings;
+    size_t replayed, findings, accepted, errors;
+    uint64_t max_findings;
     uint64_t calls;
     bool has_judged_start; /* a saved finding from before the first call has no call to judge */
 } request;

@@ -3,6 +3,7 @@
 #include "alloc/foreign/foreign.h"
 #include "alloc/foreign/languages.h"
 #include "base/process.h"
+#include "cli/relaunch.h"
 #include "fuzz/targets/probe.h"
 #include "fuzz/targets/tested_allocator.h"
 #include "fuzz/targets/variable_text.h"
@@ -10,7 +11,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/personality.h>
+
 #include <unistd.h>
 
 void __asan_init(void) __attribute__((weak));
@@ -36,19 +37,6 @@ enum {
 enum {
     MOST_NAMES_SHOWN = 16
 };
-
-#define ASK_ONLY 0xffffffffUL /* for personality */
-#define COVERAGE_PROGRAM "allocfuzz-coverage"
-#define TLS_TUNABLE "glibc.rtld.optional_static_tls="
-
-static words command_line; /* as it was before argp reordered it */
-
-void remember_command_line(int argc, char **argv)
-{
-    for (int i = 0; i < argc; i++)
-        add_word(&command_line, "%s", argv[i]);
-    VECTOR_PUSH(&command_line, NULL);
-}
 
 static void append(struct argp_state *state, const char *flag, char *to, size_t size,
                    const char *text, const char *end)
@@ -112,7 +100,7 @@ static init_argument parse_init_argument(struct argp_state *state, const char *w
             state,
             "an argument of --init is a number, NULL, pool, pool_size or pool_end, not \"%s\"",
             word);
-    return (init_argument){A_NUMBER, number};
+    return (init_argument){A_NUMBER, (size_t)number};
 }
 
 static void parse_init(struct argp_state *state, foreign_spec *spec, const char *text)
@@ -183,8 +171,8 @@ static void check_combination(struct argp_state *state, const judging *j)
             state,
             "the target is either C files or %s; a library that the files need goes in --cflags",
             j->named_target);
-    if (is_built_in(settings->target) &&
-        (names_functions(spec) || spec->alignment || spec->cflags[0]))
+    if (is_built_in(settings->target) && (names_functions(spec) || spec->alignment ||
+                                          (spec->cflags[0] && strcmp(spec->cflags, "-m32 ") != 0)))
         argp_error(state, "%s is built in; --target names the library or C file", settings->target);
     refuse_idle_variables(j);
 }
@@ -221,15 +209,17 @@ static error_t parse(int key, char *text, struct argp_state *state)
     else if (key == THREAD_EXIT)
         set_symbol(state, "--thread-exit", spec->names[OP_THREAD_EXIT], text);
     else if (key == POOL_SIZE)
-        spec->pool_size = parse_count(state, "--pool-size", text, 1, SANDBOX_LARGEST_REQUEST);
+        spec->pool_size =
+            (size_t)parse_count(state, "--pool-size", text, 1, SANDBOX_LARGEST_REQUEST);
     else if (key == PROMISE)
         parse_promises(state, spec, text);
     else if (key == ENV)
         parse_variable(state, j, text);
+
     else if (key == FUNCTION)
         name_function(state, spec, text);
-    else if (key == ALIGNMENT &&
-             !is_power_of_two(spec->alignment = parse_count(state, "--alignment", text, 1, PAGE)))
+    else if (key == ALIGNMENT && !is_power_of_two(spec->alignment = (size_t)parse_count(
+                                                      state, "--alignment", text, 1, PAGE)))
         argp_error(state, "--alignment takes a power of two, not %s", text);
     else if (key == THREADS || key == NO_THREADS)
         spec->threads = key == THREADS ? THREADS_YES : THREADS_NO;
@@ -245,10 +235,12 @@ const struct argp TARGET_PARSER = {
         (const struct argp_option[]){
             {"target", TARGET, "T", 0,
              "ptmalloc (the default), dlmalloc, mtpool, glibc, a shared library's path or soname, "
-             "or a C file",
+             "or a source file",
              0},
-            {"source", SOURCE, "FILE", 0, "Another C file of the target", 0},
-            {"cflags", CFLAGS, "FLAGS", 0, "For compiling the target", 0},
+            {"source", SOURCE, "FILE", 0, "Another source file of the target", 0},
+            {"cflags", CFLAGS, "FLAGS", 0,
+             "For compiling the target; -m32 gives any target 32-bit pointers", 0},
+
             {"prefix", PREFIX, "TEXT", 0, "Before the names of its functions, such as mi_", 0},
             {"function", FUNCTION, "CALL=NAME", 0,
              "The name of one function, such as free=my_release", 0},
@@ -276,44 +268,6 @@ const struct argp TARGET_PARSER = {
     .parser = parse,
 };
 
-static void relaunch_as(const char *program)
-{
-    execv(program, command_line.items);
-    die("cannot run %s: %s", program, strerror(errno));
-}
-
-static void relaunch_if_built(const char *name)
-{
-    char *program = find_own_file(name);
-    if (program)
-        relaunch_as(program);
-}
-
-static void relaunch_with_sanitizers(const run_settings *settings)
-{
-    if (!settings->concurrent && !__asan_init)
-        relaunch_if_built("allocfuzz-asan");
-    /* TSan leaves room for a sandbox only where the kernel does not shift the mappings. */
-    bool is_shifted = !(personality(ASK_ONLY) & ADDR_NO_RANDOMIZE);
-    if (settings->concurrent &&
-        ((is_shifted && personality(ADDR_NO_RANDOMIZE) != -1) || !__tsan_init))
-        relaunch_if_built("allocfuzz-tsan");
-}
-
-/* dlopen fails on a library with static thread-local storage, unless the process began with room.
- */
-void make_room_for_tls(size_t size)
-{
-    const char *before = getenv("GLIBC_TUNABLES");
-    char *wanted = new_text(TLS_TUNABLE "%zu", size);
-    if (size && !(before && strstr(before, wanted))) {
-        setenv("GLIBC_TUNABLES",
-               new_text("%s%s%s", before ? before : "", before ? ":" : "", wanted), 1);
-        relaunch_as(own_program());
-    }
-    free(wanted);
-}
-
 static bool is_a_glibc(const char *path)
 {
     elf_file file;
@@ -329,10 +283,15 @@ size_t locate_target(run_settings *settings)
 {
     failure why;
     foreign_spec *spec = &settings->foreign;
-    if (is_built_in(settings->target) || spec->sources[0])
-        return 0;
-    if (!foreign_locate(spec, settings->target, &why))
+    bool is_library = !is_built_in(settings->target) && !spec->sources[0];
+    /* A soname is looked up at the width that was asked for. */
+    if (is_library)
+        relaunch_for_width(settings);
+    if (is_library && !foreign_locate(spec, settings->target, &why))
         die("%s", why.text);
+    relaunch_for_width(settings);
+    if (!is_library)
+        return 0;
     if (!is_a_glibc(spec->library))
         return foreign_static_tls(spec);
     /* Opened as a library it would be the harness's own heap. */
@@ -367,7 +326,7 @@ static void tell_of_idle_options(const judging *j)
                            : NULL;
     if (j->replaced_target)
         notice("--target %s has no effect: a later --target takes its place", j->replaced_target);
-    if (spec->cflags[0] && !spec->sources[0])
+    if (spec->cflags[0] && !spec->sources[0] && strcmp(spec->cflags, "-m32 ") != 0)
         notice("--cflags has no effect: %s is not compiled here", settings->target);
     if (is_built_in(settings->target) && spec->threads == THREADS_NO)
         notice("--no-threads has no effect on %s, which is built in", settings->target);
@@ -379,6 +338,8 @@ static void tell_of_idle_options(const judging *j)
     if (f && !f->target.pool_size && (spec->pool_size || spec->promises & ALLOCFUZZ_ANY_POOL))
         notice("%s has no effect: %s is given no pool; see --init",
                spec->pool_size ? "--pool-size" : "--promise any-pool", settings->target);
+    if (settings->concurrent && POINTER_BITS == 32 && has_source_code(settings))
+        notice("there is no ThreadSanitizer for 32 bits, so the threads run under ASan");
     if (f && settings->concurrent && !f->target.thread_safe)
         notice("--concurrent has no effect: %s gets one thread, unless you give --threads",
                settings->target);
@@ -398,11 +359,8 @@ void prepare_target_for_coverage(judging *j)
 {
     make_room_for_tls(locate_target(&j->settings));
     refuse_idle_variables(j);
-    if (has_source_code(&j->settings) && strcmp(base_name(own_program()), COVERAGE_PROGRAM) != 0) {
-        relaunch_if_built(COVERAGE_PROGRAM);
-        die("this allocfuzz was built without coverage: install clang and libclang-rt-dev, and "
-            "build it again");
-    }
+    if (has_source_code(&j->settings))
+        relaunch_for_coverage();
     build_with(&j->settings, WITH_COVERAGE);
 }
 

@@ -6,7 +6,6 @@
 /* Its input is a `judging`. */
 extern const struct argp TARGET_PARSER;
 
-void remember_command_line(int argc, char **argv);
 void name_target(struct argp_state *state, run_settings *settings, const char *name);
 void add_source(struct argp_state *state, run_settings *settings, const char *path);
 /* Finds or compiles the target. May start the command again, in a process that suits it. */
@@ -16,7 +15,7 @@ void prepare_target_for_coverage(judging *j);
 /* The parts of that, for a command with several targets. The first returns the room that the
  * process needs for thread-local storage. */
 size_t locate_target(run_settings *settings);
-void make_room_for_tls(size_t size);
+
 void build_target(run_settings *settings);
 /* Says which of its functions will be called, and what is left out. */
 void introduce_target(const run_settings *settings);

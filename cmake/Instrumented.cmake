@@ -8,6 +8,9 @@ list(TRANSFORM harness REPLACE "(.+)" "af_\\1_judges")
 list(PREPEND harness af_cli af_fuzz af_oracle af_foreign)
 list(APPEND harness af_system af_trace af_base)
 
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  list(APPEND ALLOCFUZZ_CLANG -m32)
+endif()
 set(core_flags -std=gnu11 -O2 -g -fPIC -fno-strict-aliasing -fno-omit-frame-pointer -D_GNU_SOURCE
   -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/alloc/include)
 # fuzz/replay/tolerance.c decides whether a run goes on after undefined behaviour.
@@ -75,11 +78,13 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
     LINK -fsanitize=fuzzer -Wl,--wrap=main
     ENTRIES af_main af_libfuzzer)
   # Coverage counters would race themselves, so the heap-state features are its only feedback.
-  allocfuzz_instrumented(allocfuzz-tsan
-    COMPILER ${ALLOCFUZZ_CLANG}
-    COMPILE -fsanitize=thread
-    LINK -fsanitize=thread,fuzzer -Wl,--wrap=main
-    ENTRIES af_main af_libfuzzer af_sanitizer_options)
+  if(NOT ALLOCFUZZ_32_BIT_FOLDER)
+    allocfuzz_instrumented(allocfuzz-tsan
+      COMPILER ${ALLOCFUZZ_CLANG}
+      COMPILE -fsanitize=thread
+      LINK -fsanitize=thread,fuzzer -Wl,--wrap=main
+      ENTRIES af_main af_libfuzzer af_sanitizer_options)
+  endif()
   # Unoptimised, so that each branch of the source has a counter of both sorts.
   allocfuzz_instrumented(allocfuzz-coverage
     COMPILER ${ALLOCFUZZ_CLANG}
@@ -95,6 +100,9 @@ else()
   message(NOTICE "Building without libFuzzer and the sanitizers: install clang and libclang-rt-dev")
 endif()
 
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  return()
+endif()
 find_program(ALLOCFUZZ_AFL_CC afl-clang-fast)
 allocfuzz_can_link(ALLOCFUZZ_HAS_AFL "${ALLOCFUZZ_AFL_CC}" ${sanitizers})
 if(ALLOCFUZZ_HAS_AFL)

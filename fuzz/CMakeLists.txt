@@ -44,6 +44,10 @@ foreach(entry libfuzzer afl sanitizer_options)
   add_library(af_${entry} OBJECT engine/${entry}.c)
 endforeach()
 
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  return()
+endif()
+
 # The rest of a fuzzer that `allocfuzz build` makes. entry.c is here for the warnings alone.
 add_library(af_standalone OBJECT standalone/children.c standalone/fuzzer.c standalone/report.c)
 add_library(af_standalone_entry OBJECT standalone/entry.c)

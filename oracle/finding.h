@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 typedef enum {
@@ -20,7 +21,7 @@ typedef struct {
     judge judge;
     bool is_harness_fault; /* the harness itself broke down, so it says nothing of the target */
     unsigned function;     /* the op_kind of the failing call plus one, or 0 */
-    uint64_t call;         /* counted from 1; 0 is before the first */
+    size_t call;           /* counted from 1; 0 is before the first */
 } finding;
 
 /* Fills in all but the culprit and the call, and returns false. */

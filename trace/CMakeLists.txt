@@ -9,6 +9,9 @@ add_library(af_trace STATIC
   recorder/collect.c)
 target_link_libraries(af_trace PUBLIC af_base)
 
+if(ALLOCFUZZ_32_BIT_FOLDER)
+  return()
+endif()
 add_library(allocfuzz-recorder MODULE
   recorder/calls.c recorder/optional_calls.c recorder/redirect.c
   recorder/exec.c recorder/thread_logs.c recorder/file.c recorder/settings.c)

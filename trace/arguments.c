@@ -24,9 +24,9 @@ static const char *tell_of_block(const block *b, op *call)
 
 static const char *fit_alignment(op *call)
 {
-    uint64_t asked = call->alignment, least = op_is(call, WORD_ALIGNMENT) ? sizeof(void *) : 1;
+    size_t asked = call->alignment, least = op_is(call, WORD_ALIGNMENT) ? sizeof(void *) : 1;
     if (op_is(call, VALID_ALIGNMENT | WORD_ALIGNMENT) || (op_has(call, 'x') && asked))
-        call->alignment = asked < least ? least : (uint64_t)1 << (bit_width(asked) - 1);
+        call->alignment = asked < least ? least : (size_t)1 << (bit_width(asked) - 1);
     return call->alignment == asked ? NULL
            : least > 1 ? "its alignment must be a power of two, and no less than a pointer's size"
                        : "its alignment must be a power of two";

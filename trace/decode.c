@@ -42,7 +42,7 @@ static uint32_t reach_label(decoder *d, uint64_t label)
 {
     if (label >= min_size(SHORT_LABELS + d->records, MAX_SLOTS))
         label %= SHORT_LABELS;
-    labels_reserve(&d->labels, label + 1);
+    labels_reserve(&d->labels, (size_t)label + 1);
     return (uint32_t)label;
 }
 
@@ -80,14 +80,14 @@ static void widen(const decoder *d, record r, op *call)
     call->kind = w.kind;
     call->heap = w.heap;
     call->flags = w.flags;
-    call->size =
-        has_prefix(d, PREFIX_SIZE) ? d->prefixes[PREFIX_SIZE] << 16 | r.mantissa : record_size(r);
-    call->arg = prefix_or_zero(d, PREFIX_ARG) << 8 | r.aux;
+    call->size = fit_width(has_prefix(d, PREFIX_SIZE) ? d->prefixes[PREFIX_SIZE] << 16 | r.mantissa
+                                                      : record_size(r));
+    call->arg = fit_width(prefix_or_zero(d, PREFIX_ARG) << 8 | r.aux);
     call->offset = (uint32_t)(prefix_or_zero(d, PREFIX_OFFSET) << 16 | w.offset);
-    call->alignment = has_prefix(d, PREFIX_ALIGNMENT)
-                          ? d->prefixes[PREFIX_ALIGNMENT] << 8 | w.alignment
-                      : w.alignment ? (uint64_t)1 << (w.alignment - 1) % 64
-                                    : 0;
+    call->alignment = fit_alignment_to_width(has_prefix(d, PREFIX_ALIGNMENT)
+                                                 ? d->prefixes[PREFIX_ALIGNMENT] << 8 | w.alignment
+                                             : w.alignment ? (uint64_t)1 << (w.alignment - 1) % 64
+                                                           : 0);
     op_tidy(call);
 }
 
@@ -95,9 +95,10 @@ static uint32_t apply_prefixes(decoder *d, record r, op *call)
 {
     code_meaning meaning = code_meanings[r.code];
     if (has_prefix(d, PREFIX_SIZE) && meaning.sized)
-        call->size = d->prefixes[PREFIX_SIZE] << 16 | r.mantissa;
+        call->size = fit_width(d->prefixes[PREFIX_SIZE] << 16 | r.mantissa);
     if (has_prefix(d, PREFIX_ARG) && meaning.aux)
-        *aux_field(call, meaning.aux) = d->prefixes[PREFIX_ARG] << 8 | r.aux;
+        *aux_field(call, meaning.aux) =
+            fit_alignment_to_width(d->prefixes[PREFIX_ARG] << 8 | r.aux);
     if (has_prefix(d, PREFIX_WIDE))
         widen(d, r, call);
     if (has_prefix(d, PREFIX_THREAD))
@@ -185,7 +186,7 @@ static bool abuse(decoder *d, uint32_t label, op *call)
 /* Directives have sizes of their own: the usual ones would starve the heap or repeat for ever. */
 static bool direct(decoder *d, record r, op *call)
 {
-    uint64_t size = r.mantissa % DIRECTIVE_COUNTS + 1U;
+    size_t size = r.mantissa % DIRECTIVE_COUNTS + 1U;
     if (r.aux >= DIRECTIVE_NONE)
         return false;
     if (r.aux >= DIRECTIVE_CONCURRENT) {
@@ -195,7 +196,7 @@ static bool direct(decoder *d, record r, op *call)
         call->kind = OP_REPEAT;
     } else if (r.aux >= DIRECTIVE_HEAP_LIMIT) {
         call->kind = OP_HEAP_LIMIT;
-        size = (uint64_t)r.mantissa << HEAP_LIMIT_SHIFT;
+        size = (size_t)r.mantissa << HEAP_LIMIT_SHIFT;
     }
     if (!has_prefix(d, PREFIX_SIZE))
         call->size = size;
@@ -204,9 +205,9 @@ static bool direct(decoder *d, record r, op *call)
 
 static bool decode_tunable(decoder *d, record r, op *call)
 {
-    *call = (op){
-        OP_TUNABLE,  MAIN_THREAD, NO_SLOT, NO_SLOT, .size = (uint64_t)r.form << 16 | r.mantissa,
-        .arg = r.aux};
+    *call =
+        (op){OP_TUNABLE,  MAIN_THREAD, NO_SLOT, NO_SLOT, .size = (size_t)r.form << 16 | r.mantissa,
+             .arg = r.aux};
     return r.code == CODE_TUNABLE && r.thread == TUNABLE_MARK && r.label == TUNABLE_LABEL &&
            op_mend_control(call, &d->so_far);
 }
@@ -258,7 +259,7 @@ __attribute__((always_inline)) static inline bool decode_record(decoder *d, cons
         .thread = record_thread(r),
         .slot = NO_SLOT,
         .source = NO_SLOT,
-        .size = record_size(r) * meaning.sized,
+        .size = fit_width(record_size(r)) * meaning.sized,
     };
     if (meaning.aux)
         *aux_field(call, meaning.aux) = aux_to_arg(meaning.aux, r.aux);

@@ -21,6 +21,12 @@ bool op_mend_control(op *call, control_state *so_far)
             return false;
         so_far->has_pool = true;
     }
+    if (call->kind == OP_POOL_AT) {
+        if (so_far->has_called || so_far->has_mode || so_far->has_pool || so_far->has_pool_address)
+            return false;
+        so_far->has_pool_address = true;
+        call->size = round_down(call->size, PAGE);
+    }
     if (call->kind == OP_ADVANCE_CLOCK)
         call->size = min_size(call->size, MAX_MILLISECONDS);
     if (op_sets_mode(call)) {

@@ -16,14 +16,14 @@ static inline bool op_sets_mode(const op *call)
 }
 
 /* The low 32 bits, sign-extended: what a C function that takes an int receives. */
-static inline uint64_t as_int(uint64_t value)
+static inline size_t as_int(uint64_t value)
 {
-    return (uint64_t)(int64_t)(int32_t)value;
+    return (size_t)(int32_t)value;
 }
 
 /* What the calls so far rule out. Zero-initialise it. */
 typedef struct {
-    bool has_mode, has_pool;
+    bool has_mode, has_pool, has_pool_address;
     bool has_called;       /* the allocator; its reader or rewriter notes that for each call */
     unsigned tunables_set; /* a bit for each */
 } control_state;

@@ -1,6 +1,8 @@
 /* jemalloc's flags in a text trace: its macros, or their number, joined by '|'. */
 #include "trace/statement.h"
 
+#include "base/bits.h"
+
 #include <string.h>
 
 enum {
@@ -25,7 +27,7 @@ static bool parse_number(lexer *lex, op *call)
     if (!parse_integer(lex, &bits))
         return false;
     if (bits & LG_ALIGN_BITS)
-        call->alignment = (uint64_t)1 << (bits & LG_ALIGN_BITS);
+        call->alignment = fit_alignment_to_width((uint64_t)1 << (bits & LG_ALIGN_BITS));
     call->flags |= (bits & ZERO_BIT ? FLAG_ZERO : 0) | (bits & NO_CACHE_BIT ? FLAG_NO_CACHE : 0);
     return !(bits & ~(uint64_t)(LG_ALIGN_BITS | ZERO_BIT | NO_CACHE_BIT)) ||
            lexer_fail(lex, call->line,
@@ -40,11 +42,15 @@ static bool parse_flag(lexer *lex, statement *s)
         return call->flags |= FLAG_ZERO;
     if (take_word(lex, "MALLOCX_TCACHE_NONE"))
         return call->flags |= FLAG_NO_CACHE;
-    if (take_word(lex, "MALLOCX_ALIGN"))
-        return expect(lex, '(') && parse_integer(lex, &call->alignment) && expect(lex, ')');
+    if (take_word(lex, "MALLOCX_ALIGN")) {
+        uint64_t alignment = 0;
+        bool ok = expect(lex, '(') && parse_integer(lex, &alignment) && expect(lex, ')');
+        call->alignment = fit_alignment_to_width(alignment);
+        return ok;
+    }
     if (take_word(lex, "MALLOCX_LG_ALIGN")) {
         bool ok = expect(lex, '(') && parse_integer(lex, &shift) && expect(lex, ')');
-        call->alignment = (uint64_t)1 << shift % 64;
+        call->alignment = fit_alignment_to_width((uint64_t)1 << shift % 64);
         return ok && (shift < 64 || lexer_fail(lex, call->line, "MALLOCX_LG_ALIGN takes 0 to 63"));
     }
     if (!take_word(lex, "MALLOCX_ARENA") && !take_word(lex, "MALLOCX_TCACHE"))

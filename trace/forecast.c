@@ -1,15 +1,12 @@
 #include "trace/forecast.h"
 
-#define BEYOND_ADDRESS_SPACE ((size_t)1 << 47)
-
 void forecast_call(live_blocks *held, const op *call)
 {
     if (op_allocates(call))
         VECTOR_RESERVE(held, (size_t)call->slot + 1);
     /* A refused request stands for a block too, so that the calls on it are checked. */
     apply_call(held, call,
-               !op_allocates(call) || call->slot != call->source ||
-                   op_bytes(call) < BEYOND_ADDRESS_SPACE);
+               !op_allocates(call) || call->slot != call->source || op_bytes(call) < ADDRESS_SPACE);
 }
 
 bool forecast_mended_call(live_blocks *held, op *call)

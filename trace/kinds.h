@@ -37,7 +37,7 @@ static inline const char *op_kind_name(op_kind kind)
 op_kind kind_named(const char *name);
 
 /* A call on thread 1, with no blocks yet. */
-static inline op op_of(op_kind kind, uint64_t size)
+static inline op op_of(op_kind kind, size_t size)
 {
     return (op){(uint16_t)kind, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = size};
 }

@@ -33,7 +33,7 @@ static inline const char *operand_name(char letter)
 }
 
 /* Where an operand that is a plain number is kept. */
-static inline uint64_t *operand_field(op *call, char letter)
+static inline size_t *operand_field(op *call, char letter)
 {
     return letter == 'a' ? &call->alignment : strchr("newdgi", letter) ? &call->arg : &call->size;
 }

@@ -54,23 +54,23 @@ enum {
 };
 
 static const uint64_t rare_alignments[256 - FIRST_RARE_ALIGNMENT] = {
-    0,       1,        2,        3,        4,   24,      48,      100,
-    8 * KIB, 16 * KIB, 32 * KIB, 64 * KIB, MIB, 2 * MIB, 4 * GIB, 1UL << 63,
+    0,       1,        2,        3,        4,   24,      48,         100,
+    8 * KIB, 16 * KIB, 32 * KIB, 64 * KIB, MIB, 2 * MIB, 1ULL << 32, 1ULL << 63,
 };
 
-static const int64_t parameters[] = {
+static const int parameters[] = {
     M_MXFAST, M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD, M_MMAP_MAX, M_ARENA_MAX,
 };
 
-uint64_t aux_to_arg(aux_rule rule, uint8_t aux)
+size_t aux_to_arg(aux_rule rule, uint8_t aux)
 {
     if (rule == AUX_COUNT)
         return aux % SHORT_COUNTS;
     if (rule == AUX_PARAMETER)
-        return (uint64_t)parameters[aux % COUNT_OF(parameters)];
+        return (size_t)parameters[aux % COUNT_OF(parameters)];
     if (aux >= FIRST_RARE_ALIGNMENT)
-        return rare_alignments[aux - FIRST_RARE_ALIGNMENT];
-    return (uint64_t)8 << (aux % COMMON_ALIGNMENTS);
+        return fit_alignment_to_width(rare_alignments[aux - FIRST_RARE_ALIGNMENT]);
+    return (size_t)8 << (aux % COMMON_ALIGNMENTS);
 }
 
 static bool search_aux(aux_rule rule, uint64_t arg, size_t first, size_t count, uint8_t *aux)

@@ -180,11 +180,11 @@ static inline uint32_t default_target(uint32_t label, record r)
     return label + 1 + r.aux;
 }
 
-static inline uint64_t *aux_field(op *call, aux_rule rule)
+static inline size_t *aux_field(op *call, aux_rule rule)
 {
     return rule == AUX_ALIGNMENT ? &call->alignment : &call->arg;
 }
 
-uint64_t aux_to_arg(aux_rule rule, uint8_t aux);
+size_t aux_to_arg(aux_rule rule, uint8_t aux);
 /* False when the argument needs a prefix. */
 bool arg_to_aux(aux_rule rule, uint64_t arg, uint8_t *aux);

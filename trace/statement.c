@@ -1,5 +1,7 @@
 #include "trace/statement.h"
 
+#include "base/bits.h"
+
 #include "trace/directives.h"
 #include "trace/operands.h"
 
@@ -110,9 +112,13 @@ static bool parse_operand(lexer *lex, char letter, statement *s)
     case 'x':
         return parse_jemalloc_flags(lex, s);
     case 'b':
-        return parse_truth(lex, &s->call.size);
+        ok = parse_truth(lex, &value);
+        s->call.size = (size_t)value;
+        return ok;
     case 'm':
-        return parse_up_to(lex, MAX_MILLISECONDS, letter, &s->call.size);
+        ok = parse_up_to(lex, MAX_MILLISECONDS, letter, &value);
+        s->call.size = (size_t)value;
+        return ok;
     case 'o':
     case 'j':
         ok = parse_up_to(lex, UINT32_MAX, letter, &value);
@@ -130,7 +136,10 @@ static bool parse_operand(lexer *lex, char letter, statement *s)
     case 'p':
         return parse_pointer(lex, &s->source);
     default:
-        return parse_integer(lex, operand_field(&s->call, letter));
+        ok = parse_integer(lex, &value);
+        *operand_field(&s->call, letter) =
+            letter == 'a' ? fit_alignment_to_width(value) : fit_width(value);
+        return ok;
     }
 }
 

@@ -82,7 +82,7 @@ static bool resolve_source(text_reader *r, statement *s)
         return true;
     if (b->freed_at || s->source.offset) {
         call->kind = OP_MISUSE_FREE;
-        call->size = s->source.offset;
+        call->size = (size_t)s->source.offset;
         return true;
     }
     b->freed_at = call->line;

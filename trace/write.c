@@ -48,7 +48,7 @@ op_text size_format(uint64_t size)
 {
     if (size <= INT32_MAX)
         return text_of("%" PRIu64, size);
-    if (SIZE_MAX - size < NEAR)
+    if (size <= SIZE_MAX && SIZE_MAX - size < NEAR)
         return below("SIZE_MAX", SIZE_MAX - size);
     if (PTRDIFF_MAX - size < NEAR)
         return below("PTRDIFF_MAX", PTRDIFF_MAX - size);
@@ -56,7 +56,7 @@ op_text size_format(uint64_t size)
     uint64_t power = (uint64_t)1 << exponent;
     if (size == power)
         return text_of("1UL << %u", exponent);
-    if (size < power)
+    if (size < power && exponent < POINTER_BITS)
         return text_of("(1UL << %u) - %" PRIu64, exponent, power - size);
     if (size - power < NEAR)
         return text_of("(1UL << %u) + %" PRIu64, exponent, size - power);
@@ -69,7 +69,7 @@ static op_text source_format(const op *call, const char *given)
     if (call->kind != OP_MISUSE_FREE || call->size == 0)
         return text;
     bool negative = call->size > PTRDIFF_MAX;
-    uint64_t distance = negative ? -call->size : call->size;
+    size_t distance = negative ? -call->size : call->size;
     op_text offset = size_format(distance);
     return text_of(distance <= INT32_MAX ? "%s %c %s" : "%s %c (%s)", text.text,
                    negative ? '-' : '+', offset.text);
@@ -118,7 +118,7 @@ static op_text operand_format(op call, op_names names, char letter)
     case 'b':
         return text_of(value ? "true" : "false");
     case 'd':
-        return text_of("%" PRId64, (int64_t)value);
+        return text_of("%td", (ptrdiff_t)value);
     case 'r':
         return text_of("&%s", slot_name(call.slot, names.slot).text);
     case 'p':
@@ -129,7 +129,7 @@ static op_text operand_format(op call, op_names names, char letter)
     case 'v':
         return name ? text_of("%s", name) : text_of("%d", (int)value);
     default:
-        return size_format(value);
+        return call.kind == OP_POOL_AT ? text_of("%#" PRIx64, value) : size_format(value);
     }
 }
 

@@ -5,14 +5,14 @@
 #include "alloc/dlmalloc/dlmalloc.h"
 
 enum {
-    WORD = 8,
-    HEADER = 16,
+    WORD = sizeof(size_t),
+    HEADER = 2 * WORD,
     ALIGNMENT = 16,
-    MIN_CHUNK = 32,
+    MIN_CHUNK = 4 * WORD,
     MIN_TREE = 256,
     SMALL_STEP = 8,    /* so only the even small bins are ever used on x86-64 */
     SEGMENT_FOOT = 80, /* kept free above the top, for the segment's record */
-    MAPPING_FOOT = 32,
+    MAPPING_FOOT = 4 * WORD,
 };
 
 enum {

@@ -1,6 +1,7 @@
 /* From C files to a library with coverage and sanitizers, which lives in memory. */
 #include "alloc/foreign/internal.h"
 
+#include "alloc/foreign/languages.h"
 #include "base/process.h"
 #include "base/workspace.h"
 
@@ -78,8 +79,9 @@ static bool look_for_lab(foreign_spec *spec, const char *path, failure *why)
         spec->lab_sbrk_takes_int =
             says(text, takes_int) || neighbour_says(path, "memlib.h", takes_int);
         spec->lab_is_32_bit =
-            has_flag(spec, "-m32") ||
-            (!has_flag(spec, "-m64") && neighbour_says(path, "Makefile", "^[^#]*-m32"));
+            POINTER_BITS == 64 &&
+            (has_flag(spec, "-m32") ||
+             (!has_flag(spec, "-m64") && neighbour_says(path, "Makefile", "^[^#]*-m32")));
     }
     free(source.items);
     return true;
@@ -160,6 +162,7 @@ static bool run_compiler(foreign_spec *spec, const words *compiler, const char *
                 "-Wl,-Bsymbolic -o",
                 &command);
     add_word(&command, "%s", library);
+    split_words(BY_WIDTH("", "-m32"), &command);
     split_words(flags, &command);
     foreign_source_flags(spec, &command);
     split_words("-fvisibility=default", &command);
@@ -179,20 +182,35 @@ char *find_clang(void)
     return compiler ? compiler : find_on_path("clang");
 }
 
+static bool look_at_sources(foreign_spec *spec, failure *why)
+{
+    bool are_readable = true;
+    for (const char *line = spec->sources; *line && are_readable; line = strchr(line, '\n') + 1) {
+        char *path = new_text("%.*s", (int)strcspn(line, "\n"), line);
+        are_readable = language_of(path) > CXX_SOURCE || look_for_lab(spec, path, why);
+        free(path);
+    }
+    return are_readable;
+}
+
+bool foreign_is_32_bit(foreign_spec *spec)
+{
+    failure ignored;
+    look_at_sources(spec, &ignored);
+    return spec->library[0] ? elf_bits_of(spec->library) == 32
+                            : spec->lab_is_32_bit || has_flag(spec, "-m32");
+}
+
 bool foreign_compile_with(foreign_spec *spec, const words *compiler, const char *flags,
                           failure *why)
 {
-    for (const char *line = spec->sources; *line; line = strchr(line, '\n') + 1) {
-        char *path = new_text("%.*s", (int)strcspn(line, "\n"), line);
-        bool readable = look_for_lab(spec, path, why);
-        free(path);
-        if (!readable)
-            return false;
-    }
+    if (!look_at_sources(spec, why))
+        return false;
     if (spec->lab_is_32_bit)
-        notice("this lab is for -m32: its heap lies below 2 GiB, but pointers still take 8 bytes");
-    else if (has_flag(spec, "-m32"))
-        return fail(why, "only 64-bit code can be fuzzed: leave -m32 out of --cflags");
+        notice("this lab is for -m32: its heap lies below 2 GiB, but pointers still take 8 bytes. "
+               "For 4, " TO_GET_32_BITS);
+    else if (POINTER_BITS == 64 && has_flag(spec, "-m32"))
+        return fail(why, "a stand-alone fuzzer has 64 bits: `allocfuzz fuzz` takes 32-bit targets");
     return run_compiler(spec, compiler, flags, why);
 }
 

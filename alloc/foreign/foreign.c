@@ -39,6 +39,8 @@ static void offer_its_world(foreign *f)
         offered[OP_ADVANCE_CLOCK] = OFFERED;
     if (t->pool_size && f->is_resettable && t->promises & ALLOCFUZZ_ANY_POOL)
         offered[OP_POOL] = OFFERED;
+    if (t->pool_size && f->is_resettable && POINTER_BITS == 32)
+        offered[OP_POOL_AT] = OFFERED;
     if (t->pool_size || t->promises & ALLOCFUZZ_RECOVERS ||
         (f->loader->is_standard && !f->asks_the_system && !f->links.calls_host_malloc))
         offered[OP_FREE_ALL] = OFFERED;

@@ -7,6 +7,10 @@
 #include "base/elf.h"
 #include "base/file.h"
 
+#define TO_GET_32_BITS                                                                             \
+    "run `dpkg --add-architecture i386`, install g++-multilib and libjansson-dev:i386, and build " \
+    "it again"
+
 typedef struct foreign foreign;
 
 /* One way for an allocator to present itself. Each has a file here, and a row in foreign.c. */
@@ -58,6 +62,8 @@ bool foreign_compile(foreign_spec *spec, sanitizer_choice sanitizer, failure *wh
 /* `compiler` is the start of a command, and `flags` take the place of a sanitizer's. */
 bool foreign_compile_with(foreign_spec *spec, const path_list *compiler, const char *flags,
                           failure *why);
+/* By its library, its flags, or a malloc lab's Makefile. */
+bool foreign_is_32_bit(foreign_spec *spec);
 /* Takes a library that was compiled earlier. */
 bool foreign_keep(foreign_spec *spec, const void *library, size_t size, failure *why);
 

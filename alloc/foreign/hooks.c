@@ -88,12 +88,17 @@ static bool is_refused(void)
 }
 
 /* Only a request for more usable memory counts. A reproducer draws the same line. */
-static void *hooked_mmap(void *start, size_t size, int protection, int flags, int file,
-                         off_t offset)
+static void *hooked_mmap64(void *start, size_t size, int protection, int flags, int file,
+                           off64_t offset)
 {
     if (flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE && is_refused())
         return no_memory();
-    return mmap(start, size, protection, flags, file, offset);
+    return mmap64(start, size, protection, flags, file, offset);
+}
+
+static void *hooked_mmap(void *start, size_t size, int protection, int flags, int file, long offset)
+{
+    return hooked_mmap64(start, size, protection, flags, file, offset);
 }
 
 static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags, void *to)
@@ -131,7 +136,7 @@ void *hook_for(const char *name)
         const char *name;
         void *hook;
     } hooks[] = {{"mmap", hooked_mmap},
-                 {"mmap64", hooked_mmap},
+                 {"mmap64", hooked_mmap64},
                  {"mremap", hooked_mremap},
                  {"sbrk", hooked_sbrk},
                  {"__sbrk", hooked_sbrk},

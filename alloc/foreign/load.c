@@ -20,12 +20,12 @@ enum {
 /* The offset in the file of a flag word that forbids dlopen, or 0. */
 static size_t place_of_ban(const elf_file *file)
 {
-    const Elf64_Shdr *section = elf_section(file, ".dynamic");
-    for (size_t at = 0; section && at + sizeof(Elf64_Dyn) <= section->sh_size;
-         at += sizeof(Elf64_Dyn)) {
-        const Elf64_Dyn *entry = (const void *)(file->data + section->sh_offset + at);
+    const elf_section_header *section = elf_section(file, ".dynamic");
+    for (size_t at = 0; section && at + sizeof(ElfW(Dyn)) <= section->sh_size;
+         at += sizeof(ElfW(Dyn))) {
+        const ElfW(Dyn) *entry = (const void *)(file->data + section->sh_offset + at);
         if (entry->d_tag == DT_FLAGS_1 && entry->d_un.d_val & DF_1_NOOPEN)
-            return section->sh_offset + at + offsetof(Elf64_Dyn, d_un);
+            return section->sh_offset + at + offsetof(ElfW(Dyn), d_un);
     }
     return 0;
 }
@@ -37,7 +37,7 @@ static void *open_library(const foreign *f)
     size_t ban = place_of_ban(&f->file);
     if (!ban)
         return dlopen(f->spec.library, RTLD_NOW | RTLD_LOCAL);
-    uint64_t flags = *(const uint64_t *)(f->file.data + ban) & ~(uint64_t)DF_1_NOOPEN;
+    size_t flags = *(const size_t *)(f->file.data + ban) & ~(size_t)DF_1_NOOPEN;
     int copy = memfd_create("allocator", MFD_CLOEXEC);
     snprintf(path, sizeof path, "/proc/self/fd/%d", copy);
     bool copied = write(copy, f->file.data, f->file.size) > 0 &&
@@ -58,10 +58,9 @@ typedef struct {
     foreign_links *links;
 } linking;
 
-static void *function_in(const loaded *library, const Elf64_Sym *symbol)
+static void *function_in(const loaded *library, const elf_symbol *symbol)
 {
-    bool is_function =
-        symbol && symbol->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC;
+    bool is_function = symbol && symbol->st_shndx != SHN_UNDEF && elf_type_of(symbol) == STT_FUNC;
     return is_function ? (char *)library->link->l_addr + symbol->st_value : NULL;
 }
 
@@ -82,14 +81,13 @@ static void *function_in_dependency(const linking *l, const char *name)
 }
 
 /* As if it were preloaded, its calloc must reach its own malloc and not glibc's. */
-static void rebind(void *context, const Elf64_Rela *relocation)
+static void rebind(void *context, const elf_relocation *relocation)
 {
     const linking *l = context;
-    const Elf64_Sym *symbol = &l->library->file.symbols[ELF64_R_SYM(relocation->r_info)];
+    const elf_symbol *symbol = relocation->symbol;
     const char *name = elf_name(&l->library->file, symbol);
-    size_t type = ELF64_R_TYPE(relocation->r_info);
-    bool is_pointer = type == R_X86_64_JUMP_SLOT || type == R_X86_64_GLOB_DAT ||
-                      (type == R_X86_64_64 && !relocation->r_addend);
+    bool is_pointer = relocation->sort == TO_SYMBOL ||
+                      (relocation->sort == TO_ADDEND_IN_SYMBOL && !relocation->addend);
     bool is_cxx = strncmp(name, "_Z", 2) == 0;
     if (!is_pointer)
         return;
@@ -99,7 +97,7 @@ static void rebind(void *context, const Elf64_Rela *relocation)
     else if (!function && l->links && symbol->st_shndx == SHN_UNDEF &&
              survey_is_allocator_name(name))
         function = function_in_dependency(l, name);
-    void **place = (void **)(l->library->link->l_addr + relocation->r_offset);
+    void **place = (void **)(l->library->link->l_addr + relocation->place);
     if (function && *place != function &&
         mprotect((void *)round_down((size_t)place, PAGE), PAGE, PROT_READ | PROT_WRITE) == 0)
         *place = function;
@@ -176,8 +174,8 @@ bool try_loading(foreign *f, failure *why)
 /* dlsym alone would go on to the library's dependencies, and so to glibc. */
 void *foreign_symbol(const foreign *f, const char *name)
 {
-    const Elf64_Sym *symbol = elf_definition(&f->file, name);
-    if (symbol && ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC)
+    const elf_symbol *symbol = elf_definition(&f->file, name);
+    if (symbol && elf_type_of(symbol) == STT_GNU_IFUNC)
         return dlsym(f->handle, name);
     return symbol ? f->base + symbol->st_value : NULL;
 }
@@ -188,7 +186,7 @@ size_t foreign_static_tls(const foreign_spec *spec)
     failure ignored;
     if (!elf_open(&file, spec->library, &ignored))
         return 0;
-    const Elf64_Phdr *tls = elf_segment(&file, PT_TLS);
+    const elf_segment_header *tls = elf_segment(&file, PT_TLS);
     size_t size = tls ? tls->p_memsz + tls->p_align : 0;
     elf_close(&file);
     return size + 16 * KIB; /* for the libraries that it needs */
@@ -196,7 +194,7 @@ size_t foreign_static_tls(const foreign_spec *spec)
 
 uint8_t *foreign_counters(const foreign *f, size_t *count)
 {
-    const Elf64_Shdr *section = f->handle ? elf_section(&f->file, "__sancov_cntrs") : NULL;
+    const elf_section_header *section = f->handle ? elf_section(&f->file, "__sancov_cntrs") : NULL;
     *count = section ? section->sh_size : 0;
     return section ? (uint8_t *)f->base + section->sh_addr : NULL;
 }

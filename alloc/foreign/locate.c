@@ -49,10 +49,12 @@ bool foreign_locate(foreign_spec *spec, const char *name, failure *why)
     if (strchr(name, '/'))
         return fail(why, "%s: no such file", name);
     return try_folders(spec, getenv("LD_LIBRARY_PATH"), name) || try_cache(spec, name) ||
-           try_folders(spec, "/usr/local/lib:/usr/lib/x86_64-linux-gnu:/usr/lib64:/usr/lib",
+           try_folders(spec,
+                       BY_WIDTH("/usr/local/lib:/usr/lib/x86_64-linux-gnu:/usr/lib64:/usr/lib",
+                                "/usr/lib/i386-linux-gnu:/usr/lib32:/usr/lib"),
                        name) ||
            fail(why,
                 "%s: no such target. A target is ptmalloc, dlmalloc, mtpool, glibc, a shared "
-                "library's path or soname, or a C file",
+                "library's path or soname, or a source file",
                 name);
 }

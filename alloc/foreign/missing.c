@@ -27,7 +27,7 @@ bool fail_for_missing_symbols(const foreign *f, const char *first, failure *why)
     size_t length, left_off = 0;
     FILE *names = open_memstream(&list, &length);
     open_dependencies(f);
-    for (const Elf64_Sym *s = file->symbols; s < file->symbols + file->symbol_count; s++) {
+    for (const elf_symbol *s = file->symbols; s < file->symbols + file->symbol_count; s++) {
         if (s->st_shndx != SHN_UNDEF || ELF64_ST_BIND(s->st_info) != STB_GLOBAL ||
             dlsym(RTLD_DEFAULT, elf_name(file, s)))
             continue;

@@ -25,7 +25,7 @@ typedef struct {
         THE_POOL_SIZE,
         THE_POOL_END
     } sort;
-    uint64_t number;
+    size_t number;
 } init_argument;
 
 static const char *const INIT_WORDS[] = {"", "pool", "pool_size", "pool_end"};
@@ -42,6 +42,7 @@ typedef struct {
     size_t init_argument_count;
     size_t pool_size; /* 0: the table's, or else a usual one */
     unsigned promises;
+
     size_t alignment; /* 0: what the interface implies */
     thread_choice threads;
     variable_list variables; /* that it runs under, with one value for each name */

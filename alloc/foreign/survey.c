@@ -8,14 +8,13 @@
 
 bool survey_defines(const elf_file *file, const char *function)
 {
-    const Elf64_Sym *symbol = elf_definition(file, function);
-    return symbol && ELF64_ST_TYPE(symbol->st_info) != STT_OBJECT &&
-           ELF64_ST_TYPE(symbol->st_info) != STT_TLS;
+    const elf_symbol *symbol = elf_definition(file, function);
+    return symbol && elf_type_of(symbol) != STT_OBJECT && elf_type_of(symbol) != STT_TLS;
 }
 
 bool survey_imports(const elf_file *file, const char *start_of_name)
 {
-    for (const Elf64_Sym *s = file->symbols; s < file->symbols + file->symbol_count; s++)
+    for (const elf_symbol *s = file->symbols; s < file->symbols + file->symbol_count; s++)
         if (s->st_shndx == SHN_UNDEF &&
             strncmp(elf_name(file, s), start_of_name, strlen(start_of_name)) == 0)
             return true;
@@ -37,16 +36,16 @@ static bool matches_any(const char *name, const char *const *patterns)
 
 bool survey_is_allocator_name(const char *name)
 {
-    static const char *const operators[] = {"_Zn[wa]m*", "_Zd[la]Pv*", NULL};
+    static const char *const operators[] = {"_Zn[wa][mj]*", "_Zd[la]Pv*", NULL};
     static const char *const functions[] = {"*alloc*",    "*free*",    "*memalign*", "*mallopt*",
                                             "*mallinfo*", "*mallctl*", "*_size",     NULL};
     return matches_any(name, *name == '_' ? operators : functions);
 }
 
-static bool is_reached(const foreign *f, const Elf64_Sym *symbol)
+static bool is_reached(const foreign *f, const elf_symbol *symbol)
 {
     FOR_EACH_KIND (kind) {
-        const Elf64_Sym *called =
+        const elf_symbol *called =
             f->symbols[kind][0] ? elf_definition(&f->file, f->symbols[kind]) : NULL;
         if (called && called->st_value == symbol->st_value)
             return true;
@@ -60,8 +59,8 @@ void foreign_list_unreached(const foreign *f, path_list *names)
 {
     const elf_file *file = &f->file;
     for (size_t i = 0; !f->loader->is_described && i < file->symbol_count; i++) {
-        const Elf64_Sym *s = &file->symbols[i];
-        if (s->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(s->st_info) == STT_FUNC &&
+        const elf_symbol *s = &file->symbols[i];
+        if (s->st_shndx != SHN_UNDEF && elf_type_of(s) == STT_FUNC &&
             survey_is_allocator_name(elf_name(file, s)) && !is_reached(f, s))
             add_word(names, "%s", elf_name(file, s));
     }
@@ -89,7 +88,7 @@ bool survey_runs_beside_glibc(const foreign *f, failure *why)
 void survey_suggest_prefix(const elf_file *file, char *prefix, size_t size)
 {
     *prefix = 0;
-    for (const Elf64_Sym *s = file->symbols; s < file->symbols + file->symbol_count; s++) {
+    for (const elf_symbol *s = file->symbols; s < file->symbols + file->symbol_count; s++) {
         char partner[SYMBOL_LENGTH];
         const char *name = elf_name(file, s);
         int length = (int)strlen(name) - (int)strlen("malloc");
@@ -119,7 +118,8 @@ static int32_t int32_at(const uint8_t *code)
 
 static bool is_writable(const elf_file *file, size_t address)
 {
-    for (const Elf64_Phdr *s = file->segments; s < file->segments + file->segment_count; s++)
+    for (const elf_segment_header *s = file->segments; s < file->segments + file->segment_count;
+         s++)
         if (s->p_type == PT_LOAD && s->p_flags & PF_W && address - s->p_vaddr < s->p_memsz)
             return true;
     return false;
@@ -140,9 +140,9 @@ static bool is_atomic(const elf_file *file, const uint8_t *code, size_t address)
     return (sets_one || copies) && (*next & 0xfe) == 0x86 && next[1] < 0x80;
 }
 
-static const Elf64_Shdr *code_of(const elf_file *file)
+static const elf_section_header *code_of(const elf_file *file)
 {
-    const Elf64_Shdr *text = elf_section(file, ".text");
+    const elf_section_header *text = elf_section(file, ".text");
     return text && text->sh_size > LONGEST_PATTERN ? text : NULL;
 }
 
@@ -153,29 +153,29 @@ bool survey_knows_threads(const elf_file *file)
     for (size_t i = 0; i < COUNT_OF(signs); i++)
         if (survey_imports(file, signs[i]))
             return true;
-    const Elf64_Shdr *text = code_of(file);
+    const elf_section_header *text = code_of(file);
     for (size_t i = 0; text && i < text->sh_size - LONGEST_PATTERN; i++)
         if (is_atomic(file, (const uint8_t *)file->data + text->sh_offset + i, text->sh_addr + i))
             return true;
     return elf_segment(file, PT_TLS);
 }
 
-/* The operand of a 64-bit cmp between a register and a constant, or 0. */
+/* The operand of a cmp between a whole register and a constant, or 0. */
 static size_t compared_constant(const uint8_t *code)
 {
-    if ((code[0] & 0xfe) != 0x48)
+    if (POINTER_BITS == 64 && (*code++ & 0xfe) != 0x48)
         return 0;
-    if (code[1] == 0x3d)
-        return (size_t)int32_at(code + 2);
-    return code[2] < 0xf8    ? 0
-           : code[1] == 0x81 ? (size_t)int32_at(code + 3)
-           : code[1] == 0x83 ? (size_t)(int8_t)code[3]
+    if (code[0] == 0x3d)
+        return (size_t)int32_at(code + 1);
+    return code[1] < 0xf8    ? 0
+           : code[0] == 0x81 ? (size_t)int32_at(code + 2)
+           : code[0] == 0x83 ? (size_t)(int8_t)code[2]
                              : 0;
 }
 
 size_t foreign_constants(const foreign *f, size_t *constants, size_t capacity)
 {
-    const Elf64_Shdr *text = code_of(&f->file);
+    const elf_section_header *text = code_of(&f->file);
     size_t count = 0;
     for (size_t i = 0; text && i < text->sh_size - LONGEST_PATTERN && count < capacity; i++) {
         size_t value = compared_constant((const uint8_t *)f->file.data + text->sh_offset + i),

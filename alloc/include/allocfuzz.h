@@ -59,7 +59,7 @@ struct allocfuzz_system {
                  size_t number);
 };
 
-#define ALLOCFUZZ_RESERVATION ((size_t)64 << 20)
+#define ALLOCFUZZ_RESERVATION ((size_t)(sizeof(void *) > 4 ? 64 : 1) << 20)
 
 /* A broken invariant. */
 typedef struct {

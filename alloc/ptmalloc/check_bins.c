@@ -5,8 +5,8 @@ typedef uintptr_t words __attribute__((vector_size(32), aligned(8)));
 
 /* How many of `count` words differ from first, first, first + step, first + step...
  * Most bins are empty, and this passes over all of them at once. */
-__attribute__((target_clones("avx2", "default"))) static size_t
-count_unexpected(const void *start, size_t count, uintptr_t first, uintptr_t step)
+WIDEST_VECTORS static size_t count_unexpected(const void *start, size_t count, uintptr_t first,
+                                              uintptr_t step)
 {
     words expected = {first, first, first + step, first + step}, equal = {0};
     for (size_t i = 0; i < count / 4; i++, expected += 2 * step)

@@ -7,10 +7,10 @@
 #include "base/bits.h"
 
 enum {
-    WORD = 8,
-    HEADER = 16,
+    WORD = sizeof(size_t),
+    HEADER = 2 * WORD,
     ALIGNMENT = 16,
-    MIN_CHUNK = 32,
+    MIN_CHUNK = 4 * WORD,
     MIN_LARGE = 1024,
 };
 

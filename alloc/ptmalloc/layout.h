@@ -7,7 +7,7 @@ enum {
     END_POST = 16, /* a header of size 0 that ends a stretch with no top */
 };
 
-_Static_assert(sizeof(heap) == 32, "the heap fits the least record of any release");
+_Static_assert(sizeof(heap) == 4 * WORD, "the heap fits the least record of any release");
 _Static_assert(sizeof(heap) + sizeof(arena) <= 32 + 2208, "the arena fits the oldest records");
 _Static_assert(sizeof(heap) + offsetof(arena, fast) <= 48 + 2112, "and those with no fast bins");
 

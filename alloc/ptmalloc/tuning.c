@@ -20,7 +20,7 @@ void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread
 {
     pt->system = system;
     pt->single_threaded = single_threaded;
-    pt->tcache_key = 0xb1a5c0ded15ea5e8U;
+    pt->tcache_key = (uintptr_t)0xb1a5c0ded15ea5e8U;
     pt->rules = rules_of_release(release);
     pt->next_calloc_is_malloc = pt->rules.first_calloc_is_malloc;
     pt->tuning = DEFAULTS;

@@ -15,15 +15,14 @@
 /* From this size on, a system call and a few page faults cost less than touching every byte. */
 #define KERNEL_IS_FASTER (4 * MIB)
 
-/* Straight to the kernel: a sanitizer's mmap would set up shadow memory for the whole range. */
 static char *map_pages(char *start, size_t size, int protection)
 {
     int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | (start ? MAP_FIXED : 0);
-    char *pages = (char *)syscall(SYS_mmap, start, size, protection, flags, -1, 0);
+    char *pages = raw_map(start, size, protection, flags, -1, 0);
     if (pages == MAP_FAILED)
-        die("cannot reserve %zu GiB of address space: %s; allocfuzz needs `ulimit -v unlimited` "
+        die("cannot reserve %zu MiB of address space: %s; allocfuzz needs `ulimit -v unlimited` "
             "and vm.overcommit_memory 0 or 1",
-            size / GIB, strerror(errno));
+            size / MIB, strerror(errno));
     return pages;
 }
 
@@ -36,6 +35,15 @@ char *pages_reserve(size_t size, size_t alignment)
     munmap(pages, (size_t)(start - PAGE - pages));
     munmap(end, (size_t)(pages + padded - end));
     return start;
+}
+
+bool pages_reserve_at(char *start, size_t size)
+{
+    char *pages = raw_map(start, size, PROT_NONE,
+                          MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE, -1, 0);
+    if (pages != start && pages != MAP_FAILED)
+        munmap(pages, size);
+    return pages == start;
 }
 
 void pages_unreserve(char *start, size_t size)
@@ -55,7 +63,7 @@ void pages_renew(char *start, size_t size, bool accessible)
 void pages_shift_layout(uint64_t seed)
 {
     rng r = {seed};
-    for (size_t pages = GIB / PAGE; pages > 0; pages /= 2)
+    for (size_t pages = BY_WIDTH(GIB, 16 * MIB) / PAGE; pages > 0; pages /= 2)
         map_pages(NULL, rng_between(&r, pages, 2 * pages) * PAGE, PROT_NONE);
 }
 

@@ -11,6 +11,8 @@ typedef struct {
 
 /* Inaccessible address space, with at least a page more on each side. Dies without it. */
 char *pages_reserve(size_t size, size_t alignment);
+/* False if something is there already. munmap gives it back. */
+bool pages_reserve_at(char *start, size_t size);
 void pages_unreserve(char *start, size_t size);
 /* Replaces whatever was there with untouched pages. */
 void pages_renew(char *start, size_t size, bool accessible);

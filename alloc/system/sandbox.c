@@ -48,6 +48,8 @@ struct sandbox {
     size_t state_capacity;
     char *usual_pool, *exposed, *exposed_end; /* the last two span it and whatever was exposed */
     size_t usual_pool_size;
+    char *placed_pool, *placed_room; /* outside the sandbox; or NULL */
+    size_t placed_room_size;
 
     size_t requests_to_fail;
     size_t limit;
@@ -346,6 +348,7 @@ sandbox *sandbox_new(sandbox_backing backing)
 
 void sandbox_free(sandbox *box)
 {
+    sandbox_place_pool(box, 0, 0);
     if (box->backing != SANDBOX_ADDRESSES)
         pages_unreserve(box->base, REGIONS * SANDBOX_REGION);
     free(box->unmapped.items);
@@ -362,8 +365,9 @@ allocfuzz_system *sandbox_system(sandbox *box)
 /* The pool has inaccessible pages on both sides, and no more alignment than it is promised. */
 static void lay_out_pool(sandbox *box, size_t size)
 {
-    char *pool = region(box, POOL_REGION) + SANDBOX_POOL_MARGIN, *end = pool + round_up(size, PAGE);
-    if (size != box->usual_pool_size) {
+    char *pool = box->placed_pool ?: region(box, POOL_REGION) + SANDBOX_POOL_MARGIN,
+         *end = pool + round_up(size, PAGE);
+    if (size != box->usual_pool_size || (size && pool != box->usual_pool)) {
         pages_renew(region(box, POOL_REGION), SANDBOX_REGION, false);
         if (size)
             pages_renew(pool, round_up(size, PAGE), true);
@@ -380,6 +384,22 @@ static void lay_out_pool(sandbox *box, size_t size)
     box->system.pool = size ? pool : NULL;
     box->system.pool_size = size;
     box->system.origin = size ? pool : box->base;
+}
+
+bool sandbox_place_pool(sandbox *box, size_t address, size_t reach)
+{
+    size_t size = round_up(box->usual_pool_size, PAGE), margin = reach + PAGE;
+    if (box->placed_pool) {
+        munmap(box->placed_room, box->placed_room_size);
+        box->placed_pool = box->usual_pool = NULL;
+    }
+    if (address < margin || address > TOP_OF_MEMORY - size)
+        return !address;
+    box->placed_room = (char *)(address - margin);
+    box->placed_room_size = margin + size + min_size(margin, TOP_OF_MEMORY - size - address);
+    box->placed_pool =
+        pages_reserve_at(box->placed_room, box->placed_room_size) ? (char *)address : NULL;
+    return box->placed_pool;
 }
 
 static void lay_out_state(sandbox *box, size_t size)
@@ -477,7 +497,8 @@ bool sandbox_admits_outside(sandbox *box)
 
 bool sandbox_spans(const sandbox *box, const void *address)
 {
-    return lies_in(address, 0, box->base, REGIONS * SANDBOX_REGION);
+    return lies_in(address, 0, box->base, REGIONS * SANDBOX_REGION) ||
+           (box->placed_pool && lies_in(address, 0, box->placed_room, box->placed_room_size));
 }
 
 void sandbox_fail_next(sandbox *box, size_t requests)

@@ -11,11 +11,11 @@
 
 #include <setjmp.h>
 
-#define SANDBOX_REGION (128 * GIB)
+#define SANDBOX_REGION BY_WIDTH(128 * GIB, 128 * MIB)
 #define SANDBOX_RESERVATIONS_START (2 * SANDBOX_REGION)
 #define SANDBOX_POOL_MARGIN (8 * MIB + PAGE)
 /* A larger request is refused, as a kernel refuses what exceeds the machine's memory. */
-#define SANDBOX_LARGEST_REQUEST (16 * GIB)
+#define SANDBOX_LARGEST_REQUEST BY_WIDTH(16 * GIB, 64 * MIB)
 
 typedef enum {
     SANDBOX_ZEROED,    /* real memory, zero when granted */
@@ -41,6 +41,9 @@ void sandbox_set_backing(sandbox *box, sandbox_backing backing);
 
 /* Takes everything back, lifts failures and the limit, and lays out a fresh pool and state. */
 void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size);
+/* From the next reset on, the usual pool starts at this page; or with 0, in the sandbox itself. It
+ * may be exposed up to `reach` from there. False if something else is in the way. */
+bool sandbox_place_pool(sandbox *box, size_t address, size_t reach);
 /* Makes pages usable that lie at most SANDBOX_POOL_MARGIN from the pool, until the next reset. */
 void sandbox_expose(sandbox *box, char *start, char *end);
 /* Gives the allocator another pool in place of the usual one, zeroed. */

@@ -26,7 +26,7 @@ typedef struct {
 
 typedef struct {
     const story *story;
-    uint64_t at;
+    size_t at;
     survey survey;
     VECTOR(fact) facts; /* those that hold */
     map places;         /* a fact's key -> its index, plus one */
@@ -119,7 +119,7 @@ static void state_bins(chronicler *c, FILE *out, const session *s)
     for (size_t i = 0; i < c->survey.binned.count; i++) {
         const allocfuzz_chunk *chunk = &c->survey.binned.items[i];
         if (i == 0 || !in_same_bin(chunk, chunk - 1)) {
-            place[0] = bin_number(c, NULL, s, chunk);
+            place[0] = (size_t)bin_number(c, NULL, s, chunk);
             place[2] = NO_BLOCK;
         }
         size_t start = contract_offset(&s->contract, chunk->start);
@@ -183,7 +183,7 @@ static void write_walk(void *context, FILE *out, session *s, bool is_suspect)
     fprintf(out, "null],%d,%d],\n", v->bins_are_whole, v->chunks_are_whole);
 }
 
-static void write_summary(const story *s, uint64_t at, FILE *out)
+static void write_summary(const story *s, size_t at, FILE *out)
 {
     fputs("[\"summary\",{\"target\":", out);
     write_string(out, base_name(s->runner.settings.target));
@@ -210,7 +210,7 @@ static void write_summary(const story *s, uint64_t at, FILE *out)
     fputs(s->found ? "}}]\n" : "null}]\n", out);
 }
 
-bool write_chronicle(story *s, uint64_t at, FILE *out, failure *why)
+bool write_chronicle(story *s, size_t at, FILE *out, failure *why)
 {
     chronicler c = {.story = s, .at = at};
     FILE *records = scratch_open();

@@ -32,7 +32,7 @@ bool fits_on_a_page(const story *s, failure *why)
                 s->trace_file.path, MOST_CALLS_ON_A_PAGE, (size_t)s->trace_file.length);
 }
 
-bool write_page(story *s, uint64_t at, output *page, failure *why)
+bool write_page(story *s, size_t at, output *page, failure *why)
 {
     const char *const scripts[] = {elements_js, chronicle_js, axis_js,  marks_js, map_js,
                                    timeline_js, bins_js,      calls_js, main_js};

@@ -15,6 +15,6 @@ bool write_finding_page(const run_settings *settings, const char *trace_path, co
 
 bool fits_on_a_page(const story *s, failure *why);
 /* For a story that has been judged. The page opens at call `at`. */
-bool write_page(story *s, uint64_t at, output *page, failure *why);
+bool write_page(story *s, size_t at, output *page, failure *why);
 /* The page's data. Walks are spaced once the heap is large, but never near the finding or `at`. */
-bool write_chronicle(story *s, uint64_t at, FILE *out, failure *why);
+bool write_chronicle(story *s, size_t at, FILE *out, failure *why);

@@ -80,7 +80,7 @@ bool story_judge(story *s, failure *why)
     return v != RUN_BAD_INPUT || fail(why, "%s", s->runner.status->error.text);
 }
 
-uint64_t story_climax(const story *s)
+size_t story_climax(const story *s)
 {
     return s->found ? min_size(s->finding.call, s->trace_file.length) : s->trace_file.length;
 }

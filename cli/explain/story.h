@@ -9,7 +9,7 @@ enum {
 };
 
 typedef struct {
-    uint64_t number; /* counted from 1 */
+    size_t number; /* counted from 1 */
     op call;
     op_text text, name;
     char result[320];
@@ -47,9 +47,9 @@ void story_close(story *s);
 
 bool story_judge(story *s, failure *why);
 /* The last call that will be told, unless the finding is of a later round or of a race. */
-uint64_t story_climax(const story *s);
+size_t story_climax(const story *s);
 /* What was written to `out` before a crash stays. */
 bool story_tell(story *s, const listener *to, FILE *out, failure *why);
 void story_describe_finding(const story *s, FILE *out);
 /* Prints each call, then the bins or live blocks after call `at`, or after the last that ran. */
-bool print_story(story *s, uint64_t at, failure *why);
+bool print_story(story *s, size_t at, failure *why);

@@ -16,7 +16,7 @@ enum {
 
 typedef struct {
     const story *story;
-    uint64_t at;
+    size_t at;
     int number_columns;
     FILE *heap;           /* its picture, which is printed after the calls */
     VECTOR(char *) names; /* by slot */
@@ -138,7 +138,7 @@ static void print_heap(void *context, FILE *out, session *s, bool is_suspect)
     free(v.binned.items);
 }
 
-bool print_story(story *s, uint64_t at, failure *why)
+bool print_story(story *s, size_t at, failure *why)
 {
     printer p = {
         s, at, snprintf(NULL, 0, "%zu", (size_t)s->trace_file.length), scratch_open(), {0}};

@@ -18,7 +18,7 @@ enum {
 /* Never 100 unless it is all, and never 0 unless it is none. */
 static unsigned percent(uint64_t part, uint64_t whole)
 {
-    return part >= whole ? 100 : (unsigned)max_size(part > 0, 100 * part / whole);
+    return part >= whole ? 100 : (unsigned)max_size(part > 0, (size_t)(100 * part / whole));
 }
 
 static void print_item(FILE *out, size_t *column, const char *item)

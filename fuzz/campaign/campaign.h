@@ -18,7 +18,7 @@ typedef struct {
     const char *seeds; /* more traces to start from, or NULL */
     const char *out;
     const accepted_list *accepted;
-    size_t max_findings; /* 0: go on to the end */
+    uint64_t max_findings; /* 0: go on to the end */
 
     void (*on_progress)(const campaign *c);
     void (*on_bug)(const campaign *c, const bug *b);

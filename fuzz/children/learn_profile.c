@@ -57,7 +57,9 @@ static size_t strategy_of(session *s, size_t size)
     size_t calls = sandbox_used(s->memory)->calls;
     char *block = take(s, size).block;
     give(s, block, size);
-    return block ? ((size_t)block >> 36) * 2 + (sandbox_used(s->memory)->calls != calls) : 0;
+    return block
+               ? ((size_t)block >> BY_WIDTH(36, 28)) * 2 + (sandbox_used(s->memory)->calls != calls)
+               : 0;
 }
 
 /* The largest size in [low, high) that is like `low`, given that `high` is not. */

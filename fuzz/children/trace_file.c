@@ -57,7 +57,7 @@ void trace_file_close(trace_file *p)
 
 typedef struct {
     const trace_file *trace_file;
-    uint64_t focus_from, focus_stride;
+    size_t focus_from, focus_stride;
     session *session;
     FILE *out;
     const trace *running;
@@ -133,10 +133,10 @@ static void feed(session *s, FILE *out, void *context)
 static void trace_back(const trace_file *p, runner *r)
 {
     run_status *status = r->status;
-    uint64_t sound = status->last_sound_walk;
+    size_t sound = status->last_sound_walk;
     while (status->finding.call > sound + 1) {
         finding later = status->finding;
-        uint64_t stride = (later.call - sound + WALKS_PER_PASS - 1) / WALKS_PER_PASS;
+        size_t stride = (later.call - sound + WALKS_PER_PASS - 1) / WALKS_PER_PASS;
         if (runner_run(r, feed, &(pass){p, sound, stride, .ok = true}) != RUN_FOUND ||
             status->finding.call > later.call) {
             status->finding = later;
@@ -216,7 +216,7 @@ verdict trace_file_run(trace_file *p, runner *r)
 }
 
 typedef struct {
-    uint64_t calls_to_go;
+    size_t calls_to_go;
     op *call;
     op_text *text;
 } lookup;
@@ -231,7 +231,7 @@ static bool look_for_call(void *context, const op *call, op_names names)
     return false;
 }
 
-bool trace_file_call(const trace_file *p, uint64_t number, op *call, op_text *text)
+bool trace_file_call(const trace_file *p, size_t number, op *call, op_text *text)
 {
     failure ignored;
     if (number == 0 || number > p->length)

@@ -12,7 +12,7 @@ typedef void call_watcher(void *context, FILE *out, session *s, const op *call, 
 typedef struct {
     const char *path;
     read_options options;
-    uint64_t length;
+    size_t length;
     trace calls; /* all of them, unless the file is streamed */
     bool is_rereadable, streamed;
     const char *saved_kind; /* of the finding that the file is said to show; or NULL */
@@ -32,4 +32,4 @@ bool trace_file_load(const trace_file *p, trace *t, failure *why);
  * the status's error names the file and line. */
 verdict trace_file_run(trace_file *p, runner *r);
 /* Call `number`, counted from 1, as the file names it. False if there is no such call. */
-bool trace_file_call(const trace_file *p, uint64_t number, op *call, op_text *text);
+bool trace_file_call(const trace_file *p, size_t number, op *call, op_text *text);

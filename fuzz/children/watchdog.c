@@ -63,8 +63,8 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
     w->last_look = time;
 
     /* The trace's own blocks are there for the target, a reference, and their bookkeeping. */
-    size_t held = status->live_bytes,
-           allowed = w->memory_limit + (w->is_strict ? 0 : 8 * min_size(held, 2 * GIB));
+    size_t held = status->live_bytes;
+    uint64_t allowed = w->memory_limit + (w->is_strict ? 0 : 8 * (uint64_t)min_size(held, 2 * GIB));
     if (v.resident > allowed)
         return report(f, BY_PROCESS, "memory-hog",
                       "it holds %zu MiB for a trace that never held more than %zu bytes",

@@ -33,10 +33,10 @@ typedef struct {
 static uint64_t end_of_call(clocks *c, const op *call)
 {
     const uint32_t slots[] = {call->source, call->slot};
-    uint64_t thread = (uint64_t)call->thread + 1, time = map_get(&c->of_thread, thread);
+    size_t thread = (size_t)call->thread + 1, time = (size_t)map_get(&c->of_thread, thread);
     for (size_t i = 0; i < COUNT_OF(slots); i++)
         if (slots[i] != NO_SLOT)
-            time = max_size(time, map_get(&c->of_slot, slots[i] + 1));
+            time = max_size(time, (size_t)map_get(&c->of_slot, slots[i] + 1));
     rng pace = {scramble(c->seed) + thread};
     time += rng_between(&c->jitter, 1, 4U << rng_below(&pace, SLOWEST_PACE_BITS));
     map_put(&c->of_thread, thread, time);

@@ -93,7 +93,7 @@ static bool seeks_growth(const search *s)
     return is_growth(s->shrinker->goal.kind);
 }
 
-static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)
+static bool try_size(search *s, size_t index, size_t size, bool everywhere)
 {
     /* A smaller leak would take longer to show. */
     const op *call = &s->shrinker->best->items[index];
@@ -107,7 +107,7 @@ static bool try_size(search *s, size_t index, uint64_t size, bool everywhere)
     return try_draft(s);
 }
 
-static unsigned bits_set(uint64_t value)
+static unsigned bits_set(size_t value)
 {
     return (unsigned)__builtin_popcountll(value);
 }
@@ -115,9 +115,9 @@ static unsigned bits_set(uint64_t value)
 /* A smaller power of two, or failing that the same size with fewer bits set. */
 static bool make_smaller(search *s, size_t index, bool everywhere)
 {
-    static const uint64_t favourites[] = {1, 16, 64, 256, 2048, 8192, 65536, 262144, 4 * MIB};
+    static const size_t favourites[] = {1, 16, 64, 256, 2048, 8192, 65536, 262144, 4 * MIB};
     op call = s->shrinker->best->items[index];
-    uint64_t size = call.size;
+    size_t size = call.size;
     if (size > PTRDIFF_MAX)
         return size != SIZE_MAX && try_size(s, index, SIZE_MAX, everywhere);
     for (size_t i = 0; i < COUNT_OF(favourites) && favourites[i] < size; i++)
@@ -127,7 +127,7 @@ static bool make_smaller(search *s, size_t index, bool everywhere)
         return true;
     for (unsigned low_bits = bit_width(size | 1) - 1; bits_set(size) > 1 && low_bits > 0;
          low_bits--) {
-        uint64_t rounder = round_down(size, (size_t)1 << low_bits);
+        size_t rounder = round_down(size, (size_t)1 << low_bits);
         if (rounder != size && (size >> low_bits & 1) && try_size(s, index, rounder, everywhere))
             return true;
     }
@@ -144,7 +144,7 @@ static bool lower_alignment(search *s, size_t index)
     return false;
 }
 
-static size_t calls_of_size(const trace *t, size_t from, size_t to, uint64_t size)
+static size_t calls_of_size(const trace *t, size_t from, size_t to, size_t size)
 {
     size_t count = 0;
     for (size_t i = from; i < to; i++)
@@ -163,7 +163,7 @@ void simplify_sizes(search *s)
 {
     const trace *t = s->shrinker->best;
     for (size_t i = 0; i < t->count && t->count <= MOST_CALLS_TO_EDIT; i++) {
-        uint64_t size = t->items[i].size;
+        size_t size = t->items[i].size;
         bool first_of_its_size = !op_allocates(&t->items[i]) || !calls_of_size(t, 0, i, size);
         while (first_of_its_size && i < t->count && make_smaller(s, i, true))
             continue;
@@ -206,9 +206,10 @@ void magnify_leak(search *s)
 /* Whether tens of gigabytes are refused depends on the machine. This much is refused on all. */
 void make_refusals_certain(search *s)
 {
+    const size_t certain = BY_WIDTH(2 * ADDRESS_SPACE, BEYOND_ANY_MEMORY);
     for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
         op call = s->shrinker->best->items[i];
-        if (op_allocates(&call) && call.size > 8 * GIB && call.size < 2 * ADDRESS_SPACE)
-            try_size(s, i, 2 * ADDRESS_SPACE, true);
+        if (op_allocates(&call) && call.size > LIKELY_GRANTED && call.size < certain)
+            try_size(s, i, certain, true);
     }
 }

@@ -81,10 +81,11 @@ static void count_sightings(runner *r, bug *b)
 
 /* Our children inherit one layout of the address space, but the user's next run will have another.
  * Returns one in which the calls pass, or else ours. */
-static size_t count_layouts(runner *r, bug *b)
+static uint64_t count_layouts(runner *r, bug *b)
 {
     double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
-    size_t attempts = 1, sightings = 1, ours = r->layout, passing = ours;
+    size_t attempts = 1, sightings = 1;
+    uint64_t ours = r->layout, passing = ours;
     for (; attempts < LAYOUTS && now() < deadline; attempts++) {
         r->layout = ours + attempts;
         const finding *seen = &r->status->finding;
@@ -144,7 +145,7 @@ static bool shrink_once(runner *r, bug *b, double seconds)
 }
 
 /* Of the run that has just confirmed it. Returns what count_layouts does. */
-static size_t take_full_report(runner *r, bug *b)
+static uint64_t take_full_report(runner *r, bug *b)
 {
     free(b->log);
     b->log = new_text("%s", (char *)r->log.items);
@@ -196,9 +197,9 @@ static bool shrink_in_order(runner *r, bug *b, double seconds)
 
 /* The shortest calls may fail only in our layout, and more of the same trace in any. If so, the
  * runner stays in the other layout. */
-static void shrink_in_layout(runner *r, bug *b, bug *whole, size_t layout, double seconds)
+static void shrink_in_layout(runner *r, bug *b, bug *whole, uint64_t layout, double seconds)
 {
-    size_t ours = r->layout;
+    uint64_t ours = r->layout;
     r->layout = layout;
     if (confirm_hastily(r, whole, false) && shrink_and_confirm(r, whole, seconds)) {
         adopt_calls(b, whole);
@@ -215,7 +216,7 @@ bool shrink_bug(runner *r, bug *b, double seconds)
     bug whole = {0};
     trace_copy(&whole.calls, &b->calls);
     bool holds = shrink_in_order(r, b, seconds);
-    size_t passing = holds ? take_full_report(r, b) : r->layout;
+    uint64_t passing = holds ? take_full_report(r, b) : r->layout;
     if (passing != r->layout && 2 * b->sightings < b->attempts)
         shrink_in_layout(r, b, &whole, passing, seconds);
     bug_free(&whole);

@@ -9,7 +9,7 @@
 #define SECONDS_TO_EXPERIMENT 0.7
 #define LARGEST_ORDINARY (1024 * MIB)
 #define LARGEST_TRIED (64 * MIB)
-#define LEAST_IMPOSSIBLE ((size_t)1 << 56)
+#define LEAST_IMPOSSIBLE BY_WIDTH((size_t)1 << 56, ADDRESS_SPACE)
 enum {
     CANDIDATES = 3
 };

@@ -21,7 +21,7 @@ static void limit_heap(const profile *p, trace *t)
 static size_t cost_of(const profile *p, const op *call, size_t moved, bool perturbs)
 {
     size_t size = op_bytes(call), touched = min_size(size / 2, p->pool_size ? PAGE : 128 * KIB);
-    bool is_huge = size > GIB && size <= 8 * GIB + 4 * MIB,
+    bool is_huge = size > GIB && size <= LIKELY_GRANTED + 4 * MIB,
          clears = op_zeroes(call) && !(is_huge && p->huge_calloc_is_quick);
     return perturbs || clears || p->huge_malloc_is_slow ? size
                                                         : max_size(touched, min_size(size, moved));
@@ -31,7 +31,7 @@ static size_t cost_of(const profile *p, const op *call, size_t moved, bool pertu
 static void make_huge_impossible(op *call)
 {
     if (call->alignment >= GIB && call->alignment < ADDRESS_SPACE)
-        call->alignment <<= 17;
+        call->alignment *= ADDRESS_SPACE / GIB;
     if (op_bytes(call) >= GIB && op_bytes(call) < ADDRESS_SPACE)
         call->size = SIZE_MAX - call->size % PAGE;
 }

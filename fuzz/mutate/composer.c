@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 /* Anything larger probably failed, and is not worth building on. */
-#define LIKELY_GRANTED ((size_t)8 << 30)
 
 static live_block forget(composer *c, uint32_t slot)
 {

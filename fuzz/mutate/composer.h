@@ -87,6 +87,7 @@ void make_wide_call(composer *c);
 void probe_refusals(composer *c);
 op pick_pool(rng *r, const profile *p);
 /* Gives a finished trace its forks, or a comparison with a new heap. */
+void add_pool_address(rng *r, const profile *p, trace *t);
 void add_checks(rng *r, const profile *p, trace *t);
 
 /* gestures.c: appends about `count` calls. */

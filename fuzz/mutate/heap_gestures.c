@@ -74,10 +74,10 @@ static void place_region(composer *c, op *call)
     if (rng_one_in(r, 2))
         call->size = round_down(call->size, 16);
     call->arg =
-        (uint64_t)(rng_one_in(r, 2) ? c->highest + gap : c->lowest - gap - (int64_t)call->size);
+        (size_t)(rng_one_in(r, 2) ? c->highest + gap : c->lowest - gap - (int64_t)call->size);
 }
 
-static uint64_t pick_up_to(rng *r, uint64_t most)
+static size_t pick_up_to(rng *r, size_t most)
 {
     return rng_one_in(r, 4)   ? most
            : rng_one_in(r, 2) ? rng_below(r, most)
@@ -90,14 +90,14 @@ static void pick_rare_operands(composer *c, op *call)
     if (op_has(call, 'd'))
         place_region(c, call);
     if (op_has(call, 'm'))
-        call->size = (uint64_t)1 << rng_below(r, 17);
+        call->size = (size_t)1 << rng_below(r, 17);
     if (op_has(call, 'b'))
         call->size = rng_below(r, 2);
     if (op_does(call, ASK) && op_has(call, 's') && rng_one_in(r, 8))
         call->size = pick_extreme(r);
     /* Room for blocks of gigabytes, which costs only addresses. */
     if (call->kind == OP_MI_RESERVE_OS_MEMORY && rng_one_in(r, 2))
-        call->size = GIB << rng_below(r, 4);
+        call->size = LIKELY_GRANTED >> rng_below(r, 4);
     if (op_has(call, 'j')) {
         call->offset = (uint32_t)rng_below(r, c->profile->own_count);
         call->size = pick_up_to(r, c->profile->own_limits[call->offset][0]);
@@ -110,7 +110,7 @@ static bool stands_alone(op_kind kind)
 {
     call_verb verb = CALL_ROWS[kind].verb;
     return verb >= MEASURE && !(CALL_ROWS[kind].traits & MAKES_HEAP) && kind != OP_POOL &&
-           kind != OP_FORK && kind != OP_FREE_ALL;
+           kind != OP_POOL_AT && kind != OP_FORK && kind != OP_FREE_ALL;
 }
 
 static void emit_lone_call(composer *c, op_kind kind)
@@ -183,6 +183,19 @@ op pick_pool(rng *r, const profile *p)
                              : rng_one_in(r, 2) ? 0
                                                 : -pool.size % PAGE);
     return pool;
+}
+
+/* The sandbox lies high, and the others are where a signed or a wrapping sum goes wrong. */
+void add_pool_address(rng *r, const profile *p, trace *t)
+{
+    const size_t middle = (size_t)1 << 31, size = round_up(p->pool_size, PAGE);
+    const size_t places[] = {middle - size,        middle,
+                             middle - PAGE,        middle - round_down(rng_below(r, size), PAGE),
+                             middle - 256 * MIB,   TOP_OF_MEMORY - size,
+                             TOP_OF_MEMORY - size, TOP_OF_MEMORY - size};
+    size_t place = RNG_PICK(r, places);
+    if (place <= middle || size + PAGE < ROOM_AT_THE_TOP)
+        trace_insert(t, 0, op_of(OP_POOL_AT, place));
 }
 
 void add_checks(rng *r, const profile *p, trace *t)

@@ -190,7 +190,7 @@ void make_misused(rng *r, trace *t)
         if (slot == NO_SLOT)
             continue;
         VECTOR_PUSH(t, (op){OP_MISUSE_FREE, t->items[t->count - 1].thread, NO_SLOT, slot,
-                            .size = is_double ? 0 : (uint64_t)RNG_PICK(r, offsets)});
+                            .size = is_double ? 0 : (size_t)RNG_PICK(r, offsets)});
         break;
     }
     trace_repair(t);

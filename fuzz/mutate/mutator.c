@@ -272,7 +272,7 @@ static void finish(mutator *m)
         if (call.kind == OP_POOL)
             pool = call;
         else if (profile_allows(m->profile, &call) && call.kind != OP_FREE_ALL &&
-                 call.kind != OP_FORK)
+                 call.kind != OP_POOL_AT && call.kind != OP_FORK)
             m->calls.items[kept++] = call;
     }
     m->calls.count = min_size(kept, m->longest);
@@ -295,6 +295,8 @@ static void finish(mutator *m)
         make_flood(&m->rng, p, &m->calls);
     if (profile_offers(p, OP_POOL) && pool.kind == OP_POOL && !rng_one_in(&m->rng, 16))
         trace_insert(&m->calls, 0, pool);
+    if (profile_offers(p, OP_POOL_AT) && rng_one_in(&m->rng, 3))
+        add_pool_address(&m->rng, p, &m->calls);
     if (m->composer.wide.count && !p->misuse)
         add_checks(&m->rng, p, &m->calls);
 }

@@ -5,9 +5,12 @@
 #include "trace/tunables.h"
 
 /* Fuzzed traces limit the heap to this, which bounds a job's memory. */
-#define FUZZING_MAX_HEAP ((size_t)256 << 20)
+#define FUZZING_MAX_HEAP (BY_WIDTH(256, 64) * MIB)
 
-#define ADDRESS_SPACE ((size_t)1 << 47) /* an allocator that overcommits grants up to this */
+#define LIKELY_GRANTED BY_WIDTH(8 * GIB, GIB)
+
+/* A 32-bit process keeps this much free between its stack and the top of memory. */
+#define ROOM_AT_THE_TOP (4 * MIB + 2 * PAGE)
 
 enum {
     MAX_BOUNDARIES = 160,

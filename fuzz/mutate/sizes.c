@@ -72,7 +72,12 @@ size_t pick_size(rng *r, const profile *p, size_t ceiling)
 
 size_t pick_extreme(rng *r)
 {
+#if POINTER_BITS == 64
     static const unsigned exponents[] = {31, 32, 32, 32, 33, 36, 40, 47, 48, 62, 63, 63};
+#else
+    static const unsigned exponents[] = {28, 29, 30, 30, 31, 31, 31, 31};
+#endif
+
     static const size_t margins[] = {16, 64, 64, 256, 2 * PAGE, 256 * KIB, 4 * MIB};
     size_t margin = rng_below(r, RNG_PICK(r, margins));
     if (rng_one_in(r, 4))
@@ -92,18 +97,22 @@ size_t pick_alignment(rng *r, size_t size, size_t ceiling)
     case 1:
         return RNG_PICK(r, odd);
     case 2:
-        return (size_t)1 << (rng_one_in(r, 2) ? rng_between(r, 61, 63) : rng_between(r, 30, 63));
+        return (size_t)1 << rng_between(r, rng_one_in(r, 2) ? POINTER_BITS - 3 : BY_WIDTH(30, 24),
+                                        POINTER_BITS - 1);
     case 3:
     case 4:
     case 5:
     case 6:
-        return (size_t)1 << rng_between(r, 3, bit_width(ceiling) + (ceiling > 16 * KIB ? 7 : 2));
+        return (size_t)1 << rng_between(
+                   r, 3,
+                   min_size(bit_width(ceiling) + (ceiling > 16 * KIB ? 7 : 2), POINTER_BITS - 1));
     case 7:
     case 8:
     case 9:
     case 10:
     case 11:
-        return (size_t)1 << min_size(bit_width((size | 8) - 1) + rng_below(r, 3) - 1, 63);
+        return (size_t)1 << min_size(bit_width((size | 8) - 1) + rng_below(r, 3) - 1,
+                                     POINTER_BITS - 1);
     default:
         return (size_t)1 << rng_between(r, 3, rng_one_in(r, 2) ? 7 : 12);
     }
@@ -120,11 +129,13 @@ void pick_factors(rng *r, size_t total, op *call)
 
 void pick_overflowing_factors(rng *r, op *call)
 {
-    size_t a = (size_t)1 << (rng_one_in(r, 3) ? 32 : rng_between(r, 1, 63));
+    size_t a =
+        (size_t)1 << (rng_one_in(r, 3) ? POINTER_BITS / 2 : rng_between(r, 1, POINTER_BITS - 1));
     if (rng_one_in(r, 3))
         a += rng_below(r, 8);
-    /* A product that wraps 32 bits alone is possible, and must not be cut short. */
-    size_t range = rng_one_in(r, 5) && a <= UINT32_MAX ? UINT32_MAX : SIZE_MAX;
+    /* A product that wraps half a word alone is possible, and must not be cut short. */
+    const size_t half = SIZE_MAX >> POINTER_BITS / 2;
+    size_t range = rng_one_in(r, 5) && a <= half ? half : SIZE_MAX;
     size_t b = range / a + 1 + rng_below(r, rng_one_in(r, 2) ? 2 : 64);
     bool swapped = rng_one_in(r, 2);
     call->arg = swapped ? a : b;
@@ -159,7 +170,7 @@ void pick_tuning(rng *r, const profile *p, op *call)
                                       M_MMAP_THRESHOLD, DL_GRANULARITY,   DL_FOOTPRINT_LIMIT,
                                       DL_USE_SPACE,     DL_USE_SPACE,     M_MXFAST};
     if (call->kind == OP_TRIM) {
-        static const size_t rare[] = {SIZE_MAX, PTRDIFF_MAX, (size_t)1 << 32};
+        static const size_t rare[] = {SIZE_MAX, PTRDIFF_MAX, (size_t)1 << BY_WIDTH(32, 31)};
 
         call->size = rng_one_in(r, 16)  ? pick_extreme(r)
                      : rng_one_in(r, 2) ? 0
@@ -169,8 +180,8 @@ void pick_tuning(rng *r, const profile *p, op *call)
     }
     int parameter =
         p->policy == POLICY_DLMALLOC ? RNG_PICK(r, of_dlmalloc) : RNG_PICK(r, parameters);
-    call->arg = (uint64_t)(int64_t)parameter;
-    call->size = (uint64_t)(int64_t)pick_value(r, p, parameter);
+    call->arg = (size_t)parameter;
+    call->size = (size_t)pick_value(r, p, parameter);
 }
 
 op pick_tunable(rng *r, const profile *p)

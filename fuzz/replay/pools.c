@@ -12,23 +12,41 @@ bool make_heap(session *s)
 {
     allocfuzz_system *system = sandbox_system(s->memory);
     char *pool = system->pool;
-    s->contract.core.regions.usual_pool = (region){pool, pool + system->pool_size};
+    contract_set_usual_pool(&s->contract.core, (region){pool, pool + system->pool_size});
     return create_in(s, pool, system->pool_size);
+}
+
+static void end_heap(session *s)
+{
+    if (s->tested.target->destroy)
+        s->tested.target->destroy(s->heap);
+    contract_set_pool(&s->contract.core, (region){0});
+}
+
+static void reset_memory(session *s)
+{
+    sandbox_reset(s->memory, s->tested.target->pool_size, s->tested.target->state_size);
+    sandbox_set_limit(s->memory, s->settings.max_heap);
+    s->contract.earlier_refusals = 0;
 }
 
 static bool make_heap_again(session *s, region pool)
 {
-    const allocfuzz_target *target = s->tested.target;
     size_t size = (size_t)(pool.end - pool.start);
-    if (target->destroy)
-        target->destroy(s->heap);
-    contract_set_pool(&s->contract.core, (region){0});
-    sandbox_reset(s->memory, target->pool_size, target->state_size);
-    sandbox_set_limit(s->memory, s->settings.max_heap);
-    s->contract.earlier_refusals = 0;
+    end_heap(s);
+    reset_memory(s);
     sandbox_move_pool(s->memory, pool.start, size);
     s->is_over = !create_in(s, pool.start, size);
     return !s->is_over;
+}
+
+static void place_pool(session *s, size_t address)
+{
+    end_heap(s);
+    size_t reach = reach_of_regions(address + s->tested.target->pool_size);
+    s->status->tally.lacked += !sandbox_place_pool(s->memory, address, reach);
+    reset_memory(s);
+    s->is_over = !make_heap(s);
 }
 
 /* Threads that have been announced to the old heap would be strangers to the new one. */
@@ -44,8 +62,16 @@ bool renew_heap(void *context)
 
 void move_pool(session *s, const op *call)
 {
-    char *start = s->contract.core.regions.usual_pool.start + call->offset % REGION_REACH;
-    make_heap_again(s, (region){start, start + min_size(call->size, s->tested.target->pool_size)});
+    if (call->kind == OP_POOL_AT) {
+        place_pool(s, call->size);
+        return;
+    }
+    region room = s->contract.core.regions.room;
+    char *usual = s->contract.core.regions.usual_pool.start;
+    char *start = usual + min_size(call->offset % REGION_REACH, (size_t)(room.end - usual));
+    size_t size =
+        min_size(min_size(call->size, s->tested.target->pool_size), (size_t)(room.end - start));
+    make_heap_again(s, (region){start, start + size});
 }
 
 static bool judge_recovery(session *s)

@@ -8,7 +8,7 @@ typedef struct {
     session *session;
     const op *body;
     size_t count;
-    uint64_t position; /* of the directive */
+    size_t position; /* of the directive */
     trace round;
     map addresses;
     size_t rounds, peak, first_failures;

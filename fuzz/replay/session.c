@@ -220,6 +220,7 @@ static bool create_heap(session *s, void *context)
     (void)context;
     if (!s->heap) {
         contract_set_pool(&s->contract.core, (region){0});
+        sandbox_place_pool(s->memory, 0, 0);
         sandbox_reset(s->memory, target->pool_size, target->state_size);
     }
     if (s->tested.foreign)

@@ -23,8 +23,8 @@ struct session {
     session *unmatched_glibc;
     actor role;
 
-    uint64_t calls; /* made in this trace */
-    bool predicts;  /* until threads run at once */
+    size_t calls;  /* made in this trace */
+    bool predicts; /* until threads run at once */
     bool is_concurrent, is_repeating, is_past_first_round;
     bool has_checked_empty_heap;
     bool is_over;         /* after a misuse, or a pool that was declined */

@@ -31,7 +31,7 @@ typedef enum {
 
 typedef struct {
     misuse_fate fate;
-    uint64_t call;
+    size_t call;
     char reason[200];
 } misuse_report;
 
@@ -43,13 +43,13 @@ typedef char difference_log[OP_MISUSE_FREE * CASES_OF_A_CALL][256];
 
 typedef struct {
     volatile uint64_t beats; /* goes on rising while the run gets anywhere */
-    volatile uint64_t call;  /* the running call, counted from 1 */
+    volatile size_t call;    /* the running call, counted from 1 */
     volatile actor actor;
     volatile bool waits;        /* for input or output, which may take any time */
     volatile size_t live_bytes; /* the most that the trace itself has held or is asking for */
     volatile size_t bulk_bytes; /* what the running call may have to clear or copy */
     volatile size_t own_bytes;  /* the harness's memory, which is not held against the target */
-    uint64_t last_sound_walk;   /* the call after which the whole heap was last found sound */
+    size_t last_sound_walk;     /* the call after which the whole heap was last found sound */
 
     bool walks_were_spaced;
 
@@ -57,7 +57,7 @@ typedef struct {
     verdict verdict;
     finding finding;
     misuse_report misuse;
-    uint64_t repeated_calls; /* beyond the first round of a repeat */
+    size_t repeated_calls; /* beyond the first round of a repeat */
     failure error;
     uint32_t error_line;
 

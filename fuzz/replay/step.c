@@ -147,7 +147,7 @@ static bool judge_directive(session *s, const op *call)
     }
     if (call->kind == OP_FREE_ALL)
         return !has_judge(&s->settings, JUDGE_CONTRACT) || free_all(s);
-    if (call->kind != OP_POOL) {
+    if (call->kind != OP_POOL && call->kind != OP_POOL_AT) {
         direct(s, call);
         return true;
     }

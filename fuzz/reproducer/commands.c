@@ -150,7 +150,8 @@ static char *find_beside(const char *file, const char *name, const char *other_n
  * the machine's. So the program is linked with it. */
 static void write_other_glibc(FILE *build, const char *libc)
 {
-    char *linker = find_beside(libc, "ld-linux-x86-64.so.2", "elf/ld.so");
+    char *linker =
+        find_beside(libc, BY_WIDTH("ld-linux-x86-64.so.2", "ld-linux.so.2"), "elf/ld.so");
     char *threads = find_beside(libc, "libpthread.so.0", "nptl/libpthread.so");
     char *folder = new_text("%.*s", (int)(base_name(libc) - libc), libc);
     if (threads)
@@ -241,7 +242,8 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
     commands c = {.compiler = b->way.with_clang ? name_of_clang() : "cc"};
     size_t sizes[2];
     FILE *build = open_memstream(&c.build, &sizes[0]), *run = open_memstream(&c.run, &sizes[1]);
-    fprintf(build, "%s %s -pthread", c.compiler, b->way.with_clang ? "-O1" : "-O2");
+    fprintf(build, "%s %s%s -pthread", c.compiler, b->way.with_clang ? "-O1" : "-O2",
+            BY_WIDTH("", " -m32"));
     write_assignments(run, b->settings);
     if (b->foreign && b->settings->foreign.sources[0]) {
         write_sources(build, b, f);

@@ -142,8 +142,8 @@ static void write_settings(const writer *w, const trace *t, const failure_to_sho
             f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
     fprintf(w->out, "#define POOL_SIZE %zu\n#define CHECKS_RECOVERY %d\n",
             w->binding.target->pool_size, (w->binding.target->promises & ALLOCFUZZ_RECOVERS) != 0);
-    fprintf(w->out, "#define GOES_PAST %#zxULL /* a bit for each rule */\n",
-            (size_t)shown->in_the_way);
+    fprintf(w->out, "#define GOES_PAST %#llxULL /* a bit for each rule */\n",
+            (unsigned long long)shown->in_the_way);
     if (w->needs.misuse)
         fprintf(w->out, "#define MISUSE_MUST_BE_STOPPED %d\n",
                 f && strcmp(f->kind, "misuse-not-stopped") == 0);
@@ -201,9 +201,10 @@ static void write_all_calls(const writer *w, const failure_to_show *shown)
     const trace *t = &w->calls;
     size_t mode = trace_mode_index(t->items, t->count),
            rounds = mode < t->count ? t->items[mode].size : 0;
-    size_t most_rounds = shown->finding && mode + 1 < t->count
-                             ? 2 * shown->repeated_calls / (t->count - mode - 1) + 2 * rounds
-                             : rounds;
+    size_t most_rounds =
+        shown->finding && mode + 1 < t->count
+            ? 2 * (size_t)shown->repeated_calls / (t->count - mode - 1) + 2 * rounds
+            : rounds;
     fprintf(w->out, "\nstatic void all_calls(void)\n{\n    run_in_order(0, %zu);\n",
             mode < t->count ? mode : w->steps);
     if (w->needs.at_once)

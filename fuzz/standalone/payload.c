@@ -20,7 +20,7 @@ static void write_coverage_maps(FILE *out, const elf_file *library, const char *
 {
     static const char *const names[] = {"__llvm_covmap", "__llvm_covfun", "__llvm_prf_names"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
-        const Elf64_Shdr *section = elf_section(library, names[i]);
+        const elf_section_header *section = elf_section(library, names[i]);
         if (section)
             fprintf(out, ".section %s, \"%s\"\n.balign %zu\n.incbin \"%s\", %zu, %zu\n", names[i],
                     section->sh_flags & SHF_ALLOC ? "a" : "", (size_t)section->sh_addralign, path,

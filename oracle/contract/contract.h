@@ -59,7 +59,7 @@ typedef enum {
 } rule_id;
 
 /* No process has this much address space. */
-#define BEYOND_ANY_MEMORY (sizeof(size_t) > 4 ? SIZE_MAX / 256 + 1 : SIZE_MAX - PAGE)
+#define BEYOND_ANY_MEMORY BY_WIDTH(SIZE_MAX / 256 + 1, 3840 * MIB)
 #define MAX_ALIGN _Alignof(max_align_t)
 
 /* What is known of the allocator. */
@@ -80,9 +80,17 @@ typedef struct {
     char *start, *end;
 } region;
 
+/* How far from a pool that ends there its regions may lie. Near the top, the stack is in the way.
+ */
+static inline size_t reach_of_regions(size_t end)
+{
+    return TOP_OF_MEMORY - end < REGION_REACH ? 0 : REGION_REACH;
+}
+
 /* The memory that a pool allocator was given. */
 typedef struct {
     region usual_pool; /* empty if it has none */
+    region room;       /* in which further regions may lie */
     region items[MAX_REGIONS], guards[2 * MAX_REGIONS];
     size_t count; /* the first is the pool */
 } region_list;
@@ -122,6 +130,9 @@ SHARED void contract_fill(contract *c, const op *call);
 SHARED bool contract_admit(contract *c, uint32_t slot);
 SHARED bool contract_check_block(contract *c, const block *b);
 
+/* The pool that it gets unless a trace asks for a part of it. Around it there must be room for
+ * regions, unless it lies just below the top of memory. */
+SHARED void contract_set_usual_pool(contract *c, region pool);
 /* Begins with this pool, before the heap is made in it. Nothing, if it is empty. */
 SHARED void contract_set_pool(contract *c, region pool);
 /* No byte next to a region has changed. */

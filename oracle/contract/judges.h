@@ -19,7 +19,7 @@ static inline bool is_huge(const op *call)
 /* The same request with the next valid alignment. */
 static inline op with_valid_alignment(op call)
 {
-    call.alignment = (uint64_t)1 << bit_width(max_size((size_t)call.alignment, sizeof(void *)) - 1);
+    call.alignment = (size_t)2 << (bit_width(max_size(call.alignment, sizeof(void *)) - 1) - 1);
     return call;
 }
 

@@ -16,10 +16,6 @@ enum {
 typedef uint64_t word __attribute__((aligned(1), may_alias));
 typedef uint64_t lanes __attribute__((vector_size(STRIDE), aligned(1), may_alias));
 
-#ifndef WIDEST_VECTORS
-#define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
-#endif
-
 static inline uint64_t cleared_bits(uint64_t seed)
 {
     return seed & PATTERN_CLEARS_FLAGS ? FLAG_BITS : 0;

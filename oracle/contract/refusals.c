@@ -46,8 +46,8 @@ static bool renew_with_regions(contract *c)
     region_list given = c->regions;
     bool is_same = host_renew_heap(c);
     for (size_t i = 1; is_same && i < given.count; i++) {
-        op again = {OP_ADD_REGION, .arg = (uint64_t)(given.items[i].start - given.usual_pool.start),
-                    .size = (uint64_t)(given.items[i].end - given.items[i].start)};
+        op again = {OP_ADD_REGION, .arg = (size_t)(given.items[i].start - given.usual_pool.start),
+                    .size = (size_t)(given.items[i].end - given.items[i].start)};
         is_same = !call_with_region(c, &again).failed;
     }
     return is_same;

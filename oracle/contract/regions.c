@@ -55,6 +55,14 @@ static void push_region(contract *c, region r)
     set_guards(&c->regions, true);
 }
 
+void contract_set_usual_pool(contract *c, region pool)
+{
+    size_t reach = pool.start ? reach_of_regions((size_t)pool.end) : 0;
+    c->regions.usual_pool = pool;
+    c->regions.room =
+        (region){(char *)((size_t)pool.start - reach), (char *)((size_t)pool.end + reach)};
+}
+
 void contract_set_pool(contract *c, region pool)
 {
     set_guards(&c->regions, false);
@@ -91,9 +99,8 @@ static region region_of(const contract *c, const op *call)
 bool region_fits(const contract *c, const op *call)
 {
     const region_list *list = &c->regions;
-    uint64_t room = (uint64_t)(list->usual_pool.end - list->usual_pool.start) +
-                    2 * (uint64_t)REGION_REACH,
-             from = call->arg + REGION_REACH;
+    size_t room = (size_t)list->room.end - (size_t)list->room.start,
+           from = (size_t)list->usual_pool.start + call->arg - (size_t)list->room.start;
     bool fits =
         list->count && list->count < MAX_REGIONS && from <= room && call->size <= room - from;
     for (size_t i = 0; fits && i < list->count; i++)

@@ -71,7 +71,7 @@ static bool find_functions(guest *g)
     g->thread_exit = image_symbol(&g->libc, "__libc_thread_freeres");
     if (!g->thread_exit)
         g->thread_exit = image_function_that_says(&g->libc, "tcache_thread_shutdown()");
-    const Elf64_Sym *error_number = elf_definition(&g->libc.file, "errno");
+    const elf_symbol *error_number = elf_definition(&g->libc.file, "errno");
     g->errno_offset = error_number ? error_number->st_value : 0;
     return g->thread_exit && error_number;
 }

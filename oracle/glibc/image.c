@@ -18,13 +18,13 @@ typedef struct {
     uintptr_t tls_offset;
 } linker;
 
-static int protection_of(const Elf64_Phdr *segment)
+static int protection_of(const elf_segment_header *segment)
 {
     return PROT_READ | (segment->p_flags & PF_W ? PROT_WRITE : 0) |
            (segment->p_flags & PF_X ? PROT_EXEC : 0);
 }
 
-static bool map_segment(image *libc, const Elf64_Phdr *segment)
+static bool map_segment(image *libc, const elf_segment_header *segment)
 {
     size_t lead = segment->p_vaddr % PAGE;
     char *start = libc->base + segment->p_vaddr, *file_end = start + segment->p_filesz;
@@ -35,7 +35,7 @@ static bool map_segment(image *libc, const Elf64_Phdr *segment)
         return false;
     if (segment->p_flags & PF_W) {
         memset(file_end, 0, -(size_t)file_end % PAGE);
-        const Elf64_Phdr *fixed = elf_segment(&libc->file, PT_GNU_RELRO);
+        const elf_segment_header *fixed = elf_segment(&libc->file, PT_GNU_RELRO);
         libc->data = fixed ? libc->base + fixed->p_vaddr + fixed->p_memsz : start;
         libc->data_size = (size_t)(start + segment->p_memsz - libc->data);
     }
@@ -62,49 +62,48 @@ static long do_nothing(void)
     return 0;
 }
 
-static uintptr_t bound(const linker *l, const Elf64_Sym *symbol)
+static uintptr_t bound(const linker *l, const elf_symbol *symbol)
 {
     static char zeros[2 * PAGE];
     void *address = l->bind(elf_name(&l->libc->file, symbol));
     if (address)
         return (uintptr_t)address;
-    return ELF64_ST_TYPE(symbol->st_info) == STT_OBJECT ? (uintptr_t)zeros : (uintptr_t)do_nothing;
+    return elf_type_of(symbol) == STT_OBJECT ? (uintptr_t)zeros : (uintptr_t)do_nothing;
 }
 
 /* The chooser itself cannot run: it reads what the real dynamic linker learnt about the CPU. */
-static uintptr_t chosen_by(const linker *l, Elf64_Addr chooser)
+static uintptr_t chosen_by(const linker *l, uintptr_t chooser)
 {
     const elf_file *file = &l->libc->file;
     for (size_t i = 0; i < file->symbol_count; i++) {
-        const Elf64_Sym *symbol = &file->symbols[i];
+        const elf_symbol *symbol = &file->symbols[i];
         if (symbol->st_value == chooser && bound(l, symbol) != (uintptr_t)do_nothing)
             return bound(l, symbol);
     }
     return (uintptr_t)do_nothing;
 }
 
-static void relocate(void *context, const Elf64_Rela *relocation)
+static void relocate(void *context, const elf_relocation *relocation)
 {
     const linker *l = context;
-    uintptr_t base = (uintptr_t)l->libc->base, addend = (uintptr_t)relocation->r_addend;
-    uintptr_t *place = (uintptr_t *)(base + relocation->r_offset);
-    const Elf64_Sym *symbol = &l->libc->file.symbols[ELF64_R_SYM(relocation->r_info)];
-    bool own = symbol->st_shndx != SHN_UNDEF && ELF64_ST_TYPE(symbol->st_info) != STT_GNU_IFUNC;
-    switch (ELF64_R_TYPE(relocation->r_info)) {
-    case R_X86_64_RELATIVE:
+    uintptr_t base = (uintptr_t)l->libc->base, addend = relocation->addend;
+    uintptr_t *place = (uintptr_t *)(base + relocation->place);
+    const elf_symbol *symbol = relocation->symbol;
+    bool own = symbol->st_shndx != SHN_UNDEF && elf_type_of(symbol) != STT_GNU_IFUNC;
+    switch (relocation->sort) {
+    case TO_OWN_ADDRESS:
         *place = base + addend;
         break;
-    case R_X86_64_IRELATIVE:
+    case TO_CHOSEN_FUNCTION:
         *place = chosen_by(l, addend);
         break;
-    case R_X86_64_TPOFF64:
+    case TO_THREAD_STORAGE:
         *place = l->tls_offset + symbol->st_value + addend;
         break;
-    case R_X86_64_64:
+    case TO_ADDEND_IN_SYMBOL:
         *place = (own ? base + symbol->st_value : bound(l, symbol)) + addend;
         break;
-    case R_X86_64_GLOB_DAT:
-    case R_X86_64_JUMP_SLOT: /* an addend here only marks its entry in the PLT */
+    case TO_SYMBOL: /* an addend here only marks its entry in the PLT */
         *place = own ? base + symbol->st_value : bound(l, symbol);
         break;
     default:
@@ -113,7 +112,7 @@ static void relocate(void *context, const Elf64_Rela *relocation)
 }
 
 /* An even word is the address of a pointer; an odd one is a bitmap of the 63 words that follow. */
-static void relocate_packed(const image *libc, const Elf64_Shdr *section)
+static void relocate_packed(const image *libc, const elf_section_header *section)
 {
     const uint64_t *words = (const void *)(libc->file.data + section->sh_offset);
     uintptr_t base = (uintptr_t)libc->base, *next = (uintptr_t *)base;
@@ -134,7 +133,7 @@ bool image_load(image *libc, const char *path, char *tls, image_binder *bind, fa
     *libc = (image){0};
     if (!elf_open(&libc->file, path, why))
         return false;
-    const Elf64_Phdr *template = elf_segment(&libc->file, PT_TLS);
+    const elf_segment_header *template = elf_segment(&libc->file, PT_TLS);
     if (!elf_definition(&libc->file, "gnu_get_libc_version") || !template ||
         template->p_memsz > IMAGE_TLS_SIZE || !map_segments(libc)) {
         image_unload(libc);
@@ -158,7 +157,7 @@ void image_unload(image *libc)
 
 void *image_symbol(const image *libc, const char *name)
 {
-    const Elf64_Sym *symbol = elf_definition(&libc->file, name);
+    const elf_symbol *symbol = elf_definition(&libc->file, name);
     return symbol ? libc->base + symbol->st_value : NULL;
 }
 
@@ -189,7 +188,7 @@ static void *function_around(const image *libc, const char *code)
         TABLE_AT = 12,
         ENTRY_SIZE = 8
     };
-    const Elf64_Phdr *segment = elf_segment(&libc->file, PT_GNU_EH_FRAME);
+    const elf_segment_header *segment = elf_segment(&libc->file, PT_GNU_EH_FRAME);
     char *index = segment ? libc->base + segment->p_vaddr : NULL, *start = NULL;
     for (long i = 0; index && i < int32_at(index + COUNT_AT); i++) {
         char *next = index + int32_at(index + TABLE_AT + i * ENTRY_SIZE);
@@ -205,7 +204,7 @@ void *image_allocator_function_called_by(const image *libc, const char *caller)
     enum {
         JUMP_SIZE = 5
     };
-    const Elf64_Sym *symbol = elf_definition(&libc->file, caller);
+    const elf_symbol *symbol = elf_definition(&libc->file, caller);
     char *middle = image_symbol(libc, "malloc"), *nearest = NULL;
     long least = SEARCH_RADIUS;
     for (size_t i = 0; symbol && i + JUMP_SIZE <= symbol->st_size; i++) {
@@ -224,7 +223,7 @@ void *image_allocator_function_called_by(const image *libc, const char *caller)
 static const char *find_text(const image *libc, const char *message)
 {
     for (size_t i = 0; i < libc->file.segment_count; i++) {
-        const Elf64_Phdr *s = &libc->file.segments[i];
+        const elf_segment_header *s = &libc->file.segments[i];
         const char *text =
             s->p_type == PT_LOAD && s->p_flags == PF_R
                 ? memmem(libc->base + s->p_vaddr, s->p_filesz, message, strlen(message))

@@ -114,8 +114,7 @@ bool scan_arguments(const char **at, traced_function function, seen_call *call)
             break;
         }
         role += *role == 'r' && meant != 'r';
-        if (operand_of(call, meant))
-            *operand_of(call, meant) = value;
+        set_operand(call, meant, value);
     }
     op_tidy(&call->request);
     return true;

@@ -15,7 +15,7 @@ enum {
 };
 
 /* No sandbox grants more, so a larger request fails in every replay. */
-#define LARGEST_REQUEST ((uint64_t)16 << 30)
+#define LARGEST_REQUEST BY_WIDTH(16 * GIB, ADDRESS_SPACE - 1)
 
 /* How an address was given up. It packs into a map's value. */
 typedef struct {
@@ -93,17 +93,18 @@ static uint16_t thread_of(history *h, const seen_call *call)
     return (uint16_t)thread;
 }
 
-uint64_t *operand_of(seen_call *call, char letter)
+void set_operand(seen_call *call, char letter, uint64_t value)
 {
     if (letter == 'n' || letter == 'i' || letter == 'e')
-        return &call->request.arg;
-    if (letter == 's' || letter == 'v')
-        return &call->request.size;
-    if (letter == 'a')
-        return &call->request.alignment;
-    if (letter == 'x')
-        return &call->flag_bits;
-    return letter == 'p' ? &call->source : NULL;
+        call->request.arg = fit_width(value);
+    else if (letter == 's' || letter == 'v')
+        call->request.size = fit_width(value);
+    else if (letter == 'a')
+        call->request.alignment = fit_alignment_to_width(value);
+    else if (letter == 'x')
+        call->flag_bits = value;
+    else if (letter == 'p')
+        call->source = value;
 }
 
 /* A resize or a question that may not be given its block goes to a function that may. */
@@ -349,7 +350,8 @@ static void take_jemalloc_flags(history *h, seen_call *call)
         ARENA_SHIFT = 20
     };
     uint32_t bits = (uint32_t)call->flag_bits, cache = bits & CACHE_BITS;
-    call->request.alignment = bits & LG_ALIGN_BITS ? (uint64_t)1 << (bits & LG_ALIGN_BITS) : 0;
+    call->request.alignment =
+        bits & LG_ALIGN_BITS ? fit_alignment_to_width((uint64_t)1 << (bits & LG_ALIGN_BITS)) : 0;
     call->request.flags =
         (bits & ZERO_BIT ? FLAG_ZERO : 0) | (cache == NO_CACHE ? FLAG_NO_CACHE : 0);
     if (cache > NO_CACHE || bits >> ARENA_SHIFT)

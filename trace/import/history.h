@@ -61,8 +61,8 @@ bool history_next_line(history *h);
 /* A remark on that line. */
 void history_note(history *h, remark kind);
 
-/* The field for an operand's letter, or NULL if that operand is not kept. */
-uint64_t *operand_of(seen_call *call, char letter);
+/* Does nothing for an operand that is not kept. */
+void set_operand(seen_call *call, char letter, uint64_t value);
 
 /* A call that does not allocate is whole once entered, and leaving it does nothing. */
 void history_enter(history *h, seen_call *call);

@@ -49,7 +49,7 @@ static void drop_resize(mtrace_reader *r)
 
 static void read_entry(mtrace_reader *r, entry e)
 {
-    seen_call call = {op_of(OP_REALLOC, e.size), .line = r->history.line.number};
+    seen_call call = {op_of(OP_REALLOC, fit_width(e.size)), .line = r->history.line.number};
     if (e.sign == '>') {
         if (r->resize.line)
             call.line = r->resize.line;

@@ -82,10 +82,18 @@ static bool take_number(cursor *c, uint64_t *value)
     return false;
 }
 
+static bool take_operand(cursor *c, seen_call *call, char letter)
+{
+    uint64_t value;
+    bool ok = take_number(c, &value);
+    set_operand(call, letter, value);
+    return ok;
+}
+
 static bool take_operands(cursor *c, seen_call *call)
 {
     for (const char *letter = "pnieasvx"; *letter; letter++)
-        if (event_has(c->tag, *letter) && !take_number(c, operand_of(call, *letter)))
+        if (event_has(c->tag, *letter) && !take_operand(c, call, *letter))
             return false;
     if (event_has(c->tag, 'p'))
         call->source = c->address = address_after(c->address, call->source);
@@ -121,7 +129,7 @@ static bool play_event(recording_reader *r, cursor *c)
         history_leave(h, &c->call, RETURNED, read.source);
         /* The exception was allocated inside the call, and is freed outside it. */
         if (!read.source && op_is(&c->call.request, THROWS))
-            h->unseen_until = max_size(h->unseen_until, h->calls + 2);
+            h->unseen_until = h->unseen_until > h->calls + 2 ? h->unseen_until : h->calls + 2;
     } else {
         c->call = read;
         history_enter(h, &c->call);

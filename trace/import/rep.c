@@ -66,7 +66,10 @@ static bool parse_call(const char *at, seen_call *call)
     call->request.kind = letter == 'a' ? OP_MALLOC : letter == 'r' ? OP_REALLOC : OP_FREE;
     call->source = letter == 'a' ? 0 : id + 1;
     call->result = letter == 'f' ? 0 : id + 1;
-    return (letter == 'f' || scan_decimal(&at, &call->request.size)) && is_at_end(at);
+    uint64_t size = 0;
+    bool ok = (letter == 'f' || scan_decimal(&at, &size)) && is_at_end(at);
+    set_operand(call, 's', size);
+    return ok;
 }
 
 bool has_rep_header(const input *in)

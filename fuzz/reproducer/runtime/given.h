@@ -2,6 +2,7 @@
  * it lets the files beside it compile on their own. */
 #pragma once
 
+#include "base/raw.h"
 #include "oracle/contract/judges.h"
 
 #define THE_CALLS

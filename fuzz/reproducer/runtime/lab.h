@@ -94,8 +94,8 @@ static void start_lab(void)
 {
     overheard = fopencookie(NULL, "w", (cookie_io_functions_t){.write = overhear});
     setvbuf(overheard, NULL, _IOLBF, 0);
-    lab_heap = (char *)syscall(SYS_mmap, NULL, LAB_HEAP_ROOM, PROT_READ | PROT_WRITE,
-                               MAP_PRIVATE | MAP_ANONYMOUS | (LAB_IS_32_BIT * MAP_32BIT), -1, 0);
+    lab_heap = raw_map(NULL, LAB_HEAP_ROOM, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | (LAB_IS_32_BIT * MAP_32BIT), -1, 0);
     if (mem_init)
         mem_init();
     mm_init();

@@ -40,14 +40,15 @@ void *mmap(void *start, size_t size, int protection, int flags, int file, off_t 
     int counts = flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE;
     if (counts && refuses(size))
         return MAP_FAILED;
-    return account(syscall(SYS_mmap, start, size, protection, flags, file, offset),
-                   counts ? size : 0);
+    return account((long)raw_map(start, size, protection, flags, file, offset), counts ? size : 0);
 }
 
+#ifdef __GLIBC__
 void *mmap64(void *start, size_t size, int protection, int flags, int file, off64_t offset)
 {
-    return mmap(start, size, protection, flags, file, offset);
+    return mmap(start, size, protection, flags, file, (off_t)offset);
 }
+#endif
 
 int munmap(void *start, size_t size)
 {

@@ -17,6 +17,7 @@ typedef struct {
 #define EXPECT(what, value) {.expects = (what), .expected = (value)},
 
 static const step *steps;
+static char **arguments;
 static size_t failures;
 static _Thread_local call_result last_result;
 
@@ -112,7 +113,7 @@ static void take_step(contract *c, size_t index)
         check_expectation(&steps[index]);
     else if (call.kind == OP_FREE_ALL)
         free_all();
-    else if (call.kind == OP_POOL)
+    else if (call.kind == OP_POOL || call.kind == OP_POOL_AT)
         move_pool(&call);
     else if (call.kind == OP_ADVANCE_CLOCK)
         advance_clock(call.size);
@@ -164,6 +165,7 @@ static void begin(const step *all, int argc, char **argv)
     if (argc > 1 && strcmp(argv[1], "0") == 0)
         _exit(0);
     steps = all;
+    arguments = argv;
     finish_interface(&its_calls);
     atexit(object_to_exit);
 #ifdef MOST_RESIDENT_KIB

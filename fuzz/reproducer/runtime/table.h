@@ -11,7 +11,7 @@ static allocfuzz_system its_system;
 static char *break_start;
 static size_t break_size;
 
-#define BREAK_ROOM ((size_t)64 << 30)
+#define BREAK_ROOM BY_WIDTH(64 * GIB, 256 * MIB)
 
 static void *system_sbrk(allocfuzz_system *system, intptr_t increment)
 {
@@ -99,6 +99,8 @@ static void *create_from_table(char *pool, size_t pool_size)
 {
     if (the_contract.heap && table->destroy)
         table->destroy(the_contract.heap);
+    if (break_start)
+        syscall(SYS_munmap, break_start, BREAK_ROOM);
     break_start = own_pages(BREAK_ROOM, PROT_READ | PROT_WRITE);
     break_size = 0;
     its_system = (allocfuzz_system){pool,
