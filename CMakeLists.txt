@@ -59,8 +59,10 @@ if(ALLOCFUZZ_32_BIT_FOLDER)
 endif()
 file(MAKE_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
 
-# What a user's allocator finds in our programs: the malloc lab's memory library, and a private break.
-set(ALLOCFUZZ_EXPORTS -Wl,--export-dynamic-symbol=mem_* -Wl,--export-dynamic-symbol=sbrk)
+# What a user's allocator finds in our programs: the malloc lab's memory library, a private break, and
+# what its own build's instrumentation needs.
+set(ALLOCFUZZ_EXPORTS -Wl,--export-dynamic-symbol=mem_* -Wl,--export-dynamic-symbol=sbrk
+  -Wl,--export-dynamic-symbol=__ubsan_* -Wl,--export-dynamic-symbol=__sancov_*)
 
 # For every program with ASan. Up to clang 16 its heap has a fixed address, where a kernel with
 # vm.mmap_rnd_bits=32 puts one program in four. Containers forbid turning the randomisation off, and

@@ -89,6 +89,8 @@ invoke(const invocation *i)
     for (const char *letter = row_of(i->call)->operands; *letter; letter++)
         if (*letter != 'h' || !i->calls->take_handle)
             *next++ = argument_for(i, *letter);
+    if (i->calls->call_through)
+        return i->calls->call_through(i->calls->functions[i->call->kind], words);
     return ((taking_words *)i->calls->functions[i->call->kind])(words[0], words[1], words[2],
                                                                 words[3], words[4], words[5]);
 }
@@ -171,6 +173,13 @@ static call_result call_allocation(const invocation *i)
 static call_result call_free(const invocation *i)
 {
     call_result result = {0};
+    /* A table with no plain free needs to be told a block's alignment too. */
+    if (i->call->kind == OP_FREE && i->calls->cannot_free_null && i->source->alignment &&
+        i->calls->functions[OP_FREE_ALIGNED_SIZED])
+        return call_target(i->calls, i->heap,
+                           &(op){OP_FREE_ALIGNED_SIZED, .size = i->source->size,
+                                 .alignment = i->source->alignment},
+                           i->source);
     errno = EDOM; /* which no allocator has a reason to store */
     /* A table's free that is told the size need not accept NULL. */
     if (i->source->start ||

@@ -10,6 +10,8 @@ typedef struct {
     any_function *functions[OP_KINDS]; /* NULL where it has none */
     bool take_handle;                  /* as their first argument, as a table's do */
     bool cannot_free_null;
+    /* Unless NULL, it makes each call, with six words. */
+    uintptr_t (*call_through)(any_function *function, const uintptr_t *words);
     void (*start_thread)(void *heap); /* or NULL */
     volatile uint64_t *heartbeat;     /* unless NULL, it rises while a fork's child is awaited */
     uint16_t measures[OP_KINDS];      /* the call that tells the usable size of a result, or 0 */

@@ -27,9 +27,15 @@ static bool read_sections(elf_file *elf)
         const void *contents = elf->data + section->sh_offset;
         if (section->sh_type == SHT_GNU_versym)
             elf->versions = contents;
-        if (section->sh_type == SHT_DYNSYM && section->sh_link < elf->section_count) {
-            elf->symbols = contents;
-            elf->symbol_count = section->sh_size / sizeof(elf_symbol);
+        /* An object or a static program has no dynamic symbols, and its global ones come last. */
+        bool is_static =
+            ((const ElfW(Ehdr) *)elf->data)->e_type != ET_DYN && !elf_segment(elf, PT_DYNAMIC);
+        size_t count = section->sh_size / sizeof(elf_symbol),
+               first = is_static ? min_size(section->sh_info, count) : 0;
+        if (section->sh_type == (is_static ? SHT_SYMTAB : SHT_DYNSYM) &&
+            section->sh_link < elf->section_count) {
+            elf->symbols = (const elf_symbol *)contents + first;
+            elf->symbol_count = count - first;
             elf->names = elf->data + elf->sections[section->sh_link].sh_offset;
             elf->names_size = elf->sections[section->sh_link].sh_size;
         }
@@ -42,7 +48,7 @@ static bool read_tables(elf_file *elf)
     const ElfW(Ehdr) *header = (const void *)elf->data;
     if (memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
         header->e_machine != BY_WIDTH(EM_X86_64, EM_386) ||
-        header->e_ident[EI_CLASS] != BY_WIDTH(ELFCLASS64, ELFCLASS32) || header->e_type != ET_DYN ||
+        header->e_ident[EI_CLASS] != BY_WIDTH(ELFCLASS64, ELFCLASS32) || header->e_type > ET_DYN ||
         !fits(elf, header->e_phoff, header->e_phnum * sizeof(elf_segment_header)) ||
         !fits(elf, header->e_shoff, header->e_shnum * sizeof(elf_section_header)))
         return false;
@@ -50,7 +56,8 @@ static bool read_tables(elf_file *elf)
     elf->segment_count = header->e_phnum;
     elf->sections = (const void *)(elf->data + header->e_shoff);
     elf->section_count = header->e_shnum;
-    return read_sections(elf);
+    return read_sections(elf) &&
+           (header->e_type != ET_EXEC || elf_definition(elf, "allocfuzz_executor"));
 }
 
 unsigned elf_bits_of(const char *path)

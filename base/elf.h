@@ -1,4 +1,5 @@
-/* Reading the tables of an x86 shared library of our own width, without loading it. */
+/* Reading the tables of an x86 shared library of our own width, an object or an executor, without
+ * loading it. */
 #pragma once
 
 #include "base/error.h"

@@ -176,3 +176,16 @@ bool interrupted(void)
 {
     return was_interrupted;
 }
+
+char *shell_word(const char *word)
+{
+    static const char safe[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=/.,:@";
+    if (*word && !word[strspn(word, safe)])
+        return new_text("%s", word);
+    char *quoted = new_zeroed(4 * strlen(word) + 3, 1), *end = stpcpy(quoted, "'");
+    for (; *word; word++)
+        end = *word == '\'' ? stpcpy(end, "'\\''") : mempcpy(end, word, 1);
+    *end = '\'';
+    return quoted;
+}

@@ -10,6 +10,9 @@ typedef path_list words;
 
 void add_word(words *list, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* As a shell must be given it, in a new string. */
+char *shell_word(const char *word);
+
 /* fork, with the child in a process group of its own, so that Ctrl-C reaches only the parent, and
  * sent `signal_on_orphan` if the parent dies. */
 pid_t start_child(int signal_on_orphan);

@@ -46,7 +46,7 @@ static void read_request(request *r, int argc, char **argv)
 static void refuse_to_overwrite_inputs(const request *r)
 {
     path_list words = {0};
-    foreign_source_flags(&r->judging.settings.foreign, &words);
+    foreign_list_inputs(&r->judging.settings.foreign, &words);
     for (size_t i = 0; i < words.count; i++)
         refuse_to_overwrite(words.items[i], r->output);
     path_list_free(&words);
@@ -72,6 +72,8 @@ int command_build(int argc, char **argv)
     judging *j = &r.judging;
     read_request(&r, argc, argv);
     refuse_to_overwrite_inputs(&r);
+    if (j->settings.foreign.compiler[0])
+        die("a stand-alone fuzzer runs on glibc: `allocfuzz fuzz` takes --cc");
     drop_idle_options(j);
     OR_DIE(build_fuzzer, r.output, &j->settings, &j->accepted, !j->no_sanitizers);
     return EXIT_CLEAN;

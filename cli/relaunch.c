@@ -41,8 +41,8 @@ static void relaunch_if_built(const char *name)
 
 void relaunch_with_sanitizers(const run_settings *settings)
 {
-    /* There is no ThreadSanitizer for 32 bits. */
-    bool wants_tsan = settings->concurrent && POINTER_BITS == 64;
+
+    bool wants_tsan = has_thread_sanitizer(settings);
     if (!wants_tsan && !__asan_init)
         relaunch_if_built("allocfuzz-asan");
     /* TSan leaves room for a sandbox only where the kernel does not shift the mappings. */

@@ -31,12 +31,18 @@ enum {
     THREAD_EXIT,
     POOL_SIZE,
     PROMISE,
-    ENV
+    ENV,
+    CC
 };
 
 enum {
     MOST_NAMES_SHOWN = 16
 };
+
+static bool is_source(const char *name)
+{
+    return language_of(name) || is_archive(name);
+}
 
 static void append(struct argp_state *state, const char *flag, char *to, size_t size,
                    const char *text, const char *end)
@@ -58,7 +64,7 @@ void add_source(struct argp_state *state, run_settings *settings, const char *pa
 
 void name_target(struct argp_state *state, run_settings *settings, const char *name)
 {
-    if (language_of(name))
+    if (is_source(name))
         add_source(state, settings, name);
     else
         snprintf(settings->target, sizeof settings->target, "%s",
@@ -162,10 +168,15 @@ static bool names_functions(const foreign_spec *spec)
     return does;
 }
 
-static void check_combination(struct argp_state *state, const judging *j)
+static void check_combination(struct argp_state *state, judging *j)
 {
-    const run_settings *settings = &j->settings;
+    run_settings *settings = &j->settings;
     const foreign_spec *spec = &settings->foreign;
+    if (spec->compiler[0] && j->named_target && strcmp(j->named_target, "musl") != 0 &&
+        strcmp(j->named_target, "libc") != 0)
+        argp_error(state, "--cc goes with source files, an archive, or --target libc");
+    if (spec->compiler[0] && !spec->sources[0] && !j->named_target)
+        snprintf(settings->target, sizeof settings->target, "libc");
     if (spec->sources[0] && j->named_target)
         argp_error(
             state,
@@ -179,7 +190,7 @@ static void check_combination(struct argp_state *state, const judging *j)
 
 static void take_target(struct argp_state *state, judging *j, const char *name)
 {
-    if (!language_of(name)) {
+    if (!is_source(name)) {
         if (j->named_target && strcmp(j->named_target, name) != 0) {
             j->replaced_target = j->named_target;
         }
@@ -216,6 +227,8 @@ static error_t parse(int key, char *text, struct argp_state *state)
     else if (key == ENV)
         parse_variable(state, j, text);
 
+    else if (key == CC)
+        append(state, "--cc", spec->compiler, sizeof spec->compiler, text, "");
     else if (key == FUNCTION)
         name_function(state, spec, text);
     else if (key == ALIGNMENT && !is_power_of_two(spec->alignment = (size_t)parse_count(
@@ -234,13 +247,18 @@ const struct argp TARGET_PARSER = {
     .options =
         (const struct argp_option[]){
             {"target", TARGET, "T", 0,
-             "ptmalloc (the default), dlmalloc, mtpool, glibc, a shared library's path or soname, "
-             "or a source file",
+             "ptmalloc (the default), dlmalloc, mtpool, glibc, musl, a shared library's path or "
+             "soname, "
+             "an archive, or a source file",
              0},
             {"source", SOURCE, "FILE", 0, "Another source file of the target", 0},
             {"cflags", CFLAGS, "FLAGS", 0,
              "For compiling the target; -m32 gives any target 32-bit pointers", 0},
 
+            {"cc", CC, "COMMAND", 0,
+             "A compiler for another C library, such as musl-gcc, to link the sources with. With "
+             "no source, that library's own allocator is the target",
+             0},
             {"prefix", PREFIX, "TEXT", 0, "Before the names of its functions, such as mi_", 0},
             {"function", FUNCTION, "CALL=NAME", 0,
              "The name of one function, such as free=my_release", 0},
@@ -279,11 +297,28 @@ static bool is_a_glibc(const char *path)
     return is;
 }
 
+static void choose_libc(run_settings *settings)
+{
+#if POINTER_BITS == 64
+    failure why;
+    foreign_spec *spec = &settings->foreign;
+    if (!spec->sources[0] && !is_built_in(settings->target) &&
+        !foreign_choose_libc(spec, settings->target, &why))
+        die("%s", why.text);
+    if (spec->compiler[0] && foreign_is_32_bit(spec))
+        die("another C library can be fuzzed with 64 bits only");
+    if (spec->compiler[0] && !foreign_build_executor(spec, &why))
+        die("%s", why.text);
+#endif
+    (void)settings;
+}
+
 size_t locate_target(run_settings *settings)
 {
     failure why;
     foreign_spec *spec = &settings->foreign;
-    bool is_library = !is_built_in(settings->target) && !spec->sources[0];
+    choose_libc(settings);
+    bool is_library = !is_built_in(settings->target) && !spec->sources[0] && !spec->compiler[0];
     /* A soname is looked up at the width that was asked for. */
     if (is_library)
         relaunch_for_width(settings);
@@ -292,6 +327,8 @@ size_t locate_target(run_settings *settings)
     relaunch_for_width(settings);
     if (!is_library)
         return 0;
+    if (!foreign_survey_library(spec, settings->target, &why))
+        die("%s", why.text);
     if (!is_a_glibc(spec->library))
         return foreign_static_tls(spec);
     /* Opened as a library it would be the harness's own heap. */
@@ -304,7 +341,8 @@ size_t locate_target(run_settings *settings)
 static void build_with(run_settings *settings, sanitizer_choice sanitizer)
 {
     failure why;
-    if (settings->foreign.sources[0] && !foreign_compile(&settings->foreign, sanitizer, &why))
+    if (settings->foreign.sources[0] && !settings->foreign.compiler[0] &&
+        !foreign_compile(&settings->foreign, sanitizer, &why))
         die("%s", why.text);
     probe_glibc(settings);
 }
@@ -326,7 +364,8 @@ static void tell_of_idle_options(const judging *j)
                            : NULL;
     if (j->replaced_target)
         notice("--target %s has no effect: a later --target takes its place", j->replaced_target);
-    if (spec->cflags[0] && !spec->sources[0] && strcmp(spec->cflags, "-m32 ") != 0)
+    if (spec->cflags[0] && !spec->sources[0] && !spec->compiler[0] &&
+        strcmp(spec->cflags, "-m32 ") != 0)
         notice("--cflags has no effect: %s is not compiled here", settings->target);
     if (is_built_in(settings->target) && spec->threads == THREADS_NO)
         notice("--no-threads has no effect on %s, which is built in", settings->target);
@@ -338,8 +377,8 @@ static void tell_of_idle_options(const judging *j)
     if (f && !f->target.pool_size && (spec->pool_size || spec->promises & ALLOCFUZZ_ANY_POOL))
         notice("%s has no effect: %s is given no pool; see --init",
                spec->pool_size ? "--pool-size" : "--promise any-pool", settings->target);
-    if (settings->concurrent && POINTER_BITS == 32 && has_source_code(settings))
-        notice("there is no ThreadSanitizer for 32 bits, so the threads run under ASan");
+    if (settings->concurrent && has_source_code(settings) && !has_thread_sanitizer(settings))
+        notice("there is no ThreadSanitizer for this target, so the threads run under ASan");
     if (f && settings->concurrent && !f->target.thread_safe)
         notice("--concurrent has no effect: %s gets one thread, unless you give --threads",
                settings->target);
@@ -349,7 +388,7 @@ void prepare_target(judging *j)
 {
     make_room_for_tls(locate_target(&j->settings));
     refuse_idle_variables(j);
-    if (!j->no_sanitizers && has_source_code(&j->settings))
+    if ((!j->no_sanitizers || j->settings.foreign.is_instrumented) && has_source_code(&j->settings))
         relaunch_with_sanitizers(&j->settings);
     build_target(&j->settings);
     tell_of_idle_options(j);
@@ -359,6 +398,9 @@ void prepare_target_for_coverage(judging *j)
 {
     make_room_for_tls(locate_target(&j->settings));
     refuse_idle_variables(j);
+    if (j->settings.foreign.is_instrumented ||
+        foreign_links_code_with(&j->settings.foreign, "__asan_"))
+        die("%s has sanitizers, and this command needs it without", j->settings.target);
     if (has_source_code(&j->settings))
         relaunch_for_coverage();
     build_with(&j->settings, WITH_COVERAGE);

@@ -2,9 +2,14 @@
 #                    [INCLUDE_DIRECTORIES folder...] [DEFINITIONS definition...] [OPTIONS flag...])
 #
 # Adds a CTest test that fuzzes an allocator and fails on a finding. TARGET is a library of the
-# project, or whatever `allocfuzz fuzz --target` takes. A static or object library stands for its C
-# files, with its include folders and definitions. Results go to allocfuzz/NAME in the current
+# project, or whatever `allocfuzz fuzz --target` takes. A static or object library stands for its
+# sources, with its include folders and definitions. Results go to allocfuzz/NAME in the current
 # build folder.
+#
+# allocfuzz_fuzz_target(target [NAME name] [SOURCES adapter...] [TIME seconds] [SEED n] [OPTIONS flag...])
+#
+# The same for a library of the project, which the project's own build compiles once more with coverage
+# and sanitizers. The test's name is fuzz-TARGET. Where the compiler is not clang, allocfuzz compiles it.
 
 function(_allocfuzz_absolute list base)
   set(paths)
@@ -30,11 +35,11 @@ endfunction()
 function(_allocfuzz_sources_of target result)
   get_target_property(sources ${target} SOURCES)
   get_target_property(folder ${target} SOURCE_DIR)
-  list(FILTER sources EXCLUDE REGEX "\\.(h|inc|inl)$")
+  list(FILTER sources EXCLUDE REGEX "\\.(h|hh|hpp|hxx|inc|inl)$")
   set(others ${sources})
-  list(FILTER others EXCLUDE REGEX "\\.c$")
+  list(FILTER others EXCLUDE REGEX "\\.(c|cc|cpp|cxx)$")
   if(others)
-    message(FATAL_ERROR "allocfuzz_add_test: ${target} has more than C files (${others}); "
+    message(FATAL_ERROR "allocfuzz_add_test: ${target} has more than C and C++ files (${others}); "
       "fuzz it as a shared library, or name the files with SOURCES")
   endif()
   _allocfuzz_absolute(sources "${folder}")
@@ -87,4 +92,64 @@ function(allocfuzz_add_test)
     COMMAND allocfuzz::allocfuzz fuzz ${flags} ${ARG_SOURCES} --time=${ARG_TIME} --seed=${ARG_SEED}
       "--out=${CMAKE_CURRENT_BINARY_DIR}/allocfuzz/${ARG_NAME}" ${ARG_OPTIONS})
   set_tests_properties("${ARG_NAME}" PROPERTIES LABELS allocfuzz)
+endfunction()
+
+function(_allocfuzz_copy_properties from to)
+  foreach(property INCLUDE_DIRECTORIES COMPILE_DEFINITIONS COMPILE_OPTIONS COMPILE_FEATURES LINK_OPTIONS
+      LINK_DIRECTORIES)
+    set_property(TARGET ${to} PROPERTY ${property} "$<TARGET_PROPERTY:${from},${property}>")
+  endforeach()
+  foreach(property LINK_LIBRARIES COMPILE_FLAGS C_STANDARD C_EXTENSIONS CXX_STANDARD CXX_EXTENSIONS)
+    get_property(value TARGET ${from} PROPERTY ${property})
+    if(NOT "${value}" STREQUAL "")
+      set_property(TARGET ${to} PROPERTY ${property} "${value}")
+    endif()
+  endforeach()
+endfunction()
+
+function(allocfuzz_fuzz_target target)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "NAME;TIME;SEED" "SOURCES;OPTIONS")
+  if(NOT TARGET ${target} OR DEFINED ARG_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR "allocfuzz_fuzz_target takes a library of the project first; it got: ${ARGV}")
+  endif()
+  if(NOT DEFINED ARG_NAME)
+    string(REPLACE "::" "-" ARG_NAME fuzz-${target})
+  endif()
+  set(rest NAME ${ARG_NAME})
+  foreach(keyword TIME SEED)
+    if(DEFINED ARG_${keyword})
+      list(APPEND rest ${keyword} ${ARG_${keyword}})
+    endif()
+  endforeach()
+  get_target_property(type ${target} TYPE)
+  get_target_property(is_imported ${target} IMPORTED)
+  if(is_imported OR NOT type MATCHES "^(STATIC|SHARED|MODULE|OBJECT)_")
+    message(FATAL_ERROR "allocfuzz_fuzz_target: the project does not compile ${target} into a library; "
+      "use allocfuzz_add_test")
+  endif()
+
+  if(NOT "${CMAKE_C_COMPILER_ID}${CMAKE_CXX_COMPILER_ID}" MATCHES "^(Clang)+$")
+    _allocfuzz_sources_of(${target} sources)
+    get_property(standard TARGET ${target} PROPERTY CXX_STANDARD)
+    if(standard)
+      list(APPEND ARG_OPTIONS --cflags=-std=gnu++${standard})
+    endif()
+    allocfuzz_add_test(${rest} SOURCES ${ARG_SOURCES} ${sources} OPTIONS ${ARG_OPTIONS}
+      INCLUDE_DIRECTORIES "$<TARGET_PROPERTY:${target},INCLUDE_DIRECTORIES>"
+      DEFINITIONS "$<TARGET_PROPERTY:${target},COMPILE_DEFINITIONS>")
+    return()
+  endif()
+
+  get_target_property(sources ${target} SOURCES)
+  get_target_property(folder ${target} SOURCE_DIR)
+  _allocfuzz_absolute(sources "${folder}")
+  set(twin ${ARG_NAME}-instrumented)
+  add_library(${twin} MODULE ${sources} ${ARG_SOURCES})
+  _allocfuzz_copy_properties(${target} ${twin})
+  # Comparisons are not traced: that is slow, and allocfuzz reads the constants from the code.
+  target_compile_options(${twin} PRIVATE -g -fno-builtin -fvisibility=default
+    -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize=vptr,function
+    -fno-sanitize-coverage=trace-cmp,stack-depth,indirect-calls)
+  target_link_libraries(${twin} PRIVATE allocfuzz::header)
+  allocfuzz_add_test(${rest} TARGET ${twin} OPTIONS ${ARG_OPTIONS})
 endfunction()

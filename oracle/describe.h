@@ -1,6 +1,7 @@
 /* A finding in words. */
 #pragma once
 
+#include "base/process.h"
 #include "oracle/finding.h"
 #include "trace/write.h"
 
@@ -14,6 +15,5 @@ void describe_finding_in(FILE *out, const char *margin, const finding *f, const 
 const char *clause_of_finding(const finding *f);
 
 /* A word as the shell needs it. Returns a new string. */
-char *shell_word(const char *word);
 /* A copy that is valid UTF-8 and one line, whatever an allocator or a file name put in it. */
 char *printable(const char *text);

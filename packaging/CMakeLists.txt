@@ -3,7 +3,7 @@
 include(CMakePackageConfigHelpers)
 set(here ${CMAKE_CURRENT_BINARY_DIR})
 
-install(FILES ../alloc/include/allocfuzz.h TYPE INCLUDE)
+install(FILES ../alloc/include/allocfuzz.h ../alloc/include/allocfuzz.hpp TYPE INCLUDE)
 install(FILES ../README.md TYPE DOC)
 install(FILES ../LICENSE TYPE DOC RENAME copyright)
 install(DIRECTORY ../docs ../examples TYPE DOC PATTERN CMakeLists.txt EXCLUDE)

@@ -1,4 +1,4 @@
-/* From C files to a library with coverage and sanitizers, which lives in memory. */
+/* From C and C++ files to a library with coverage and sanitizers, which lives in memory. */
 #include "alloc/foreign/internal.h"
 
 #include "alloc/foreign/languages.h"
@@ -6,7 +6,7 @@
 #include "base/workspace.h"
 
 #include <errno.h>
-#include <fnmatch.h>
+
 #include <regex.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,35 +14,6 @@
 #include <unistd.h>
 
 #define LARGEST_FILE (256 * MIB)
-
-void split_words(const char *text, words *list)
-{
-    char *word = new_zeroed(strlen(text) + 1, 1);
-    while (*(text += strspn(text, " \t\n"))) {
-        size_t length = 0;
-        for (char quote = 0; *text && (quote || !strchr(" \t\n", *text)); text++) {
-            if (*text == '\\' && quote != '\'' && text[1])
-                word[length++] = *++text;
-            else if (quote ? *text == quote : *text == '"' || *text == '\'')
-                quote = (char)(quote ? 0 : *text);
-            else
-                word[length++] = *text;
-        }
-        add_word(list, "%.*s", (int)length, word);
-    }
-    free(word);
-}
-
-static bool has_flag(const foreign_spec *spec, const char *flag)
-{
-    words flags = {0};
-    bool found = false;
-    split_words(spec->cflags, &flags);
-    for (size_t i = 0; i < flags.count; i++)
-        found |= strcmp(flags.items[i], flag) == 0;
-    path_list_free(&flags);
-    return found;
-}
 
 static bool says(const char *text, const char *pattern)
 {
@@ -87,49 +58,6 @@ static bool look_for_lab(foreign_spec *spec, const char *path, failure *why)
     return true;
 }
 
-static void add_own_folder(words *flags, const char *flag, const char *name)
-{
-    char *folder = find_own_file(name);
-    if (folder)
-        add_word(flags, "%s%s", flag, folder);
-    free(folder);
-}
-
-void foreign_source_flags(const foreign_spec *spec, words *flags)
-{
-    /* Built-in knowledge of malloc would turn calloc's malloc and memset into a call of calloc. */
-    add_word(flags, "-fno-builtin");
-    add_word(flags, "-fno-strict-aliasing");
-    if (spec->is_lab_source) {
-        add_word(flags, "-DDRIVER");
-        add_own_folder(flags, "-idirafter", "lab");
-    }
-    add_own_folder(flags, "-idirafter", "include");
-    for (const char *path = spec->sources; *path; path = strchr(path, '\n') + 1)
-        add_word(flags, "%s%.*s", *path == '-' || *path == '@' ? "./" : "",
-                 (int)strcspn(path, "\n"), path);
-    split_words(spec->cflags, flags);
-    if (spec->lab_is_32_bit)
-        split_words("-m64 -Wno-pointer-to-int-cast -Wno-int-to-pointer-cast", flags);
-    add_word(flags, "-lm");
-}
-
-void foreign_list_prebuilt(const foreign_spec *spec, words *names)
-{
-    const char *built = "@(*.a|*.o|*.so|*.so.+([0-9.])|-l?*)";
-    const char *harmless = "@(-l@(c|m|dl|rt|pthread|atomic|gcc|gcc_s|stdc++)|-[!l]*)";
-    words flags = {0};
-    foreign_source_flags(spec, &flags);
-    for (size_t i = 0; i < flags.count; i++) {
-        const char *word = flags.items[i], *before = i ? flags.items[i - 1] : "";
-        bool is_passed_on = fnmatch("-Wl,*.@(a|o|so)?(,*)", word, FNM_EXTMATCH) == 0;
-        if (is_passed_on || strcmp(before, "-l") == 0 ||
-            (fnmatch(built, word, FNM_EXTMATCH) == 0 && fnmatch(harmless, word, FNM_EXTMATCH) != 0))
-            add_word(names, "%s", word);
-    }
-    path_list_free(&flags);
-}
-
 /* Engines reach it through this process's descriptor, so nothing is left behind however it ends. */
 bool foreign_keep(foreign_spec *spec, const void *library, size_t size, failure *why)
 {
@@ -149,29 +77,53 @@ static bool keep_in_memory(foreign_spec *spec, const char *path, failure *why)
     return ok;
 }
 
-static bool run_compiler(foreign_spec *spec, const words *compiler, const char *flags, failure *why)
+bool run_build(foreign_spec *spec, const words *compiler, const char *link_flags, failure *why)
 {
     char *folder = make_work_folder(why);
     if (!folder)
         return false;
-    char *library = new_text("%s/allocator.so", folder);
-    words command = {0};
-    for (size_t i = 0; i < compiler->count; i++)
-        add_word(&command, "%s", compiler->items[i]);
-    split_words("-shared -fPIC -O1 -g -fno-omit-frame-pointer -pthread "
-                "-Wl,-Bsymbolic -o",
-                &command);
-    add_word(&command, "%s", library);
-    split_words(BY_WIDTH("", "-m32"), &command);
-    split_words(flags, &command);
-    foreign_source_flags(spec, &command);
-    split_words("-fvisibility=default", &command);
-    bool ok = run_program(&command) ? keep_in_memory(spec, library, why)
-                                    : fail(why, "the allocator does not compile");
+    char *inside = new_text("%s/", folder), *library = new_text("%s/allocator", folder);
+    build_steps steps = {0};
+    bool ok = true;
+    foreign_build_steps(spec, inside, &steps);
+    for (const words *step = steps.items; ok && step < steps.items + steps.count; step++) {
+        words command = {0};
+        for (size_t i = 0; i < compiler->count; i++)
+            add_word(&command, "%s", compiler->items[i]);
+        if (step + 1 == steps.items + steps.count) {
+            split_words(link_flags, &command);
+            add_word(&command, "-o%s", library);
+        }
+        for (size_t i = 0; i < step->count; i++)
+            add_word(&command, "%s", step->items[i]);
+        add_word(&command, "-fvisibility=default");
+        ok = run_program(&command);
+        path_list_free(&command);
+    }
+    bool has_archive = foreign_links_code_with(spec, "");
+    ok = ok ? keep_in_memory(spec, library, why)
+            : fail(why, "the allocator does not compile%s",
+                   has_archive && !spec->compiler[0]
+                       ? " or link; an archive or object must be built with -fPIC"
+                       : "");
     remove_tree(folder);
-    path_list_free(&command);
+    build_steps_free(&steps);
     free(library);
+    free(inside);
     free(folder);
+    return ok;
+}
+
+static bool run_compiler(foreign_spec *spec, const words *compiler, const char *flags, failure *why)
+{
+    words start = {0};
+    for (size_t i = 0; i < compiler->count; i++)
+        add_word(&start, "%s", compiler->items[i]);
+    split_words("-fPIC -O1 -g -fno-omit-frame-pointer -pthread", &start);
+    split_words(BY_WIDTH("", "-m32"), &start);
+    split_words(flags, &start);
+    bool ok = run_build(spec, &start, "-shared -Wl,-Bsymbolic", why);
+    path_list_free(&start);
     return ok;
 }
 
@@ -184,12 +136,13 @@ char *find_clang(void)
 
 static bool look_at_sources(foreign_spec *spec, failure *why)
 {
+    words paths = {0};
     bool are_readable = true;
-    for (const char *line = spec->sources; *line && are_readable; line = strchr(line, '\n') + 1) {
-        char *path = new_text("%.*s", (int)strcspn(line, "\n"), line);
-        are_readable = language_of(path) > CXX_SOURCE || look_for_lab(spec, path, why);
-        free(path);
-    }
+    list_sources(spec, &paths);
+    for (size_t i = 0; i < paths.count && are_readable; i++)
+        are_readable =
+            language_of(paths.items[i]) > CXX_SOURCE || look_for_lab(spec, paths.items[i], why);
+    path_list_free(&paths);
     return are_readable;
 }
 
@@ -218,15 +171,17 @@ bool compile_with_clang(foreign_spec *spec, sanitizer_choice sanitizer, failure 
 {
     static const char *const sanitizing[] = {
         [WITH_NO_SANITIZER] = "",
-        [WITH_ASAN] = "-fsanitize=address,undefined -fsanitize-coverage=inline-8bit-counters",
+        [WITH_ASAN] = "-fsanitize=address,undefined -fno-sanitize=vptr,function "
+                      "-fsanitize-coverage=inline-8bit-counters",
         [WITH_TSAN] = "-fsanitize=thread",
         [WITH_COVERAGE] =
             ("-O0 -fprofile-instr-generate=/dev/null -fcoverage-mapping -fprofile-update=atomic "
              "-mllvm -runtime-counter-relocation "
              "-fsanitize-coverage=inline-8bit-counters,no-prune")};
     char *clang = find_clang();
-    bool ok = clang ? foreign_compile_with(spec, &(words){&clang, 1, 1}, sanitizing[sanitizer], why)
-                    : fail(why, "a C file as the target needs clang: install the package clang");
+    bool ok =
+        clang ? foreign_compile_with(spec, &(words){&clang, 1, 1}, sanitizing[sanitizer], why)
+              : fail(why, "a C or C++ file as the target needs clang: install the package clang");
     free(clang);
     return ok;
 }

@@ -10,7 +10,14 @@ static foreign *the_one;
 static bool adopt(foreign *f, failure *why)
 {
     /* The last takes whatever the others do not. */
-    static const loader *const loaders[] = {&TABLE_LOADER, &LAB_LOADER, &PLAIN_LOADER};
+    static const loader *const loaders[] = {
+#if POINTER_BITS == 64
+        &EXECUTOR_LOADER,
+#endif
+        &TABLE_LOADER,
+        &LAB_LOADER,
+        &PLAIN_LOADER
+    };
     size_t i = 0;
     while (i + 1 < COUNT_OF(loaders) && !loaders[i]->recognises(f))
         i++;
@@ -33,7 +40,8 @@ static void offer_its_world(foreign *f)
     f->calls.start_thread = t->thread_start;
     if (survey_imports(&f->file, "pthread_atfork") || survey_imports(&f->file, "__register_atfork"))
         t->promises |= ALLOCFUZZ_FORKS;
-    if (t->thread_safe && (f->loader->is_standard || t->promises & ALLOCFUZZ_FORKS))
+    if (t->thread_safe && !f->spec.compiler[0] &&
+        (f->loader->is_standard || t->promises & ALLOCFUZZ_FORKS))
         offered[OP_FORK] = OFFERED;
     if (survey_imports(&f->file, "clock_gettime") || survey_imports(&f->file, "gettimeofday"))
         offered[OP_ADVANCE_CLOCK] = OFFERED;

@@ -71,10 +71,34 @@ bool foreign_keep(foreign_spec *spec, const void *library, size_t size, failure 
 void split_words(const char *text, path_list *list);
 /* The compiler for the sources, as a new string; or NULL. */
 char *find_clang(void);
-/* The flags that the sources need in any build, a word each. */
-void foreign_source_flags(const foreign_spec *spec, path_list *flags);
+/* An archive or an object file, which may stand among the sources. */
+bool is_archive(const char *path);
+/* The sources and the user's flags, a word each. */
+void foreign_list_inputs(const foreign_spec *spec, path_list *inputs);
 
-/* Adds what the sources are linked with, which so has neither coverage nor sanitizers. */
+/* What follows the compiler's name in each command that builds the sources. All but the last make
+ * an object, and end with its path. The last links, and names no output. */
+typedef VECTOR(path_list) build_steps;
+/* `folder` is empty or ends with a slash. */
+void foreign_build_steps(const foreign_spec *spec, const char *folder, build_steps *steps);
+void build_steps_free(build_steps *steps);
+
+/* Learns whether a located library is instrumented. False if it is so in a way that cannot be run.
+ */
+bool foreign_survey_library(foreign_spec *spec, const char *name, failure *why);
+/* Whether an archive or an object that the sources are linked with has such a symbol. */
+bool foreign_links_code_with(const foreign_spec *spec, const char *start_of_symbol);
+bool foreign_imports(const foreign *f, const char *start_of_name);
+
+/* These three are in the 64-bit program only. */
+/* If `name` stands for musl, sets `spec->compiler`. False if that is missing. */
+bool foreign_choose_libc(foreign_spec *spec, const char *name, failure *why);
+/* Links the sources, or else the C library's own allocator, by `spec->compiler`. */
+bool foreign_build_executor(foreign_spec *spec, failure *why);
+/* A signal's handler calls this first, since an executor has a thread pointer of its own. */
+void foreign_leave_executor(void);
+
+/* Adds what the sources are linked with that has no coverage. */
 void foreign_list_prebuilt(const foreign_spec *spec, path_list *names);
 
 /* `name` with the arguments of --init, as in "set_up(pool, 16)". A new string. */

@@ -2,17 +2,24 @@
 #pragma once
 
 #include "alloc/foreign/foreign.h"
+#include "base/process.h"
 
 #define TABLE_NAME "allocfuzz_user_target"
 
-extern const loader TABLE_LOADER, LAB_LOADER, PLAIN_LOADER;
+extern const loader EXECUTOR_LOADER, TABLE_LOADER, LAB_LOADER, PLAIN_LOADER;
 
 /* symbols.c: fills in `symbols`, and marks those calls as offered before they can be made */
 bool find_calls(foreign *f, const char *prefix, failure *why);
 /* Once the library is loaded. */
 void bind_calls(foreign *f);
 
+/* flags.c */
+bool has_flag(const foreign_spec *spec, const char *flag);
+void list_sources(const foreign_spec *spec, words *paths);
+
 /* compile.c */
+/* `compiler` is the start of each command, and `link_flags` are for the last. */
+bool run_build(foreign_spec *spec, const words *compiler, const char *link_flags, failure *why);
 bool compile_with_clang(foreign_spec *spec, sanitizer_choice sanitizer, failure *why);
 
 /* load.c */
@@ -32,6 +39,22 @@ bool fail_for_missing_symbols(const foreign *f, const char *first, failure *why)
 void *hook_for(const char *name);
 void hooks_use(allocfuzz_system *system);
 allocfuzz_system *hooked_system(void);
+
+/* executor_image.c: an executor in this process */
+/* Maps it and runs its start-up. */
+bool executor_start(const elf_file *file, failure *why);
+/* Calls one of its functions with six words, as the executor's twin of this thread. */
+uintptr_t executor_call(any_function *function, const uintptr_t *words);
+/* The twin ends when this thread does. */
+void executor_start_thread(void);
+
+/* executor_kernel.c */
+/* Sends the requests for memory that come from that code through the hooks. */
+bool executor_trap_system_calls(size_t start, size_t end, failure *why);
+size_t thread_pointer(void);
+void set_thread_pointer(size_t pointer);
+/* Keeps this thread's own pointer where foreign_leave_executor finds it. */
+void remember_thread_pointer(void);
 
 /* survey.c */
 bool survey_defines(const elf_file *file, const char *function);

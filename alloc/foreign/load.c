@@ -164,7 +164,8 @@ bool try_loading(foreign *f, failure *why)
         _exit(EXIT_CLEAN);
     }
     waitpid(child, &status, 0);
-    bool ok = !trial->why.text[0] || (status && is_plain && f->spec.sources[0]);
+    bool ok = !trial->why.text[0] ||
+              (status && is_plain && (f->spec.sources[0] || f->spec.is_instrumented));
     *why = trial->why;
     f->links = trial->links;
     munmap(trial, sizeof *trial);
@@ -177,7 +178,7 @@ void *foreign_symbol(const foreign *f, const char *name)
     const elf_symbol *symbol = elf_definition(&f->file, name);
     if (symbol && elf_type_of(symbol) == STT_GNU_IFUNC)
         return dlsym(f->handle, name);
-    return symbol ? f->base + symbol->st_value : NULL;
+    return symbol ? (void *)((size_t)f->base + symbol->st_value) : NULL;
 }
 
 size_t foreign_static_tls(const foreign_spec *spec)
@@ -196,5 +197,5 @@ uint8_t *foreign_counters(const foreign *f, size_t *count)
 {
     const elf_section_header *section = f->handle ? elf_section(&f->file, "__sancov_cntrs") : NULL;
     *count = section ? section->sh_size : 0;
-    return section ? (uint8_t *)f->base + section->sh_addr : NULL;
+    return section ? (uint8_t *)((size_t)f->base + section->sh_addr) : NULL;
 }

@@ -33,8 +33,9 @@ static const char *const INIT_WORDS[] = {"", "pool", "pool_size", "pool_end"};
 static const char *const PROMISE_NAMES[] = {"any-pool", "recovers", "reuses", "monotonic", "forks"};
 
 typedef struct {
-    char sources[2 * PATH_MAX]; /* C files, each followed by a newline; empty for a library */
+    char sources[2 * PATH_MAX]; /* files, each followed by a newline; empty for a library */
     char cflags[PATH_MAX];
+    char compiler[PATH_MAX]; /* the command that links it with another C library; or empty */
     char prefix[SYMBOL_LENGTH];
     char names[OP_KINDS][SYMBOL_LENGTH]; /* by op_kind, in place of the prefixed name */
     char init[SYMBOL_LENGTH], thread_init[SYMBOL_LENGTH];
@@ -49,5 +50,7 @@ typedef struct {
 
     /* Found out by foreign_locate or foreign_compile. */
     char library[PATH_MAX];
+    bool is_instrumented;           /* a library, by its own build */
+    bool has_locks, has_own_malloc; /* the sources of an executor */
     bool is_lab_source, lab_sbrk_takes_int, lab_check_has_result, lab_is_32_bit;
 } foreign_spec;

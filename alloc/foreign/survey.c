@@ -21,6 +21,11 @@ bool survey_imports(const elf_file *file, const char *start_of_name)
     return false;
 }
 
+bool foreign_imports(const foreign *f, const char *start_of_name)
+{
+    return survey_imports(&f->file, start_of_name);
+}
+
 bool survey_asks_the_system(const elf_file *file)
 {
     return survey_imports(file, "mmap") || survey_imports(file, "sbrk") ||
@@ -70,17 +75,19 @@ bool survey_runs_beside_glibc(const foreign *f, failure *why)
 {
     static const char *const other_libcs[] = {"libc.so", "libc.so.[01]", "*musl*.so.1",
                                               "libuClibc*", NULL};
+    if (f->spec.compiler[0])
+        return true;
     if (survey_defines(&f->file, "__libc_start_main") ||
         survey_defines(&f->file, "__uClibc_main") || survey_defines(&f->file, "_dl_allocate_tls"))
         return fail(why,
-                    "%s: it is a C library, such as musl, or part of one. Its allocator needs that "
-                    "library's own start-up, and allocfuzz runs on glibc, so it cannot be judged",
+                    "%s: it is a C library, or part of one, and cannot be loaded beside glibc. "
+                    "Give --target musl, or --cc with the compiler that links with it",
                     f->target.name);
     for (size_t i = 0; elf_needed(&f->file, i); i++)
         if (matches_any(elf_needed(&f->file, i), other_libcs))
             return fail(why,
-                        "%s: it was built for another C library (%s), such as musl. allocfuzz runs "
-                        "on glibc: build it for that, or name its C files",
+                        "%s: it was built for another C library (%s), such as musl. Name its C "
+                        "files or its archive, and give --cc with the compiler for that library",
                         f->target.name, elf_needed(&f->file, i));
     return true;
 }

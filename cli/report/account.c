@@ -45,11 +45,12 @@ static void list_judges(account *s, const run_settings *settings)
         add_word(&s->judges, "invariants");
     for (size_t i = 0; !settings->concurrent && i < target->predictor_count; i++)
         add_word(&s->judges, "%s", target->predictors[i]->name);
-    if (has_source_code(settings) && __asan_init) {
+    const foreign *f = target->foreign;
+    if (has_source_code(settings) && __asan_init && (!f || foreign_imports(f, "__asan_")))
         add_word(&s->judges, "ASan");
+    if (has_source_code(settings) && __asan_init && (!f || foreign_imports(f, "__ubsan_")))
         add_word(&s->judges, "UBSan");
-    }
-    if (has_source_code(settings) && __tsan_init)
+    if (has_source_code(settings) && __tsan_init && (!f || foreign_imports(f, "__tsan_")))
         add_word(&s->judges, "ThreadSanitizer");
 }
 

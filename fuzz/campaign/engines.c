@@ -32,9 +32,9 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
 {
     words *arguments = &command->arguments;
     if (!add_own_file(arguments, "",
-                      !has_source_code(place->settings)                   ? "allocfuzz-plain"
-                      : place->settings->concurrent && POINTER_BITS == 64 ? "allocfuzz-tsan"
-                                                                          : "allocfuzz-asan",
+                      !has_source_code(place->settings)       ? "allocfuzz-plain"
+                      : has_thread_sanitizer(place->settings) ? "allocfuzz-tsan"
+                                                              : "allocfuzz-asan",
                       "clang and libclang-rt-dev", why))
         return false;
     command->new_inputs = new_text("%s", place->inputs);
@@ -71,7 +71,7 @@ static bool prepare_afl(const engine_place *place, engine_command *command, fail
     words *arguments = &command->arguments, *environment = &command->environment;
     if (POINTER_BITS == 32)
         return fail(why, "32-bit targets run under --engine libfuzzer only");
-    if (place->settings->concurrent && has_source_code(place->settings))
+    if (has_thread_sanitizer(place->settings))
         return fail(why, "ThreadSanitizer runs under --engine libfuzzer only");
     char *program = find_on_path("afl-fuzz");
     if (!program)

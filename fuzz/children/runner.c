@@ -50,9 +50,14 @@ static struct sigaction earlier_action;
 
 /* A fault in the contract's own reading or writing of a block is the fault of whoever gave out
  * the block. Any other happens again on return, and goes to the earlier handler. */
-static void explain_fault(int number, siginfo_t *fault, void *context)
+__attribute__((no_stack_protector)) static void explain_fault(int number, siginfo_t *fault,
+                                                              void *context)
 {
     (void)context;
+#if POINTER_BITS == 64
+    foreign_leave_executor();
+#endif
+
     if (!contract_explain_fault(fault->si_addr, &own_status->finding)) {
         sigaction(number, &earlier_action, NULL);
         if (fault->si_code <= 0)

@@ -18,3 +18,17 @@ const char *__tsan_default_options(void)
 {
     return "halt_on_error=1:abort_on_error=1:report_thread_leaks=0:die_after_fork=0:color=never";
 }
+
+/* A library built with -fsanitize=undefined asks C++'s part of UBSan about each virtual call. That
+ * part would bring ASan's own operator new along, so these checks pass. */
+__attribute__((weak)) unsigned long __ubsan_vptr_type_cache[128];
+void __ubsan_handle_dynamic_type_cache_miss(void);
+void __ubsan_handle_function_type_mismatch_v1(void);
+
+__attribute__((weak)) void __ubsan_handle_dynamic_type_cache_miss(void)
+{
+}
+
+__attribute__((weak)) void __ubsan_handle_function_type_mismatch_v1(void)
+{
+}

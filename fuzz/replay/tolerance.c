@@ -36,7 +36,7 @@ bool tolerate(run_settings *settings, const finding *f, call_set kinds)
             return true;
         }
     }
-    if (strcmp(f->kind, "undefined-behaviour") != 0 || !settings->foreign.sources[0] ||
+    if (strcmp(f->kind, "undefined-behaviour") != 0 || !settings->foreign.library[0] ||
         settings->tolerated_site_count == COUNT_OF(settings->tolerated_sites))
         return false;
     settings->tolerated_sites[settings->tolerated_site_count++] = key_of_site(f->location);

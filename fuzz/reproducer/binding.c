@@ -37,6 +37,9 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, con
         b->calls = b->foreign->calls;
         b->is_table = b->calls.take_handle;
         b->start = b->foreign->loader->reproducer_start;
+        /* ASan's malloc comes before that of any preloaded library. */
+        b->opens = !settings->foreign.sources[0] &&
+                   (way.apart_from_libc || (settings->foreign.is_instrumented && !b->start));
     } else {
         die("%s", why.text);
     }
@@ -124,7 +127,7 @@ void write_binding(FILE *out, const binding *b, const call_set *used)
 {
     const foreign *f = b->foreign;
     const char *symbol;
-    bool opens = b->way.apart_from_libc && !b->settings->foreign.sources[0],
+    bool opens = b->opens, is_instrumented = b->settings->foreign.is_instrumented,
          links = !b->is_table && !opens;
     bool sets_up = f && f->loader->is_standard && (f->init[0] || f->thread_init[0]);
     fprintf(out, opens ? "\n#include <dlfcn.h>\n\nstatic void *library;\n"
@@ -145,8 +148,9 @@ void write_binding(FILE *out, const binding *b, const call_set *used)
         fprintf(out,
                 "    const char *path = getenv(\"ALLOCATOR\");\n"
                 "    library = path ? dlopen(path, RTLD_NOW%s) : NULL;\n"
-                "    need(library, \"ALLOCATOR names no library\");\n",
-                b->way.is_untouched ? "" : " | RTLD_DEEPBIND");
+                "    need(library, \"ALLOCATOR names no library\");\n%s",
+                b->way.is_untouched || is_instrumented ? "" : " | RTLD_DEEPBIND",
+                is_instrumented ? "    bind_own_calls(library);\n" : "");
     if (b->is_table)
         fprintf(out, "    %s();\n", b->start);
     FOR_EACH_KIND (kind) {

@@ -22,6 +22,7 @@ typedef struct {
     interface calls;
     const char *start; /* the runtime's function that sets the allocator up, or NULL */
     bool is_table;
+    bool opens; /* the library, with dlopen */
 } binding;
 
 /* `f` may be NULL. */

@@ -27,6 +27,16 @@ static bool is_race(const finding *f)
     return f && strcmp(f->kind, "data-race") == 0;
 }
 
+#define AS_IT_WAS_BUILT \
+    " -g -fsanitize=fuzzer-no-link,address,undefined -fsanitize-link-c++-runtime" CLEAR_OF_ASAN
+
+static bool has_instrumented_code(const foreign_spec *spec)
+{
+    return spec->is_instrumented || foreign_links_code_with(spec, "__asan_") ||
+           foreign_links_code_with(spec, "__ubsan_") ||
+           foreign_links_code_with(spec, "__sanitizer_cov_");
+}
+
 static const char *sanitizer_for(const finding *f)
 {
     const char *kind = f ? f->kind : "";
@@ -59,12 +69,12 @@ static void write_flag(FILE *out, const char *previous, const char *word)
 }
 
 /* A sanitizer's runtime calls malloc before instrumented code can run, so it must keep its own. */
-static void rename_standard_calls(FILE *out, const foreign *f)
+static void rename_standard_calls(FILE *out, const foreign *f, const char *flag)
 {
     FOR_EACH_KIND (kind)
         if (CALL_ROWS[kind].api == C_API && !is_wide(kind) &&
             elf_definition(&f->file, op_kind_name(kind)))
-            fprintf(out, " -D%s=own_%s", op_kind_name(kind), op_kind_name(kind));
+            fprintf(out, " %s%s=own_%s", flag, op_kind_name(kind), op_kind_name(kind));
 }
 
 bool needs_sanitizer(const finding *f)
@@ -93,6 +103,11 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
         asks_for_nothing &= !op_allocates(&t->items[i]) && t->items[i].kind != OP_FORK;
     size_t count = 0;
     binding b;
+    if (settings->foreign.compiler[0] || has_instrumented_code(&settings->foreign)) {
+        ways[0] = (build_way){.with_clang = !settings->foreign.compiler[0]};
+        return 1;
+    }
+
     ways[count++] = (build_way){.with_clang = false};
     bind_target(&b, settings, f, t, ways[0]);
     if (has_sources)
@@ -103,23 +118,64 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
     return count;
 }
 
-static void write_sources(FILE *build, const binding *b, const finding *f)
+static void write_words(FILE *build, const path_list *step, size_t count)
 {
-    path_list flags = {0};
-    fprintf(build, "%s", sanitizer_for(f));
-    if (needs_sanitizer(f) || b->way.apart_from_libc)
-        rename_standard_calls(build, b->foreign);
+    for (size_t i = 0; i < count; i++)
+        if (strncmp(step->items[i], "part-", 5) == 0 && is_archive(step->items[i]))
+            write_word(build, " ", step->items[i]);
+        else
+            write_flag(build, i ? step->items[i - 1] : "", step->items[i]);
+}
+
+/* C++'s headers undo a macro named malloc, so there the object's symbols are renamed. */
+static void write_renaming(FILE *build, const binding *b, const char *from, const char *to)
+{
+    fprintf(build, "objcopy");
+    rename_standard_calls(build, b->foreign, "--redefine-sym=");
+    write_flag(build, "", from);
+    write_word(build, " ", to);
+    fprintf(build, " && ");
+}
+
+static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler)
+{
+    const foreign_spec *spec = &b->settings->foreign;
+    const char *sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT : sanitizer_for(f);
+    bool renames =
+        (*sanitizer || b->way.apart_from_libc) && elf_definition(&b->foreign->file, "malloc");
+    build_steps steps = {0};
+    foreign_build_steps(spec, "", &steps);
+    path_list *last = &steps.items[steps.count - 1];
+    for (const path_list *step = steps.items; step < last; step++) {
+        /* These checks need the C++ driver's runtime. */
+        fprintf(build, "%s%s%s", compiler, sanitizer,
+                !*sanitizer         ? ""
+                : b->way.with_clang ? " -fno-sanitize=vptr,function"
+                                    : " -fno-sanitize=vptr");
+        write_words(build, step, step->count);
+        fprintf(build, " && ");
+    }
+    for (size_t i = 0; renames && i < last->count; i++) {
+        if (!is_archive(last->items[i]))
+            continue;
+        char *renamed = new_text("part-%zu-renamed%s", i, strrchr(last->items[i], '.'));
+        write_renaming(build, b, last->items[i], renamed);
+        free(last->items[i]);
+        last->items[i] = renamed;
+    }
+    fprintf(build, "%s%s%s", compiler, sanitizer, spec->compiler[0] ? " -static" : "");
+    if (renames)
+        rename_standard_calls(build, b->foreign, "-D");
     fprintf(build, " repro.c");
-    foreign_source_flags(&b->settings->foreign, &flags);
-    for (size_t i = 0; i < flags.count; i++)
-        write_flag(build, i ? flags.items[i - 1] : "", flags.items[i]);
-    path_list_free(&flags);
+    write_words(build, last, last->count);
+    build_steps_free(&steps);
 }
 
 static void write_library(FILE *build, FILE *run, const binding *b)
 {
     const foreign_spec *spec = &b->settings->foreign;
-    if (b->way.apart_from_libc) {
+    fputs(spec->is_instrumented ? AS_IT_WAS_BUILT " -rdynamic" : "", build);
+    if (b->opens) {
         fprintf(build, " repro.c -ldl");
         fprintf(run, "GLIBC_TUNABLES=glibc.rtld.optional_static_tls=%zu ",
                 foreign_static_tls(spec));
@@ -239,18 +295,25 @@ static bool must_stay_unshifted(const finding *f)
 
 commands commands_for(const binding *b, const finding *f, const trace *t)
 {
-    commands c = {.compiler = b->way.with_clang ? name_of_clang() : "cc"};
+    static char first_word[PATH_MAX]; /* kept, since it is handed out */
+    const foreign_spec *spec = &b->settings->foreign;
+    bool needs_clang = b->way.with_clang || has_instrumented_code(spec);
+    const char *name = spec->compiler[0] ? spec->compiler : needs_clang ? name_of_clang() : "cc";
+    char *compiler =
+        new_text("%s %s%s -pthread", name, needs_clang ? "-O1" : "-O2", BY_WIDTH("", " -m32"));
+    snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(name, " "), name);
+    commands c = {.compiler = first_word};
     size_t sizes[2];
     FILE *build = open_memstream(&c.build, &sizes[0]), *run = open_memstream(&c.run, &sizes[1]);
-    fprintf(build, "%s %s%s -pthread", c.compiler, b->way.with_clang ? "-O1" : "-O2",
-            BY_WIDTH("", " -m32"));
+
     write_assignments(run, b->settings);
-    if (b->foreign && b->settings->foreign.sources[0]) {
-        write_sources(build, b, f);
+    if (b->foreign && (spec->sources[0] || spec->compiler[0])) {
+        write_sources(build, b, f, compiler);
     } else if (b->foreign) {
+        fputs(compiler, build);
         write_library(build, run, b);
     } else {
-        fprintf(build, " repro.c");
+        fprintf(build, "%s repro.c", compiler);
         write_tunables(run, tunables_in_force(b->settings, t));
         if (strcmp(b->built_in, "glibc") != 0)
             c.lacks_library = !write_built_in(run, b);
@@ -261,6 +324,7 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
     fprintf(run, "%s./repro", must_stay_unshifted(f) ? "setarch -R " : "");
     fclose(build);
     fclose(run);
+    free(compiler);
     return c;
 }
 

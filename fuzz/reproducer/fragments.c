@@ -124,6 +124,7 @@ __attribute__((noinline)) void write_fragments(FILE *out, const needs *wanted)
         {is_table, TEXT_OF(public_header, "alloc/include/allocfuzz.h"), NULL},
         {is_table, RUNTIME(table), NULL},
         {strcmp(start, "start_lab") == 0, RUNTIME(lab), NULL},
+        {wanted->own_calls, RUNTIME(own_calls), NULL},
         {wanted->undefined, RUNTIME(undefined), NULL},
     };
     call_set rows = wanted->rows;

@@ -10,7 +10,8 @@ typedef struct {
     call_set rows;                                           /* of the table of calls */
     bool wide, jemalloc, operators, fork;                    /* ways of calling */
     bool result_codes, choices, contents, queries, recovery; /* judges */
-    bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined, pool, clock;
+    bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined, pool, clock,
+        own_calls;
     const char *start; /* a loader's, or NULL */
 } needs;
 

@@ -59,9 +59,12 @@ static void take_stock(writer *w, const finding *f)
             w->slots = max_size(w->slots, (size_t)call->slot + 1);
     }
     n->start = w->binding.start;
+    n->own_calls = w->binding.opens && w->binding.settings->foreign.is_instrumented;
     n->pool = w->binding.is_table || w->binding.target->pool_size;
     n->recovery |= (broken >= DEVIATION_NO_RECOVERY && broken <= DEVIATION_SMALLER_REFUSED) ||
                    w->binding.target->promises & ALLOCFUZZ_RECOVERS;
+    if (w->binding.is_table)
+        need_row(n, OP_FREE_ALIGNED_SIZED);
     if (n->jemalloc)
         need_row(n, OP_NALLOCX);
     if (n->recovery) {

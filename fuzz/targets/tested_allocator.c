@@ -132,8 +132,16 @@ predictor *model_for(const run_settings *settings)
 
 bool has_source_code(const run_settings *settings)
 {
-    return settings->foreign.sources[0] ||
+    return (settings->foreign.sources[0] && !settings->foreign.compiler[0]) ||
+           settings->foreign.is_instrumented ||
            (is_built_in(settings->target) && strcmp(settings->target, "glibc") != 0);
+}
+
+bool has_thread_sanitizer(const run_settings *settings)
+{
+    return settings->concurrent && has_source_code(settings) && POINTER_BITS == 64 &&
+           !settings->foreign.is_instrumented &&
+           !foreign_links_code_with(&settings->foreign, "__asan_");
 }
 
 const interface *lasting_interface(const allocfuzz_target *table)

@@ -45,6 +45,8 @@ bool is_built_in(const char *target);
 const char *built_in_name(size_t index);
 /* And so can be built with sanitizers. */
 bool has_source_code(const run_settings *settings);
+/* There is none for 32 bits, nor for code that was built with ASan. */
+bool has_thread_sanitizer(const run_settings *settings);
 /* Whether the target is held to the ptmalloc model, and so needs to know if glibc matches that. */
 bool follows_glibc(const char *target);
 /* A new model of the target, or NULL if it has none. */

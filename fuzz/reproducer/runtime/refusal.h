@@ -67,6 +67,12 @@ void *mremap(void *start, size_t old_size, size_t size, int flags, ...)
     return account(syscall(SYS_mremap, start, old_size, size, flags, to), size - old_size);
 }
 
+#ifndef __GLIBC__
+/* musl's allocator knows them by these names. */
+void *__mmap(void *, size_t, int, int, int, off_t) __attribute__((alias("mmap")));
+void *__mremap(void *, size_t, size_t, int, ...) __attribute__((alias("mremap")));
+int __munmap(void *, size_t) __attribute__((alias("munmap")));
+#else
 void *__sbrk(intptr_t increment);
 
 void *sbrk(intptr_t increment)
@@ -75,4 +81,5 @@ void *sbrk(intptr_t increment)
         return MAP_FAILED;
     return account((long)__sbrk(increment), (size_t)increment);
 }
+#endif
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
