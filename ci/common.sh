@@ -45,6 +45,22 @@ install_build_packages() {
     install_runtime_of afl-clang-fast
 }
 
+# What 32-bit targets need. Jansson's 32-bit build is a package of another architecture.
+install_32_bit_packages() {
+    local as_root=()
+    ((EUID == 0)) || as_root=(sudo)
+    if command -v dpkg >/dev/null && ! dpkg --print-foreign-architectures | grep -qx i386; then
+        "${as_root[@]}" dpkg --add-architecture i386
+    fi
+    install_packages g++-multilib libjansson-dev:i386
+}
+
+# install_packages_for FLAG...: the tool chains that a campaign's target needs.
+install_packages_for() {
+    [[ $* != *-m32* ]] || install_32_bit_packages
+    [[ $* != *musl* ]] || install_packages musl-tools
+}
+
 # build_in DIR [CMAKE FLAG...]: quiet unless it fails or leaves out an engine.
 build_in() {
     local folder=$1

@@ -72,7 +72,8 @@ bool judge_choices(contract *c, const op *call, const call_result *result)
     if (op_has_odd_alignment(call))
         return judge_odd_alignment(c, call, address);
     if (address % MAX_ALIGN && op_bytes(call) < MAX_ALIGN && !c->facts.min_alignment &&
-        !op_alignment(call) && !broke(c, DEVIATION_SMALL_ALIGNMENT, call, "is not aligned to 16"))
+        !op_alignment(call) &&
+        !broke(c, DEVIATION_SMALL_ALIGNMENT, call, "is not aligned to %zu", MAX_ALIGN))
         return false;
     return op_bytes(call) || !has_source ||
            broke(c, DEVIATION_REALLOC_ZERO_BLOCK, call, "returns a block");

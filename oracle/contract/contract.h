@@ -60,7 +60,8 @@ typedef enum {
 
 /* No process has this much address space. */
 #define BEYOND_ANY_MEMORY BY_WIDTH(SIZE_MAX / 256 + 1, 3840 * MIB)
-#define MAX_ALIGN _Alignof(max_align_t)
+/* Compilers differ on max_align_t at 32 bits, and this is the least that any asks. */
+#define MAX_ALIGN (2 * sizeof(void *))
 
 /* What is known of the allocator. */
 typedef struct {

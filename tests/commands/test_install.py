@@ -167,6 +167,17 @@ def test_find_package_adds_a_test_that_fails_on_a_bug(prefix):
     assert '"uri": "src/heap.c"' in Path("build/allocfuzz/sources/results.sarif").read_text()
 
 
+@pytest.mark.parametrize("compiler", ["clang", pytest.param("gcc", marks=slow)])
+def test_one_line_makes_a_fuzz_test_of_a_library(prefix, compiler):
+    configure("find_package(allocfuzz REQUIRED)\nenable_testing()\n"
+              "allocfuzz_fuzz_target(heap TIME 120 OPTIONS --max-findings 1)",
+              f"-DCMAKE_PREFIX_PATH={prefix}", f"-DCMAKE_C_COMPILER={compiler}")
+    write("my project/src/heap.c", BROKEN_HEAP)
+    run("cmake", "--build", "build")
+    said = run("ctest", "--test-dir", "build", "-R", "fuzz-heap", "-V", status=8).stdout
+    assert "calloc-not-zero" in said and "ASan, UBSan" in said and "it fails too" in said
+
+
 def test_the_function_refuses_a_call_with_no_allocator(prefix):
     result = configure("find_package(allocfuzz)\nallocfuzz_add_test(NAME x)", f"-DCMAKE_PREFIX_PATH={prefix}", status=1)
     assert "TARGET or SOURCES" in result.stderr
