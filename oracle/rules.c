@@ -171,7 +171,8 @@ static const char *in_its_manual(rule_id id, op_kind function)
     static const char *const manuals[] = {
         [CXX_API] = "C++17 [basic.stc.dynamic]", [TCMALLOC_API] = "gperftools/tcmalloc.h",
         [JEMALLOC_API] = "jemalloc(3)",          [MIMALLOC_API] = "mimalloc's manual",
-        [RPMALLOC_API] = "rpmalloc.h",           [TABLE_API] = "allocfuzz.h"};
+        [RPMALLOC_API] = "rpmalloc.h",           [TABLE_API] = "allocfuzz.h",
+        [RUST_API] = "Rust's GlobalAlloc"};
     static _Thread_local char clause[256];
     const call_row *row = &CALL_ROWS[function];
     const char *general = CONTRACT_RULES[id].clause, *promise = strstr(general, ": ");
@@ -182,7 +183,11 @@ static const char *in_its_manual(rule_id id, op_kind function)
         promise = ": the block has the alignment asked for";
     if (id == RULE_CALLOC_NOT_ZERO && row->verb == RESIZE)
         promise = ": the bytes that the block gains are zero";
-    snprintf(clause, sizeof clause, "%s, %s%s", manuals[row->api], row->name, promise);
+    /* Rust's clauses are the trait's, and a finding at the end of a trace has no one call. */
+    if (row->api == RUST_API)
+        snprintf(clause, sizeof clause, "%s%s", manuals[row->api], promise);
+    else
+        snprintf(clause, sizeof clause, "%s, %s%s", manuals[row->api], row->name, promise);
     return clause;
 }
 

@@ -8,6 +8,23 @@ op_kind usual_call(call_verb verb, unsigned origin)
     return kind;
 }
 
+/* A size near SIZE_MAX stays as near to the limit, so that sizes all round that get tried. */
+static const char *fit_layout(const block *source, op *call)
+{
+    const size_t limit = PTRDIFF_MAX;
+    op asked = *call;
+    call->alignment = op_resizes(call) ? source->alignment : call->alignment;
+    call->alignment = call->alignment > limit ? limit / 2 + 1 : call->alignment;
+    size_t most = limit - (call->alignment - 1), margin = SIZE_MAX - call->size;
+    if (call->size > most)
+        call->size = margin < most / 2 ? most - margin : most;
+    if (op_resizes(call) && call->alignment != asked.alignment)
+        return "it needs the alignment that the block was allocated with";
+    return call->size == asked.size && call->alignment == asked.alignment
+               ? NULL
+               : "its size, rounded up to its alignment, may be at most isize::MAX";
+}
+
 fitness fit_call(const live_blocks *held, op *call)
 {
     const block *source = block_in(held, call->source);
@@ -31,6 +48,8 @@ fitness fit_call(const live_blocks *held, op *call)
     if (row_of(call)->api == C_API && !(op_does(call, GIVE) && op_has(call, 's')))
         return (fitness){true, complaint};
     const char *of_arguments = fit_arguments(source, call);
+    const char *of_layout = op_is(call, TAKES_LAYOUT) ? fit_layout(source, call) : NULL;
+    of_arguments = of_arguments ? of_arguments : of_layout;
     fitness of_heap = fit_heap(held, call);
     return (fitness){of_heap.can_be_made, complaint      ? complaint
                                           : of_arguments ? of_arguments
@@ -43,7 +62,7 @@ static block block_made_by(const op *call, const block *source)
     bool is_in_heap = call->heap && !(call->flags & FLAG_HEAP_IS_CACHE);
     return (block){.size = op_promised_bytes(call),
                    .alignment = op_is(call, IN_PLACE) ? source->alignment : op_alignment(call),
-                   .origin = row->makes ? (uint16_t)row->makes : source->origin,
+                   .origin = row->makes ? row->makes : source->origin,
                    .state = HOLDS_BLOCK,
                    .heap = is_in_heap ? call->heap : source->heap,
                    .was_resized = source->state == HOLDS_BLOCK};

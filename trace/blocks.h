@@ -17,7 +17,7 @@ typedef struct {
     size_t alignment; /* asked for, or 0 */
     uint64_t born;    /* the call that returned it */
     uint32_t ended_on_line;
-    uint16_t origin; /* a FROM_ bit */
+    uint32_t origin; /* a FROM_ bit */
     uint8_t state;   /* a slot_state */
     uint8_t heap;
     bool is_misaligned; /* or its alignment is odd; a free that is told of it could be misled */

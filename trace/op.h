@@ -35,6 +35,7 @@ typedef enum {
     JEMALLOC_API,
     MIMALLOC_API,
     RPMALLOC_API,
+    RUST_API,
     TABLE_API,
 } call_api;
 
@@ -57,6 +58,7 @@ enum {
     /* Nothing measures these two, so their spare bytes stay zero for a zeroing resize. */
     FROM_MI_ZEROED = 1 << 14,
     FROM_MI_ZEROED_OFFSET = 1 << 15,
+    FROM_RUST = 1 << 16,
     FROM_C = FROM_MALLOC | FROM_ALIGNED_ALLOC | FROM_OTHER_C,
     FROM_UNZEROED_MI = FROM_MI | FROM_MI_ALIGNED | FROM_MI_OFFSET,
     FROM_ZEROED_MI = FROM_MI_ZEROED | FROM_MI_ZEROED_OFFSET,
@@ -90,6 +92,9 @@ enum {
     IS_CACHE = 1 << 21,   /* blocks pass through it, and are not its own */
     ONE_THREAD = 1 << 22, /* only the one that made it may use it */
     ENDS_WITH_THREAD = 1 << 23,
+    /* Rust's: the size, rounded up to the alignment, is at most PTRDIFF_MAX. A resize keeps the
+     * alignment. */
+    TAKES_LAYOUT = 1 << 24,
 };
 
 /* `operands` has a letter for each argument, in order.

@@ -7,6 +7,7 @@ typedef enum {
     NOT_SOURCE,
     C_SOURCE,
     CXX_SOURCE,
+    RUST_SOURCE, /* a file, or a Cargo package */
 } language;
 
 language language_of(const char *path);

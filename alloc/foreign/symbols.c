@@ -91,9 +91,13 @@ bool find_calls(foreign *f, const char *prefix, failure *why)
     prefix = *prefix ? prefix : known_prefix(f);
     FOR_EACH_KIND (kind) {
         const call_row *row = &CALL_ROWS[kind];
+        if (row->api == RUST_API && f->spec.names[kind][0])
+            return fail(why, "%s: only a .rs file or a Cargo package gets %s", f->target.name,
+                        row->name);
         if (!find_given(f, f->symbols[kind], f->spec.names[kind], why))
             return false;
-        if (!f->symbols[kind][0] && row->api != NO_API && row->api != TABLE_API)
+        if (!f->symbols[kind][0] && row->api != NO_API && row->api != TABLE_API &&
+            row->api != RUST_API)
             find_by_name(f, f->symbols[kind], row, prefix);
     }
     find_any(f, f->init, "", "rpmalloc_initialize");

@@ -12,6 +12,8 @@
 #define ADDRESS_REPORT "ERROR: AddressSanitizer: "
 #define BEHAVIOUR_REPORT ": undefined behaviour: " /* as tolerance.c prints it */
 #define THREAD_REPORT "WARNING: ThreadSanitizer: "
+#define PANIC_REPORT "\nRust panic:" /* as rust/library/panics.rs prints it */
+#define PANIC_PLACE "\n  at "
 
 static int line_length(const char *text)
 {
@@ -25,9 +27,17 @@ static const char *after(const char *log, const char *marker)
     return found && strchr(found, '\n') ? found + strlen(marker) : NULL;
 }
 
+/* The message, once the line after it is complete too. */
+static const char *panic_in(const char *log)
+{
+    const char *message = after(log, PANIC_REPORT);
+    return message && after(message, PANIC_PLACE) ? message : NULL;
+}
+
 bool log_names_cause(const char *log)
 {
-    return after(log, ADDRESS_REPORT) || after(log, BEHAVIOUR_REPORT) || after(log, THREAD_REPORT);
+    return after(log, ADDRESS_REPORT) || after(log, BEHAVIOUR_REPORT) ||
+           after(log, THREAD_REPORT) || panic_in(log);
 }
 
 /* Keeps "FILE:LINE" if the word has that form, with or without a column. */
@@ -82,6 +92,15 @@ static void explain_address_report(finding *f, const char *cause)
     locate_in_stack(f, cause);
 }
 
+static void explain_panic(finding *f, const char *message)
+{
+    const char *place = after(message, PANIC_PLACE);
+    report(f, BY_PROCESS, "panic", "it panicked%s%.*s", line_length(message) ? ":" : "",
+           line_length(message), message);
+    snprintf(f->location, sizeof f->location, "%.*s", *place == ':' ? 0 : line_length(place),
+             place);
+}
+
 static const char *start_of_line(const char *log, const char *place)
 {
     while (place > log && place[-1] != '\n')
@@ -125,6 +144,8 @@ void read_crash_log(finding *f, int wait_status, const char *log)
     if ((cause = breakdown_in(log))) {
         report(f, BY_PROCESS, "exit", "a sanitizer broke down: %.*s", line_length(cause), cause);
         f->is_harness_fault = true;
+    } else if ((cause = panic_in(log))) {
+        explain_panic(f, cause);
     } else if ((cause = after(log, ADDRESS_REPORT))) {
         explain_address_report(f, cause);
     } else if ((cause = after(log, BEHAVIOUR_REPORT))) {

@@ -2,6 +2,8 @@
 
 #include "fuzz/children/cause.h"
 #include "fuzz/findings/accepted.h"
+#include "fuzz/reproducer/rust_test.h"
+#include "trace/rust_calls.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -72,7 +74,8 @@ static void show_calls_as_made(runner *r, trace *t)
                       memcpy(new_shared(t->count * sizeof(op)), t->items, t->count * sizeof(op))};
     runner_run(r, run_and_note_calls, &run);
     for (size_t i = 0; i < t->count && t->items[i].kind != OP_REPEAT; i++)
-        if (op_does(&t->items[i], GIVE) || op_has(&t->items[i], 'w'))
+        if (op_does(&t->items[i], GIVE) || op_has(&t->items[i], 'w') ||
+            op_is(&t->items[i], TAKES_LAYOUT))
             t->items[i] = run.made[i];
     munmap(run.made, t->count * sizeof(op));
 }
@@ -87,8 +90,21 @@ static void number_heaps_in_order(trace *t)
     }
 }
 
+/* The calls were made as Rust's, whatever the trace had. Each keeps its number. A finding that has
+ * no call of its own would quote C's standard. */
+static void put_in_rust_terms(bug *b)
+{
+    for (op *call = b->calls.items; call < b->calls.items + b->calls.count; call++)
+        if (call->source != NO_SLOT || !op_does(call, GIVE))
+            recast_for_rust(call);
+    if (!b->finding.function && b->finding.judge == BY_CONTRACT)
+        b->finding.function = OP_RUST_DEALLOC + 1;
+}
+
 void diagnose_bug(runner *r, bug *b)
 {
+    if ((b->is_in_rust = is_in_rust(&r->settings)))
+        put_in_rust_terms(b);
     number_heaps_in_order(&b->calls);
     show_calls_as_made(r, &b->calls);
     find_what_is_in_the_way(r, b);
@@ -99,6 +115,7 @@ void diagnose_bug(runner *r, bug *b)
 void prove_bug(bug *b, const run_settings *settings)
 {
     run_settings own = settings_for(b, settings);
+    b->is_in_rust = is_in_rust(settings);
     b->reproducer = try_reproducer(&b->calls, failure_of(b), &own);
     if (b->reproducer.fate == REPRODUCER_PASSES && !b->finding.is_harness_fault &&
         !(b->why_it_stands = why_it_stands(b, settings)))

@@ -2,6 +2,7 @@
 
 #include "base/workspace.h"
 
+#include "fuzz/reproducer/rust_test.h"
 #include "fuzz/targets/variable_text.h"
 #include "oracle/describe.h"
 
@@ -104,7 +105,7 @@ char *reproducer_in_words(const bug *b)
 static void print_standing(FILE *stream, const bug *b)
 {
     char *words = reproducer_in_words(b);
-    fprintf(stream, "  repro.c: %s\n", words);
+    fprintf(stream, "  %s: %s\n", reproducer_file(b), words);
     if (b->finding.is_harness_fault)
         fprintf(stream, "  this is taken for a fault of the harness, and is no finding\n");
     free(words);
@@ -154,11 +155,11 @@ static void write_trace(FILE *stream, const evidence *e)
     write_bug_trace(stream, e->bug);
 }
 
-static void write_c(FILE *stream, const evidence *e)
+static void write_program(FILE *stream, const evidence *e)
 {
     failure_to_show shown = failure_of(e->bug);
     run_settings own = settings_for(e->bug, e->settings);
-    write_reproducer(stream, &e->bug->calls, &shown, &own);
+    (is_in_rust(&own) ? write_rust_test : write_reproducer)(stream, &e->bug->calls, &shown, &own);
 }
 
 static void write_input(FILE *stream, const evidence *e)
@@ -177,11 +178,11 @@ static void write_report(FILE *stream, const evidence *e)
 
 static bool write_files(const char *folder, const evidence *e, failure *why)
 {
-    static const struct {
+    const struct {
         const char *name;
         void (*write)(FILE *stream, const evidence *e);
     } files[] = {{"min.trace", write_trace},
-                 {"repro.c", write_c},
+                 {reproducer_file(e->bug), write_program},
                  {"input", write_input},
                  {"report.txt", write_report}};
     bool ok = make_folders(folder, why);
@@ -251,6 +252,7 @@ bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *
 {
     char *findings = new_text("%s/%s", out, shelf_of(b)), *work = NULL;
     int lock;
+    b->is_in_rust = is_in_rust(settings);
     bool ok = make_folders(findings, why) &&
               (work = make_private_folder(findings, DRAFT_PREFIX, &lock, why));
     if (ok) {

@@ -1,4 +1,4 @@
-/* A finding's folder: min.trace, repro.c, input and report.txt. */
+/* A finding's folder: min.trace, repro.c or repro.rs, input and report.txt. */
 #pragma once
 
 #include "fuzz/findings/trigger.h"
@@ -22,12 +22,18 @@ typedef struct {
     bool is_known;        /* it was saved by an earlier campaign, and still fails */
     path_list in_the_way; /* entries for --allow, without which a replay stops before it */
     reproducer_trial reproducer;
+    bool is_in_rust;
     const char *why_it_stands; /* though its reproducer passes; or NULL */
 } bug;
 
 static inline bool bug_is_rare(const bug *b)
 {
     return b->attempts > b->sightings;
+}
+
+static inline const char *reproducer_file(const bug *b)
+{
+    return b->is_in_rust ? "repro.rs" : "repro.c";
 }
 
 static inline failure_to_show failure_of(const bug *b)

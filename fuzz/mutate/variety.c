@@ -2,6 +2,8 @@
  * and each call that a gesture makes may be turned into another with the same verb. */
 #include "fuzz/mutate/composer.h"
 
+#include "trace/rust_calls.h"
+
 void choose_favourites(composer *c)
 {
     c->favourites.count = 0;
@@ -63,8 +65,29 @@ static void turn_into(composer *c, op *call, op_kind kind)
     *call = fresh;
 }
 
+/* Most of Rust's layouts have a small alignment. A style gives them all the same, or each its own,
+ * or the one that a type of that size would have. It has no field for that, so its sizes decide. */
+static void turn_into_rust(composer *c, op *call)
+{
+    enum {
+        SMALL_ALIGNMENTS = 5 /* from 1 to 16 */
+    };
+    uint64_t style = scramble(c->ceiling + c->palette[0]) % (2 * (uint64_t)SMALL_ALIGNMENTS);
+    bool is_aligned = op_alignment(call);
+    if (!recast_for_rust(call) || !op_does(call, TAKE) || is_aligned)
+        return;
+    if (style < SMALL_ALIGNMENTS)
+        call->alignment = (size_t)1 << style;
+    else if (style % 2)
+        call->alignment = (size_t)1 << rng_below(c->rng, SMALL_ALIGNMENTS);
+}
+
 void vary(composer *c, op *call)
 {
+    if (profile_offers(c->profile, OP_RUST_ALLOC)) {
+        turn_into_rust(c, call);
+        return;
+    }
     call_verb verb = row_of(call)->verb;
     const live_block *source = call->source == NO_SLOT ? NULL : find_live(c, call->source);
     unsigned origin = source ? source->origin : 0;

@@ -4,6 +4,7 @@
 #include "base/workspace.h"
 #include "fuzz/reproducer/commands.h"
 #include "fuzz/reproducer/expectations.h"
+#include "fuzz/reproducer/rust_test.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -17,6 +18,7 @@ typedef struct {
     const finding *finding;
     const char *folder;
     commands commands;
+    const char *without_calls; /* the argument that makes it only start up */
     bytes printed;
 } attempt;
 
@@ -46,6 +48,7 @@ static reproducer_trial describe_failure(const attempt *a, int status)
 {
     const char *said = printed(a, "BUG: ", "runtime error: ");
     char ending[64];
+    said = said ? said : printed(a, "Rust panic:", "It ended with ");
     said = said ? said : printed(a, "AddressSanitizer: ", "ThreadSanitizer: ");
     if (status > 128)
         snprintf(ending, sizeof ending, "%s", strsignal(status - 128));
@@ -78,7 +81,7 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
     if (!status || !shows_the_place(a))
         return outcome_is(REPRODUCER_PASSES, "", "");
     reproducer_trial failed = describe_failure(a, status);
-    if (a->finding->call && run(a, "0", seconds) != 0)
+    if (a->finding->call && run(a, a->without_calls, seconds) != 0)
         return outcome_is(REPRODUCER_NOT_RUN, "it fails before its first call too", "");
     return failed;
 }
@@ -86,12 +89,18 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
 static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown,
                                     const run_settings *settings, const char *folder)
 {
-    binding b;
+    binding b = {0};
     output source;
     failure why;
-    bind_target(&b, settings, shown->finding, t, shown->way);
-    attempt a = {shown->finding, folder, commands_for(&b, shown->finding, t), {0}};
-    char *compiler = find_on_path(a.commands.compiler), *path = new_text("%s/repro.c", folder);
+    bool is_rust = is_in_rust(settings);
+    if (!is_rust)
+        bind_target(&b, settings, shown->finding, t, shown->way);
+    attempt a = {shown->finding, folder,
+                 is_rust ? commands_for_rust_test(t, settings)
+                         : commands_for(&b, shown->finding, t),
+                 .without_calls = is_rust ? "--ignored" : "0"};
+    char *compiler = find_on_path(a.commands.compiler);
+    char *path = new_text("%s/repro.%s", folder, is_rust ? "rs" : "c");
     reproducer_trial trial =
         outcome_is(REPRODUCER_NOT_RUN, "the PATH has no ", a.commands.compiler);
     if (a.commands.lacks_library) {
@@ -99,7 +108,7 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     } else if (compiler) {
         bool is_written = output_open(&source, path, &why);
         if (is_written)
-            write_reproducer(source.stream, t, shown, settings);
+            (is_rust ? write_rust_test : write_reproducer)(source.stream, t, shown, settings);
         trial = is_written && output_commit(&source, REPLACE_SCRATCH, &why)
                     ? build_and_run(&a, SECONDS_TO_RUN + 4 * settings->call_limit)
                     : outcome_is(REPRODUCER_NOT_RUN, "", why.text);
@@ -114,8 +123,8 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
 
 reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings)
 {
-    build_way ways[MOST_WAYS];
-    size_t count = ways_to_build(settings, shown.finding, t, ways);
+    build_way ways[MOST_WAYS] = {0};
+    size_t count = is_in_rust(settings) ? 1 : ways_to_build(settings, shown.finding, t, ways);
     failure why;
     int lock;
     char *folder = make_scratch_folder(&lock, &why);
@@ -142,6 +151,8 @@ const char *why_it_may_pass(const trace *t, const finding *f, const run_settings
 {
     bool is_glibc = strcmp(f->culprit, "glibc") == 0,
          is_ours = is_built_in(settings->target) && !is_glibc;
+    if (is_in_rust(settings))
+        return why_rust_test_may_pass(t, f);
     if (f->judge == BY_PREDICTORS && (is_ours || !can_expect_placement(t)))
         return "a plain program has no model or reference to compare with";
     if (is_ours && f->judge != BY_CONTRACT)
