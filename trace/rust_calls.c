@@ -33,6 +33,9 @@ void recast_trace_for_rust(trace *t)
     bool has_changed = false;
     for (op *call = t->items; call < t->items + t->count; call++)
         has_changed |= row_of(call)->api != RUST_API && recast_for_rust(call);
-    if (has_changed)
-        trace_repair(t);
+    if (!has_changed)
+        return;
+    /* A repair puts a malloc in place of a resize that has lost its block. */
+    trace_repair(t);
+    recast_trace_for_rust(t);
 }

@@ -155,6 +155,8 @@ static bool adopt(foreign *f, failure *why)
     f->is_resettable = is_heap_type && t->pool_size;
     f->is_in_sandbox = t->pool_size;
     f->asks_the_system = !t->pool_size && survey_asks_the_system(&f->file);
+    /* An older std imports malloc whether or not it is used. */
+    f->links.calls_host_malloc &= !t->pool_size;
     offer_calls(f);
     name_after_folder(f);
     return true;

@@ -1,6 +1,6 @@
 //! With no block live, a heap grants what a new one grants.
 
-use crate::contract::broke;
+use crate::contract::{broke, check_surroundings};
 use crate::library::{self, heap};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -44,6 +44,7 @@ pub fn check_empty_heap() {
 /// allocfuzz asks even where nothing is promised, and the requests may be what fails.
 pub fn check() {
     let now = largest_grant();
+    check_surroundings();
     let is_worse = if library::is_resettable() {
         library::make_heap_again();
         now < LARGEST_TRIED && grants(now + 1)

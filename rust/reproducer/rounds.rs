@@ -5,6 +5,7 @@ use crate::contract::broke;
 use crate::processes::{memory, Memory};
 use crate::threads::Turns;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::Mutex;
 
 const FEWEST_ROUNDS_MEASURED: usize = 256;
 const ROUNDS_FOR_A_VERDICT: usize = 2048;
@@ -13,15 +14,16 @@ const ADDRESS_MARKS: usize = (1 << 20) - 3;
 static REFUSALS: AtomicUsize = AtomicUsize::new(0);
 /// A pool of fixed size shows a leak only in the addresses that it hands out.
 static MET_NEW_ADDRESS: AtomicBool = AtomicBool::new(false);
-#[allow(clippy::declare_interior_mutable_const)]
-const UNSEEN: AtomicBool = AtomicBool::new(false);
-static SEEN: [AtomicBool; ADDRESS_MARKS] = [UNSEEN; ADDRESS_MARKS];
+static SEEN: Mutex<Vec<bool>> = Mutex::new(Vec::new());
 
 pub fn note_result(block: *mut u8) {
     if block.is_null() {
         REFUSALS.fetch_add(1, Relaxed);
-    } else if crate::MOST_GROWTH > 0 && !SEEN[block as usize % ADDRESS_MARKS].swap(true, Relaxed) {
-        MET_NEW_ADDRESS.store(true, Relaxed);
+    } else if crate::MOST_GROWTH > 0 {
+        let mut seen = SEEN.lock().unwrap();
+        seen.resize(ADDRESS_MARKS, false);
+        let is_new = !std::mem::replace(&mut seen[block as usize % ADDRESS_MARKS], true);
+        MET_NEW_ADDRESS.fetch_or(is_new, Relaxed);
     }
 }
 

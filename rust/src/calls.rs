@@ -6,31 +6,31 @@ use core::mem::{align_of, size_of};
 use core::ptr::null_mut;
 
 /// Carries an adapter as a type, so that each function of the table can be made for it.
-pub trait Adapted {
+pub trait Adapted: Sized {
     type Heap;
     const ADAPTER: Adapter<Self::Heap>;
-}
 
-pub const fn table_for<T: Adapted>() -> Table {
-    let adapter = T::ADAPTER;
-    assert!(
-        adapter.new.is_some() && adapter.alloc.is_some() && adapter.dealloc.is_some(),
-        "allocfuzz::heap! needs new, alloc and dealloc"
-    );
-    Table {
-        pool_size: adapter.pool_size,
-        state_size: size_of::<T::Heap>() + align_of::<T::Heap>(),
-        promises: adapter.promises,
-        create: Some(create::<T>),
-        check: match adapter.check {
-            Some(_) => Some(check::<T>),
-            None => None,
-        },
-        alloc: alloc::<T>,
-        alloc_zeroed: alloc_zeroed::<T>,
-        dealloc: dealloc::<T>,
-        realloc: realloc::<T>,
-    }
+    const TABLE: Table = {
+        let adapter = Self::ADAPTER;
+        assert!(
+            adapter.new.is_some() && adapter.alloc.is_some() && adapter.dealloc.is_some(),
+            "allocfuzz::heap! needs new, alloc and dealloc"
+        );
+        Table {
+            pool_size: adapter.pool_size,
+            state_size: size_of::<Self::Heap>() + align_of::<Self::Heap>(),
+            promises: adapter.promises,
+            create: Some(create::<Self>),
+            check: match adapter.check {
+                Some(_) => Some(check::<Self>),
+                None => None,
+            },
+            alloc: alloc::<Self>,
+            alloc_zeroed: alloc_zeroed::<Self>,
+            dealloc: dealloc::<Self>,
+            realloc: realloc::<Self>,
+        }
+    };
 }
 
 fn or_null(block: Option<Block>) -> *mut u8 {

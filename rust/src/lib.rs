@@ -9,7 +9,7 @@
 //! }
 //! ```
 //!
-//! Each field is a method of [`Adapter`]. A type that implements `GlobalAlloc` needs only `new`:
+//! [`Adapter`] describes the fields. A type that implements `GlobalAlloc` needs only `new`:
 //!
 //! ```ignore
 //! allocfuzz::heap! {
@@ -25,7 +25,7 @@ mod table;
 
 pub use adapter::{Adapter, Block};
 #[doc(hidden)]
-pub use calls::{table_for, Adapted};
+pub use calls::Adapted;
 #[doc(hidden)]
 pub use table::Table;
 
@@ -38,23 +38,28 @@ pub const RECOVERS: u32 = 2;
 #[macro_export]
 macro_rules! heap {
     (GlobalAlloc for $heap:ty, $($field:ident: $value:expr),* $(,)?) => {
-        $crate::heap!(@table $heap, of_global_alloc, $($field: $value),*);
+        $crate::heap!(@table $heap, OF_GLOBAL_ALLOC, $($field: $value),*);
     };
+    (@value pool_size $value:expr) => { $value };
+    (@value promises $value:expr) => { $value };
+    (@value $function:ident $value:expr) => { ::core::option::Option::Some($value) };
     (@table $heap:ty, $start:ident, $($field:ident: $value:expr),*) => {
         const _: () = {
             struct AllocfuzzTarget;
 
             impl $crate::Adapted for AllocfuzzTarget {
                 type Heap = $heap;
-                const ADAPTER: $crate::Adapter<$heap> =
-                    $crate::Adapter::<$heap>::$start()$(.$field($value))*;
+                const ADAPTER: $crate::Adapter<$heap> = $crate::Adapter::<$heap> {
+                    $($field: $crate::heap!(@value $field $value),)*
+                    ..$crate::Adapter::<$heap>::$start
+                };
             }
 
             #[export_name = "allocfuzz_rust_heap"]
-            static TABLE: $crate::Table = $crate::table_for::<AllocfuzzTarget>();
+            static TABLE: $crate::Table = <AllocfuzzTarget as $crate::Adapted>::TABLE;
         };
     };
     ($heap:ty, $($field:ident: $value:expr),* $(,)?) => {
-        $crate::heap!(@table $heap, empty, $($field: $value),*);
+        $crate::heap!(@table $heap, EMPTY, $($field: $value),*);
     };
 }
