@@ -177,7 +177,7 @@ static void write_settings(FILE *out, const trace *t, const failure_to_show *sho
     bool judges_recovery =
         f->target.promises & ALLOCFUZZ_RECOVERS || rule_named(found->kind) == DEVIATION_NO_RECOVERY;
     fprintf(out, "\nconst POOL_SIZE: usize = %zu;\nconst MIN_ALIGNMENT: usize = %zu;\n",
-            f->target.pool_size, f->target.min_alignment);
+            f->target.pool_size, max_size(f->target.min_alignment, 1));
     fprintf(out, "const JUDGES_RECOVERY: bool = %s;\nconst HANG_SECONDS: u32 = %d;\n",
             judges_recovery ? "true" : "false",
             goes_by(found, "hang") ? (int)hang : USUAL_HANG_SECONDS);

@@ -103,7 +103,7 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     char *path = new_text("%s/repro.%s", folder, is_rust ? "rs" : "c");
     reproducer_trial trial =
         outcome_is(REPRODUCER_NOT_RUN, "the PATH has no ", a.commands.compiler);
-    if (a.commands.lacks_library) {
+    if (!is_rust && a.commands.lacks_library) {
         trial = outcome_is(REPRODUCER_NOT_RUN, "this allocfuzz has no library of ", b.built_in);
     } else if (compiler) {
         bool is_written = output_open(&source, path, &why);

@@ -61,7 +61,11 @@ compile_and_link_package() {
         else
             grep -q 'no library targets' "$work/cargo-errors" || tell_cargo_errors
         fi
-        run_cargo --bins "$@" || tell_cargo_errors
+        if ! run_cargo --bins "$@"; then
+            # Cargo has one complaint for no program and for several. Without a name, it lists them.
+            [[ $(cargo rustc --bin 2>&1) != *"No binaries"* ]] || return "$NO_ALLOCATOR"
+            tell_cargo_errors
+        fi
     fi
     link_what_cargo_made
 }

@@ -65,6 +65,8 @@ DEFECTS = {
                                  "round_up(layout.size(), GRANULE).max((layout.size() as isize + 15) as usize & !15);"
                                  "\n        let mut link"),
     "pool-is-overrun": (HEAP, "wrote-outside-region", "(size - skipped) / GRANULE", "size / GRANULE"),
+    "search-never-ends": (HEAP, "hang", "link = addr_of_mut!((**link).next);",
+                          "if room != 3 * GRANULE { link = addr_of_mut!((**link).next) } core::hint::spin_loop();"),
     "padding-is-lost": (HEAP, "does-not-recover", "self.add_gap(start, before);", ""),
     "gaps-are-not-joined": (HEAP, "panic", "Self::join_next(previous);", ""),
 }
@@ -141,19 +143,35 @@ def test_small_alignments_are_tried(align):
 
 
 @slow
-def test_coverage_leads_through_a_chain_of_conditions():
-    steps = "".join(f"({n}, {align}) => {{ std::hint::black_box({n}); {n + 1} }}\n"
-                    for n, align in enumerate([2, 16, 1, 4, 8, 2, 1, 16, 4, 1]))
-    found = find("--target", strict(f"""static mut STEP: usize = 0;
-        STEP = match (STEP, layout.align()) {{ {steps} (10, _) => panic!("the end"), _ => 0 }};"""), "--no-threads")
-    assert "the end" in found["detail"] and found["ops"] == 11
+def test_coverage_keeps_a_trace_for_each_branch():
+    """Only the first call of a trace branches, and nothing but coverage can tell which way."""
+    branches = "".join(f"{n} => path::<{n}>(),\n" for n in range(128))
+    source = write("paths.rs", f"""
+        #[no_mangle] static mut LAST: [u8; 128] = [0; 128];
+        #[inline(never)] fn path<const N: usize>() {{ unsafe {{ LAST[N] = 1 }} }}
+        allocfuzz::heap! {{
+            bool,
+            pool_size: 4096,
+            new: |_, _| cfg!(branches),
+            alloc: |is_first, layout| {{
+                if std::mem::take(is_first) {{ match layout.size() % 128 {{ {branches} _ => () }} }}
+                None
+            }},
+            dealloc: |_, _, _| (),
+        }}""")
+    kept = []
+    for name in "straight", "branches":
+        fuzz("--target", source, "--cflags", f"--cfg {name}", "--time", 5, status=2)
+        kept.append(sum(path.is_file() for path in Path("out/corpus").rglob("*")))
+        shutil.rmtree("out")
+    assert kept[1] > kept[0] + 40
 
 
 def test_a_panic_under_the_lock_is_a_finding_with_its_message_and_place():
     source = strict('assert!(layout.size() != 7, "no room for\\n{} bytes", layout.size());', "my heap/strict one.rs")
     said = replay_calls(source, status=1)
     assert "failed with panic at call 3 of 4: b = rust_alloc_zeroed(7, 1)" in said
-    assert "it panicked: no room for 7 bytes\n" in said and f"{source}:20\n" in said
+    assert "it panicked: no room for 7 bytes\n" in said and f"{source}:19\n" in said
 
 
 @slow
@@ -243,6 +261,18 @@ def test_a_refused_mapping_is_refused_in_the_rust_test_too():
 
 
 @slow
+def test_a_leak_is_found_and_shows_in_the_rust_test():
+    source = write("leak.rs", STRICT.replace("System.dealloc(", "if header == 16 { return }\nSystem.dealloc("))
+    found = find("--target", source)
+    assert found["kind"] == "unbounded-growth" and found["reproduced"] is True
+
+
+@slow
+def test_a_file_of_another_edition_needs_no_flag():
+    assert "0 findings" in replay_calls(strict("match 5 { 0...9 => (), _ => panic!() }"))
+
+
+@slow
 def test_a_race_is_found():
     restore()
     edit((STATIC, "while self.is_locked.swap(true, Ordering::Acquire)", "while false"))
@@ -254,8 +284,9 @@ def test_a_trace_of_c_calls_is_made_in_rust_and_can_be_shrunk_and_explained():
     source = strict("assert!(layout.size() != 100);")
     calls = write("c.trace", "a = malloc(8)\nfree(NULL)\nb = calloc(3, 8)\nfree(a)\nb = realloc(b, 100)\n")
     assert "failed with panic at call 5" in replay(calls, "--target", source, status=1)
-    assert "100" in allocfuzz("shrink", "--target", source, calls, status=None).stdout
-    assert "rust_realloc" in allocfuzz("explain", "--target", source, calls, status=None).stdout
+    allocfuzz("shrink", "--target", source, calls, "-o", "short.trace", status=None)
+    assert len(calls_in("short.trace")) == 1
+    assert "never returned" in allocfuzz("explain", "--target", source, "short.trace", status=None).stdout
 
 
 @slow
@@ -304,7 +335,7 @@ def test_a_package_that_cannot_be_judged_says_why(source, complaint):
 @pytest.mark.parametrize("words, complaint", [
     (["build", "-o", "fuzzer"], "cannot be built from Rust"),
     (["coverage", "calls.trace"], "cannot be reported"),
-    (["explore"], "not for Rust"),
+    (["explore", "--depth", 2], "not for Rust"),
     (["convert", "--to", "c", "calls.trace"], "--to rust"),
     (["fuzz", "--concurrent"], "ThreadSanitizer"),
     (["fuzz", "--misuse"], "not for Rust"),
