@@ -243,6 +243,8 @@ static call_result call_on_heap(const invocation *i)
 call_result call_target(const interface *calls, void *heap, const op *call, const block *source)
 {
     invocation i = {calls, heap, call, source, NULL};
+    if (calls->range.size && (op_does(call, TAKE) || op_does(call, GIVE) || op_does(call, MISUSE)))
+        return call_for_offset(calls, heap, call, source);
     switch (row_of(call)->verb) {
     case TAKE:
     case RESIZE:

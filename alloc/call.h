@@ -5,11 +5,25 @@
 
 typedef void any_function(void);
 
+/* An offset stands as the address so far above this one, which no memory has. */
+#define RANGE_START ((size_t)1 << (POINTER_BITS - 2))
+
+/* Of an allocator of offsets; else all 0. */
+typedef struct {
+    size_t size, largest_alignment;
+} offset_range;
+
+static inline size_t largest_request_in(offset_range range)
+{
+    return range.size > UINT32_MAX ? SIZE_MAX : UINT32_MAX;
+}
+
 /* An allocator's functions. Every argument and result is one machine word. */
 typedef struct {
     any_function *functions[OP_KINDS]; /* NULL where it has none */
     bool take_handle;                  /* as their first argument, as a table's do */
     bool cannot_free_null;
+    offset_range range;
     /* Unless NULL, it makes each call, with six words. */
     uintptr_t (*call_through)(any_function *function, const uintptr_t *words);
     void (*start_thread)(void *heap); /* or NULL */
@@ -26,6 +40,7 @@ typedef struct {
     bool changed_errno;    /* a free did */
     bool is_emulated;      /* a realloc that was made of malloc, a copy and free */
     bool failed;           /* a call that gives no block did */
+    uint64_t handle;       /* of an offset */
     size_t answer; /* to a question; or a new heap's handle; or the size that a resize chose */
     /* A C++ operator's. */
     enum {
@@ -55,4 +70,7 @@ SHARED uintptr_t call_operator(uintptr_t (*invoke)(const void *context), const v
                                const op *call, call_result *result);
 SHARED bool is_inside_operator(void);
 
+SHARED bool suits_range(offset_range range, const op *call);
+SHARED call_result call_for_offset(const interface *calls, void *heap, const op *call,
+                                   const block *source);
 SHARED call_result call_fork(const interface *calls, void *heap);

@@ -23,8 +23,9 @@ static void take_and_give(const churn *work)
 {
     static const size_t sizes[] = {24, 2000, 300000};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        block b = {.size = sizes[i]};
-        b.start = call_target(work->calls, work->heap, &(op){OP_MALLOC, .size = b.size}, &b).block;
+        call_result result =
+            call_target(work->calls, work->heap, &(op){OP_MALLOC, .size = sizes[i]}, &(block){0});
+        block b = {result.block, .size = sizes[i], .handle = result.handle};
         call_target(work->calls, work->heap, &(op){.kind = OP_FREE}, &b);
     }
 }

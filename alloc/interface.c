@@ -1,5 +1,7 @@
 #include "alloc/interface.h"
 
+#include "trace/rust_calls.h"
+
 #include <string.h>
 
 // clang-format off
@@ -60,6 +62,14 @@ static const table_field *field_of(const allocfuzz_target *table, op_kind kind)
     static const table_field none;
     if (CALL_ROWS[kind].letters & LETTER('h') && !table->new_heap)
         return &none;
+    static const table_field take = FIELD(take_range), give = FIELD(give_range);
+    if (table->range_size &&
+        (kind_allocates(kind) || CALL_ROWS[kind].verb == GIVE || kind == OP_USABLE_SIZE))
+        return kind == OP_MALLOC ||
+                       (kind == OP_MEMALIGN && table->largest_alignment >= sizeof(void *))
+                   ? &take
+               : kind == OP_FREE ? &give
+                                 : &none;
     if (kind == OP_ALIGNED_ALLOC && !table->aligned_alloc && table->free_aligned_sized)
         return FIELDS[OP_MEMALIGN];
     return &FIELDS[kind][!function_in(table, &FIELDS[kind][0])];
@@ -72,7 +82,8 @@ const char *field_for(const allocfuzz_target *table, op_kind kind)
 
 interface interface_of_table(const allocfuzz_target *table)
 {
-    interface calls = {.take_handle = true};
+    interface calls = {.take_handle = true,
+                       .range = {(size_t)table->range_size, (size_t)table->largest_alignment}};
     FOR_EACH_KIND (kind)
         calls.functions[kind] = function_in(table, field_of(table, kind));
     calls.cannot_free_null = calls.functions[OP_FREE] != (any_function *)table->free;
@@ -94,6 +105,8 @@ static op_kind nearest_allocation(const interface *calls, const op *call)
 
 bool target_adapt(const interface *calls, op *call)
 {
+    if (calls->functions[OP_RUST_ALLOC])
+        return recast_for_rust(call) || target_offers(calls, call->kind);
     if (target_offers(calls, call->kind) || call->kind == OP_REALLOC)
         return true;
     if (!op_allocates(call) && !op_does(call, GIVE))

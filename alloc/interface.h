@@ -16,6 +16,9 @@ const char *field_for(const allocfuzz_target *table, op_kind kind);
 
 static inline bool target_offers(const interface *calls, op_kind kind)
 {
+    /* A Rust allocator has malloc and free only for the harness's own probes. */
+    if (calls->functions[OP_RUST_ALLOC] && CALL_ROWS[kind].api == C_API)
+        return false;
     return calls->functions[kind] || (CALL_ROWS[kind].api == NO_API && !is_wide(kind));
 }
 

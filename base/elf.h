@@ -10,7 +10,6 @@
 typedef ElfW(Sym) elf_symbol;
 typedef ElfW(Shdr) elf_section_header;
 typedef ElfW(Phdr) elf_segment_header;
-#define Elf64_Sym elf_symbol
 
 typedef struct {
     const char *data; /* the whole file */

@@ -1,5 +1,6 @@
 #include "fuzz/standalone/build.h"
 #include "alloc/foreign/foreign.h"
+#include "alloc/foreign/languages.h"
 #include "cli/commands.h"
 #include "cli/options.h"
 
@@ -17,6 +18,8 @@ static void check_request(struct argp_state *state, void *context)
     if (!r->judging.settings.foreign.sources[0])
         argp_error(state, "from which C file? Give --target FILE.c; a table may take the allocator "
                           "from an archive in --cflags");
+    if (has_source_in(&r->judging.settings.foreign, RUST_SOURCE))
+        argp_error(state, "a fuzzer cannot be built from Rust; use allocfuzz fuzz");
     if (r->judging.listed_variables.count)
         argp_error(state, "a fuzzer takes no --env; set the variables when you run it");
     if (!r->output || strcmp(r->output, "-") == 0 || is_folder(r->output))

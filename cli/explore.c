@@ -1,4 +1,5 @@
 #include "alloc/call.h"
+#include "alloc/foreign/languages.h"
 #include "base/clock.h"
 #include "base/process.h"
 #include "cli/commands.h"
@@ -197,6 +198,8 @@ int command_explore(int argc, char **argv)
     read_request(&r, argc, argv);
     if (r.judging.settings.concurrent || r.judging.settings.misuse)
         die("explore makes legal calls on one thread, so --concurrent and --misuse do not apply");
+    if (has_source_in(&r.judging.settings.foreign, RUST_SOURCE))
+        die("explore makes C's calls, and is not for Rust");
     if (r.from) {
         refuse_to_overwrite(r.from, r.output);
         load_start(&e->start, r.from);

@@ -41,7 +41,8 @@ enum {
 
 static bool is_source(const char *name)
 {
-    return language_of(name) || is_archive(name);
+    return !is_built_in(name) && strcmp(name, "musl") != 0 &&
+           (language_of(name) || is_archive(name));
 }
 
 static void append(struct argp_state *state, const char *flag, char *to, size_t size,
@@ -172,8 +173,7 @@ static void check_combination(struct argp_state *state, judging *j)
 {
     run_settings *settings = &j->settings;
     const foreign_spec *spec = &settings->foreign;
-    if (spec->compiler[0] && j->named_target && strcmp(j->named_target, "musl") != 0 &&
-        strcmp(j->named_target, "libc") != 0)
+    if (spec->compiler[0] && j->named_target && strcmp(j->named_target, "libc") != 0)
         argp_error(state, "--cc goes with source files, an archive, or --target libc");
     if (spec->compiler[0] && !spec->sources[0] && !j->named_target)
         snprintf(settings->target, sizeof settings->target, "libc");
@@ -185,6 +185,10 @@ static void check_combination(struct argp_state *state, judging *j)
     if (is_built_in(settings->target) && (names_functions(spec) || spec->alignment ||
                                           (spec->cflags[0] && strcmp(spec->cflags, "-m32 ") != 0)))
         argp_error(state, "%s is built in; --target names the library or C file", settings->target);
+    if ((settings->misuse || settings->against_glibc) && has_source_in(spec, RUST_SOURCE))
+        argp_error(state, "--misuse and --against are for C's calls, and not for Rust");
+    if ((spec->compiler[0] || strstr(spec->cflags, "-m32")) && has_source_in(spec, RUST_SOURCE))
+        argp_error(state, "--cc and -m32 are for C and C++, and not for Rust");
     refuse_idle_variables(j);
 }
 
@@ -248,8 +252,7 @@ const struct argp TARGET_PARSER = {
         (const struct argp_option[]){
             {"target", TARGET, "T", 0,
              "ptmalloc (the default), dlmalloc, mtpool, glibc, musl, a shared library's path or "
-             "soname, "
-             "an archive, or a source file",
+             "soname, an archive, a C, C++ or Rust file, or a Cargo package",
              0},
             {"source", SOURCE, "FILE", 0, "Another source file of the target", 0},
             {"cflags", CFLAGS, "FLAGS", 0,
@@ -372,7 +375,7 @@ static void tell_of_idle_options(const judging *j)
     if (settings->glibc[0] && !follows_glibc(settings->target) && !settings->against_glibc)
         notice("--glibc has no effect: %s is compared with glibc only by --against glibc",
                settings->target);
-    if (f && !f->loader->is_standard && spec->init[0])
+    if (f && !f->loader->is_standard && spec->init[0] && !f->init[0])
         notice("--init has no effect: %s has a set-up function of its own", settings->target);
     if (f && !f->target.pool_size && (spec->pool_size || spec->promises & ALLOCFUZZ_ANY_POOL))
         notice("%s has no effect: %s is given no pool; see --init",

@@ -20,4 +20,4 @@ ExternalProject_Add(width-32 SOURCE_DIR ${PROJECT_SOURCE_DIR} PREFIX width-32 BI
   BUILD_COMMAND ${CMAKE_COMMAND} -E env --unset=MAKEFLAGS ${CMAKE_COMMAND} --build . -j ${cores}
   BUILD_ALWAYS ON INSTALL_COMMAND "")
 install(DIRECTORY ${ALLOCFUZZ_OWN_FILES}/32 DESTINATION ${ALLOCFUZZ_OWN_FOLDER} USE_SOURCE_PERMISSIONS
-  REGEX "/32/(include|lab|executor|seeds|alloc)$" EXCLUDE)
+  REGEX "/32/(include|lab|executor|rust|seeds|alloc)$" EXCLUDE)

@@ -1,5 +1,5 @@
 add_library(af_trace STATIC
-  op.c kinds.c directives.c blocks.c arguments.c heaps.c forecast.c trace.c detach.c repair.c
+  op.c kinds.c directives.c blocks.c arguments.c heaps.c forecast.c trace.c detach.c repair.c rust_calls.c
   record.c labels.c decode.c encode.c
   input.c lines.c words.c flags.c lexer.c expression.c statement.c scope.c text.c
   detect.c read.c write.c

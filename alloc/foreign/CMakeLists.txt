@@ -1,6 +1,6 @@
 add_library(af_foreign STATIC compile.c flags.c foreign.c
-  hooks.c lab.c languages.c load.c locate.c missing.c own_operators.c plain.c prebuilt.c survey.c symbols.c
-  table.c variables.c)
+  hooks.c lab.c languages.c load.c locate.c missing.c own_operators.c plain.c prebuilt.c rust.c
+  rust_compile.c survey.c symbols.c table.c variables.c)
 if(NOT ALLOCFUZZ_32_BIT_FOLDER)
   target_sources(af_foreign PRIVATE executor.c executor_image.c executor_kernel.c)
 endif()
@@ -16,3 +16,7 @@ foreach(file lab/memlib.h lab/mm.h executor/main.c executor/main.h ../include/al
   configure_file(${file} ${ALLOCFUZZ_OWN_FILES}/${place} COPYONLY)
 endforeach()
 install(DIRECTORY lab executor ../include DESTINATION ${ALLOCFUZZ_OWN_FOLDER})
+
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/rust ${ALLOCFUZZ_OWN_FILES}/rust SYMBOLIC)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/rust DESTINATION ${ALLOCFUZZ_OWN_FOLDER} USE_SOURCE_PERMISSIONS
+  PATTERN target EXCLUDE PATTERN .gitignore EXCLUDE PATTERN lint.sh EXCLUDE)

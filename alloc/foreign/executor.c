@@ -21,7 +21,7 @@ bool foreign_choose_libc(foreign_spec *spec, const char *name, failure *why)
     char path[PATH_MAX];
     elf_file file;
     failure ignored;
-    if (strcmp(name, "musl") == 0 && !spec->compiler[0])
+    if ((spec->names_its_libc = strcmp(name, "musl") == 0))
         snprintf(spec->compiler, sizeof spec->compiler, "musl-gcc");
     if (!realpath(name, path) || !elf_open(&file, path, &ignored))
         return true;
@@ -29,6 +29,7 @@ bool foreign_choose_libc(foreign_spec *spec, const char *name, failure *why)
     elf_close(&file);
     if (!is_musl)
         return true;
+    spec->names_its_libc = true;
     char *specs = new_text("%.*smusl-gcc.specs", (int)(base_name(path) - path), path),
          *quoted = shell_word(specs);
     bool ok = access(specs, R_OK) == 0 ||

@@ -14,6 +14,7 @@ static bool adopt(foreign *f, failure *why)
 #if POINTER_BITS == 64
         &EXECUTOR_LOADER,
 #endif
+        &RUST_LOADER,
         &TABLE_LOADER,
         &LAB_LOADER,
         &PLAIN_LOADER
@@ -49,7 +50,7 @@ static void offer_its_world(foreign *f)
         offered[OP_POOL] = OFFERED;
     if (t->pool_size && f->is_resettable && POINTER_BITS == 32)
         offered[OP_POOL_AT] = OFFERED;
-    if (t->pool_size || t->promises & ALLOCFUZZ_RECOVERS ||
+    if (t->pool_size || t->range_size || t->promises & ALLOCFUZZ_RECOVERS ||
         (f->loader->is_standard && !f->asks_the_system && !f->links.calls_host_malloc))
         offered[OP_FREE_ALL] = OFFERED;
 }

@@ -6,7 +6,7 @@
 
 #define TABLE_NAME "allocfuzz_user_target"
 
-extern const loader EXECUTOR_LOADER, TABLE_LOADER, LAB_LOADER, PLAIN_LOADER;
+extern const loader EXECUTOR_LOADER, RUST_LOADER, TABLE_LOADER, LAB_LOADER, PLAIN_LOADER;
 
 /* symbols.c: fills in `symbols`, and marks those calls as offered before they can be made */
 bool find_calls(foreign *f, const char *prefix, failure *why);

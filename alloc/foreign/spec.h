@@ -51,6 +51,7 @@ typedef struct {
     /* Found out by foreign_locate or foreign_compile. */
     char library[PATH_MAX];
     bool is_instrumented;           /* a library, by its own build */
+    bool names_its_libc;            /* the target does, which chose the compiler */
     bool has_locks, has_own_malloc; /* the sources of an executor */
     bool is_lab_source, lab_sbrk_takes_int, lab_check_has_result, lab_is_32_bit;
 } foreign_spec;

@@ -31,7 +31,7 @@ static bool is_spelling_of(const char *word, const char *name)
 
 static bool find_in_any_case(const foreign *f, char *symbol, const char *prefix, const char *name)
 {
-    for (const Elf64_Sym *s = f->file.symbols;
+    for (const elf_symbol *s = f->file.symbols;
          *prefix && s < f->file.symbols + f->file.symbol_count; s++) {
         const char *word = elf_name(&f->file, s);
         if (strncasecmp(word, prefix, strlen(prefix)) == 0 &&
@@ -41,16 +41,27 @@ static bool find_in_any_case(const foreign *f, char *symbol, const char *prefix,
     return false;
 }
 
+/* With 32 bits, a size_t in a C++ name is a j and not an m. */
+static bool find_operator(const foreign *f, char *symbol, const call_row *row)
+{
+    char names[SYMBOL_LENGTH];
+    snprintf(names, sizeof names, "%s", row->symbols);
+    char *size = names + strlen(row->verb == TAKE ? "_Znw" : "_ZdlPv");
+    *size = *size == 'm' ? BY_WIDTH('m', 'j') : *size;
+    return find_any(f, symbol, "", names);
+}
+
 /* C's calls need the prefix. Those of other interfaces have names that nothing else has. */
 static bool find_by_name(const foreign *f, char *symbol, const call_row *row, const char *prefix)
 {
     const char *name = row->control ? "mallctl" : row->name;
     /* In Hungarian notation, what returns nothing is a v and not a pv. */
     bool drops_p = row->verb == GIVE && strncmp(prefix, "pv", 2) == 0;
+    if (row->api == CXX_API)
+        return find_operator(f, symbol, row);
     if (row->api != C_API)
         return (row->api == JEMALLOC_API && find_any(f, symbol, prefix, name)) ||
-               find_any(f, symbol, "", row->api == CXX_API ? row->symbols : name) ||
-               find_any(f, symbol, "", row->symbols);
+               find_any(f, symbol, "", name) || find_any(f, symbol, "", row->symbols);
     return find_any(f, symbol, prefix, name) || find_any(f, symbol, prefix, row->symbols) ||
            find_in_any_case(f, symbol, prefix, name) ||
            (drops_p && find_in_any_case(f, symbol, prefix + 1, name));
@@ -91,9 +102,13 @@ bool find_calls(foreign *f, const char *prefix, failure *why)
     prefix = *prefix ? prefix : known_prefix(f);
     FOR_EACH_KIND (kind) {
         const call_row *row = &CALL_ROWS[kind];
+        if (row->api == RUST_API && f->spec.names[kind][0])
+            return fail(why, "%s: only a .rs file or a Cargo package gets %s", f->target.name,
+                        row->name);
         if (!find_given(f, f->symbols[kind], f->spec.names[kind], why))
             return false;
-        if (!f->symbols[kind][0] && row->api != NO_API && row->api != TABLE_API)
+        if (!f->symbols[kind][0] && row->api != NO_API && row->api != TABLE_API &&
+            row->api != RUST_API)
             find_by_name(f, f->symbols[kind], row, prefix);
     }
     find_any(f, f->init, "", "rpmalloc_initialize");

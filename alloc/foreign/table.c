@@ -34,7 +34,16 @@ static bool adopt(foreign *f, failure *why)
         t->pool_size = f->spec.pool_size;
     if (t->add_region && !t->pool_size)
         return fail(why, "%s: add_region needs a pool_size too, for the first region", name);
-    if (!t->malloc || (!t->free && !t->free_sized))
+    if (t->range_size &&
+        (!t->take_range || !t->give_range || !t->create || t->pool_size || t->new_heap))
+        return fail(why,
+                    "%s: range_size needs take_range, give_range and create, and goes with no "
+                    "pool_size or new_heap",
+                    name);
+    if (t->range_size >= BY_WIDTH(RANGE_START / 256, 1))
+        return fail(why, "%s: a range must be smaller than 2^54, and needs 64-bit pointers", name);
+    t->min_alignment += t->range_size && !t->min_alignment;
+    if (!t->range_size && (!t->malloc || (!t->free && !t->free_sized)))
         return fail(why, "%s: its table needs malloc, and free or free_sized", name);
     if (t->pool_size > SANDBOX_LARGEST_REQUEST || (t->pool_size && !t->create))
         return fail(why, "%s: a pool may have up to 16 GiB, and needs a create function", name);
@@ -44,7 +53,7 @@ static bool adopt(foreign *f, failure *why)
     f->is_resettable = t->create != NULL;
     t->create = create;
     f->is_in_sandbox = t->pool_size;
-    f->asks_the_system = !t->pool_size;
+    f->asks_the_system = !t->pool_size && !t->range_size;
     f->calls = interface_of_table(t);
     FOR_EACH_KIND (kind)
         if (f->calls.functions[kind] && CALL_ROWS[kind].api != NO_API)

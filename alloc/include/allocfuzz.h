@@ -108,6 +108,12 @@ typedef struct {
     size_t most_first, most_second;
 } allocfuzz_function;
 
+/* A part of an offset allocator's range. */
+typedef struct {
+    uint64_t size, alignment; /* asked for; neither is 0 */
+    uint64_t offset, handle;  /* your answer. The handle is whatever you need to free it. */
+} allocfuzz_range;
+
 /* What an allocator may promise. To break a promise is a violation. */
 enum {
     /* `create` gets a pool of any start, and any size up to `pool_size`. It may decline with NULL.
@@ -198,6 +204,14 @@ typedef struct {
     void (*merge_heap)(void *heap);
 
     const allocfuzz_function *functions; /* ends with one whose `call` is NULL */
+
+    /* An allocator of offsets, as for GPU memory, has these in place of `malloc` and `free`. Its
+     * offsets lie below `range_size`, and nothing is ever stored there. If that size fits in 32
+     * bits, so does every request. */
+    uint64_t range_size;
+    uint64_t largest_alignment; /* that it may be asked for; 0 if it takes none */
+    bool (*take_range)(void *heap, allocfuzz_range *range); /* false refuses it */
+    void (*give_range)(void *heap, const allocfuzz_range *range);
 } allocfuzz_target;
 
 #ifdef __cplusplus

@@ -95,10 +95,15 @@ struct resource_target {
         return unless_it_throws([] { return make(&upstream); });
     }
 
-    static void *take_aligned(void *heap, size_t alignment, size_t size)
+    /* allocfuzz judges the alignment itself, and UBSan would blame this line. */
+    __attribute__((no_sanitize("alignment"))) static void *
+    take_aligned(void *heap, size_t alignment, size_t size)
     {
-        return unless_it_throws(
-            [=] { return static_cast<Resource *>(heap)->allocate(at_least_one(size), alignment); });
+        try {
+            return static_cast<Resource *>(heap)->allocate(at_least_one(size), alignment);
+        } catch (...) {
+            return nullptr;
+        }
     }
 
     static void give_aligned(void *heap, void *block, size_t alignment, size_t size)

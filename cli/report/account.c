@@ -1,6 +1,7 @@
 /* Finding out what a run left out. account_text.c puts it into words. */
 #include "cli/report/account.h"
 
+#include "alloc/foreign/languages.h"
 #include "cli/progress.h"
 #include "cli/report/variables.h"
 
@@ -46,6 +47,8 @@ static void list_judges(account *s, const run_settings *settings)
     for (size_t i = 0; !settings->concurrent && i < target->predictor_count; i++)
         add_word(&s->judges, "%s", target->predictors[i]->name);
     const foreign *f = target->foreign;
+    if (has_source_in(&settings->foreign, RUST_SOURCE))
+        add_word(&s->judges, "Rust's debug checks");
     if (has_source_code(settings) && __asan_init && (!f || foreign_imports(f, "__asan_")))
         add_word(&s->judges, "ASan");
     if (has_source_code(settings) && __asan_init && (!f || foreign_imports(f, "__ubsan_")))
@@ -63,7 +66,7 @@ static void note_absent_judges(account *s, const run_settings *settings)
     omit_names(s, "judges", "the judges that --judges does not name", &names);
     omit(s, "reference", settings->glibc_standing != GLIBC_MATCHED,
          new_text("%s", settings->glibc_notice));
-    if (settings->foreign.sources[0])
+    if (settings->foreign.sources[0] && !has_source_in(&settings->foreign, RUST_SOURCE))
         foreign_list_prebuilt(&settings->foreign, &names);
     omit_names(s, "prebuilt", "code that was linked in without coverage or sanitizers", &names);
 }
@@ -92,8 +95,10 @@ account account_of_run(const runner *r, const call_tally *tally)
          new_text("%zu call%s of functions that it lacks: skipped, or made by the nearest it has",
                   (size_t)tally->lacked, plural(tally->lacked)));
     omit(&s, "impossible", tally->impossible,
-         new_text("%zu call%s skipped for want of a block, a heap or room for a region",
-                  (size_t)tally->impossible, plural(tally->impossible)));
+         new_text("%zu call%s skipped %s", (size_t)tally->impossible, plural(tally->impossible),
+                  s.tested->calls->range.size
+                      ? "that an allocator of offsets does not take"
+                      : "for want of a block, a heap or room for a region"));
     omit(&s, "growth", tally->unwatched,
          new_text("growth in %zu repeat%s with a larger tcache than usual",
                   (size_t)tally->unwatched, plural(tally->unwatched)));

@@ -87,7 +87,8 @@ static char *story_of(const campaign *c, const bug *b, const char *reproducer)
 
 report_facts report_facts_of(const campaign *c, const bug *b)
 {
-    report_facts d = {.trace = file_of(c, b, "min.trace"), .reproducer = file_of(c, b, "repro.c")};
+    report_facts d = {.trace = file_of(c, b, "min.trace"),
+                      .reproducer = file_of(c, b, reproducer_file(b))};
     d.story = story_of(c, b, d.reproducer);
     d.headline = new_text("%.*s", (int)strcspn(d.story, "\n"), d.story);
     d.source = source_of(b->finding.location, c->plan.settings.foreign.sources, &d.line);

@@ -90,7 +90,7 @@ static size_t index_of_rule(json_t *rules, const finding *f)
                           json_pack("{so so so so}", "id", json_text(f->kind), "shortDescription",
                                     message(f->kind), "fullDescription", message(clause), "help",
                                     message("Run the replay command in the result's message, or "
-                                            "build its repro.c as the opening comment says.")));
+                                            "build its reproducer as the opening comment says.")));
     return i;
 }
 

@@ -12,14 +12,14 @@ static json_t *describe_bug(const bug *b)
     const finding *f = &b->finding;
     static const char *const judges[] = {"contract", "invariants", "model and reference",
                                          "process"};
-    json_t *entry =
-        json_pack("{ss ss sI ss+ ss+ ss+ so so so ss sf sI sI}", "kind", f->kind, "status",
-                  b->is_known ? "known" : "new", "ops", (json_int_t)b->calls.count, "trace",
-                  b->folder, "/min.trace", "reproducer", b->folder, "/repro.c", "input", b->folder,
-                  "/input", "culprit", json_text(f->culprit), "detail", json_text(f->detail),
-                  "location", f->location[0] ? json_text(f->location) : json_null(), "judge",
-                  judges[f->judge], "found_after", b->found_after, "sightings",
-                  (json_int_t)b->sightings, "attempts", (json_int_t)b->attempts);
+    json_t *entry = json_pack(
+        "{ss ss sI ss+ ss++ ss+ so so so ss sf sI sI}", "kind", f->kind, "status",
+        b->is_known ? "known" : "new", "ops", (json_int_t)b->calls.count, "trace", b->folder,
+        "/min.trace", "reproducer", b->folder, "/", reproducer_file(b), "input", b->folder,
+        "/input", "culprit", json_text(f->culprit), "detail", json_text(f->detail), "location",
+        f->location[0] ? json_text(f->location) : json_null(), "judge", judges[f->judge],
+        "found_after", b->found_after, "sightings", (json_int_t)b->sightings, "attempts",
+        (json_int_t)b->attempts);
     char *words = reproducer_in_words(b);
     json_object_set_new(entry, "symptom", f->symptom[0] ? json_text(f->symptom) : json_null());
     json_object_set_new(entry, "reproduced",

@@ -140,7 +140,8 @@ void learn_profile(runner *r, profile *p)
     *shared = *p;
     r->settings.call_limit = PROBE_CALL_LIMIT;
     r->hurried = true;
-    runner_run(r, probe, shared);
+    if (!p->range.size)
+        runner_run(r, probe, shared);
     r->hurried = false;
     r->settings.call_limit = call_limit;
     *p = *shared;

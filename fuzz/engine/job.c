@@ -1,5 +1,7 @@
 #include "fuzz/engine/job.h"
 
+#include "trace/rust_calls.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -52,6 +54,8 @@ void job_learn(job *j, const finding *f)
 void job_prepare_trace(const job *j, trace *t)
 {
     size_t kept = 0;
+    if (profile_offers(&j->profile, OP_RUST_ALLOC))
+        recast_trace_for_rust(t);
     for (size_t i = 0; j->settings.foreign.library[0] && i < t->count; i++)
         if (profile_can_run(&j->profile, &t->items[i]))
             t->items[kept++] = t->items[i];

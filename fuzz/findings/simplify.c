@@ -75,6 +75,9 @@ static bool make_plainer(search *s, size_t i)
         return true;
     if (!op_allocates(&call) || call.kind == OP_MALLOC)
         return false;
+    if (call.kind == OP_RUST_REALLOC)
+        return try_call(s, i, op_recast(call, OP_RUST_DEALLOC)) ||
+               try_call(s, i, op_recast(call, OP_RUST_ALLOC));
     op just_malloc = op_recast(call, OP_MALLOC), padded = just_malloc;
     padded.size += call.alignment;
     if ((call.source != NO_SLOT && try_call(s, i, op_recast(call, OP_FREE))) ||
@@ -137,8 +140,8 @@ static bool make_smaller(search *s, size_t index, bool everywhere)
 static bool lower_alignment(search *s, size_t index)
 {
     op call = s->shrinker->best->items[index], lower = call;
-    for (lower.alignment = 32; lower.alignment && lower.alignment < call.alignment;
-         lower.alignment *= 2)
+    for (lower.alignment = op_is(&call, TAKES_LAYOUT) ? 1 : 32;
+         lower.alignment && lower.alignment < call.alignment; lower.alignment *= 2)
         if (try_call(s, index, lower))
             return true;
     return false;

@@ -23,7 +23,9 @@ static unsigned rarity(const op *call)
 {
     if (!op_allocates(call))
         return 0;
-    unsigned of_kind = call->kind == OP_MALLOC ? 1 : op_resizes(call) ? 2 : op_zeroes(call) ? 3 : 4;
+    bool is_plain =
+        call->kind == OP_MALLOC || (call->kind == OP_RUST_ALLOC && call->alignment <= 16);
+    unsigned of_kind = is_plain ? 1 : op_resizes(call) ? 2 : op_zeroes(call) ? 3 : 4;
     return of_kind + (is_extreme(call) || op_has_odd_alignment(call) ? 8 : 0);
 }
 
@@ -170,7 +172,9 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
 
 bool is_unavoidable(const trigger *g)
 {
-    return g->when == IN_ANY_TRACE && g->plainest == OP_MALLOC && g->least <= 64 && g->most >= 1024;
+    bool is_plain =
+        g->plainest == OP_MALLOC || (g->plainest == OP_RUST_ALLOC && g->least_alignment <= 1);
+    return g->when == IN_ANY_TRACE && is_plain && g->least <= 64 && g->most >= 1024;
 }
 
 /* One broken heap can show in any of these ways. */
@@ -187,6 +191,7 @@ static bool is_corruption(const finding *f)
                                         "crash",
                                         "abort",
                                         "hang",
+                                        "panic",
                                         "exit"};
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (strcmp(f->kind, kinds[i]) == 0)

@@ -100,8 +100,24 @@ size_t pick_longest(rng *r, const profile *p)
     return rng_one_in(r, 32) ? MAX_FUZZED_CALLS : USUAL_CALLS;
 }
 
+/* Offsets cost nothing, however large. */
+static void fit_to_range(offset_range range, trace *t)
+{
+    for (op *call = t->items; call < t->items + t->count; call++) {
+        if (!op_allocates(call))
+            continue;
+        call->size = max_size(call->size & largest_request_in(range), 1);
+        while (call->alignment > range.largest_alignment)
+            call->alignment /= 2;
+    }
+}
+
 void keep_within_budget(rng *r, const profile *p, trace *t, bool races)
 {
+    if (p->range.size) {
+        fit_to_range(p->range, t);
+        return;
+    }
 
     limit_bulk(r, p, t, races);
     limit_heap(p, t);

@@ -1,6 +1,7 @@
 /* What the generator knows of a target. Plain data, so that it can be handed to an engine. */
 #pragma once
 
+#include "alloc/call.h"
 #include "trace/kinds.h"
 #include "trace/tunables.h"
 
@@ -53,6 +54,7 @@ typedef struct {
     tunable_set fixed_tunables;
     size_t max_heap;  /* 0 when its memory is not ours to limit */
     size_t pool_size; /* 0 when it has no fixed pool */
+    offset_range range;
     size_t boundary_count;
     size_t boundaries[MAX_BOUNDARIES]; /* the largest request of a class, or the like */
 } profile;

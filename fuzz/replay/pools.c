@@ -56,6 +56,12 @@ bool renew_heap(void *context)
     for (size_t thread = 0; thread < s->thread_is_running.capacity; thread++)
         if (s->thread_is_running.items[thread])
             return false;
+    if (s->tested.calls->range.size) {
+        end_heap(s);
+        reset_memory(s);
+        s->is_over = !make_heap(s);
+        return !s->is_over;
+    }
     return s->tested.resettable && s->tested.target->pool_size &&
            make_heap_again(s, s->contract.core.regions.items[0]);
 }

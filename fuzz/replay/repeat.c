@@ -18,6 +18,8 @@ enum {
     FEW_ROUNDS = 128,
     /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
     ROUNDS_FOR_A_VERDICT = 2048,
+    /* Addresses alone may be taken in bursts that end by themselves, as jemalloc's do. */
+    ROUNDS_FOR_ADDRESSES = 4 * ROUNDS_FOR_A_VERDICT,
     ROOM_TO_SPARE = 8, /* running out counts only in a heap this many times the trace's needs */
 };
 
@@ -95,9 +97,10 @@ static bool has_room_to_spare(const repetition *r)
 {
     const session *s = r->session;
     size_t pool = sandbox_system(s->memory)->pool_size;
-    size_t room = s->tested.target->pool_size  ? pool
-                  : s->tested.takes_heap_limit ? 2 * MIB
-                                               : 8 * MIB;
+    size_t room = s->tested.calls->range.size   ? s->tested.calls->range.size
+                  : s->tested.target->pool_size ? pool
+                  : s->tested.takes_heap_limit  ? 2 * MIB
+                                                : 8 * MIB;
     return !s->is_disturbed && r->peak <= room / ROOM_TO_SPARE &&
            (s->tested.sandboxed || r->full_rounds >= ROOM_TO_SPARE);
 }
@@ -107,12 +110,15 @@ static size_t cost_of_round(const repetition *r)
     size_t handovers = 0;
     for (size_t i = 0; r->session->tested.target->thread_safe && i < r->count; i++)
         handovers += r->body[i].thread != (i ? r->body[i - 1].thread : MAIN_THREAD);
-    return r->count + r->peak / BYTES_LIKE_A_CALL + handovers * CALLS_LIKE_A_HANDOVER;
+    return r->count + (r->session->tested.calls->range.size ? 0 : r->peak / BYTES_LIKE_A_CALL) +
+           handovers * CALLS_LIKE_A_HANDOVER;
 }
 
 static size_t most_rounds(const repetition *r)
 {
-    return max_size(MAX_CALLS / cost_of_round(r), 2 * ROUNDS_FOR_A_VERDICT);
+    return max_size(
+        MAX_CALLS / cost_of_round(r),
+        2 * (r->session->tested.sandboxed ? ROUNDS_FOR_A_VERDICT : ROUNDS_FOR_ADDRESSES));
 }
 
 static course course_of_growth(const repetition *r, reading start, reading end, size_t allowance)
@@ -160,8 +166,12 @@ static course watch_course(repetition *r)
         last = next;
         if (ran_out && r->always_fell_short && has_room_to_spare(r))
             return course_of_exhaustion(r);
+        bool takes_only_addresses =
+            !s->tested.sandboxed &&
+            rise(start.process.resident, next.process.resident) <= allowance;
         if (is_steady && rises >= RISES_FOR_A_VERDICT &&
-            (r->rounds >= ROUNDS_FOR_A_VERDICT || s->settings.shrinks_growth) &&
+            (r->rounds >= (takes_only_addresses ? ROUNDS_FOR_ADDRESSES : ROUNDS_FOR_A_VERDICT) ||
+             s->settings.shrinks_growth) &&
             growth(start, next) > allowance)
             return course_of_growth(r, start, next, allowance);
         bool is_running_out = !ran_out && r->always_fell_short;

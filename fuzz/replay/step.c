@@ -110,7 +110,8 @@ bool adapt_call(const session *s, contract *c, op *call, call_tally *tally)
 {
     op_kind asked = call->kind;
     bool can_be_made = target_adapt(s->tested.calls, call);
-    tally->lacked += !can_be_made || call->kind != asked;
+    /* The harness's own frees are C's. */
+    tally->lacked += !can_be_made || (call->kind != asked && call->kind != OP_RUST_DEALLOC);
     /* Each stuck child costs a second, and one is enough to show the deviation. */
     if (call->kind == OP_FORK &&
         s->status->deviations.of[DEVIATION_FORK - FIRST_DEVIATION].example[0] &&

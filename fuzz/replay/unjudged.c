@@ -8,7 +8,8 @@
 void make_unjudged_call(const interface *calls, void *heap, op call, live_blocks *held)
 {
     if (op_does(&call, MISUSE) || op_does(&call, ASK) || op_does(&call, HEAP) ||
-        !target_adapt(calls, &call) || !fit_call(held, &call).can_be_made)
+        !target_adapt(calls, &call) || !fit_call(held, &call).can_be_made ||
+        (calls->range.size && !suits_range(calls->range, &call)))
         return;
     if (op_allocates(&call))
         VECTOR_RESERVE(held, (size_t)call.slot + 1);
@@ -20,8 +21,9 @@ void make_unjudged_call(const interface *calls, void *heap, op call, live_blocks
            kept = min_size(source.size, size);
     if (made) {
         made->start = result.block;
+        made->handle = result.handle;
         made->size = made->usable = result.answer ? result.answer : made->size;
     }
-    if (made && size <= LARGEST_FILLED)
+    if (made && size <= LARGEST_FILLED && !calls->range.size)
         raw_fill(made->start + kept, 1, size - kept);
 }

@@ -27,8 +27,9 @@ static bool is_race(const finding *f)
     return f && strcmp(f->kind, "data-race") == 0;
 }
 
-#define AS_IT_WAS_BUILT \
-    " -g -fsanitize=fuzzer-no-link,address,undefined -fsanitize-link-c++-runtime" CLEAR_OF_ASAN
+#define AS_IT_WAS_BUILT                                                            \
+    " -g -fsanitize=fuzzer-no-link,address,undefined -fsanitize-link-c++-runtime " \
+    "-lstdc++" CLEAR_OF_ASAN
 
 static bool has_instrumented_code(const foreign_spec *spec)
 {

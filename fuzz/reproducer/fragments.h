@@ -8,7 +8,7 @@
 /* Beside what every reproducer has. */
 typedef struct {
     call_set rows;                                           /* of the table of calls */
-    bool wide, jemalloc, operators, fork;                    /* ways of calling */
+    bool wide, jemalloc, operators, fork, offsets;           /* ways of calling */
     bool result_codes, choices, contents, queries, recovery; /* judges */
     bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined, pool, clock,
         own_calls;

@@ -59,6 +59,7 @@ static void take_stock(writer *w, const finding *f)
             w->slots = max_size(w->slots, (size_t)call->slot + 1);
     }
     n->start = w->binding.start;
+    n->offsets = w->binding.calls.range.size;
     n->own_calls = w->binding.opens && w->binding.settings->foreign.is_instrumented;
     n->pool = w->binding.is_table || w->binding.target->pool_size;
     n->recovery |= (broken >= DEVIATION_NO_RECOVERY && broken <= DEVIATION_SMALLER_REFUSED) ||
@@ -143,8 +144,9 @@ static void write_settings(const writer *w, const trace *t, const failure_to_sho
             other || w->binding.is_table ? w->binding.target->min_alignment : 0,
             !other || other->loader->is_standard,
             f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
-    fprintf(w->out, "#define POOL_SIZE %zu\n#define CHECKS_RECOVERY %d\n",
-            w->binding.target->pool_size, (w->binding.target->promises & ALLOCFUZZ_RECOVERS) != 0);
+    fprintf(w->out, "#define POOL_SIZE %zu\n#define HAS_RANGE %d\n#define CHECKS_RECOVERY %d\n",
+            w->binding.target->pool_size, w->needs.offsets,
+            (w->binding.target->promises & ALLOCFUZZ_RECOVERS) != 0);
     fprintf(w->out, "#define GOES_PAST %#llxULL /* a bit for each rule */\n",
             (unsigned long long)shown->in_the_way);
     if (w->needs.misuse)

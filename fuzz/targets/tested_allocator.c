@@ -187,7 +187,7 @@ static bool open_foreign(tested_allocator *s, const run_settings *settings, fail
         .name = base_name(f->target.name),
         .sandboxed = f->is_in_sandbox,
         .resettable = f->is_resettable,
-        .takes_heap_limit = f->is_resettable && !f->target.pool_size,
+        .takes_heap_limit = f->is_resettable && !f->target.pool_size && !f->target.range_size,
         .foreign = f,
         .facts = {.sets_errno = f->loader->is_standard,
                   .judges_refusals = true,
@@ -242,7 +242,8 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
 
                        .only_valid_alignments = s->foreign->loader->is_described,
                        .max_heap = s->takes_heap_limit ? FUZZING_MAX_HEAP : 0,
-                       .pool_size = s->target->pool_size};
+                       .range = s->calls->range,
+                       .pool_size = max_size(s->target->pool_size, s->calls->range.size)};
     else
         describe_built_in(built_in_named(settings->target), p);
     p->threads = p->races = s->target->thread_safe;
@@ -260,4 +261,8 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
     FOR_EACH_KIND (kind)
         if (tested_offers(s, kind) || (kind == OP_REALLOC && !s->foreign))
             set_add(&p->offered, kind);
+    /* Gestures are made of these, which are then turned into Rust's. */
+    static const op_kind of_c[] = {OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_MEMALIGN, OP_FREE};
+    for (size_t i = 0; tested_offers(s, OP_RUST_ALLOC) && i < COUNT_OF(of_c); i++)
+        set_add(&p->offered, of_c[i]);
 }

@@ -3,6 +3,12 @@
 
 static bool is_held(contract *c, const block *b)
 {
+    size_t range = c->calls->range.size, offset = (size_t)b->start - RANGE_START;
+    if (range)
+        return (offset < range && b->usable <= range - offset) ||
+               broke(c, RULE_OUTSIDE_HEAP, NULL,
+                     "the %zu bytes at offset %#zx are not all in its range of %zu", b->usable,
+                     offset, range);
     return (host_holds(c, b->start, b->usable) && (!c->regions.count || lies_in_regions(c, b))) ||
            broke(c, RULE_OUTSIDE_HEAP, NULL,
                  "the %zu bytes at %#zx, from call %zu, are not all in memory that it holds",
@@ -11,6 +17,8 @@ static bool is_held(contract *c, const block *b)
 
 static bool is_whole(contract *c, const block *b, rule_id otherwise)
 {
+    if (c->calls->range.size)
+        return true;
     if (!is_held(c, b))
         return false;
     pattern p = pattern_of(b);
@@ -35,7 +43,8 @@ bool contract_allows(contract *c, op *call)
     unsigned thread = call->thread;
     bool is_allowed = fit_call(&c->held, call).can_be_made &&
                       (call->thread == thread || op_does(call, GIVE)) &&
-                      (!op_has(call, 'd') || region_fits(c, call));
+                      (!op_has(call, 'd') || region_fits(c, call)) &&
+                      (!c->calls->range.size || suits_range(c->calls->range, call));
     if (!is_allowed && op_allocates(call) && call->slot != call->source &&
         block_in(&c->held, call->slot)->state != HOLDS_BLOCK)
         c->held.items[call->slot] = (block){0};
@@ -114,6 +123,7 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     new->start = result->block;
     new->usable = max_size(new->size, result->usable);
     new->born = number;
+    new->handle = result->handle;
     new->is_misaligned =
         op_has_odd_alignment(call) || keeps_misalignment(&old, result) ||
         (new->alignment && ((size_t) new->start + call->offset) & (new->alignment - 1));
@@ -153,7 +163,7 @@ bool contract_after(contract *c, const op *call, const call_result *result, uint
 void contract_fill(contract *c, const op *call)
 {
     const block *b = block_in(&c->held, call->slot);
-    if (b->state != HOLDS_BLOCK)
+    if (b->state != HOLDS_BLOCK || c->calls->range.size)
         return;
     host_touch(c, b, RULE_OUTSIDE_HEAP);
     pattern_fill(&c->facts.sampling, pattern_of(b), b->start);

@@ -66,8 +66,9 @@ SHARED bool judge_refusal(contract *c, const op *call, bool granted);
 /* Makes a request, and frees the block at once. */
 static inline bool would_grant_now(contract *c, size_t size)
 {
-    block b = {.size = size};
-    b.start = call_target(c->calls, c->heap, &(op){OP_MALLOC, .size = size}, &b).block;
+    call_result result =
+        call_target(c->calls, c->heap, &(op){OP_MALLOC, .size = size}, &(block){0});
+    block b = {result.block, .size = size, .handle = result.handle};
     if (b.start)
         call_target(c->calls, c->heap, &(op){.kind = OP_FREE}, &b);
     return b.start;

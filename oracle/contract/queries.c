@@ -101,10 +101,10 @@ static bool judge_statistics(contract *c, const op *call)
 
 static bool judge_free_bytes(contract *c, const op *call, size_t told)
 {
-    size_t room = 0, live = bytes_live(c);
+    size_t room = c->calls->range.size, live = bytes_live(c);
     for (size_t i = 0; i < c->regions.count; i++)
         room += (size_t)(c->regions.items[i].end - c->regions.items[i].start);
-    return !c->regions.count || told <= room - min_size(room, live) ||
+    return (!c->regions.count && !room) || told <= room - min_size(room, live) ||
            broke(c, RULE_FREE_BYTES, call, "it tells of %zu free bytes, with %zu of its %zu live",
                  told, live, room);
 }

@@ -5,8 +5,8 @@ bool judge_refusal(contract *c, const op *call, bool granted)
 {
     size_t freed = c->just_freed, refused = c->just_refused, size = (size_t)call->size;
     const block *source = block_in(&c->held, call->source);
-    bool is_plain = call->kind == OP_MALLOC && size && !is_huge(call) && !c->is_in_motion &&
-                    (granted || !host_was_short(c));
+    bool is_plain = call->kind == OP_MALLOC && size && (!is_huge(call) || c->calls->range.size) &&
+                    !c->is_in_motion && (granted || !host_was_short(c));
     c->just_freed = op_does(call, GIVE) && source->state == HOLDS_BLOCK &&
                             source->origin == FROM_MALLOC && !source->heap && !source->was_resized
                         ? source->size
@@ -29,7 +29,10 @@ static size_t ask_if_offered(contract *c, op_kind question)
  * by its first request. */
 static empty_heap measure_empty_heap(contract *c)
 {
-    empty_heap h = {true, .granted = 64 * MIB};
+    offset_range range = c->calls->range;
+    empty_heap h = {true, .granted = range.size
+                                         ? min_size(range.size + 1, largest_request_in(range))
+                                         : 64 * MIB};
     for (; h.granted && !would_grant_now(c, h.granted); h.granted /= 2)
         h.refused = h.granted;
     while (h.refused > h.granted + 1) {

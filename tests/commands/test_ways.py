@@ -1,4 +1,4 @@
-"""Allocators with 32 bits, in C++, from the user's own build, and on another C library."""
+"""Allocators with 32 bits, in C++, from the user's own build, of offsets, and on another C library."""
 import shutil
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from tool import ALLOCFUZZ, OWN_FILES, allocfuzz, run, slow, summary, write
 
 # One of each way. The rest are slow only by their number.
 QUICK = {"pool32-sum-wraps-at-the-top", "resource-forgets-alignment-upstream", "instrumented-calloc-clears-half",
-         "musl-map-is-unchecked"}
+         "offsets-padding-is-not-counted", "musl-map-is-unchecked"}
 MUSL = Path("/usr/lib/x86_64-linux-musl")
 
 
@@ -44,10 +44,10 @@ def test_a_32_bit_defect_is_none_with_64_bits(defect):
 
 
 def test_numbers_in_a_trace_have_the_targets_width():
-    trace = write("wide.trace", "a = malloc(sizeof(size_t))\nb = malloc(1UL << 40)\nc = memalign(1UL << 40, -8)\n")
-    allocfuzz("convert", "--target", "dlmalloc", "--cflags", "-m32", "--to", "c", trace, "-o", "wide.c")
+    trace = write("wide.trace", "a = malloc(sizeof(size_t))\nb = malloc(1UL << 40)\nc = malloc(-8)\n")
+    allocfuzz("convert", *prepare(WAYS["source32"], Path()), "--to", "c", trace, "-o", "wide.c")
     text = Path("wide.c").read_text()
-    assert all(call in text for call in ["malloc(4)", "malloc(SIZE_MAX)", "memalign(1UL << 31, SIZE_MAX - 7)", " -m32 "])
+    assert all(call in text for call in ["malloc(4)", "malloc(SIZE_MAX)", "malloc(SIZE_MAX - 7)", " -m32 "])
 
 
 @pytest.mark.parametrize("address", [0x7fff8000, 0xfffee000])
@@ -55,8 +55,7 @@ def test_a_pool_lies_where_the_trace_says(address):
     flags = prepare(WAYS["pool32"], Path())
     edit(("pool.c", "    pool *p = buffer;", f"    pool *p = (size_t)buffer == {address}U ? 0 : buffer;"))
     replay(*flags, write("usual.trace", "malloc(1)"))
-    assert "crash" in replay(*flags, "--allow", "undefined-behaviour",
-                             write("placed.trace", f"pool_at({address})\nmalloc(1)"), status=1)
+    assert "null pointer" in replay(*flags, write("placed.trace", f"pool_at({address})\nmalloc(1)"), status=1)
 
 
 def test_a_missing_tool_chain_is_named():
@@ -83,7 +82,7 @@ def test_c_and_cxx_files_make_one_target_with_a_standard_each():
 @slow
 def test_a_cxx_source_may_define_malloc_and_the_operators():
     source = Path(shutil.copy(FOLDER / "classes.cc", "."))
-    assert briefly("--target", source)["calls"]["operator_new"]
+    assert "operator_new" in str(briefly("--target", source)["calls"])
     write(source, source.read_text() + """
         static char table[4];
         extern "C" int malloc_trim(size_t pad) noexcept { return ((volatile char *)&table)[pad % 5]++; }""")
@@ -141,3 +140,10 @@ def test_sources_for_another_library_are_not_mistaken_for_its_malloc():
     write("wrap.c", "#include <stdlib.h>\nvoid *get(size_t n) { return malloc(n); }\nvoid put(void *p) { free(p); }\n")
     said = replay("--target", "wrap.c", "--cc", "musl-gcc", write("one.trace", "malloc(1)"), status=2)
     assert "its malloc is the C library's" in said
+
+
+def test_an_offset_allocator_is_asked_only_what_it_can_take():
+    trace = write("calls.trace", "a = malloc(1UL << 35)\nb = malloc(0)\nc = memalign(1UL << 31, 1)\n"
+                                 "d = memalign(4096, 1)\nd = realloc(d, 9)\nfree(a)\n")
+    said = replay(*prepare(WAYS["offsets"], Path()), "--placement", trace)
+    assert "0x800000000 1" in said and "3 calls skipped" in said

@@ -26,6 +26,7 @@ WAYS = {
     "resource": Way("block_resource.cc", "--target block_resource.cc"),
     "instrumented": Way("my_malloc.c", "--target ./mine.so", f"{INSTRUMENT} -shared my_malloc.c -o mine.so"),
     "archive": Way("my_malloc.c", "--target mine.a", f"{INSTRUMENT} -c my_malloc.c && ar rc mine.a my_malloc.o"),
+    "offsets": Way("ranges.c", "--target ranges.c"),
     "musl": Way("my_malloc.c", "--target my_malloc.c --cc musl-gcc"),
 }
 
@@ -71,7 +72,7 @@ DEFECTS = [
            "misaligned mm_checkheap"),
 
     Defect("resource-ignores-alignment", "size <= largest && alignment <= step", "size <= largest && alignment",
-           "misaligned undefined-behaviour"),
+           "misaligned"),
     Defect("resource-overruns-its-chunk", "at + steps * step <= chunk_size", "at < chunk_size + 4096", DAMAGE),
     Defect("resource-forgets-alignment-upstream", "upstream->deallocate(block, size, alignment)",
            "upstream->deallocate(block, size)", "abort"),
@@ -82,6 +83,17 @@ DEFECTS = [
     Defect("instrumented-calloc-clears-half", *HALF_CLEARED),
     Defect("instrumented-map-is-unchecked", *UNCHECKED_MAP),
     Defect("archive-table-is-short", *SHORT_TABLE),
+
+    Defect("offsets-ends-in-32-bits", "uint64_t start, end, name;", "uint64_t start; uint32_t end; uint64_t name;",
+           "overlap smaller-request-refused freed-size-refused"),
+    Defect("offsets-padding-is-not-counted", "range->size > to - start", "range->size > to - from",
+           "overlap outside-heap"),
+    Defect("offsets-mask-has-32-bits", "& ~(range->alignment - 1)", "& ~(uint32_t)(range->alignment - 1)", "overlap"),
+    Defect("offsets-rounds-to-half", "(from + range->alignment - 1) & ~(range->alignment - 1)",
+           "(from + range->alignment / 2) & ~(range->alignment / 2 - !!(range->alignment / 2))", "misaligned"),
+    Defect("offsets-sum-wraps", "range->size > to - start", "start + range->size > to", "impossible-size"),
+    Defect("offsets-skips-an-exact-gap", "range->size > to - start", "range->size >= to - start",
+           "freed-size-refused"),
 
     Defect("musl-calloc-clears-half", *HALF_CLEARED),
     Defect("musl-map-is-unchecked", *UNCHECKED_MAP),

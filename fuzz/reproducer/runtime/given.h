@@ -14,6 +14,7 @@
 #define MIN_ALIGNMENT 0
 #define SETS_ERRNO 1
 #define POOL_SIZE 0
+#define HAS_RANGE 0
 #define CHECKS_RECOVERY 0
 #define HANG_SECONDS 10
 #define LAB_SBRK_TAKES_INT 1

@@ -75,7 +75,7 @@ bool host_holds(const contract *c, const void *start, size_t size)
 
 size_t host_offset(const contract *c, const void *address)
 {
-    return (size_t)address;
+    return (size_t)address - (its_calls.range.size ? RANGE_START : 0);
 }
 
 /* With very many blocks, or other threads at work, an overlap shows in the bytes instead. */

@@ -46,7 +46,7 @@ static void start_in_pool(void *(*create)(char *pool, size_t size))
 
 bool host_renew_heap(contract *c)
 {
-    return hooks.create && c->regions.count && THREADS == 2 &&
+    return hooks.create && (c->regions.count || its_calls.range.size) && THREADS == 2 &&
            create_in(c->regions.items[0], hooks.create);
 }
 

@@ -3,7 +3,7 @@
 #include "fuzz/reproducer/runtime/pool.h"
 #include "fuzz/reproducer/runtime/refusal.h"
 
-/* The allocator's table, on a system with a private break . */
+/* The allocator's table, on a system with a private break and private mappings. */
 extern const allocfuzz_target allocfuzz_user_target __attribute__((weak));
 static const allocfuzz_target *volatile table;
 
@@ -12,6 +12,8 @@ static char *break_start;
 static size_t break_size;
 
 #define BREAK_ROOM BY_WIDTH(64 * GIB, 256 * MIB)
+
+#define WHOLE_ROOM (2 * BREAK_ROOM + PAGE + BREAK_ROOM / PAGE)
 
 static void *system_sbrk(allocfuzz_system *system, intptr_t increment)
 {
@@ -23,21 +25,63 @@ static void *system_sbrk(allocfuzz_system *system, intptr_t increment)
     return account((long)old, (size_t)increment);
 }
 
+/* As in the harness, mappings lie side by side from the lowest address up, and a byte tells of each
+ * page. */
+static char *map_start, *page_is_mapped;
+static bool maps_are_locked;
+
 static void *system_map(allocfuzz_system *system, size_t size)
 {
-    void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return start == MAP_FAILED ? NULL : start;
+    size_t pages = round_up(size, PAGE) / PAGE, first = 0;
+    if (!size || size > BREAK_ROOM / 4 || refuses(size))
+        return NULL;
+    while (__atomic_test_and_set(&maps_are_locked, __ATOMIC_ACQUIRE))
+        continue;
+    for (const char *taken;
+         first + pages <= BREAK_ROOM / PAGE && (taken = memrchr(page_is_mapped + first, 1, pages));)
+        first = (size_t)(taken - page_is_mapped) + 1;
+    bool fits = first + pages <= BREAK_ROOM / PAGE;
+    if (fits)
+        memset(page_is_mapped + first, 1, pages);
+    __atomic_clear(&maps_are_locked, __ATOMIC_RELEASE);
+    return fits ? account((long)(map_start + first * PAGE), size) : NULL;
+}
+
+static bool is_mapped(const void *start, size_t size)
+{
+    size_t offset = (size_t)start - (size_t)map_start;
+    return offset < BREAK_ROOM && size <= BREAK_ROOM - offset &&
+           !memchr(page_is_mapped + offset / PAGE, 0,
+                   round_up(offset + size, PAGE) / PAGE - offset / PAGE);
 }
 
 static void system_unmap(allocfuzz_system *system, void *start, size_t size)
 {
-    require(munmap(start, size) == 0, "it gave back pages that it had not mapped");
+    require(size && (size_t)start % PAGE == 0 && is_mapped(start, size),
+            "it gave back pages that it had not mapped");
+    madvise(start, size, MADV_DONTNEED);
+    account(0, -size);
+    while (__atomic_test_and_set(&maps_are_locked, __ATOMIC_ACQUIRE))
+        continue;
+    memset(page_is_mapped + (size_t)((char *)start - map_start) / PAGE, 0,
+           round_up(size, PAGE) / PAGE);
+    __atomic_clear(&maps_are_locked, __ATOMIC_RELEASE);
 }
 
 static void *system_remap(allocfuzz_system *system, void *start, size_t old_size, size_t size)
 {
-    void *moved = mremap(start, old_size, size, MREMAP_MAYMOVE);
-    return moved == MAP_FAILED ? NULL : moved;
+    if (size && size < old_size)
+        system_unmap(system, (char *)start + size, old_size - size);
+    if (size <= old_size)
+        return size ? start : NULL;
+    account(0, -old_size);
+    void *moved = system_map(system, size);
+    account(0, old_size);
+    if (moved) {
+        raw_copy(moved, start, old_size);
+        system_unmap(system, start, old_size);
+    }
+    return moved;
 }
 
 static void *system_reserve(allocfuzz_system *system)
@@ -53,7 +97,7 @@ static bool system_commit(allocfuzz_system *system, void *start, size_t size)
 
 static void system_release(allocfuzz_system *system, void *start)
 {
-    system_unmap(system, start, ALLOCFUZZ_RESERVATION);
+    munmap(start, ALLOCFUZZ_RESERVATION);
 }
 
 static void system_discard(allocfuzz_system *system, void *start, size_t size)
@@ -71,7 +115,8 @@ static bool is_in_its_memory(const void *start, size_t size)
     size_t offset = (size_t)start - (size_t)break_start;
     if (its_system.pool)
         return lies_in_regions(&the_contract, &(block){(char *)start, .usable = size});
-    return (offset <= break_size && size <= break_size - offset) || offset > BREAK_ROOM;
+    return (offset <= break_size && size <= break_size - offset) || offset > 2 * BREAK_ROOM ||
+           is_mapped(start, size);
 }
 
 static bool system_owns(allocfuzz_system *system, const void *start, size_t size)
@@ -90,9 +135,9 @@ static void check_its_heap(void)
     require(!table->check || table->check(the_contract.heap, &fault), fault.detail);
 }
 
-static size_t size_of_break(void)
+static size_t bytes_granted(void)
 {
-    return break_size;
+    return granted_bytes;
 }
 
 static void *create_from_table(char *pool, size_t pool_size)
@@ -100,8 +145,10 @@ static void *create_from_table(char *pool, size_t pool_size)
     if (the_contract.heap && table->destroy)
         table->destroy(the_contract.heap);
     if (break_start)
-        syscall(SYS_munmap, break_start, BREAK_ROOM);
-    break_start = own_pages(BREAK_ROOM, PROT_READ | PROT_WRITE);
+        syscall(SYS_munmap, break_start, WHOLE_ROOM);
+    break_start = own_pages(WHOLE_ROOM, PROT_READ | PROT_WRITE);
+    map_start = break_start + BREAK_ROOM;
+    page_is_mapped = map_start + BREAK_ROOM + PAGE;
     break_size = 0;
     its_system = (allocfuzz_system){pool,
                                     pool_size,
@@ -131,7 +178,10 @@ static void start_table(void)
     hooks.create = table->create ? create_from_table : NULL;
     hooks.check_heap = check_its_heap;
     hooks.holds = is_in_its_memory;
-    hooks.pool_in_use = size_of_break;
+    hooks.pool_in_use = bytes_granted;
     its_calls.start_thread = table->thread_start;
     its_calls.take_handle = true;
+    if (HAS_RANGE)
+        its_calls.range =
+            (offset_range){(size_t)table->range_size, (size_t)table->largest_alignment};
 }
