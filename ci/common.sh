@@ -55,10 +55,23 @@ install_32_bit_packages() {
     install_packages g++-multilib libjansson-dev:i386
 }
 
+# is_32_bit WORD: the flag, a 32-bit library, or a C file beside a Makefile with the flag.
+is_32_bit() {
+    [[ $1 == *-m32* ]] || [[ -f $1 && $(od -An -N5 -tx1 -- "$1") == *'45 4c 46 01' ]] ||
+        { [[ $1 == *.c ]] && grep -qs '^[^#]*-m32' "$(dirname -- "$1")/Makefile"; }
+}
+
 # install_packages_for FLAG...: the tool chains that a campaign's target needs.
 install_packages_for() {
-    [[ $* != *-m32* ]] || install_32_bit_packages
-    [[ $* != *musl* ]] || install_packages musl-tools
+    local word
+    for word; do
+        word=${word#--target=}
+        ! is_32_bit "$word" || install_32_bit_packages
+        [[ $word != *musl* ]] || install_packages musl-tools
+        if [[ $word == *.rs || $word == *Cargo.toml || -f $word/Cargo.toml ]] && ! command -v cargo >/dev/null; then
+            install_packages rustc cargo
+        fi
+    done
 }
 
 # build_in DIR [CMAKE FLAG...]: quiet unless it fails or leaves out an engine.

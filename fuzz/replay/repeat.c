@@ -18,8 +18,7 @@ enum {
     FEW_ROUNDS = 128,
     /* A cache of scraps can pin a block for each of its places, and glibc's has 448. */
     ROUNDS_FOR_A_VERDICT = 2048,
-    /* Addresses alone may be taken in bursts that end by themselves, as jemalloc's do. */
-    ROUNDS_FOR_ADDRESSES = 4 * ROUNDS_FOR_A_VERDICT,
+
     ROOM_TO_SPARE = 8, /* running out counts only in a heap this many times the trace's needs */
 };
 
@@ -116,9 +115,7 @@ static size_t cost_of_round(const repetition *r)
 
 static size_t most_rounds(const repetition *r)
 {
-    return max_size(
-        MAX_CALLS / cost_of_round(r),
-        2 * (r->session->tested.sandboxed ? ROUNDS_FOR_A_VERDICT : ROUNDS_FOR_ADDRESSES));
+    return max_size(MAX_CALLS / cost_of_round(r), 2 * ROUNDS_FOR_A_VERDICT);
 }
 
 static course course_of_growth(const repetition *r, reading start, reading end, size_t allowance)
@@ -166,12 +163,9 @@ static course watch_course(repetition *r)
         last = next;
         if (ran_out && r->always_fell_short && has_room_to_spare(r))
             return course_of_exhaustion(r);
-        bool takes_only_addresses =
-            !s->tested.sandboxed &&
-            rise(start.process.resident, next.process.resident) <= allowance;
+
         if (is_steady && rises >= RISES_FOR_A_VERDICT &&
-            (r->rounds >= (takes_only_addresses ? ROUNDS_FOR_ADDRESSES : ROUNDS_FOR_A_VERDICT) ||
-             s->settings.shrinks_growth) &&
+            (r->rounds >= ROUNDS_FOR_A_VERDICT || s->settings.shrinks_growth) &&
             growth(start, next) > allowance)
             return course_of_growth(r, start, next, allowance);
         bool is_running_out = !ran_out && r->always_fell_short;

@@ -77,6 +77,7 @@ static bool run_round(repetition *r)
     bool ok = run_in_order(s, r->rounds ? r->round.items : r->body, r->count);
     s->observer = NULL;
     ok = ok && free_what_is_left(r);
+    foreign_advance_clock(MILLISECONDS_FOR_A_ROUND);
     s->observer = tally.outer;
     s->observer_context = tally.outer_context;
     r->first_failures = r->rounds++ ? r->first_failures : tally.failures;

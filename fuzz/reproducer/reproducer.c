@@ -50,7 +50,8 @@ static void take_stock(writer *w, const finding *f)
         n->jemalloc |= row_of(call)->api == JEMALLOC_API;
         n->operators |= row_of(call)->api == CXX_API;
         n->fork |= call->kind == OP_FORK;
-        n->clock |= call->kind == OP_ADVANCE_CLOCK;
+        n->clock |= call->kind == OP_ADVANCE_CLOCK ||
+                    (call->kind == OP_REPEAT && target_offers(&w->binding.calls, OP_ADVANCE_CLOCK));
         n->queries |= op_does(call, ASK) || op_has(call, 'x');
         n->recovery |= call->kind == OP_FREE_ALL;
         n->misuse |= op_does(call, MISUSE);

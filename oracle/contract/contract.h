@@ -63,6 +63,10 @@ typedef enum {
 /* Compilers differ on max_align_t at 32 bits, and this is the least that any asks. */
 #define MAX_ALIGN (2 * sizeof(void *))
 
+/* The clock moves on by this after each round of a repeat: memory that waits for a timer is not
+ * lost. */
+#define MILLISECONDS_FOR_A_ROUND 50
+
 /* What is known of the allocator. */
 typedef struct {
     size_t min_alignment; /* 0: what C asks */

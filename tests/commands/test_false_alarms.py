@@ -141,3 +141,23 @@ def test_a_harness_that_cannot_start_a_thread_gives_no_finding():
     said = run("env", "LD_PRELOAD=./no_threads.so", ALLOCFUZZ, "replay",
                *library("my_malloc.c"), write("two.trace", "a = malloc(1)\n@2 free(a)\n"), status=2)
     assert "cannot start a thread" in said.stderr and "failed with" not in said.stdout
+
+
+def test_memory_that_waits_for_a_timer_is_not_lost():
+    source = """#include <sys/mman.h>
+        #include <time.h>
+        static struct waiting { struct waiting *next; long since; size_t size, unused; } *first, **last = &first;
+        static long now(void) { struct timespec t; clock_gettime(CLOCK_MONOTONIC, &t); return t.tv_sec; }
+        void *malloc(size_t size) {
+            struct waiting *w = size >> 30 ? MAP_FAILED : mmap(0, size + 32, 3, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            return w == MAP_FAILED ? 0 : (w->size = size + 32, w + 1);
+        }
+        void free(void *block) {
+            if (!block) return;
+            *last = (struct waiting *)block - 1, (*last)->since = now(), last = &(*last)->next;
+            for (struct waiting *w; (w = first)->next && now() - w->since > SECONDS; munmap(w, w->size))
+                first = w->next;
+        }"""
+    trace = write("rounds.trace", "repeat(2)\na = malloc(100000)")
+    replay(*library(write("timed.c", source), "-DSECONDS=5"), trace)
+    assert "unbounded-growth" in replay(*library("timed.c", "-DSECONDS=1000000"), trace, status=1)

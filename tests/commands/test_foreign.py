@@ -228,9 +228,11 @@ def test_a_lab_for_32_bits_may_keep_addresses_in_four_bytes():
     assert reproduce(finding) == 0
 
 
-def test_other_code_for_32_bits_is_refused():
-    said = replay("--target", "my_malloc.c", "--cflags", "-m32", "typical.trace", status=2)
-    assert "leave -m32 out" in said
+def test_without_the_32_bit_build_a_lab_gets_a_low_heap():
+    edit(("mm.c", "    return chunk + 1;", "    return (void *)(unsigned)(chunk + 1);"))
+    shutil.copytree(OWN_FILES / "lab", "alone/lib/allocfuzz/lab")
+    said = run(shutil.copy(ALLOCFUZZ, "alone"), "replay", "--target", "mm.c", "--cflags", "-m32", "typical.trace")
+    assert "pointers still take 8 bytes" in said.stderr
 
 
 def test_a_lab_allocator_may_come_as_a_library():

@@ -37,7 +37,7 @@ def test_a_sound_allocator_gives_no_finding(way):
 
 
 @slow
-@pytest.mark.parametrize("defect", [d for d in DEFECTS if "32-" in d.name], ids=lambda d: d.name)
+@pytest.mark.parametrize("defect", [d for d in DEFECTS if d.name.split("-")[0].endswith("32")], ids=lambda d: d.name)
 def test_a_32_bit_defect_is_none_with_64_bits(defect):
     way = type(defect.way)(*(text.replace("-m32", "-m64") for text in vars(defect.way).values()))
     assert briefly(*prepare(way, Path(), defect.source()))["findings"] == []
@@ -82,7 +82,7 @@ def test_c_and_cxx_files_make_one_target_with_a_standard_each():
 @slow
 def test_a_cxx_source_may_define_malloc_and_the_operators():
     source = Path(shutil.copy(FOLDER / "classes.cc", "."))
-    assert "operator_new" in str(briefly("--target", source)["calls"])
+    assert "operator_new" in briefly("--target", source)["judged"]["calls"]
     write(source, source.read_text() + """
         static char table[4];
         extern "C" int malloc_trim(size_t pad) noexcept { return ((volatile char *)&table)[pad % 5]++; }""")
@@ -145,5 +145,6 @@ def test_sources_for_another_library_are_not_mistaken_for_its_malloc():
 def test_an_offset_allocator_is_asked_only_what_it_can_take():
     trace = write("calls.trace", "a = malloc(1UL << 35)\nb = malloc(0)\nc = memalign(1UL << 31, 1)\n"
                                  "d = memalign(4096, 1)\nd = realloc(d, 9)\nfree(a)\n")
-    said = replay(*prepare(WAYS["offsets"], Path()), "--placement", trace)
-    assert "0x800000000 1" in said and "3 calls skipped" in said
+    flags = prepare(WAYS["offsets"], Path())
+    assert replay(*flags, "--placement", trace) == "a 0x0 34359738368\nd 0x800000000 1\n"
+    assert "3 calls skipped" in replay(*flags, trace)

@@ -49,8 +49,7 @@ static void repeat_until_settled(size_t from, size_t to, size_t warm_up, size_t 
         if (done <= warm_up || done < 256 || (done & (done - 1)))
             continue;
         measure(next);
-        require((done < (hooks.pool_in_use ? 2048 : 8192) || next[0] <= start[0] + allowance) &&
-                    (done < 2048 || next[1] <= start[1] + allowance),
+        require(done < 2048 || (next[0] <= start[0] + allowance && next[1] <= start[1] + allowance),
                 "memory grows without bound");
         if (!has_moved && !short_rounds && next[0] <= last[0] && next[1] <= last[1])
             return;

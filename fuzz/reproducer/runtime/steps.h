@@ -145,6 +145,7 @@ static void run_and_free(size_t from, size_t to)
     run_in_order(from, to);
     for (size_t i = from; i < to; i++)
         free_if_live(call_at(i).slot);
+    advance_clock(MILLISECONDS_FOR_A_ROUND);
 }
 
 static void check_all(void)
