@@ -25,14 +25,14 @@ static void give_back(const chunk_set *r, void *memory, size_t size)
 
 static const void *address_in(uint64_t entry)
 {
-    return (void *)((entry & ~(uint64_t)CHUNK_SET_MARKS) % ONE_EPOCH);
+    return (void *)(uintptr_t)((entry & ~(uint64_t)CHUNK_SET_MARKS) % ONE_EPOCH);
 }
 
 /* The address's entry, or else the vacant one where it belongs. */
 static uint64_t *place_of(const chunk_set *r, const void *address)
 {
-    uint64_t key = (uint64_t)address | r->epoch;
-    for (size_t i = (uint64_t)address * 0x9e3779b97f4a7c15U >> 36;; i++) {
+    uint64_t key = (uintptr_t)address | r->epoch;
+    for (size_t i = (size_t)((uintptr_t)address * 0x9e3779b97f4a7c15U >> 36);; i++) {
         uint64_t *entry = &r->entries[i & r->mask];
         if (*entry < r->epoch || (*entry & ~(uint64_t)CHUNK_SET_MARKS) == key)
             return entry;
@@ -74,7 +74,7 @@ bool chunk_set_add_hashed(chunk_set *r, const void *address, unsigned mark)
     uint64_t *entry = place_of(r, address);
     if (*entry >= r->epoch)
         return false;
-    *entry = (uint64_t)address | r->epoch | mark;
+    *entry = (uintptr_t)address | r->epoch | mark;
     return true;
 }
 

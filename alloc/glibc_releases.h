@@ -17,6 +17,9 @@ enum {
 
 #define KNOWN_RELEASES "2.28 to 2.43"
 
+/* Those whose rules were confirmed on a real i386 build. */
+#define RELEASES_RUN_ON_I386 "2.31, 2.36, 2.41 and 2.43"
+
 /* What makes a thread's tcache. */
 enum {
     BY_ANY_CALL,          /* but memalign, and those on mapped blocks */
@@ -46,7 +49,7 @@ typedef struct {
     size_t frees_into_small_bins; /* past the unsorted bin */
     size_t free_keeps_errno;
 
-    size_t realloc_skips_slack;     /* a shrink by under 16 bytes does nothing */
+    size_t realloc_skips_slack;     /* a shrink by under two words does nothing */
     size_t aligned_alloc_is_strict; /* it refuses an alignment that is no power of two */
     size_t memalign_merges_scraps;  /* however small, and past the tcache and the fast bins */
 
@@ -75,7 +78,7 @@ typedef struct {
 
 /* A rule is 0 until a row sets it. */
 static const rule_change RULE_CHANGES[] = {
-    FROM(28, max_request, SIZE_MAX - 87),
+    FROM(28, max_request, SIZE_MAX - BY_WIDTH(87, 51)),
     FROM(28, malloc_refuses_at_once, true),
     FROM(28, memalign_checks_padding, true),
     FROM(28, tcache_made_by, BY_ANY_CALL),
@@ -83,10 +86,10 @@ static const rule_change RULE_CHANGES[] = {
     FROM(28, tcache_depth, 7),
     FROM(28, first_calloc_is_malloc, true),
     FROM(28, has_fast_bins, true),
-    FROM(28, max_map_threshold, 32 * MIB),
+    FROM(28, max_map_threshold, BY_WIDTH(32 * MIB, 512 * KIB)),
     FROM(28, mallopt_vets_mxfast, true),
-    FROM(28, heap_record, 32),
-    FROM(28, arena_record, 2200),
+    FROM(28, heap_record, BY_WIDTH(32, 24)),
+    FROM(28, arena_record, BY_WIDTH(2200, 1116)),
     FROM(28, heap_asks_twice, true),
     FROM(28, first_segment_unit, PAGE),
     FROM(28, least_segment, MIB),
@@ -103,7 +106,7 @@ static const rule_change RULE_CHANGES[] = {
 
     FROM(34, first_calloc_is_malloc, false),
 
-    FROM(35, heap_record, 48),
+    FROM(35, heap_record, 6 * sizeof(size_t)),
     FROM(35, max_map_threshold, SIZE_MAX),
     FROM(35, heap_asks_twice, false),
     FROM(35, first_segment_unit, MIB),
@@ -128,7 +131,7 @@ static const rule_change RULE_CHANGES[] = {
 
     FROM(43, has_fast_bins, false),
     FROM(43, mallopt_vets_mxfast, false),
-    FROM(43, arena_record, 2112),
+    FROM(43, arena_record, BY_WIDTH(2112, 1068)),
     FROM(43, tcache_made_by, BY_FIRST_USE),
     FROM(43, tcache_depth, 16),
     FROM(43, tcache_gives_larger, false),
@@ -136,7 +139,7 @@ static const rule_change RULE_CHANGES[] = {
     FROM(43, malloc_refuses_at_once, false),
     FROM(43, calloc_refuses_at_once, false),
     FROM(43, memalign_refuses_at_once, false),
-    FROM(43, mapping_tail, 16),
+    FROM(43, mapping_tail, 2 * sizeof(size_t)),
     FROM(43, mapped_lead_may_be_short, true),
     FROM(43, segment_is_sized_afresh, true),
 };
@@ -151,6 +154,14 @@ static inline size_t *changed_rule(release_rules *rules, const rule_change *chan
 static inline bool is_known_release(unsigned release)
 {
     return release >= OLDEST_RELEASE && release <= NEWEST_RELEASE;
+}
+
+/* Whether a real build that passes the probe can be held to its rules. The history that the table
+ * comes from was read for 64 bits, so at 32 only a run counts. */
+static inline bool is_trusted_release(unsigned release)
+{
+    return POINTER_BITS == 64 ? is_known_release(release)
+                              : release == 31 || release == 36 || release == 41 || release == 43;
 }
 
 /* 0 stands for the default. A release outside the table gets the rules of the nearest. */

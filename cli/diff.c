@@ -1,15 +1,18 @@
 #include "fuzz/diff/diff.h"
 
 #include "alloc/glibc_releases.h"
+#include "base/elf.h"
 #include "cli/commands.h"
 #include "cli/options.h"
 #include "cli/progress.h"
+#include "cli/relaunch.h"
 #include "fuzz/targets/probe.h"
 #include "oracle/describe.h"
 #include "oracle/glibc/glibc.h"
 #include "trace/write.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 enum {
@@ -71,6 +74,20 @@ static void read_request(request *r, int argc, char **argv)
         .request = r,
     };
     parse_command(&syntax, argc, argv);
+}
+
+/* A process can load only a glibc of its own width. */
+static void settle_width(const request *r)
+{
+    run_settings settings = {.target = "glibc"};
+    unsigned bits[2] = {0};
+    for (size_t i = 0; i < 2; i++)
+        if (r->builds[i].path && (bits[i] = elf_bits_of(r->paths[i])))
+            memcpy(settings.glibc, r->paths[i], sizeof settings.glibc);
+    if (bits[0] && bits[1] && bits[0] != bits[1])
+        die("%s has %u-bit pointers and %s has %u-bit ones; give two glibcs of one width",
+            r->names[0], bits[0], r->names[1], bits[1]);
+    relaunch_for_width(&settings);
 }
 
 static void examine_side(request *r, size_t i)
@@ -157,6 +174,7 @@ int command_diff(int argc, char **argv)
     request r = {.traces = USUAL_TRACES};
     glibc_diff diff = {0};
     read_request(&r, argc, argv);
+    settle_width(&r);
     if (r.out && access(r.out, F_OK) == 0)
         die("%s: it exists; --out takes a new folder", r.out);
     for (size_t i = 0; i < 2; i++) {

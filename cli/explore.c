@@ -94,9 +94,15 @@ static void choose_sizes(alphabet *a, const char *target)
         const char *target;
         size_t sizes[DEFAULT_SIZES];
     } defaults[] = {
+#if POINTER_BITS == 64
         {"ptmalloc", {24, 1032, 1033, 2088, 65528, 135168}},
         {"glibc", {24, 1032, 1033, 2088, 65528, 135168}},
         {"dlmalloc", {24, 232, 233, 376, 4008, 262136}},
+#else
+        {"ptmalloc", {12, 1020, 1021, 2092, 65532, 139264}},
+        {"glibc", {12, 1020, 1021, 2092, 65532, 139264}},
+        {"dlmalloc", {12, 244, 245, 380, 4052, 262140}},
+#endif
         {"mtpool", {8, 9, 32, 64, 128, 129}},
         {NULL, {1, 16, 17, 256, 4096, 65537}},
     };

@@ -70,7 +70,11 @@ void find_glibc(struct argp_state *state, const char *path, char *found)
                                          "/lib64/libc.so.6",
                                          "/usr/lib64/libc.so.6",
                                          "/lib/libc.so.6",
-                                         "/usr/lib/libc.so.6"};
+                                         "/usr/lib/libc.so.6",
+                                         "/lib/i386-linux-gnu/libc.so.6",
+                                         "/usr/lib/i386-linux-gnu/libc.so.6",
+                                         "/lib32/libc.so.6",
+                                         "/usr/lib32/libc.so.6"};
     for (size_t i = 0; i < COUNT_OF(places); i++) {
         char *candidate = new_text("%s%s", path, places[i]);
         bool is_file = realpath(candidate, found) && !is_folder(found);

@@ -9,5 +9,5 @@ add_library(allocfuzz-dlmalloc-table SHARED $<TARGET_OBJECTS:af_dlmalloc_core>)
 target_link_libraries(allocfuzz-dlmalloc-table PRIVATE af_dlmalloc_judges af_system)
 target_link_options(allocfuzz-dlmalloc-table PRIVATE LINKER:--exclude-libs,ALL
   LINKER:--defsym=allocfuzz_user_target=dlmalloc_target)
-set_target_properties(allocfuzz-dlmalloc-table PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set_target_properties(allocfuzz-dlmalloc-table PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${ALLOCFUZZ_PROGRAM_FOLDER})
 install(TARGETS allocfuzz-dlmalloc-table)

@@ -19,6 +19,18 @@ static chunk *take_exact(dl_space *s, size_t size)
     return c;
 }
 
+/* At 32 bits the next bin is one whose chunks are too close in size to be split. */
+static chunk *take_nearly_exact(dl_space *s, size_t size)
+{
+    size_t bin = size / SMALL_STEP + 1;
+    chunk *c = SMALL_STEP % ALIGNMENT == 0 && bin < SMALL_BINS ? s->small[bin] : NULL;
+    if (c) {
+        note(s, STEP_TAKE_NEXT_SMALL, c, size_of(c), bin);
+        split(s, c, size);
+    }
+    return c;
+}
+
 /* The victim is too small, so the rest of the best fit takes its place. */
 static chunk *take_and_replace_victim(dl_space *s, size_t size)
 {
@@ -40,7 +52,7 @@ static chunk *take_and_replace_victim(dl_space *s, size_t size)
 
 static chunk *take_small(dl_space *s, size_t size)
 {
-    chunk *c = take_exact(s, size);
+    chunk *c = take_exact(s, size) ?: take_nearly_exact(s, size);
     return c || size <= s->victim_size ? c : take_and_replace_victim(s, size);
 }
 

@@ -7,11 +7,11 @@
 enum {
     WORD = sizeof(size_t),
     HEADER = 2 * WORD,
-    ALIGNMENT = 16,
+    ALIGNMENT = 2 * WORD,
     MIN_CHUNK = 4 * WORD,
     MIN_TREE = 256,
-    SMALL_STEP = 8,    /* so only the even small bins are ever used on x86-64 */
-    SEGMENT_FOOT = 80, /* kept free above the top, for the segment's record */
+    SMALL_STEP = 8,           /* so only the even small bins are ever used on x86-64 */
+    SEGMENT_FOOT = 10 * WORD, /* kept free above the top, for the segment's record */
     MAPPING_FOOT = 4 * WORD,
 };
 
@@ -85,7 +85,7 @@ static inline unsigned tree_of(size_t size)
 /* The size bit that chooses between the root's children: the highest that varies in the bin. */
 static inline size_t first_branch_bit(unsigned tree)
 {
-    return (size_t)1 << (tree == TREE_BINS - 1 ? 63 : tree / 2 + 6);
+    return (size_t)1 << (tree == TREE_BINS - 1 ? POINTER_BITS - 1 : tree / 2 + 6);
 }
 
 static inline char *end_of_segment(const dl_segment *s)

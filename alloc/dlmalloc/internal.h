@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-#define MAX_REQUEST (-(size_t)128)
+#define MAX_REQUEST (-(size_t)(4 * MIN_CHUNK))
 enum {
     FREES_PER_SWEEP = 4095
 };

@@ -2,7 +2,7 @@
 #include "alloc/dlmalloc/internal.h"
 
 enum {
-    MAPPING_OVERHEAD = 63
+    MAPPING_OVERHEAD = 6 * WORD + ALIGNMENT - 1
 };
 
 static void enlist(dl_space *s, dl_mapping *m, size_t length)

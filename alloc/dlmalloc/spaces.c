@@ -3,7 +3,7 @@
 
 /* A space's own chunk has a fixed size, so that no placement depends on this build. */
 enum {
-    SPACE_CHUNK = 960
+    SPACE_CHUNK = 120 * WORD
 };
 _Static_assert(HEADER + sizeof(dl_space) <= SPACE_CHUNK, "the space fits");
 

@@ -102,7 +102,7 @@ static void *call_memalign(void *self, size_t alignment, size_t size)
 
 DERIVE_FAMILY
 
-/* In 2.8.6 only an alignment of exactly 16 makes this a plain malloc. */
+/* In 2.8.6 only an alignment of exactly two words makes this a plain malloc. */
 static int posix_memalign_as_dlmalloc(void *self, void **block, size_t alignment, size_t size)
 {
     return call_posix_memalign(self, block, alignment == WORD ? MIN_CHUNK : alignment, size);

@@ -5,5 +5,5 @@ add_library(allocfuzz-mtpool SHARED $<TARGET_OBJECTS:af_mtpool_core>)
 target_link_libraries(allocfuzz-mtpool PRIVATE af_mtpool_judges af_system)
 target_link_options(allocfuzz-mtpool PRIVATE LINKER:--exclude-libs,ALL
   LINKER:--defsym=allocfuzz_user_target=mtpool_target)
-set_target_properties(allocfuzz-mtpool PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set_target_properties(allocfuzz-mtpool PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${ALLOCFUZZ_PROGRAM_FOLDER})
 install(TARGETS allocfuzz-mtpool)

@@ -15,16 +15,17 @@ enum {
     MT_BINS = 5,
     MT_SMALLEST = 8,
     MT_LARGEST = MT_SMALLEST << (MT_BINS - 1),
-    MT_CHUNK = 4064,
+    MT_CHUNK = 4096 - 4 * sizeof(void *),
     MT_GLOBAL = 0, /* the id of the global pool */
     MT_IDS = 4096,
 };
 
-/* The word before the caller's bytes. */
+/* The 8 bytes before the caller's bytes. */
 typedef union mt_block mt_block;
 union mt_block {
     mt_block *next; /* while free */
     size_t owner;   /* while in use: the id of the thread that took it */
+    char padding[MT_SMALLEST];
 };
 
 /* The front of a chunk. Its blocks follow. */

@@ -1,6 +1,7 @@
 /* System memory from the kernel itself. Nothing here allocates. */
 #include "alloc/preload/preload.h"
 #include "base/bits.h"
+#include "base/raw.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -98,11 +99,11 @@ static void *kernel_scratch(allocfuzz_system *system, void *old, size_t old_size
             syscall(SYS_munmap, old, old_size);
         return NULL;
     }
-    long memory = old ? syscall(SYS_mremap, old, old_size, new_size, MREMAP_MAYMOVE)
-                      : syscall(SYS_mmap, NULL, new_size, WRITABLE, ANONYMOUS, -1, 0);
-    if (memory == -1)
+    void *memory = old ? (void *)syscall(SYS_mremap, old, old_size, new_size, MREMAP_MAYMOVE)
+                       : raw_map(NULL, new_size, WRITABLE, ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED)
         kernel_stop(system, "no memory for the allocator's own records");
-    return (void *)memory;
+    return memory;
 }
 
 static bool kernel_owns(allocfuzz_system *system, const void *start, size_t size)

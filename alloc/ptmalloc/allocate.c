@@ -8,7 +8,7 @@ enum {
 
 static chunk *pop_fast(const ptmalloc *pt, arena *a, size_t size)
 {
-    chunk **bin = &a->fast[class_of(size)], *c = *bin;
+    chunk **bin = &a->fast[fast_bin_of(size)], *c = *bin;
     insist(pt, is_aligned(c) && size_of(c) == size, "a fast bin is corrupt");
     *bin = hidden_next(c);
     return c;
@@ -17,7 +17,7 @@ static chunk *pop_fast(const ptmalloc *pt, arena *a, size_t size)
 /* More requests of this size are likely, so the tcache is filled while the lock is held. */
 static chunk *take_fast(pt_thread *t, arena *a, size_t size)
 {
-    size_t index = class_of(size);
+    size_t index = fast_bin_of(size);
     if (size > PEEK(t->pt->tuning.max_fast) || !a->fast[index])
         return NULL;
     chunk *c = pop_fast(t->pt, a, size);

@@ -2,7 +2,7 @@
 #include "alloc/ptmalloc/internal.h"
 
 enum {
-    ARENAS_PER_PROCESSOR = 8,
+    ARENAS_PER_PROCESSOR = BY_WIDTH(8, 2),
     MAX_ARENAS = UINT16_MAX,
 };
 
@@ -35,7 +35,7 @@ static arena *make_arena(ptmalloc *pt, size_t request)
     pt_init_arena(a, pt->arena_count++);
     add_system_bytes(a, h->size);
     a->top = first_in_heap(pt, h);
-    set_head(a->top, (h->size - round_up(records, ALIGNMENT)) | BELOW_IN_USE);
+    set_head(a->top, ((uintptr_t)h + h->size - (uintptr_t)a->top) | BELOW_IN_USE);
     a->next = pt->main.next;
     pt->main.next = a;
     note(pt, STEP_NEW_ARENA, NULL, 0, a->number);

@@ -221,7 +221,7 @@ static void *realloc_in_arena(pt_thread *t, chunk *c, size_t request)
 static bool frees_only_slack(const ptmalloc *pt, const chunk *c, size_t request)
 {
     size_t usable = pt_usable_size(pt, block_of(c));
-    return request <= usable && usable - request < ALIGNMENT;
+    return request <= usable && usable - request < HEADER;
 }
 
 void *pt_realloc(pt_thread *t, void *block, size_t request)

@@ -28,11 +28,16 @@ static inline size_t offset_of(const checker *k, const void *address)
 
 static inline bool can_read(const checker *k, const void *start, size_t size)
 {
-    return is_aligned(start) && k->pt->system->owns(k->pt->system, start, size);
+    return (uintptr_t)start % HEADER == 0 && k->pt->system->owns(k->pt->system, start, size);
+}
+
+static inline bool can_read_chunk(const checker *k, const chunk *c, size_t size)
+{
+    return is_aligned(c) && can_read(k, c, size);
 }
 
 static inline bool is_readable_chunk(const checker *k, const chunk *c)
 {
     return ((uintptr_t)c - k->near < k->near_size && is_aligned(c)) ||
-           can_read(k, c, sizeof(chunk));
+           can_read_chunk(k, c, sizeof(chunk));
 }

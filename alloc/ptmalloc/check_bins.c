@@ -1,7 +1,7 @@
 /* The checker's first half: the tcaches and the bins. */
 #include "alloc/ptmalloc/check.h"
 
-typedef uintptr_t words __attribute__((vector_size(32), aligned(8)));
+typedef uintptr_t words __attribute__((vector_size(4 * WORD), aligned(WORD)));
 
 /* How many of `count` words differ from first, first, first + step, first + step...
  * Most bins are empty, and this passes over all of them at once. */
@@ -64,7 +64,7 @@ static bool check_tcache_bin(checker *k, const tcache *cache, size_t bin)
 bool pt_check_tcache(checker *k, const tcache *cache)
 {
     size_t bins = k->pt->rules.tcache_bins, filled = 0;
-    if (!can_read(k, chunk_of(cache->counts), HEADER + tcache_record_size(k->pt)))
+    if (!can_read_chunk(k, chunk_of(cache->counts), HEADER + tcache_record_size(k->pt)))
         return BROKE(k, "wild-link", "a tcache is said to be at %#zx", offset_of(k, cache->counts));
     for (size_t group = 0; group < bins; group += 4) {
         for (uint64_t counts = *(const uint64_t *)&cache->counts[group]; counts; filled++) {
@@ -87,7 +87,7 @@ static bool check_fast_bin(checker *k, const arena *a, size_t bin)
     for (const chunk *c = a->fast[bin]; c; c = hidden_next(c)) {
         if (!note_listed(k, c, LISTED_AS_CACHED, "fast", bin))
             return false;
-        if (size_of(c) != MIN_CHUNK + bin * ALIGNMENT)
+        if (size_of(c) != MIN_CHUNK + bin * HEADER || size_of(c) % ALIGNMENT)
             return wrong_size(k, c, "fast", bin);
         if (!a->has_fast)
             return BROKE(k, "fast-flag", "fast bin %zu holds %#zx, and the arena knows of none",

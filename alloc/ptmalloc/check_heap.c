@@ -37,7 +37,8 @@ static uint64_t sound_states(const arena *a)
     return states;
 }
 
-/* From `first` up to `last`, which is the top or a post. Only a fence is below the minimum size. */
+/* From `first` up to `last`, which is the top or a post. Only a fence has a size of its own kind.
+ */
 static bool check_stretch(checker *k, const arena *a, const chunk *first, const chunk *last)
 {
     const chunk_set met = k->pt->listed; /* a copy stays in registers */
@@ -48,8 +49,8 @@ static bool check_stretch(checker *k, const arena *a, const chunk *first, const 
                      offset_of(k, first));
     for (const chunk *c = first, *next; c != last; c = next) {
         size_t size = head & ~(size_t)FLAGS, room = (uintptr_t)last - (uintptr_t)c;
-        if (size > room || size % ALIGNMENT ||
-            (size < MIN_CHUNK && (size != room || last == a->top)))
+        if (size > room ||
+            ((size % ALIGNMENT || size < MIN_CHUNK) && (size != room || last == a->top)))
             return BROKE(k, "chunk-size", "%#zx claims %zu bytes, with %zu left below the top",
                          offset_of(k, c), size, room);
         next = chunk_at(c, size);
@@ -69,7 +70,7 @@ static bool check_stretch(checker *k, const arena *a, const chunk *first, const 
 static bool check_segment(checker *k, const arena *a, segment s, bool has_top)
 {
     size_t size = (uintptr_t)s.end - (uintptr_t)s.first;
-    if (size < MIN_CHUNK || !is_aligned(s.end) || !can_read(k, s.first, size))
+    if (size < MIN_CHUNK || (uintptr_t)s.end % ALIGNMENT || !can_read_chunk(k, s.first, size))
         return BROKE(k, "heap-extent", "it counts on %zu bytes at %#zx that it does not hold", size,
                      offset_of(k, s.first));
     const chunk *last = has_top ? a->top : chunk_at(s.end, -(size_t)END_POST);
@@ -96,7 +97,7 @@ static bool check_main_arena(checker *k, const arena *a)
         segment s = i < pt->retired_count ? pt->retired[i] : (segment){pt->first, above(a->top)};
         if (!check_segment(k, a, s, i == pt->retired_count))
             return false;
-        total += (uintptr_t)s.end - (uintptr_t)s.first;
+        total += (uintptr_t)s.end - (uintptr_t)s.first + SKEW;
     }
     return sums_up(k, a, total);
 }
@@ -136,12 +137,12 @@ static bool check_tops(checker *k)
 {
     const ptmalloc *pt = k->pt;
     for (const arena *a = &pt->main; a; a = arena_after(a))
-        if (a->top != &pt->no_top && !can_read(k, a->top, MIN_CHUNK))
+        if (a->top != &pt->no_top && !can_read_chunk(k, a->top, MIN_CHUNK))
             return BROKE(k, "top", "arena %u has its top at %#zx, where no chunk can be", a->number,
                          offset_of(k, a->top));
     /* A chunk record at the top's very start would run past a top of the minimum size. */
     size_t below_top = (uintptr_t)pt->main.top - (uintptr_t)pt->first;
-    if (pt->first && can_read(k, pt->first, below_top + MIN_CHUNK)) {
+    if (pt->first && can_read_chunk(k, pt->first, below_top + MIN_CHUNK)) {
         k->near = (uintptr_t)pt->first;
         k->near_size = below_top;
     }

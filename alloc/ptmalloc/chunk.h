@@ -10,8 +10,10 @@ enum {
     WORD = sizeof(size_t),
     HEADER = 2 * WORD,
     ALIGNMENT = 16,
+    /* From an aligned address to a chunk whose block is aligned: 8 bytes on i386, else none. */
+    SKEW = ALIGNMENT - HEADER,
     MIN_CHUNK = 4 * WORD,
-    MIN_LARGE = 1024,
+    MIN_LARGE = MIN_CHUNK + 62 * ALIGNMENT, /* there is a small bin for each size below it */
 };
 
 /* The low bits of the size word. */
@@ -92,9 +94,10 @@ static inline chunk *chunk_of(const void *block)
     return chunk_at(block, -(size_t)HEADER);
 }
 
-static inline bool is_aligned(const void *address)
+/* Whether its block is. */
+static inline bool is_aligned(const chunk *c)
 {
-    return (uintptr_t)address % ALIGNMENT == 0;
+    return (uintptr_t)c % ALIGNMENT == SKEW;
 }
 
 /* Safe-linking: a single link is stored mixed with its own page number, so that a stray write

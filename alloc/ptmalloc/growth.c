@@ -36,7 +36,7 @@ static void move_top(pt_thread *t, arena *a, chunk *top, size_t size)
     set_head(top, size | BELOW_IN_USE);
     if (!old_size)
         return;
-    size_t usable = old_size >= 2 * MIN_CHUNK ? old_size - MIN_CHUNK : 0;
+    size_t usable = old_size >= 2 * MIN_CHUNK ? old_size - MIN_CHUNK - SKEW : 0;
     chunk *fence = chunk_at(old, usable), *post = chunk_at(old, old_size - END_POST);
     post->below_size = old_size - usable - END_POST;
     set_head(post, BELOW_IN_USE);
@@ -56,9 +56,9 @@ static void begin_segment(pt_thread *t, chunk *start, size_t length)
         pt->retired = pt->system->scratch(pt->system, pt->retired, used, used + sizeof(segment));
         pt->retired[pt->retired_count++] = (segment){pt->first, above(pt->main.top)};
     }
-    pt->first = start;
+    pt->first = chunk_at(start, SKEW);
     add_system_bytes(&pt->main, length);
-    move_top(t, &pt->main, start, length);
+    move_top(t, &pt->main, pt->first, length - SKEW);
 }
 
 /* Whole pages at the break, wherever the program has left it. */
@@ -67,6 +67,17 @@ static chunk *take_from_break(allocfuzz_system *system, size_t length)
     size_t lead = -(uintptr_t)system->sbrk(system, 0) % PAGE;
     char *old = (intptr_t)length > 0 ? system->sbrk(system, (intptr_t)(lead + length)) : NULL;
     return old && (uintptr_t)(old + lead) % PAGE == 0 ? chunk_at(old, lead) : NULL;
+}
+
+/* The bytes in front of the first chunk are made up for with a whole page, if one can be had. */
+static size_t make_up_for_skew(ptmalloc *pt, const chunk *end)
+{
+    if (SKEW == 0 || pt->scattered)
+        return 0;
+    if (take_from_break(pt->system, PAGE) == end)
+        return PAGE;
+    note_refusal(pt, PAGE);
+    return 0;
 }
 
 static void grow_main_arena(pt_thread *t, arena *a, size_t size)
@@ -99,7 +110,7 @@ static void grow_main_arena(pt_thread *t, arena *a, size_t size)
         }
         pt->scattered = true;
     }
-    begin_segment(t, start, length);
+    begin_segment(t, start, length + make_up_for_skew(pt, chunk_at(start, length)));
 }
 
 heap *pt_open_heap(ptmalloc *pt, size_t size)

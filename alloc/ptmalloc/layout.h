@@ -8,8 +8,9 @@ enum {
 };
 
 _Static_assert(sizeof(heap) == 4 * WORD, "the heap fits the least record of any release");
-_Static_assert(sizeof(heap) + sizeof(arena) <= 32 + 2208, "the arena fits the oldest records");
-_Static_assert(sizeof(heap) + offsetof(arena, fast) <= 48 + 2112, "and those with no fast bins");
+_Static_assert(sizeof(heap) + sizeof(arena) <= BY_WIDTH(2240, 1144), "it fits the oldest records");
+_Static_assert(sizeof(heap) + offsetof(arena, fast) <= BY_WIDTH(2160, 1096),
+               "and those with no fast bins");
 
 /* 0 for a request that is too large. */
 static inline size_t chunk_size_for(const ptmalloc *pt, size_t request)
@@ -19,10 +20,16 @@ static inline size_t chunk_size_for(const ptmalloc *pt, size_t request)
     return max_size(round_up(request + WORD, ALIGNMENT), MIN_CHUNK);
 }
 
-/* Numbers both the tcache's small bins and the fast bins. */
+/* Numbers the tcache's small bins. */
 static inline size_t class_of(size_t size)
 {
     return (size - MIN_CHUNK) / ALIGNMENT;
+}
+
+/* They are two words apart, so i386 uses every other one. */
+static inline size_t fast_bin_of(size_t size)
+{
+    return (size - MIN_CHUNK) / HEADER;
 }
 
 static inline size_t tcache_bin_of(size_t size)
@@ -46,11 +53,11 @@ static inline size_t fast_bins(const ptmalloc *pt)
 static inline unsigned bin_of(size_t size)
 {
     if (size < MIN_LARGE)
-        return (unsigned)(size / ALIGNMENT);
-    if (size < 3136)
-        return (unsigned)(FIRST_LARGE_BIN + (size - MIN_LARGE) / 64);
+        return (unsigned)(UNSORTED_BIN + 1 + class_of(size));
+    if (size < BY_WIDTH(3136, 2944))
+        return (unsigned)(FIRST_LARGE_BIN + size / 64 - MIN_LARGE / 64);
     if (size < 10752)
-        return (unsigned)(97 + (size - 3072) / 512);
+        return (unsigned)(96 + (size - 2560) / 512);
     if (size < 45056)
         return (unsigned)(112 + (size - 8192) / 4096);
     if (size < 163840)
@@ -77,8 +84,8 @@ static inline heap *heap_of(const void *address)
 
 static inline chunk *first_in_heap(const ptmalloc *pt, const heap *h)
 {
-    return chunk_at(h, pt->rules.heap_record +
-                           (h->older ? 0 : round_up(pt->rules.arena_record, ALIGNMENT)));
+    size_t records = pt->rules.heap_record + (h->older ? 0 : pt->rules.arena_record);
+    return chunk_at(h, round_up(records + HEADER, ALIGNMENT) - HEADER);
 }
 
 /* The flag that the arena's chunks carry while in use. */

@@ -1,7 +1,7 @@
 /* Chunks in mappings of their own. With no chunk above to lend its tag, they need a word more. */
 #include "alloc/ptmalloc/internal.h"
 
-#define MAX_MOVING_THRESHOLD (32 * MIB)
+#define MAX_MOVING_THRESHOLD (ALLOCFUZZ_RESERVATION / 2)
 
 /* The peaks are only statistics, so two threads may race for them. */
 static void count_mapped(ptmalloc *pt, long mappings, size_t bytes)
@@ -14,18 +14,26 @@ static void count_mapped(ptmalloc *pt, long mappings, size_t bytes)
         POKE(pt->most_mapped_bytes, PEEK(pt->mapped_bytes));
 }
 
+/* Where a mapping does not begin with its chunk, older releases allow for any misalignment. */
+static size_t room_for_skew(const ptmalloc *pt)
+{
+    return SKEW > 0 && !pt->rules.mapping_tail ? ALIGNMENT - 1 : SKEW;
+}
+
 chunk *pt_map(ptmalloc *pt, size_t size)
 {
-    size_t length = round_up(size + WORD, PAGE);
+    size_t length = round_up(size + room_for_skew(pt) + WORD, PAGE);
     if (length < size)
         return NULL;
-    chunk *c = pt->system->map(pt->system, length);
-    if (!c) {
+    void *start = pt->system->map(pt->system, length);
+    if (!start) {
         note_refusal(pt, length);
         return NULL;
     }
-    note(pt, STEP_MAP, c, length, 0);
-    set_head(c, (length - pt->rules.mapping_tail) | MAPPED);
+    note(pt, STEP_MAP, start, length, 0);
+    chunk *c = chunk_at(start, SKEW);
+    c->below_size = SKEW;
+    set_head(c, (length - SKEW - pt->rules.mapping_tail) | MAPPED);
     count_mapped(pt, 1, length);
     return c;
 }

@@ -15,8 +15,8 @@
 
 enum {
     SMALL_TCACHE_BINS = 64,
-    MAX_SMALL_CACHED = 1040,
-    FAST_BINS = 10,
+    MAX_SMALL_CACHED = MIN_CHUNK + (SMALL_TCACHE_BINS - 1) * ALIGNMENT,
+    FAST_BINS = BY_WIDTH(10, 11),
     UNSORTED_BIN = 1,
     FIRST_LARGE_BIN = 64,
     LAST_BIN = 126,
@@ -33,7 +33,7 @@ struct arena {
     chunk *top;
     chunk *last_remainder;
     /* Only the two links of each bin's head; see `bin_head`. */
-    _Alignas(ALIGNMENT) chunk *links[LAST_BIN][2];
+    _Alignas(HEADER) chunk *links[LAST_BIN][2];
     uint64_t binmap[2]; /* a clear bit means an empty bin; set bits are cleared lazily */
     size_t system_bytes, most_system_bytes;
     arena *next; /* a ring: the main arena, then the others from newest to oldest */

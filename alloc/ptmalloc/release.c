@@ -22,7 +22,7 @@ static void scrub(const ptmalloc *pt, chunk *c)
 
 static void put_fast(ptmalloc *pt, arena *a, chunk *c)
 {
-    size_t index = class_of(size_of(c));
+    size_t index = fast_bin_of(size_of(c));
     vet_size_above(pt, a, c);
     scrub(pt, c);
     insist(pt, a->fast[index] != c, "double free: the chunk heads its fast bin");
@@ -75,7 +75,7 @@ void pt_consolidate(ptmalloc *pt, arena *a)
     a->has_fast = false;
     for (size_t index = 0; index < FAST_BINS; index++) {
         for (chunk *c; (c = a->fast[index]);) {
-            insist(pt, is_aligned(c) && class_of(size_of(c)) == index, "a fast bin is corrupt");
+            insist(pt, is_aligned(c) && fast_bin_of(size_of(c)) == index, "a fast bin is corrupt");
             a->fast[index] = hidden_next(c);
             merge(pt, a, c, false);
         }

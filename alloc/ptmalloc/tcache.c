@@ -26,7 +26,7 @@ void pt_reject_if_cached(pt_thread *t, const chunk *c)
     for (size_t index = 0; index < t->pt->rules.tcache_bins; index++) {
         size_t seen = 0;
         for (void *block = t->cache.blocks[index]; block; block = hidden_next(chunk_of(block))) {
-            insist(t->pt, seen++ < t->pt->tuning.tcache_depth && is_aligned(block),
+            insist(t->pt, seen++ < t->pt->tuning.tcache_depth && is_aligned(chunk_of(block)),
                    "a tcache bin is corrupt");
             insist(t->pt, chunk_of(block) != c, "double free: the chunk is in the tcache");
         }

@@ -2,8 +2,8 @@
 #include "alloc/ptmalloc/internal.h"
 
 enum {
-    USUAL_MAX_FAST = 128,
-    MAX_FAST_REQUEST = 160,
+    USUAL_MAX_FAST = 16 * WORD,
+    MAX_FAST_REQUEST = 20 * WORD,
 };
 
 static const tuning DEFAULTS = {
@@ -12,7 +12,7 @@ static const tuning DEFAULTS = {
     .trim_threshold = 128 * KIB,
     .map_threshold = 128 * KIB,
     .max_mappings = 65536,
-    .arena_test = 8,
+    .arena_test = BY_WIDTH(8, 2),
 };
 
 void pt_init(ptmalloc *pt, allocfuzz_system *system, unsigned release, pt_thread *first_thread,

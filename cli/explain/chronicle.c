@@ -189,7 +189,7 @@ static void write_summary(const story *s, size_t at, FILE *out)
     write_string(out, base_name(s->runner.settings.target));
     fputs(",\"file\":", out);
     write_string(out, base_name(s->trace_file.path));
-    fprintf(out, ",\"at\":%zu,\"remarks\":[", (size_t)at);
+    fprintf(out, ",\"word\":%zu,\"at\":%zu,\"remarks\":[", sizeof(size_t), at);
     for (size_t i = 0; i < s->remarks.count; i++) {
         fputs(i ? "," : "", out);
         write_string(out, s->remarks.items[i]);

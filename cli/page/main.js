@@ -8,7 +8,8 @@ const {summary, calls} = chronicle;
 const lastCall = calls.length - 1;
 const findingMarks = markedBy(chronicle);
 const axis = new Axis([...chronicle.blocks, ...chronicle.chunks, ...findingMarks]);
-const heapMap = new HeapMap(/** @type {HTMLCanvasElement} */ (byId("map")), axis, nameOf);
+const heapMap = new HeapMap(/** @type {HTMLCanvasElement} */ (byId("map")), axis, nameOf,
+    chronicle.summary.word);
 const timeline = new Timeline(/** @type {HTMLCanvasElement} */ (byId("timeline")), chronicle,
     findingMarks);
 const slider = /** @type {HTMLInputElement} */ (byId("slider"));
@@ -46,7 +47,7 @@ function showTotals() {
 function showBins(touched, marked) {
     /** @type {(spans: Span[], span: Span) => boolean} */
     const meets = (spans, {start, size}) => spans.some(other =>
-        start === other.start || (start < other.start && other.start < start + size - 16));
+        start === other.start || (start < other.start && other.start < start + size - 2 * chronicle.summary.word));
     /** @type {Emphasis} */
     const emphasis = span => meets(marked, span) ? "marked" : meets(touched, span) ? "touched" : "";
     const hasBins = chronicle.binNames.length > 0;

@@ -3,7 +3,6 @@
 /* exported HeapMap */
 "use strict";
 
-const WORD = 8;
 const ROW_GAP = 5;
 const TALLEST_ROW = 46;
 const SHORTEST_ROW = 17;
@@ -13,13 +12,14 @@ const PIXELS_PER_BYTE = 1.1;
  * A block's last word may lie in the next chunk's header. Drawn there, it would look like an overlap.
  * @param {Span[]} blocks
  * @param {Span[]} chunks
+ * @param {number} word its size in bytes
  */
-function tuckIn(blocks, chunks) {
+function tuckIn(blocks, chunks, word) {
     let i = 0;
     for (const block of blocks) {
         while (i < chunks.length && chunks[i].start + chunks[i].size <= block.start)
             i++;
-        if (i < chunks.length && block.start + block.size === chunks[i].start + chunks[i].size + WORD)
+        if (i < chunks.length && block.start + block.size === chunks[i].start + chunks[i].size + word)
             block.to = chunks[i].to;
     }
 }
@@ -29,8 +29,10 @@ class HeapMap {
      * @param {HTMLCanvasElement} canvas
      * @param {Axis} axis
      * @param {(block: Span) => string} nameOf
+     * @param {number} word the size of the target's pointers
      */
-    constructor(canvas, axis, nameOf) {
+    constructor(canvas, axis, nameOf, word) {
+        this.word = word;
         this.canvas = canvas;
         this.axis = axis;
         this.nameOf = nameOf;
@@ -168,7 +170,7 @@ class HeapMap {
         pen.globalAlpha = isFresh ? 1 : 0.55;
         this.fill(pen, chunks);
         pen.globalAlpha = 1;
-        tuckIn(blocks, chunks);
+        tuckIn(blocks, chunks, this.word);
         this.fill(pen, blocks);
         this.outline(pen, touched, "ink");
         this.outline(pen, marked, "finding");

@@ -1,6 +1,7 @@
 #include "fuzz/mutate/composer.h"
 
 #include "base/raw.h"
+#include "fuzz/mutate/tagged_chunk.h"
 
 #include <stdlib.h>
 
@@ -108,15 +109,9 @@ static size_t from_palette(composer *c)
     return c->palette[rng_below(c->rng, c->palette_count)];
 }
 
-/* The chunk that a boundary-tag allocator would use. Near enough for the others. */
-static size_t chunk_of(size_t request)
-{
-    return max_size(32, round_up(request + 8, 16));
-}
-
 size_t compose_size(composer *c)
 {
-    size_t size = from_palette(c), other = chunk_of(from_palette(c));
+    size_t size = from_palette(c), other = tagged_chunk(c->profile, from_palette(c));
     if (c->aims.count && rng_one_in(c->rng, 2))
         return c->aims.items[rng_below(c->rng, c->aims.count)];
     switch (rng_below(c->rng, 16)) {
@@ -127,7 +122,7 @@ size_t compose_size(composer *c)
     case 3:
         return pick_near(c->rng, size);
     case 4:
-        return pick_near(c->rng, chunk_of(size) + other - 8);
+        return pick_near(c->rng, tagged_chunk(c->profile, size) + other - TAG_SIZE);
     case 5:
         return pick_near(c->rng, size > other ? size - other : size / 2);
     default:

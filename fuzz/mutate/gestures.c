@@ -1,9 +1,10 @@
 /* Gestures: short runs of calls that each drive an allocator towards one kind of state. */
 #include "fuzz/mutate/composer.h"
+#include "fuzz/mutate/tagged_chunk.h"
 
 enum {
     MAX_GROUP = 600,
-    SPACER = 24
+    SPACER = 3 * TAG_SIZE
 };
 
 /* Blocks that a gesture made and will free. */
@@ -93,7 +94,7 @@ static size_t pick_new_size(composer *c, size_t size)
     case 8:
     case 9:
     case 10:
-        return pick_near(c->rng, size + compose_size(c) + 8);
+        return pick_near(c->rng, size + compose_size(c) + TAG_SIZE);
     default:
         return compose_size(c);
     }
@@ -168,18 +169,19 @@ static void merge_neighbours(composer *c, size_t room)
     for (size_t i = 0; i < g.count; i++) {
         size_t size = compose_size(c);
         g.slots[i] = emit_any(c, size);
-        sum += round_up(size + 8, 16);
+        sum += with_tag(c->profile, size);
     }
     if (!rng_one_in(c->rng, 3))
         emit_malloc(c, SPACER);
     free_group(c, &g);
-    emit_any(c, pick_near(c->rng, sum - 8));
+    emit_any(c, pick_near(c->rng, sum - TAG_SIZE));
 }
 
 /* Free chunks of close and equal sizes that cannot merge, then requests among those sizes. */
 static void ladder(composer *c, size_t room)
 {
-    size_t base = compose_size(c), step = (size_t)16 << rng_below(c->rng, 1 + bit_width(base) / 3);
+    size_t base = compose_size(c), step = chunk_step(c->profile)
+                                          << rng_below(c->rng, 1 + bit_width(base) / 3);
     size_t rungs = rng_between(c->rng, 2, 8);
     group g;
     g.count = rng_between(c->rng, 2, min_size(3 + room / 4, 14));
@@ -277,9 +279,9 @@ static void tune(composer *c, size_t room)
     pick_tuning(c->rng, c->profile, &call);
     /* A pad that leaves whole pages of the top to the byte. */
     if (call.kind == OP_TRIM && c->aims.count && rng_one_in(c->rng, 2))
-        call.size =
-            (c->aims.items[rng_below(c->rng, c->aims.count)] - 9 - 16 * rng_below(c->rng, 4)) %
-            PAGE;
+        call.size = (c->aims.items[rng_below(c->rng, c->aims.count)] - TAG_SIZE - 1 -
+                     2 * TAG_SIZE * rng_below(c->rng, 4)) %
+                    PAGE;
     emit(c, call);
 }
 

@@ -150,7 +150,11 @@ void make_brimful(rng *r, const profile *p, trace *t)
 
 static void make_call_huge(rng *r, op *call)
 {
-    size_t edge = (size_t)1 << (rng_one_in(r, 2) ? 32 : rng_between(r, 30, 34));
+    enum {
+        EDGE_BITS = BY_WIDTH(32, 31) /* where an int, or else a ptrdiff_t, ends */
+    };
+    size_t edge = (size_t)1 << (rng_one_in(r, 2) ? EDGE_BITS
+                                                 : rng_between(r, EDGE_BITS - 2, BY_WIDTH(34, 31)));
     size_t size = rng_one_in(r, 2) ? pick_near(r, edge) : edge + op_bytes(call) % MIB;
     if (op_has_alignment(call) && rng_one_in(r, 2)) {
         call->alignment = edge;

@@ -144,13 +144,16 @@ void pick_overflowing_factors(rng *r, op *call)
 
 static int pick_value(rng *r, const profile *p, int parameter)
 {
-    static const int rare[] = {-1, INT_MAX, INT_MIN, 32 << 20, 64 << 20, (32 << 20) + 1};
+    enum {
+        HEAP = ALLOCFUZZ_RESERVATION /* half of it bounds the mapping threshold */
+    };
+    static const int rare[] = {-1, INT_MAX, INT_MIN, HEAP / 2, HEAP, HEAP / 2 + 1};
     if (rng_one_in(r, 12))
         return RNG_PICK(r, rare);
     if (rng_one_in(r, 4))
         return 0;
     if (parameter == M_MXFAST)
-        return (int)pick_near(r, 8 * rng_below(r, 22));
+        return (int)pick_near(r, sizeof(size_t) * rng_below(r, 22));
     if (p->policy == POLICY_DLMALLOC && parameter == DL_GRANULARITY && !rng_one_in(r, 4))
         return 1 << rng_between(r, 11, 20);
     if (parameter == DL_FOOTPRINT_LIMIT || parameter == M_TOP_PAD ||
@@ -190,9 +193,9 @@ op pick_tunable(rng *r, const profile *p)
     tunable which = (tunable)rng_below(r, TUNABLES);
     size_t value = which == TUNABLE_TCACHE_COUNT     ? RNG_PICK(r, counts)
                    : which == TUNABLE_UNSORTED_LIMIT ? rng_below(r, 5)
-                   : which == TUNABLE_MXFAST         ? pick_near(r, 8 * rng_below(r, 22))
-                   : rng_one_in(r, 2)                ? pick_size(r, p, pick_ceiling(r, p))
-                                                     : pick_near(r, (size_t)1 << rng_below(r, 23));
+                   : which == TUNABLE_MXFAST ? pick_near(r, sizeof(size_t) * rng_below(r, 22))
+                   : rng_one_in(r, 2)        ? pick_size(r, p, pick_ceiling(r, p))
+                                             : pick_near(r, (size_t)1 << rng_below(r, 23));
     return (op){
         OP_TUNABLE,  MAIN_THREAD, NO_SLOT, NO_SLOT, .size = min_size(value, MAX_TUNABLE_VALUE),
         .arg = which};

@@ -87,7 +87,7 @@ static unsigned release_that_fits(const char *path, unsigned home, bool is_the_o
     for (unsigned turn = 1; turn < turns; turn++) {
         unsigned release = turn % 2 ? home - turn / 2 : home + turn / 2;
         uint64_t rules = (uint64_t)1 << rules_of_release(release).since;
-        if (!is_known_release(release) || tried & rules)
+        if (!(is_the_only_one || is_trusted_release(release)) || tried & rules)
             continue;
         tried |= rules;
         int status = status_of((trial){path, release, PROBE_TRACES});
@@ -101,7 +101,7 @@ static unsigned release_that_fits(const char *path, unsigned home, bool is_the_o
 static bool is_in_the_table(const char *version)
 {
     unsigned release = release_named(version);
-    return is_known_release(release + (release && strchr(version + 2, '.')));
+    return is_trusted_release(release + (release && strchr(version + 2, '.')));
 }
 
 static unsigned nearest_known(unsigned release)
@@ -155,9 +155,10 @@ static void hold_to_contract(run_settings *settings, const char *version)
                  version, which);
     else
         snprintf(settings->glibc_notice, sizeof settings->glibc_notice,
-                 "the model knows glibc " KNOWN_RELEASES ", so %s is held to the contract alone; "
+                 "the model knows glibc %s, so %s is held to the contract alone; "
                  "--glibc-release 2.%u holds it to the nearest rules",
-                 version, settings->glibc_release);
+                 BY_WIDTH(KNOWN_RELEASES, RELEASES_RUN_ON_I386 " at 32 bits"), version,
+                 settings->glibc_release);
     notice("%s", settings->glibc_notice);
 }
 

@@ -15,7 +15,7 @@ enum {
     USE_SPACE = -101
 };
 enum {
-    SPACE_RECORD = 960
+    SPACE_RECORD = 120 * WORD
 };
 
 typedef struct {
@@ -199,7 +199,7 @@ static size_t footprint(predictor *self)
 /* Bins are 8 bytes wide below 256, and from there on half a power of two. */
 static allocfuzz_chunk bin_for(size_t size)
 {
-    allocfuzz_chunk bin = {.bin_kind = "small", .bin = (unsigned)(size / WORD)};
+    allocfuzz_chunk bin = {.bin_kind = "small", .bin = (unsigned)(size / SMALL_BIN_WIDTH)};
     if (size >= MIN_LARGE)
         bin = (allocfuzz_chunk){.bin_kind = "tree", .depth = 1};
     for (size_t bound = 384; bin.depth && size >= bound && bin.bin < 31; bin.bin++)

@@ -19,9 +19,10 @@ placed_block dlspec_allocate(space *s, size_t request)
         return (placed_block){0};
     size_t size = size_for(request);
     shelf *best = lists_shelf_from(&s->lists, size);
-    bool beats_victim =
-        best && (s->victim.size < size ||
-                 (size < MIN_LARGE ? best->size == size : best->size < s->victim.size));
+    /* A small request looks at two bins before the victim. At 64 bits one is never used. */
+    bool is_close = best && best->size < MIN_LARGE && best->size - size <= SMALL_BIN_WIDTH;
+    bool beats_victim = best && (s->victim.size < size ||
+                                 (size < MIN_LARGE ? is_close : best->size < s->victim.size));
     if (beats_victim) {
         chunk rest =
             lists_remove(s->index, best->size < MIN_LARGE ? best->chunks.first : best->chunks.last);

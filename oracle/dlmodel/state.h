@@ -4,19 +4,20 @@
 #include "oracle/predictor.h"
 
 enum {
-    WORD = 8,
-    HEADER = 16,
-    MIN_CHUNK = 32,
+    WORD = sizeof(size_t),
+    HEADER = 2 * WORD,
+    MIN_CHUNK = 4 * WORD,
     MIN_LARGE = 256,
-    FOOT = 80, /* of a segment, above its top */
-    MAPPING_FOOT = 32,
+    SMALL_BIN_WIDTH = 8,
+    FOOT = 10 * WORD, /* of a segment, above its top */
+    MAPPING_FOOT = 4 * WORD,
     SWEEP_INTERVAL = 4095,
     LASTING_SPACES = 4, /* those that mallopt chooses among */
     SPACES = LASTING_SPACES + MAX_HEAP,
     BATCH_BLOCKS = 11,
 };
 
-#define LARGEST_REQUEST (SIZE_MAX - 128)
+#define LARGEST_REQUEST (SIZE_MAX - 16 * WORD)
 
 typedef struct {
     size_t at, size;

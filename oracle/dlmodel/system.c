@@ -3,7 +3,7 @@
 
 enum {
     GROWTH_PAD = FOOT + HEADER,
-    MAPPING_PAD = 63
+    MAPPING_PAD = 8 * WORD - 1
 };
 
 static bool within_limit(const space *s, size_t length)

@@ -88,7 +88,7 @@ static inline int *guest_errno(const guest *g)
  * shares with our own libc. The guest must see its own answer. */
 static inline int *multiple_threads_flag(void)
 {
-    return (int *)((char *)__builtin_thread_pointer() + 0x18);
+    return (int *)((char *)__builtin_thread_pointer() + 3 * sizeof(void *));
 }
 
 extern _Thread_local int host_is_threaded __attribute__((tls_model("initial-exec")));

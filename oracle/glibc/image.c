@@ -111,10 +111,10 @@ static void relocate(void *context, const elf_relocation *relocation)
     }
 }
 
-/* An even word is the address of a pointer; an odd one is a bitmap of the 63 words that follow. */
+/* An even word is the address of a pointer; an odd one is a bitmap of the words that follow. */
 static void relocate_packed(const image *libc, const elf_section_header *section)
 {
-    const uint64_t *words = (const void *)(libc->file.data + section->sh_offset);
+    const uintptr_t *words = (const void *)(libc->file.data + section->sh_offset);
     uintptr_t base = (uintptr_t)libc->base, *next = (uintptr_t *)base;
     for (size_t i = 0; i < section->sh_size / sizeof *words; i++) {
         if (words[i] % 2 == 0) {
@@ -122,7 +122,7 @@ static void relocate_packed(const image *libc, const elf_section_header *section
             *next++ += base;
             continue;
         }
-        for (unsigned bit = 1; bit < 64; bit++, next++)
+        for (unsigned bit = 1; bit < POINTER_BITS; bit++, next++)
             if (words[i] >> bit & 1)
                 *next += base;
     }
@@ -163,7 +163,11 @@ void *image_symbol(const image *libc, const char *name)
 
 bool image_redirect(image *libc, const char *name, void *replacement)
 {
+#if POINTER_BITS == 64
     unsigned char jump[] = {0x48, 0xb8, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xe0}; /* movabs; jmp *rax */
+#else
+    unsigned char jump[] = {0x90, 0xb8, 0, 0, 0, 0, 0xff, 0xe0}; /* nop; mov; jmp *eax */
+#endif
     char *code = image_symbol(libc, name), *page = (char *)round_down((size_t)code, PAGE);
     size_t span = (size_t)(code - page) + sizeof jump;
     if (!code || mprotect(page, span, PROT_READ | PROT_WRITE) != 0)
@@ -234,6 +238,17 @@ static const char *find_text(const image *libc, const char *message)
     return NULL;
 }
 
+/* i386 code counts the addresses of its data from here. */
+static const char *global_offset_table(const image *libc)
+{
+    const elf_segment_header *segment = elf_segment(&libc->file, PT_DYNAMIC);
+    const ElfW(Dyn) *entries = segment ? (const void *)(libc->base + segment->p_vaddr) : NULL;
+    for (size_t i = 0; entries && i < segment->p_filesz / sizeof *entries; i++)
+        if (entries[i].d_tag == DT_PLTGOT)
+            return libc->base + entries[i].d_un.d_ptr;
+    return libc->base;
+}
+
 void *image_function_that_says(const image *libc, const char *message)
 {
     enum {
@@ -242,8 +257,10 @@ void *image_function_that_says(const image *libc, const char *message)
     const char *text = find_text(libc, message), *middle = image_symbol(libc, "malloc");
     if (!text || !middle)
         return NULL;
+    const char *table = global_offset_table(libc);
     for (const char *code = middle - SEARCH_RADIUS; code < middle + SEARCH_RADIUS; code++)
-        if (code[1] == '\x8d' && int32_at(code + 3) == text - (code + LEA_SIZE))
+        if (code[1] == '\x8d' &&
+            int32_at(code + 3) == text - (POINTER_BITS == 64 ? code + LEA_SIZE : table))
             return function_around(libc, code);
     return NULL;
 }

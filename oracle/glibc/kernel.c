@@ -137,8 +137,9 @@ static void *guest_memcpy(void *to, const void *from, size_t size)
 
 void *guest_import(const char *name)
 {
-    /* The dynamic linker's read-only record, of which the allocator reads only the page size. */
-    static const size_t linker_facts[PAGE / sizeof(size_t)] = {[3] = PAGE};
+    /* The dynamic linker's read-only record, of which the allocator reads only the page size.
+     * On i386 that is a word further on up to 2.35. */
+    static const size_t linker_facts[PAGE / sizeof(size_t)] = {[3] = PAGE, [4] = BY_WIDTH(0, PAGE)};
     static const char *const borrowed[] = {"memmove", "mempcpy", "strchrnul", "strlen", "strchr"};
     if (strcmp(name, "_rtld_global_ro") == 0)
         return (void *)linker_facts;

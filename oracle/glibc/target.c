@@ -48,7 +48,7 @@ static bool is_mapped(void *heap, void *block)
 static bool is_shielded_from(guest *g, void *block, size_t size)
 {
     enum {
-        MOST_OVERHEAD = 23
+        MOST_OVERHEAD = sizeof(size_t) + 15
     };
     return g->is_shielded && block && size > PTRDIFF_MAX && is_mapped(g, block) &&
            size >= -((size_t *)block)[-2] - PAGE - MOST_OVERHEAD;
@@ -69,7 +69,7 @@ static void *call_reallocarray(void *heap, void *block, size_t count, size_t siz
 /* A size that is refused all the same, where the padded one would overflow. */
 static size_t shielded_size(const guest *g, size_t alignment, size_t size)
 {
-    size_t padded, rounded = (size_t)1 << (bit_width(alignment - 1) % 64);
+    size_t padded, rounded = (size_t)1 << (bit_width(alignment - 1) % POINTER_BITS);
     bool overflows = size <= PTRDIFF_MAX && rounded > PTRDIFF_MAX / 2 &&
                      __builtin_add_overflow(size + 64, rounded, &padded);
     bool checks_for_itself = overflows && rules_of_release(g->release).memalign_checks_padding;

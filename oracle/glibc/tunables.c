@@ -6,8 +6,8 @@
 #include "oracle/glibc/glibc.h"
 
 enum {
-    DEFAULT_ARENA_TEST = 8,
-    DEFAULT_MAX_FAST = 128
+    DEFAULT_ARENA_TEST = BY_WIDTH(8, 2),
+    DEFAULT_MAX_FAST = 16 * sizeof(size_t)
 };
 
 void guest_offer_setter(unsigned id, void *value, tunable_setter *setter)
@@ -18,8 +18,9 @@ void guest_offer_setter(unsigned id, void *value, tunable_setter *setter)
         g->offers[g->offer_count++] = setter;
 }
 
-/* What the first byte held that changes when the tunable is set to 0. */
-static unsigned default_of(guest *g, tunable_setter *setter)
+/* Whether the first byte that changes when the tunable is set to 0 held `value`, and starts a
+ * variable of that `alignment`. */
+static bool has_default(guest *g, tunable_setter *setter, unsigned value, size_t alignment)
 {
     uint64_t zero = 0;
     size_t at = 0;
@@ -27,7 +28,8 @@ static unsigned default_of(guest *g, tunable_setter *setter)
     while (at < g->libc.data_size && g->libc.data[at] == g->fresh_data[at])
         at++;
     memcpy(g->libc.data, g->fresh_data, g->libc.data_size);
-    return at < g->libc.data_size ? (unsigned char)g->fresh_data[at] : 0;
+    return at < g->libc.data_size && (unsigned char)g->fresh_data[at] == value &&
+           (uintptr_t)(g->libc.data + at) % alignment == 0;
 }
 
 /* Their numbers differ in every build. But they are asked for in the order of `tunable`, right
@@ -35,10 +37,12 @@ static unsigned default_of(guest *g, tunable_setter *setter)
 void guest_find_setters(guest *g)
 {
     size_t first = 0;
-    while (first < g->offer_count && default_of(g, g->offers[first++]) != DEFAULT_ARENA_TEST)
+    while (first < g->offer_count &&
+           !has_default(g, g->offers[first++], DEFAULT_ARENA_TEST, sizeof(size_t)))
         continue;
     for (tunable which = 0; which < TUNABLES && first + which < g->offer_count; which++)
-        if (which != TUNABLE_MXFAST || default_of(g, g->offers[first + which]) == DEFAULT_MAX_FAST)
+        if (which != TUNABLE_MXFAST ||
+            has_default(g, g->offers[first + which], DEFAULT_MAX_FAST, 1))
             g->setters[which] = g->offers[first + which];
 }
 

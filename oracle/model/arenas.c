@@ -2,7 +2,7 @@
 #include "oracle/model/state.h"
 
 enum {
-    ARENAS_PER_PROCESSOR = 8,
+    ARENAS_PER_PROCESSOR = BY_WIDTH(8, 2),
 };
 
 /* The next arena, empty and not yet counted. */
@@ -24,7 +24,7 @@ static arena *new_arena(model *m, size_t request)
 {
     arena *a = spec_blank_arena(m);
     size_t records = m->rules.heap_record + m->rules.arena_record;
-    size_t least = records + ALIGNMENT, reserved = round_up(records, ALIGNMENT);
+    size_t least = records + ALIGNMENT, reserved = records + (FRONT_GAP - records) % ALIGNMENT;
     if (!spec_open_heap(m, a, request + least, reserved) && !spec_open_heap(m, a, least, reserved))
         return NULL;
     m->arena_count++;

@@ -5,9 +5,9 @@
 #include <malloc.h>
 
 enum {
-    MAX_MOVING_THRESHOLD = 32 << 20,
-    MAX_FAST_REQUEST = 160,
-    FREE_CHUNK_RECORD = 48, /* the part of a free chunk that malloc_trim must keep */
+    MAX_MOVING_THRESHOLD = BY_WIDTH(32 << 20, 512 << 10),
+    MAX_FAST_REQUEST = 20 * WORD,
+    FREE_CHUNK_RECORD = 6 * WORD, /* the part of a free chunk that malloc_trim must keep */
 };
 
 static chunk do_malloc(model *m, size_t request)
@@ -83,7 +83,7 @@ static chunk do_realloc(model *m, chunk old, size_t request, int *code)
         return NO_CHUNK;
     }
     size_t slack = usable_size(m, old) - request;
-    if (m->rules.realloc_skips_slack && request <= usable_size(m, old) && slack < ALIGNMENT)
+    if (m->rules.realloc_skips_slack && request <= usable_size(m, old) && slack < 2 * WORD)
         return old;
     if (old.owner)
         spec_make_tcache(m, BY_ANY_CALL, 0);

@@ -4,7 +4,7 @@
 
 enum {
     MIN_HEAP = 32 << 10,
-    FENCE = 16,
+    FENCES = 2 * HEADER + FRONT_GAP, /* two posts, and what is left below the page's end */
 };
 
 chunk spec_take_top(arena *a, size_t size)
@@ -14,13 +14,16 @@ chunk spec_take_top(arena *a, size_t size)
 
 static chunk take_mapping(model *m, size_t size)
 {
-    size_t length = round_up(size + WORD, PAGE);
+    size_t spare = FRONT_GAP == 0 ? 0 : m->rules.mapping_tail ? FRONT_GAP : ALIGNMENT - 1;
+    size_t length = round_up(size + WORD + spare, PAGE);
     void *start = length > size ? m->system->map(m->system, length) : NULL;
     if (!start)
         return NO_CHUNK;
     m->mappings++;
     m->mapped_bytes += length;
-    return (chunk){.at = (size_t)start, .size = length - m->rules.mapping_tail};
+    return (chunk){.at = (size_t)start + FRONT_GAP,
+                   .size = length - FRONT_GAP - m->rules.mapping_tail,
+                   .lead = FRONT_GAP};
 }
 
 static size_t mapping_length(const model *m, chunk c)
@@ -50,8 +53,7 @@ void spec_unmap(model *m, chunk c)
 /* What an abandoned top can still give, once two fence posts end it. */
 static chunk usable_part(chunk old_top)
 {
-    return old_top.size >= MIN_CHUNK + 2 * FENCE ? cut(&old_top, old_top.size - 2 * FENCE)
-                                                 : NO_CHUNK;
+    return old_top.size >= MIN_CHUNK + FENCES ? cut(&old_top, old_top.size - FENCES) : NO_CHUNK;
 }
 
 static void free_old_top(model *m, chunk old_top)
@@ -78,11 +80,14 @@ static void grow_main_arena(model *m, arena *a, size_t size)
             return;
         a->scattered = true;
     }
+    /* A heap that starts at the break asks again, for the gap in front rounded up to a page. */
+    if (FRONT_GAP > 0 && !extends_top && !a->scattered && m->system->sbrk(m->system, PAGE))
+        length += PAGE;
     a->system_bytes += length;
     if (extends_top) {
         a->top.size += length;
     } else {
-        a->top = (chunk){(size_t)start, length, a, 0};
+        a->top = (chunk){(size_t)start + FRONT_GAP, length - FRONT_GAP, a, 0};
         free_old_top(m, old_top);
     }
 }

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 enum {
-    USUAL_MAX_FAST = 128
+    USUAL_MAX_FAST = 16 * WORD
 };
 
 static const tuning DEFAULT_TUNING = {
@@ -15,7 +15,7 @@ static const tuning DEFAULT_TUNING = {
     .trim_threshold = 128 * KIB,
     .map_threshold = 128 * KIB,
     .max_mappings = 65536,
-    .arena_test = 8,
+    .arena_test = BY_WIDTH(8, 2),
 };
 
 static thread *thread_numbered(model *m, size_t number)

@@ -10,8 +10,12 @@ unsigned spec_bin_of(size_t size)
 {
     static const struct {
         size_t width, widths, first_bin;
-    } bands[] = {{16, 63, 0},     {64, 48, 48},    {512, 20, 91},
-                 {4096, 10, 110}, {32768, 4, 119}, {262144, 2, 124}};
+    } bands[] = {{16, 63, BY_WIDTH(0, 1)},
+                 {64, BY_WIDTH(48, 45), BY_WIDTH(48, 49)},
+                 {512, 20, 91},
+                 {4096, 10, 110},
+                 {32768, 4, 119},
+                 {262144, 2, 124}};
     for (size_t i = 0; i < COUNT_OF(bands); i++)
         if (size < (bands[i].widths + 1) * bands[i].width)
             return (unsigned)(bands[i].first_bin + size / bands[i].width);
@@ -65,7 +69,7 @@ void spec_release_uncached(model *m, chunk c)
 {
     arena *a = c.owner;
     if (c.size <= m->tuning.max_fast) {
-        VECTOR_PUSH(&a->fast[size_class(c.size)], c);
+        VECTOR_PUSH(&a->fast[fast_bin_for(c.size)], c);
         a->has_fast = true;
     } else {
         release_by_merging(m, c);
@@ -84,9 +88,9 @@ void spec_release_leftover(model *m, chunk c)
 /* The newest fast chunk. Others of its size move to the tcache. */
 static chunk take_fast(model *m, arena *a, size_t size)
 {
-    if (size > m->tuning.max_fast || !a->fast[size_class(size)].count)
+    if (size > m->tuning.max_fast || !a->fast[fast_bin_for(size)].count)
         return NO_CHUNK;
-    __auto_type bin = &a->fast[size_class(size)];
+    __auto_type bin = &a->fast[fast_bin_for(size)];
     chunk c = bin->items[--bin->count];
     while (bin->count && spec_may_stash(m, size))
         spec_cache(m, bin->items[--bin->count]);
@@ -203,7 +207,7 @@ chunk spec_allocate_aligned(model *m, arena *a, size_t alignment, size_t request
         lead += alignment;
     chunk before = cut(&c, lead);
     if (!c.owner) {
-        c.lead = lead;
+        c.lead += lead;
         return c;
     }
     bool merges = m->rules.memalign_merges_scraps;

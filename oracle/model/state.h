@@ -10,13 +10,15 @@
 #include "oracle/predictor.h"
 
 enum {
-    WORD = 8,
-    HEADER = 16, /* from a chunk to its block */
+    WORD = sizeof(size_t),
+    HEADER = 2 * WORD, /* from a chunk to its block */
     ALIGNMENT = 16,
-    MIN_CHUNK = 32,
-    MIN_LARGE = 1024,
-    FAST_BINS = 10,
-    MAX_SMALL_CACHED = 1040,
+    FRONT_GAP =
+        ALIGNMENT - HEADER, /* from the start of a page to the first chunk that it can hold */
+    MIN_CHUNK = 4 * WORD,
+    MIN_LARGE = BY_WIDTH(1024, 1008),
+    FAST_BINS = BY_WIDTH(10, 11),
+    MAX_SMALL_CACHED = MIN_CHUNK + 63 * ALIGNMENT,
     MOST_TCACHE_BINS = 76,
 };
 
@@ -85,10 +87,9 @@ static inline size_t chunk_size_for(const model *m, size_t request)
                : max_size(MIN_CHUNK, round_up(request + WORD, ALIGNMENT));
 }
 
-/* Numbers the fast bins and the tcache's small ones. */
-static inline size_t size_class(size_t size)
+static inline size_t fast_bin_for(size_t size)
 {
-    return (size - MIN_CHUNK) / ALIGNMENT;
+    return size / HEADER - 2;
 }
 
 /* tcache.c */

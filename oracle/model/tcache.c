@@ -5,13 +5,14 @@
 
 enum {
     SMALL_BINS = 64,
-    RECORD_FOR_A_BIN = 10
+    RECORD_FOR_A_BIN = sizeof(uint16_t) + WORD
 };
 
 /* A small bin is for one size, and a large one for those with as many binary digits. */
 size_t spec_tcache_bin(size_t size)
 {
-    return size <= MAX_SMALL_CACHED ? size_class(size) : SMALL_BINS + bit_width(size / 2048);
+    return size <= MAX_SMALL_CACHED ? (size - MIN_CHUNK) / ALIGNMENT
+                                    : SMALL_BINS + bit_width(size / 2048);
 }
 
 bool spec_is_cacheable(const model *m, size_t size)
