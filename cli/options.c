@@ -2,6 +2,7 @@
 
 #include "alloc/glibc_releases.h"
 #include "base/bits.h"
+#include "base/elf.h"
 #include "cli/target.h"
 #include "fuzz/children/folders.h"
 
@@ -75,11 +76,12 @@ void find_glibc(struct argp_state *state, const char *path, char *found)
                                          "/usr/lib/i386-linux-gnu/libc.so.6",
                                          "/lib32/libc.so.6",
                                          "/usr/lib32/libc.so.6"};
-    for (size_t i = 0; i < COUNT_OF(places); i++) {
-        char *candidate = new_text("%s%s", path, places[i]);
+    /* A folder may hold one of each width, so the first round takes only ours. */
+    for (size_t i = 0; i < 2 * COUNT_OF(places); i++) {
+        char *candidate = new_text("%s%s", path, places[i % COUNT_OF(places)]);
         bool is_file = realpath(candidate, found) && !is_folder(found);
         free(candidate);
-        if (is_file)
+        if (is_file && (i >= COUNT_OF(places) || elf_bits_of(found) == POINTER_BITS))
             return;
     }
     argp_error(state, "%s: no libc.so.6 in it, or in its lib folders", path);

@@ -257,10 +257,9 @@ void *image_function_that_says(const image *libc, const char *message)
     const char *text = find_text(libc, message), *middle = image_symbol(libc, "malloc");
     if (!text || !middle)
         return NULL;
-    const char *table = global_offset_table(libc);
+    const char *table = POINTER_BITS == 32 ? global_offset_table(libc) : NULL;
     for (const char *code = middle - SEARCH_RADIUS; code < middle + SEARCH_RADIUS; code++)
-        if (code[1] == '\x8d' &&
-            int32_at(code + 3) == text - (POINTER_BITS == 64 ? code + LEA_SIZE : table))
+        if (code[1] == '\x8d' && int32_at(code + 3) == text - (table ? table : code + LEA_SIZE))
             return function_around(libc, code);
     return NULL;
 }
