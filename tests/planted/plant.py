@@ -35,11 +35,12 @@ class Defect:
 
 
 def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocfuzz-asan",
-            entry: Optional[Path] = None) -> Path:
+            entry: Optional[Path] = None, bits: int = 64) -> Path:
     """Makes the program `name` below `folder`, with `text` in place of alloc/`file`, and perhaps another
     object in place of libFuzzer's entry points."""
-    compile_words, link_words = (part.strip().split("\n") for part in
-                                 (build / "instrumented" / f"{name}.recipe").read_text().split("\n\n"))
+    recipe = build / ("width-32/build" if bits == 32 else "") / "instrumented" / f"{name}.recipe"
+    programs = Path("lib/allocfuzz", "32" if bits == 32 else "")
+    compile_words, link_words = (part.strip().split("\n") for part in recipe.read_text().split("\n\n"))
     link_words = [str(entry) if entry and word.endswith("/libfuzzer.c.o") else word for word in link_words]
     copy = folder / "alloc" / file
     shutil.copytree((ROOT / "alloc" / file).parent, copy.parent, dirs_exist_ok=True)
@@ -51,9 +52,9 @@ def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocf
                 link_words[index] = str(folder / stem)
                 subprocess.run([*compile_words, "-w", "-iquote", str(folder), "-c", str(source),
                                 "-o", link_words[index]], check=True, capture_output=True)
-    own_files = folder / "lib" / "allocfuzz"
+    own_files = folder / programs
     own_files.mkdir(parents=True, exist_ok=True)
-    for original in (build / "lib" / "allocfuzz").iterdir():
+    for original in (build / programs).iterdir():
         if not (own_files / original.name).exists():
             (own_files / original.name).symlink_to(original)
     (own_files / name).unlink()
@@ -62,5 +63,5 @@ def rebuild(file: str, text: str, build: Path, folder: Path, name: str = "allocf
 
 
 def build_with(defect: Defect, build: Path, folder: Path, name: str = "allocfuzz-asan",
-               entry: Optional[Path] = None) -> Path:
-    return rebuild(defect.file, defect.source(), build, folder, name, entry)
+               entry: Optional[Path] = None, bits: int = 64) -> Path:
+    return rebuild(defect.file, defect.source(), build, folder, name, entry, bits)
