@@ -2,6 +2,7 @@
 
 #include "alloc/glibc_releases.h"
 #include "base/bits.h"
+#include "base/elf.h"
 #include "cli/target.h"
 #include "fuzz/children/folders.h"
 
@@ -70,12 +71,17 @@ void find_glibc(struct argp_state *state, const char *path, char *found)
                                          "/lib64/libc.so.6",
                                          "/usr/lib64/libc.so.6",
                                          "/lib/libc.so.6",
-                                         "/usr/lib/libc.so.6"};
-    for (size_t i = 0; i < COUNT_OF(places); i++) {
-        char *candidate = new_text("%s%s", path, places[i]);
+                                         "/usr/lib/libc.so.6",
+                                         "/lib/i386-linux-gnu/libc.so.6",
+                                         "/usr/lib/i386-linux-gnu/libc.so.6",
+                                         "/lib32/libc.so.6",
+                                         "/usr/lib32/libc.so.6"};
+    /* A folder may hold one of each width, so the first round takes only ours. */
+    for (size_t i = 0; i < 2 * COUNT_OF(places); i++) {
+        char *candidate = new_text("%s%s", path, places[i % COUNT_OF(places)]);
         bool is_file = realpath(candidate, found) && !is_folder(found);
         free(candidate);
-        if (is_file)
+        if (is_file && (i >= COUNT_OF(places) || elf_bits_of(found) == POINTER_BITS))
             return;
     }
     argp_error(state, "%s: no libc.so.6 in it, or in its lib folders", path);

@@ -92,7 +92,7 @@ static void aim_at(void *context, const allocfuzz_chunk *chunk)
 {
     composer *c = context;
     for (int n = chunk->bin <= 1 ? 3 : 1; n > 0; n--) {
-        size_t left = 8 + 16 * rng_below(c->rng, 4);
+        size_t left = sizeof(size_t) * (1 + 2 * rng_below(c->rng, BY_WIDTH(4, 6)));
         if (chunk->size >= left)
             VECTOR_PUSH(&c->aims, chunk->size - left);
     }

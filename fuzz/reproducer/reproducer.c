@@ -133,6 +133,14 @@ static void write_heading(const writer *w, const trace *t, const finding *f)
     free(text);
 }
 
+/* 0 for what C asks of malloc, which a preloaded dlmalloc gives only at 64 bits. */
+static size_t promised_alignment(const binding *b)
+{
+    if (b->foreign || b->is_table)
+        return b->target->min_alignment;
+    return strcmp(b->built_in, "dlmalloc") == 0 ? BY_WIDTH(0, 8) : 0;
+}
+
 static void write_settings(const writer *w, const trace *t, const failure_to_show *shown)
 {
     const finding *f = shown->finding;
@@ -141,8 +149,7 @@ static void write_settings(const writer *w, const trace *t, const failure_to_sho
             "\n#define FINDING %u /* the rule's place in rule_id */\n#define BLOCKS %zu\n#define "
             "THREADS %zu\n"
             "#define MIN_ALIGNMENT %zu\n#define SETS_ERRNO %d\n#define HANG_SECONDS %d\n",
-            rule_named(f ? f->kind : ""), w->slots, w->threads + 1,
-            other || w->binding.is_table ? w->binding.target->min_alignment : 0,
+            rule_named(f ? f->kind : ""), w->slots, w->threads + 1, promised_alignment(&w->binding),
             !other || other->loader->is_standard,
             f && goes_by(f, "hang") ? seconds_to_hang(w->binding.settings, t) : 60);
     fprintf(w->out, "#define POOL_SIZE %zu\n#define HAS_RANGE %d\n#define CHECKS_RECOVERY %d\n",

@@ -4,6 +4,7 @@
 #include "alloc/mtpool/target.h"
 #include "alloc/ptmalloc/target.h"
 #include "fuzz/mutate/mutator.h"
+#include "fuzz/targets/boundaries.h"
 #include "oracle/dlmodel/dlmodel.h"
 #include "oracle/glibc/glibc.h"
 #include "oracle/libstdcxx/reference.h"
@@ -74,15 +75,6 @@ static bool open_mtpool(tested_allocator *s, const run_settings *settings, failu
     s->target = &mtpool_target;
     return !wants_reference(settings) || add_predictor(s, libstdcxx_open_reference());
 }
-
-static const size_t DLMALLOC_BOUNDARIES[] = {
-    32,   48,   240,  256,  384,   512,   768,    1024,    1536,    2048,     3072,
-    4016, 4096, 6144, 8192, 65536, 98304, 262144, 2097152, 8388608, 12582912, 0};
-static const size_t MTPOOL_BOUNDARIES[] = {16, 24, 40, 72, 136, 136, 4104, 0};
-static const size_t PTMALLOC_BOUNDARIES[] = {
-    32,     48,     64,     128,    144,    160,    176,    656,     1008,     1024,     1040,
-    1056,   1088,   3072,   3136,   3584,   4096,   10752,  12288,   40960,    45056,    65536,
-    131072, 134512, 135168, 163840, 262144, 524288, 786432, 1048576, 33554432, 67108864, 0};
 
 static const built_in BUILT_INS[] = {
     {"ptmalloc", open_ptmalloc, PTMALLOC_BOUNDARIES, POLICY_GLIBC},

@@ -50,7 +50,7 @@ static bool judge_null(contract *c, const op *call, int code, bool has_source)
 
 static bool judge_odd_alignment(contract *c, const op *call, size_t address)
 {
-    uint64_t rounded = (uint64_t)1 << (bit_width(call->alignment - 1) % 64);
+    uint64_t rounded = (uint64_t)1 << (bit_width(call->alignment - 1) % POINTER_BITS);
     if (op_is(call, REFUSES_ODD_ALIGNMENT) &&
         !broke(c, DEVIATION_ODD_ALIGNMENT_GRANTED, call, "returns a block"))
         return false;

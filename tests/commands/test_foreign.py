@@ -10,7 +10,7 @@ import pytest
 
 from examples import (EXAMPLES, POOL, assert_reproducer_tells_them_apart, edit, find, fuzz, library, replay, reproduce,
                       restore, run_as_commented, shell)
-from tool import OWN_FILES, ROOT, allocfuzz, on_glibc_2_36, summary, write
+from tool import ALLOCFUZZ, OWN_FILES, ROOT, allocfuzz, on_glibc_2_36, run, summary, write
 
 ET_EXEC = 2
 GUIDE = (ROOT / "docs" / "your-allocator.md").read_text()

@@ -22,7 +22,7 @@ enum {
 
 static void *slots[SLOTS];
 
-static void print(uint64_t slot, char *block, const char *heap)
+static void print(size_t slot, char *block, const char *heap)
 {
     char line[80];
     size_t usable = malloc_usable_size(block);
