@@ -18,6 +18,13 @@ static inline size_t largest_request_in(offset_range range)
     return range.size > UINT32_MAX ? SIZE_MAX : UINT32_MAX;
 }
 
+static inline bool suits_range(offset_range range, const op *call)
+{
+    return !range.size || !op_allocates(call) ||
+           (op_does(call, TAKE) && call->size && call->size <= largest_request_in(range) &&
+            !op_has_odd_alignment(call) && call->alignment <= range.largest_alignment);
+}
+
 /* An allocator's functions. Every argument and result is one machine word. */
 typedef struct {
     any_function *functions[OP_KINDS]; /* NULL where it has none */
@@ -70,7 +77,6 @@ SHARED uintptr_t call_operator(uintptr_t (*invoke)(const void *context), const v
                                const op *call, call_result *result);
 SHARED bool is_inside_operator(void);
 
-SHARED bool suits_range(offset_range range, const op *call);
 SHARED call_result call_for_offset(const interface *calls, void *heap, const op *call,
                                    const block *source);
 SHARED call_result call_fork(const interface *calls, void *heap);

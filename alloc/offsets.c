@@ -6,13 +6,6 @@ typedef struct {
     uint64_t size, alignment, offset, handle;
 } range_part;
 
-bool suits_range(offset_range range, const op *call)
-{
-    return !op_allocates(call) ||
-           (op_does(call, TAKE) && call->size && call->size <= largest_request_in(range) &&
-            !op_has_odd_alignment(call) && call->alignment <= range.largest_alignment);
-}
-
 #ifdef __clang__
 __attribute__((no_sanitize("function")))
 #endif

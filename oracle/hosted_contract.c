@@ -98,7 +98,7 @@ bool host_holds(const contract *c, const void *start, size_t size)
 size_t host_offset(const contract *c, const void *address)
 {
     const contract_terms *terms = &host_of(c)->terms;
-    if (c->calls && c->calls->range.size)
+    if (c->calls->range.size)
         return (size_t)address - RANGE_START;
     return (size_t)address - (is_elsewhere(terms, address) ? 0 : (size_t)terms->system->origin);
 }

@@ -5,6 +5,8 @@ static size_t offset_in_its_heap(const session *s, const void *start)
 {
     size_t offset = contract_offset(&s->contract, start);
     static size_t first_page; /* of a library, whose heap is wherever its first block is */
+    if (s->tested.calls->range.size)
+        return offset;
     if (!sandbox_spans(s->memory, start))
         return offset - (first_page = first_page ? first_page : round_down(offset, PAGE));
     if (s->tested.target->pool_size)

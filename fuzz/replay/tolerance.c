@@ -1,6 +1,7 @@
 #include "fuzz/replay/tolerance.h"
 
 #include "base/bits.h"
+#include "fuzz/targets/tested_allocator.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -36,7 +37,7 @@ bool tolerate(run_settings *settings, const finding *f, call_set kinds)
             return true;
         }
     }
-    if (strcmp(f->kind, "undefined-behaviour") != 0 || !settings->foreign.library[0] ||
+    if (strcmp(f->kind, "undefined-behaviour") != 0 || is_built_in(settings->target) ||
         settings->tolerated_site_count == COUNT_OF(settings->tolerated_sites))
         return false;
     settings->tolerated_sites[settings->tolerated_site_count++] = key_of_site(f->location);

@@ -9,7 +9,7 @@ void make_unjudged_call(const interface *calls, void *heap, op call, live_blocks
 {
     if (op_does(&call, MISUSE) || op_does(&call, ASK) || op_does(&call, HEAP) ||
         !target_adapt(calls, &call) || !fit_call(held, &call).can_be_made ||
-        (calls->range.size && !suits_range(calls->range, &call)))
+        !suits_range(calls->range, &call))
         return;
     if (op_allocates(&call))
         VECTOR_RESERVE(held, (size_t)call.slot + 1);

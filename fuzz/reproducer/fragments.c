@@ -84,7 +84,7 @@ __attribute__((noinline)) void write_fragments(FILE *out, const needs *wanted)
         {wanted->fork, TEXT_OF(fork_source, "alloc/fork.c"),
          "#define call_fork(...) (call_result){0}"},
         {wanted->offsets, TEXT_OF(offsets_source, "alloc/offsets.c"),
-         "#define suits_range(...) true\n#define call_for_offset(...) (call_result){0}"},
+         "#define call_for_offset(...) (call_result){0}"},
         {true, TEXT_OF(call_source, "alloc/call.c"), NULL},
         {true, CONTRACT(pattern_header, "pattern.h"), NULL},
         {true, CONTRACT(pattern_source, "pattern.c"), NULL},

@@ -41,10 +41,9 @@ bool contract_check_block(contract *c, const block *b)
 bool contract_allows(contract *c, op *call)
 {
     unsigned thread = call->thread;
-    bool is_allowed = fit_call(&c->held, call).can_be_made &&
-                      (call->thread == thread || op_does(call, GIVE)) &&
-                      (!op_has(call, 'd') || region_fits(c, call)) &&
-                      (!c->calls->range.size || suits_range(c->calls->range, call));
+    bool is_allowed =
+        fit_call(&c->held, call).can_be_made && (call->thread == thread || op_does(call, GIVE)) &&
+        (!op_has(call, 'd') || region_fits(c, call)) && suits_range(c->calls->range, call);
     if (!is_allowed && op_allocates(call) && call->slot != call->source &&
         block_in(&c->held, call->slot)->state != HOLDS_BLOCK)
         c->held.items[call->slot] = (block){0};

@@ -47,5 +47,6 @@ def test_a_campaign_finds_nothing(name, way):
     assert summary()["verdict"] == "clean"
     for deviation in summary()["deviations"]:
         assert deviation["kind"] in DEVIATIONS[name]
-        said = allocfuzz("replay", *target, "--deny", deviation["kind"], Path("out", deviation["trace"]), status=1)
+        said = allocfuzz("replay", *target, "--deny", deviation["kind"], "--attempts", 1000,  # one refuses by chance
+                         Path("out", deviation["trace"]), status=1)
         assert f"broke {deviation['kind']}" in said.stdout

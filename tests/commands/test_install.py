@@ -117,7 +117,7 @@ def test_completion_offers_commands_options_and_values(prefix):
     assert all(set(complete(command, "--")) == options_of(command) for command in COMMANDS)
     assert complete("fuzz", "--engine", "") == ["libfuzzer", "afl"]
     assert complete("replay", "--target", "=", "dl") == ["dlmalloc"]
-    assert complete("convert", "--to", "") == ["trace", "binary", "c"]
+    assert complete("convert", "--to", "") == ["trace", "binary", "c", "rust"]
     assert complete("replay", "") == complete("fuzz", "--corpus", "") == []
 
 

@@ -128,4 +128,4 @@ def test_a_full_disk_is_an_error_and_harms_nothing(full):
         assert "calloc(" in result.stdout and not list(Path("after/findings").iterdir())
     else:
         assert left[Path("after/summary.json")] == b"a = malloc(1)\n"
-        allocfuzz("replay", *target, "after")
+        allocfuzz("replay", *target, "after", write("one.trace", "malloc(1)"))  # what fitted may hold no call

@@ -231,7 +231,8 @@ static hosted_contract with_one_block(contract_terms terms)
     terms.system = sandbox_system(memory);
     terms.deviations = &deviations;
     terms.would_grant = puppet_would_grant;
-    hosted_contract c = {.core.facts = facts, .terms = terms, .found = &found};
+    static const interface none;
+    hosted_contract c = {.core = {facts, &none}, .terms = terms, .found = &found};
     op first = MALLOC(OLD_SIZE);
     first.slot = 0;
     assert_true(play(&c, first, (reply){AT(OLD, OLD_USABLE)}));
