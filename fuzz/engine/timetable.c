@@ -10,7 +10,9 @@ static double share_of(const profile *p, trace_sort sort)
 
 void timetable_charge(timetable *t, profile *p, double seconds)
 {
-    t->seconds[p->wanted] += seconds;
+    /* Or one trace that had to be abandoned would use up its sort's share of a whole campaign. */
+    const double most_for_one = 1;
+    t->seconds[p->wanted] += seconds < most_for_one ? seconds : most_for_one;
     trace_sort next = LIGHT_TRACE;
     for (trace_sort sort = next; sort < TRACE_SORTS; sort++)
         if (t->seconds[sort] * share_of(p, next) < t->seconds[next] * share_of(p, sort))

@@ -7,10 +7,9 @@ from planted.defects import DEFECTS, defect_named
 from planted.plant import build_with
 from tool import BUILD, allocfuzz, calls_in, run, slow, summary
 
-# These take several seconds each to shrink.
-LONG = {"arena-max-ignored", "dl-right-subtree-ignored", "mt-batch-miscounted", "mt-global-pool-ignored",
-        "mt-no-headroom", "no-last-remainder"}
-CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.name in LONG)) for defect in DEFECTS]
+# The slow tests take the rest.
+QUICK = {defect.name for defect in DEFECTS[::10]}
+CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.name not in QUICK)) for defect in DEFECTS]
 
 
 def campaign(program, defect, *flags):

@@ -7,13 +7,10 @@ import pytest
 from specimens.defects import DEFECTS, SPECIMENS, build_sound, defect_named
 from tool import allocfuzz, calls_in, run, run_reproducer, slow, summary
 
-# How soon these show, and whether their reproducers fail in time, depends on the machine's load.
-BY_CHANCE = {"pool-last-block-has-no-state", "slab-count-in-8-bits", "slab-touches-alignment-padding"}
-# These take several seconds each, and a quicker one shows the same kind of finding.
-LONG = {"pool-resets-by-16-bit-count", "slab-calloc-skips-largest-class", "slab-empty-aligned-block",
-        "slab-large-tail-stays-mapped", "tags-lead-is-lost", "tags-realloc-to-zero-leaks", "tags-slack-too-small"}
-CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.race or defect.name in BY_CHANCE | LONG))
-         for defect in DEFECTS]
+# The slow tests take the rest.
+QUICK = {"slab-frees-inner-pointer", "slab-realloc-ignores-alignment", "slab-trusts-natural-alignment",
+         "slab-usable-size-ignores-alignment"}
+CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.name not in QUICK)) for defect in DEFECTS]
 
 
 @pytest.fixture(scope="module")

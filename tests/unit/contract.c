@@ -232,7 +232,7 @@ static hosted_contract with_one_block(contract_terms terms)
     terms.deviations = &deviations;
     terms.would_grant = puppet_would_grant;
     static const interface none;
-    hosted_contract c = {.core = {facts, &none}, .terms = terms, .found = &found};
+    hosted_contract c = {.core = {.facts = facts, .calls = &none}, .terms = terms, .found = &found};
     op first = MALLOC(OLD_SIZE);
     first.slot = 0;
     assert_true(play(&c, first, (reply){AT(OLD, OLD_USABLE)}));
