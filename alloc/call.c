@@ -51,7 +51,7 @@ static inline uintptr_t argument_for(const invocation *i, char letter)
     case 'O':
         return (uintptr_t) "gblxeh";
     case 'V':
-        return (uintptr_t)((const heap_visit *)i->source->start)->visitor;
+        return i->source->start ? (uintptr_t)((const heap_visit *)i->source->start)->visitor : 0;
     case 'T':
     case 'Z':
         return letter == 'T';

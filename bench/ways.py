@@ -14,7 +14,7 @@ from specimens.ways import DEFECTS, WAYS, Way, prepare  # noqa: E402
 
 MY_MALLOC = Way("my_malloc.c", "--target my_malloc.c")
 POOL = Way("pool.c", "--target pool_target.c --source pool.c")
-PEERS = {"pool32": POOL, "offsets": POOL, "lab32": Way("mm.c", "--target mm.c"), 
+PEERS = {"pool32": POOL, "offsets": POOL, "lab32": Way("mm.c", "--target mm.c"),
          "resource": Way("buckets.c", "--target buckets.c")}
 
 

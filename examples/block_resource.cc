@@ -62,7 +62,7 @@ class block_resource : public std::pmr::memory_resource
         if (!is_small(size, alignment))
             return upstream->allocate(size, alignment);
         link *&list = unused[steps_for(size)];
-        if (!list)
+        while (!list)
             refill(steps_for(size));
         link *block = list;
         list = block->next;

@@ -47,7 +47,8 @@ static bool find_operator(const foreign *f, char *symbol, const call_row *row)
     char names[SYMBOL_LENGTH];
     snprintf(names, sizeof names, "%s", row->symbols);
     char *size = names + strlen(row->verb == TAKE ? "_Znw" : "_ZdlPv");
-    *size = *size == 'm' ? BY_WIDTH('m', 'j') : *size;
+    if (*size == 'm' && POINTER_BITS == 32)
+        *size = 'j';
     return find_any(f, symbol, "", names);
 }
 

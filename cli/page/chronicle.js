@@ -24,7 +24,8 @@
  *
  * @typedef {Span & {bin: number, depth: number, before: number}} Binned
  * @typedef {{call: number, words: string[], log: string[]}} Finding
- * @typedef {{target: string, file: string, word: number, at: number, remarks: string[], finding: ?Finding}} Summary
+ * @typedef {{target: string, file: string, word: number, at: number, remarks: string[],
+ *     finding: ?Finding}} Summary
  * @typedef {{call: number, binsAreWhole: boolean, chunksAreWhole: boolean}} Walk
  *
  * @typedef {object} Call

@@ -47,7 +47,8 @@ function showTotals() {
 function showBins(touched, marked) {
     /** @type {(spans: Span[], span: Span) => boolean} */
     const meets = (spans, {start, size}) => spans.some(other =>
-        start === other.start || (start < other.start && other.start < start + size - 2 * chronicle.summary.word));
+        start === other.start ||
+        (start < other.start && other.start < start + size - 2 * chronicle.summary.word));
     /** @type {Emphasis} */
     const emphasis = span => meets(marked, span) ? "marked" : meets(touched, span) ? "touched" : "";
     const hasBins = chronicle.binNames.length > 0;

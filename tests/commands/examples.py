@@ -50,7 +50,8 @@ def shell(command, **options):
 def run_as_commented(finding):
     """Runs the commands in the reproducer's opening comment, in its folder."""
     source = Path("out", finding["reproducer"])
-    build, start = re.search(r"^\W+((?:cc|clang|musl-gcc|objcopy).*)\n[/ *]+(.*\./repro)$", source.read_text(), re.M).groups()
+    build, start = re.search(r"^\W+((?:cc|clang|musl-gcc|objcopy).*)\n[/ *]+(.*\./repro)$",
+                             source.read_text(), re.M).groups()
     shell(build, cwd=source.parent)
     return shell(start, cwd=source.parent, status=None)
 

@@ -76,7 +76,7 @@ def test_c_and_cxx_files_make_one_target_with_a_standard_each():
         extern "C" void *get(size_t n) { table[n % 5] = 1; return std::malloc(n); }
         extern "C" void my_free(void *p) { std::free(p); }""")
     finding = find("--target", "a.c", "--source", "b.cpp", "--prefix", "my_", "--cflags", "-std=c11 -std=c++20")
-    assert finding["reproduced"] is True and "b.cpp:4" in Path("out", finding["trace"]).with_name("report.txt").read_text()
+    assert finding["reproduced"] is True and finding["location"].endswith("b.cpp:4")
 
 
 @slow

@@ -32,8 +32,10 @@ DEFECTS = [
     Defect("dl-mapping-keeps-old-holder", "dlmalloc/mapped.c", "m.older->holder = m.holder;", ";", "mapping-list"),
     Defect("dl-in-place-moves-a-mapping", "dlmalloc/calls.c", "dl_vetted(s, block), request, false",
            "dl_vetted(s, block), request, true", "usable-too-small outside-heap crash " + POLICY),
-    Defect("dl-batch-not-zeroed-to-its-end", "dlmalloc/bulk.c", "0, size_of(c) - WORD", "0, size_of(c) - HEADER", "abort"),
+    Defect("dl-batch-not-zeroed-to-its-end", "dlmalloc/bulk.c", "0, size_of(c) - WORD", "0, size_of(c) - HEADER",
+           "abort"),
     Defect("dl-batch-in-a-mapping", "dlmalloc/bulk.c", "s->map_threshold = SIZE_MAX;", ";",
            "abort crash mapping-list " + POLICY),
-    Defect("dl-bulk-free-loses-a-neighbour", "dlmalloc/bulk.c", "list[i + 1] = list[i];", "list[i + 1] = NULL;", POLICY),
+    Defect("dl-bulk-free-loses-a-neighbour", "dlmalloc/bulk.c", "list[i + 1] = list[i];", "list[i + 1] = NULL;",
+           POLICY),
 ]

@@ -21,7 +21,8 @@ class Way:
 WAYS = {
     "pool32": Way("pool.c", "--target pool_target.c --source pool.c --cflags -m32"),
     "source32": Way("my_malloc.c", "--target my_malloc.c --cflags -m32"),
-    "library32": Way("my_malloc.c", "--target ./mine.so", "cc -m32 -O1 -fno-builtin -shared -fPIC my_malloc.c -o mine.so"),
+    "library32": Way("my_malloc.c", "--target ./mine.so",
+                     "cc -m32 -O1 -fno-builtin -shared -fPIC my_malloc.c -o mine.so"),
     "lab32": Way("mm.c", "--target mm.c", "echo 'CFLAGS = -O2 -m32' >Makefile"),
     "resource": Way("block_resource.cc", "--target block_resource.cc"),
     "instrumented": Way("my_malloc.c", "--target ./mine.so", f"{INSTRUMENT} -shared my_malloc.c -o mine.so"),
@@ -76,7 +77,7 @@ DEFECTS = [
     Defect("resource-overruns-its-chunk", "at + steps * step <= chunk_size", "at < chunk_size + 4096", DAMAGE),
     Defect("resource-forgets-alignment-upstream", "upstream->deallocate(block, size, alignment)",
            "upstream->deallocate(block, size)", "abort"),
-    Defect("resource-breaks-when-upstream-throws", "if (!list) refill(steps_for(size));",
+    Defect("resource-breaks-when-upstream-throws", "while (!list) refill(steps_for(size));",
            "if (!list) { list = chunks; refill(steps_for(size)); }", DAMAGE),
 
     Defect("instrumented-table-is-short", *SHORT_TABLE),
