@@ -32,8 +32,9 @@ def fuzz(library: Path, *flags: object) -> dict[str, Any]:
 
 
 def outcome(program: Path, library: Path) -> str:
+    variable = "ALLOCATOR" if "ALLOCATOR=" in program.with_suffix(".c").read_text() else "LD_PRELOAD"
     try:
-        result = subprocess.run([program], env=dict(os.environ, LD_PRELOAD=str(library)),
+        result = subprocess.run([program], env=os.environ | {variable: str(library)},
                                 capture_output=True, timeout=REPRODUCER_LIMIT)
     except subprocess.TimeoutExpired:
         return "hangs"

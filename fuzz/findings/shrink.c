@@ -182,14 +182,29 @@ static void run_passes_and_start_afresh(search *s)
     k->deadline = now() + left - SECONDS_BEFORE_STARTING_AFRESH;
 }
 
+/* These two tries gain the most, so a failure that takes seconds must not use up the time on them.
+ */
+static void make_first_tries(search *s, trace *original)
+{
+    const double most_seconds = 10;
+    shrinker *k = s->shrinker;
+    double start = now(), deadline = k->deadline, runner_deadline = k->runner->deadline;
+    k->deadline += most_seconds;
+    k->runner->deadline += most_seconds;
+    start_draft(s);
+    try_draft(s);
+    trace_copy(original, k->best);
+    keep_what_the_last_call_needs(s);
+    double spent = now() - start < most_seconds ? now() - start : most_seconds;
+    k->deadline = deadline + spent;
+    k->runner->deadline = runner_deadline + spent;
+}
+
 void shrink(shrinker *k)
 {
     search s = {.shrinker = k};
     trace original = {0};
-    start_draft(&s);
-    try_draft(&s);
-    trace_copy(&original, k->best);
-    keep_what_the_last_call_needs(&s);
+    make_first_tries(&s, &original);
     magnify_leak(&s);
     bool is_foreign = k->runner->session->tested.foreign;
     if (k->may_change_kind && !is_foreign &&

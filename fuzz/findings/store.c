@@ -115,12 +115,20 @@ static void print_standing(FILE *stream, const bug *b)
 
 void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
 {
+    enum {
+        STILL_LONG = 24
+    };
     char *path = new_text("%s/%s/min.trace", out, b->folder);
     run_settings own = settings_for(b, settings);
     char *word = shell_word(path), *flags = flags_for(&own);
     describe_finding_in(stream, "", &b->finding, &b->calls);
     if (bug_is_rare(b))
         fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
+    if (b->calls.count > STILL_LONG)
+        fprintf(stream,
+                "  length:  still %zu calls; `allocfuzz shrink` searches for longer than a "
+                "campaign can\n",
+                b->calls.count);
     fprintf(stream, "  replay:  ");
     write_unsetting(stream, &own);
     fprintf(stream, "allocfuzz replay%s", flags);

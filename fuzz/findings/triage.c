@@ -211,11 +211,22 @@ static void shrink_in_layout(runner *r, bug *b, bug *whole, uint64_t layout, dou
     }
 }
 
+/* A search that ran out of time may have left calls that never ran. */
+static void cut_after_the_failure(bug *b)
+{
+    size_t last = b->finding.call;
+    if (last && last < b->calls.count && !bug_is_rare(b) &&
+        trace_mode_index(b->calls.items, b->calls.count) >= last)
+        b->calls.count = last;
+}
+
 bool shrink_bug(runner *r, bug *b, double seconds)
 {
     bug whole = {0};
     trace_copy(&whole.calls, &b->calls);
     bool holds = shrink_in_order(r, b, seconds);
+    if (holds)
+        cut_after_the_failure(b);
     uint64_t passing = holds ? take_full_report(r, b) : r->layout;
     if (passing != r->layout && 2 * b->sightings < b->attempts)
         shrink_in_layout(r, b, &whole, passing, seconds);

@@ -8,7 +8,7 @@ from examples import (assert_reproducer_tells_them_apart, edit, find, fuzz, libr
                       reproduce, restore)
 from planted.defects import defect_named
 from planted.plant import build_with
-from tool import BUILD, ROOT, allocfuzz, run, summary, write
+from tool import BUILD, ROOT, allocfuzz, calls_in, run, slow, summary, write
 
 FIRST_LINE = "    if (size > PTRDIFF_MAX)\n"
 
@@ -66,6 +66,14 @@ def test_a_call_that_eats_memory_is_a_hog_however_short_the_call_limit():
                             "--corpus", write("corpus/a.trace", "a = malloc(77)\n").parent)
     assert (finding["kind"], finding["reproduced"]) == ("memory-hog", True)
     assert "--call-limit 0.1 --memory-limit 256" in said and "memory-hog" in replay_as_printed(said)
+
+
+@slow
+def test_a_failure_that_takes_seconds_is_shrunk_though_time_is_short():
+    edit(before_malloc("if (size == 77) { struct timespec t = {1, 600000000}; nanosleep(&t, 0); __builtin_abort(); }"))
+    calls = "".join(f"malloc({size})\n" for size in [*range(200, 300), 77, *range(300, 400)])
+    allocfuzz("shrink", *library("my_malloc.c"), write("long.trace", calls), "--time", 1, "-o", "min.trace", status=1)
+    assert len(calls_in("min.trace")) <= 101
 
 
 def test_a_deliberate_abort_is_named_and_is_accepted_under_either_name():
