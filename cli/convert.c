@@ -1,5 +1,6 @@
 #include "cli/commands.h"
 #include "cli/target.h"
+#include "fuzz/children/trace_file.h"
 #include "fuzz/reproducer/reproducer.h"
 #include "fuzz/reproducer/rust_test.h"
 #include "fuzz/targets/tested_allocator.h"
@@ -80,7 +81,7 @@ int command_convert(int argc, char **argv)
         prepare_target(&r.judging);
     trace t = {0};
     output file;
-    OR_DIE(trace_load, r.input, (read_options){.misuse = settings->misuse}, &t);
+    OR_DIE(trace_load, r.input, reading_for(settings), &t);
     OR_DIE(output_open, &file, r.output);
     if (r.form == AS_TEXT)
         trace_write_text(&t, file.stream);

@@ -13,19 +13,21 @@ typedef struct {
     uint64_t offset; /* in bytes, whatever the casts say */
 } pointer_operand;
 
-static inline bool is_type_word(const token *t)
-{
-    return t->class >= WORD_QUALIFIER;
-}
-
-/* Stored traces may have a block with the name of a function that came later. */
-static inline bool is_name(const token *t)
-{
-    return t->kind == TOKEN_WORD &&
-           (t->class == WORD_NAME || (t->class == WORD_FUNCTION && t->value >= OP_TUNABLE));
-}
-
+/* Adds a word or a star to what is known of a type. */
+void add_to_type(c_type *type, const token *word);
+bool at_cast(lexer *lex);
 bool skip_casts(lexer *lex);
+
 /* Arithmetic wraps at 64 bits. */
+bool parse_expression(lexer *lex, integer *value);
 bool parse_integer(lexer *lex, uint64_t *value);
+/* The same, up to the next '|'. */
+bool parse_one_flag(lexer *lex, uint64_t *value);
+/* One binary operator, with its errors reported. */
+bool calculate(lexer *lex, int operation, integer *left, integer right);
+
+/* Makes any "[index]" and ".member" that follow part of the name, as in "p[3]". */
+bool parse_subscripts(lexer *lex, token *name);
+/* Where the variable's value is kept, or that of the element whose index follows. NULL on error. */
+uint64_t *parse_element(lexer *lex, variable *v);
 bool parse_pointer(lexer *lex, pointer_operand *pointer);

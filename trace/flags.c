@@ -16,15 +16,10 @@ static bool take_word(lexer *lex, const char *word)
     return next_is(lex, TOKEN_WORD) && strcmp(peek(lex, 0)->text, word) == 0 && take(lex);
 }
 
-static bool expect(lexer *lex, char mark)
-{
-    return take_if(lex, mark) || lexer_expected(lex, mark == '(' ? "'('" : "')'");
-}
-
 static bool parse_number(lexer *lex, op *call)
 {
     uint64_t bits;
-    if (!parse_integer(lex, &bits))
+    if (!parse_one_flag(lex, &bits))
         return false;
     if (bits & LG_ALIGN_BITS)
         call->alignment = fit_alignment_to_width((uint64_t)1 << (bits & LG_ALIGN_BITS));
@@ -38,6 +33,8 @@ static bool parse_flag(lexer *lex, statement *s)
 {
     op *call = &s->call;
     uint64_t shift = 0;
+    if (!expand_macros(lex))
+        return false;
     if (take_word(lex, "MALLOCX_ZERO"))
         return call->flags |= FLAG_ZERO;
     if (take_word(lex, "MALLOCX_TCACHE_NONE"))
@@ -62,8 +59,12 @@ static bool parse_flag(lexer *lex, statement *s)
 
 bool parse_jemalloc_flags(lexer *lex, statement *s)
 {
+    if (!expand_macros(lex))
+        return false;
+    bool is_wrapped =
+        next_is(lex, '(') && strncmp(peek(lex, 1)->text, "MALLOCX_", 8) == 0 && take(lex);
     bool ok = parse_flag(lex, s);
     while (ok && take_if(lex, '|'))
         ok = parse_flag(lex, s);
-    return ok;
+    return ok && (!is_wrapped || expect(lex, ')'));
 }

@@ -7,9 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-void lexer_open(lexer *lex, input *in, failure *why)
+void lexer_open(lexer *lex, input *in, own_names own, failure *why)
 {
-    *lex = (lexer){.why = why};
+    *lex = (lexer){.why = why, .own = own, .final_line = UINT32_MAX};
     lines_open(&lex->lines, in);
     dictionary_fill(&lex->words);
 }
@@ -17,6 +17,9 @@ void lexer_open(lexer *lex, input *in, failure *why)
 void lexer_close(lexer *lex)
 {
     lines_close(&lex->lines);
+    free(lex->inserted.items);
+    macros_free(&lex->macros);
+    variables_free(&lex->variables);
 }
 
 bool lexer_fail(lexer *lex, uint32_t line, const char *format, ...)
@@ -29,16 +32,18 @@ bool lexer_fail(lexer *lex, uint32_t line, const char *format, ...)
     va_start(args, format);
     vsnprintf(cause.text, sizeof cause.text, format, args);
     va_end(args);
-    return fail(lex->why, "%s:%u: %s", lex->lines.in->name, line, cause.text);
+    return fail(lex->why, "%s:%u: %s%s", lex->lines.in->name, line, cause.text,
+                lex->is_pasted ? "\n  If this is a program, build it and run it under 'allocfuzz "
+                                 "record' to get its trace."
+                               : "");
 }
 
 bool lexer_expected(lexer *lex, const char *what)
 {
     const token *found = peek(lex, 0);
-    if (found->kind == TOKEN_END || found->kind == TOKEN_NEWLINE)
+    if (found->kind == TOKEN_END || found->kind == TOKEN_NEWLINE || found->kind == TOKEN_STOP)
         return lexer_fail(lex, lex->last_line, "expected %s before the end of the line", what);
-    if (found->kind == '|')
-        return lexer_fail(lex, found->line, "unexpected '|'; the operators are + - * and <<");
+    lex->is_pasted = true;
     /* After an unclosed parenthesis the next token is on a later line, and is not to blame. */
     if (found->line != lex->last_line && lex->open_parentheses)
         return lexer_fail(lex, lex->last_line, "expected %s, but found '%s' on line %u", what,
@@ -51,11 +56,6 @@ static bool is_digit(char c)
     return c >= '0' && c <= '9';
 }
 
-static bool is_word_character(char c)
-{
-    return ((c | 0x20) >= 'a' && (c | 0x20) <= 'z') || is_digit(c) || c == '_';
-}
-
 static const char *line_end(const lexer *lex)
 {
     return lex->lines.text.items + lex->lines.text.count;
@@ -63,7 +63,10 @@ static const char *line_end(const lexer *lex)
 
 static bool start_line(lexer *lex)
 {
-    line_status status = lines_next(&lex->lines);
+    line_status status = LINE_NONE;
+    while (lex->lines.number < lex->final_line && (status = lines_next(&lex->lines)) != LINE_NONE &&
+           lex->lines.number < lex->first_line)
+        status = LINE_NONE;
     if (status == LINE_TOO_LONG)
         lexer_fail(lex, lex->lines.number, "the line is longer than the limit of %d characters",
                    MAX_LINE_LENGTH);
@@ -96,6 +99,10 @@ static int skip_blanks(lexer *lex)
         if (c[0] == '/' && c[1] == '*') {
             skip_block_comment(lex);
         } else if (c == line_end(lex) || c[0] == '#' || (c[0] == '/' && c[1] == '/')) {
+            if (c[0] == '#' && c == lex->lines.text.items + strspn(lex->lines.text.items, " "))
+                while (macros_read_line(&lex->macros, lex->next, lex->lines.number) &&
+                       start_line(lex))
+                    continue;
             lex->next = NULL;
             if (!lex->open_parentheses)
                 return TOKEN_NEWLINE;
@@ -118,36 +125,71 @@ static bool is_integer_suffix(const char *suffix)
 static bool convert_number(lexer *lex, token *t)
 {
     char *suffix;
+    bool is_binary = t->text[0] == '0' && (t->text[1] | 0x20) == 'b' && is_digit(t->text[2]);
     errno = 0;
     t->kind = TOKEN_NUMBER;
-    t->value = strtoull(t->text, &suffix, 0);
+    t->value = strtoull(t->text + (is_binary ? 2 : 0), &suffix, is_binary ? 2 : 0);
     if (errno == ERANGE)
         return lexer_fail(lex, t->line, "the number %s does not fit in 64 bits", t->text);
-    if (*suffix && !is_integer_suffix(suffix))
+    if (*suffix == '.' || ((*suffix | 0x20) == 'e' && is_digit(suffix[1])))
+        t->kind = TOKEN_LITERAL;
+    else if (*suffix && !is_integer_suffix(suffix))
         return lexer_fail(lex, t->line,
                           "'%s' is not a decimal, hexadecimal (0x) or octal (leading 0) number",
                           t->text);
     return true;
 }
 
-static bool scan_word_or_number(lexer *lex, token *t)
+static bool copy_word(lexer *lex, token *t, size_t length)
 {
-    const char *start = lex->next;
-    size_t length = 0;
-    for (; length < MAX_NAME_LENGTH && is_word_character(start[length]); length++)
-        t->text[length] = start[length];
+    const char *c = lex->next;
+    while (length < MAX_NAME_LENGTH && is_word_character(*c))
+        t->text[length++] = *c++;
     t->text[length] = 0;
+    lex->next = c;
+    return !is_word_character(*c) ||
+           lexer_fail(lex, t->line, "'%.20s...' is longer than the limit of %d characters", t->text,
+                      MAX_NAME_LENGTH);
+}
+
+/* Its digits may be grouped, as in 1'000, or have a fraction. */
+static bool scan_number(lexer *lex, token *t)
+{
+    bool ok = copy_word(lex, t, 0);
+    while (ok && (*lex->next == '.' || (*lex->next == '\'' && is_word_character(lex->next[1])))) {
+        size_t length = strlen(t->text);
+        if (*lex->next++ == '.' && length < MAX_NAME_LENGTH)
+            t->text[length++] = '.';
+        ok = copy_word(lex, t, length);
+    }
+    return ok && convert_number(lex, t);
+}
+
+static void make_mark(lexer *lex, token *t, int kind, size_t length)
+{
+    memcpy(t->text, lex->next, length);
+    t->text[length] = 0;
+    t->kind = kind;
     lex->next += length;
-    if (is_word_character(*lex->next))
-        return lexer_fail(lex, t->line, "'%.20s...' is longer than the limit of %d characters",
-                          t->text, MAX_NAME_LENGTH);
-    if (is_digit(*start))
-        return convert_number(lex, t);
+    lex->open_parentheses += kind == '(';
+    lex->open_parentheses -= kind == ')' && lex->open_parentheses;
+}
+
+static bool scan_word(lexer *lex, token *t)
+{
+    if (!copy_word(lex, t, 0))
+        return false;
     t->hash = word_hash(t->text);
     const keyword *word = dictionary_find(&lex->words, t->text, t->hash);
     t->kind = TOKEN_WORD;
     t->class = word->class;
     t->value = word->value;
+    /* static_cast<T>(x) becomes (T)(x), so that only one kind of cast has to be parsed. */
+    if (is_key(t, KEY_CAST) && lex->next[strspn(lex->next, " ")] == '<') {
+        lex->next += strspn(lex->next, " ");
+        lex->in_cast = lex->is_pasted = true;
+        make_mark(lex, t, '(', 1);
+    }
     return true;
 }
 
@@ -158,39 +200,162 @@ static bool refuse_character(lexer *lex, uint8_t c)
         return lexer_fail(lex, line, "a character that is not ASCII stands outside a comment");
     if (c < ' ' || c == 0x7f)
         return lexer_fail(lex, line, "unexpected control character 0x%02x", c);
-    if (strchr("/%^~<>", c))
-        return lexer_fail(lex, line, "unexpected '%c'; the operators are + - * and <<", c);
-    return lexer_fail(lex, line, "unexpected '%c'", c);
+    return lexer_refuse(lex, line, "unexpected '%c'", c);
 }
 
-static bool scan_punctuation(lexer *lex, token *t)
+static bool scan_quoted(lexer *lex, token *t)
 {
-    static const bool is_single[256] = {
-        ['('] = true, [')'] = true, [','] = true, [';'] = true, ['='] = true, ['*'] = true,
-        ['+'] = true, ['-'] = true, ['&'] = true, ['@'] = true, ['|'] = true,
-    };
-    uint8_t c = (uint8_t)*lex->next;
-    bool is_shift = c == '<' && lex->next[1] == '<';
-    if (!is_single[c] && !is_shift)
-        return refuse_character(lex, c);
-    lex->next += 1 + is_shift;
-    lex->open_parentheses += c == '(';
-    lex->open_parentheses -= c == ')' && lex->open_parentheses;
-    t->kind = c;
-    t->text[0] = (char)c;
-    t->text[1] = is_shift ? '<' : 0;
-    t->text[2] = 0;
+    const char *end = lex->next + 1;
+    for (; *end != *lex->next; end += 1 + (end[0] == '\\' && end[1]))
+        if (!*end)
+            return lexer_fail(lex, t->line, "the quote %c is not closed on this line", *lex->next);
+    make_mark(lex, t, TOKEN_LITERAL, 1);
+    lex->next = end + 1;
     return true;
+}
+
+/* The marks that no plain trace has. */
+static bool scan_c_mark(lexer *lex, token *t)
+{
+    static const struct {
+        char text[3];
+        int kind;
+    } pairs[] = {
+        {"<<", TOKEN_SHIFT_LEFT}, {">>", TOKEN_SHIFT_RIGHT}, {"<=", TOKEN_AT_MOST},
+        {">=", TOKEN_AT_LEAST},   {"==", TOKEN_EQUAL},       {"!=", TOKEN_UNEQUAL},
+        {"&&", TOKEN_AND},        {"||", TOKEN_OR},          {"->", TOKEN_ARROW},
+    };
+    const char *c = lex->next;
+    if (!*c || !strchr("+-*/%&|^~!<>=?:.[]{}\"'", *c))
+        return refuse_character(lex, (uint8_t)*c);
+    int kind = (uint8_t)*c;
+    for (size_t i = 0; i < COUNT_OF(pairs); i++)
+        if (c[0] == pairs[i].text[0] && c[1] == pairs[i].text[1])
+            kind = pairs[i].kind;
+    lex->is_pasted |= kind != TOKEN_SHIFT_LEFT;
+    if (*c == '"' || *c == '\'')
+        return scan_quoted(lex, t);
+    size_t length = kind == *c ? 1 : 2;
+    bool is_shift = kind == TOKEN_SHIFT_LEFT || kind == TOKEN_SHIFT_RIGHT;
+    if (lex->in_cast && kind == '>') {
+        lex->in_cast = false;
+        kind = ')';
+    } else if (c[length] == '=' && (is_shift || (length == 1 && strchr("+-*/%&|^", *c)))) {
+        t->value = (uint64_t)kind;
+        kind = TOKEN_UPDATE;
+        length++;
+    }
+    make_mark(lex, t, kind, length);
+    return true;
+}
+
+static bool scan_mark(lexer *lex, token *t)
+{
+    const char *c = lex->next;
+    bool is_plain = false;
+    switch (*c) {
+    case '(':
+    case ')':
+    case ',':
+    case ';':
+    case '@':
+        is_plain = true;
+        break;
+    case '+':
+    case '-':
+    case '*':
+    case '=':
+        is_plain = c[1] != '=' && c[1] != '>';
+        t->value = c[1] == *c;
+        break;
+    case '&':
+    case '|':
+        is_plain = c[1] != '=' && c[1] != *c;
+        break;
+    default:
+        break;
+    }
+    if (!is_plain)
+        return scan_c_mark(lex, t);
+    make_mark(lex, t, *c, 1);
+    return true;
+}
+
+/* "std::" and "::" make no difference to us. */
+static bool skip_namespace(lexer *lex)
+{
+    const char *c = lex->next;
+    if (c[0] == 's' && c[1] == 't' && c[2] == 'd')
+        c += 3;
+    if (c[0] != ':' || c[1] != ':')
+        return false;
+    lex->next = c + 2;
+    return lex->is_pasted = true;
+}
+
+static bool scan_token(lexer *lex, token *t)
+{
+    return is_digit(*lex->next)            ? scan_number(lex, t)
+           : is_word_character(*lex->next) ? scan_word(lex, t)
+                                           : scan_mark(lex, t);
 }
 
 void lexer_scan(lexer *lex)
 {
     token *t = &lex->ahead[lex->scanned++ % LOOKAHEAD];
-    t->kind = skip_blanks(lex);
+    if (lex->inserted.count && !lex->failed) {
+        *t = lex->inserted.items[--lex->inserted.count];
+        return;
+    }
+    do
+        t->kind = skip_blanks(lex);
+    while (!t->kind && skip_namespace(lex));
     t->class = WORD_NAME;
     t->line = lex->lines.number;
-    if (t->kind)
-        return;
-    if (!(is_word_character(*lex->next) ? scan_word_or_number(lex, t) : scan_punctuation(lex, t)))
+    t->expansions = 0;
+    t->is_conditional = lex->macros.open_conditions;
+    t->text[0] = 0;
+    if (!t->kind && !scan_token(lex, t))
         t->kind = TOKEN_END;
+}
+
+bool lexer_scan_text(lexer *lex, const char *text, token_list *tokens)
+{
+    const char *resume = lex->next;
+    size_t open_parentheses = lex->open_parentheses;
+    lex->next = text;
+    while (!lex->failed && *(lex->next += strspn(lex->next, " ")) &&
+           strncmp(lex->next, "//", 2) != 0) {
+        token t = {.line = lex->last_line};
+        if (strncmp(lex->next, "/*", 2) == 0) {
+            const char *close = strstr(lex->next + 2, "*/");
+            lex->next = close ? close + 2 : "";
+        } else if (*lex->next == '#') {
+            /* #x makes a string. x##y is then no name, and is refused where one is needed. */
+            lex->next += strspn(lex->next, "#");
+            t.kind = TOKEN_LITERAL;
+            if (copy_word(lex, &t, 0))
+                VECTOR_PUSH(tokens, t);
+        } else if (!skip_namespace(lex) && scan_token(lex, &t)) {
+            VECTOR_PUSH(tokens, t);
+        }
+    }
+    lex->next = resume;
+    lex->open_parentheses = open_parentheses;
+    return !lex->failed;
+}
+
+bool lexer_insert(lexer *lex, const token *tokens, size_t count)
+{
+    lex->reread += count;
+    if (lex->reread > MAX_REREAD_TOKENS || lex->inserted.count > MAX_HELD_TOKENS)
+        lexer_refuse(lex, lex->last_line, "the loops, macros and functions make too long a text");
+    if (lex->failed)
+        return false;
+    VECTOR_RESERVE(&lex->inserted, lex->inserted.count + LOOKAHEAD + count);
+    while (lex->scanned != lex->taken)
+        lex->inserted.items[lex->inserted.count++] = lex->ahead[--lex->scanned % LOOKAHEAD];
+    while (count)
+        lex->inserted.items[lex->inserted.count++] = tokens[--count];
+    return true;
 }

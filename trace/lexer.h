@@ -2,50 +2,51 @@
 #pragma once
 
 #include "trace/lines.h"
-#include "trace/words.h"
-#include "trace/write.h"
-
-/* Punctuation is its own character; "<<" is '<'. */
-enum {
-    TOKEN_END = 256, /* of the input, and all that follows an error */
-    TOKEN_NEWLINE,   /* never inside parentheses */
-    TOKEN_WORD,
-    TOKEN_NUMBER,
-};
+#include "trace/pasted/macros.h"
+#include "trace/pasted/variables.h"
+#include "trace/read.h"
+#include "trace/token.h"
 
 enum {
-    LOOKAHEAD = 4
+    LOOKAHEAD = 4,
+    MAX_HELD_TOKENS = 1 << 18,
+    MAX_REREAD_TOKENS = 1 << 28,
 };
 
-typedef struct {
-    int kind;
-    word_class class; /* WORD_NAME unless the token is a keyword */
-    uint32_t line;
-    uint32_t hash;  /* of a word */
-    uint64_t value; /* of a number or a keyword */
-    char text[MAX_NAME_LENGTH + 1];
-} token;
-
-typedef struct {
+typedef struct lexer {
     line_source lines;
-    const char *next; /* in the present line; NULL between lines */
+    uint32_t first_line, final_line; /* of the part of the file that is read */
+    const char *next;                /* in the present line; NULL between lines */
     size_t open_parentheses;
+    bool in_cast;           /* between the brackets of static_cast<> or its like */
     token ahead[LOOKAHEAD]; /* a ring */
     unsigned taken;
     unsigned scanned;
-    uint32_t last_line; /* of the token last taken */
+    token_list inserted; /* they come before the rest of the file, the last one first */
+    size_t reread;       /* how many have ever been inserted */
+    uint32_t last_line;  /* of the token last taken */
+    bool is_pasted;      /* something has been seen that only a program would hold */
     bool failed;
     failure *why;
+    own_names own;
+    macro_table macros;
+    variable_table variables;
     dictionary words;
 } lexer;
 
-void lexer_open(lexer *lex, input *in, failure *why);
+void lexer_open(lexer *lex, input *in, own_names own, failure *why);
 void lexer_close(lexer *lex);
 void lexer_scan(lexer *lex);
+/* Appends the tokens of a macro's text. */
+bool lexer_scan_text(lexer *lex, const char *text, token_list *tokens);
+/* Makes these the next tokens. They may not be the lexer's own. */
+bool lexer_insert(lexer *lex, const token *tokens, size_t count);
 
 /* Reports "PATH:LINE: cause" unless there was an error before. Returns false. */
 bool lexer_fail(lexer *lex, uint32_t line, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+/* The same for what only running the program would tell, with the advice to record it. */
+#define lexer_refuse(lex, ...) ((lex)->is_pasted = true, lexer_fail(lex, __VA_ARGS__))
 /* Reports that the next token is not `what`. Returns false. */
 bool lexer_expected(lexer *lex, const char *what);
 
@@ -76,4 +77,22 @@ static inline bool take_if(lexer *lex, int kind)
         return false;
     take(lex);
     return true;
+}
+
+static inline bool expect(lexer *lex, char mark)
+{
+    return take_if(lex, mark) || lexer_expected(lex, (const char[]){'\'', mark, '\'', 0});
+}
+
+static inline void skip_newlines(lexer *lex)
+{
+    while (take_if(lex, TOKEN_NEWLINE))
+        continue;
+}
+
+static inline bool at_end_of_statement(lexer *lex)
+{
+    int kind = peek(lex, 0)->kind;
+    return kind == ';' || kind == '}' || kind == TOKEN_NEWLINE || kind == TOKEN_END ||
+           kind == TOKEN_STOP;
 }

@@ -33,13 +33,13 @@ static const format formats[] = {
 };
 
 /* NULL for records without a header. */
-static format_reader *reader_of(input *in)
+static format_reader *reader_of(input *in, own_names own)
 {
     input_fill(in, DETECTION_SAMPLE);
     for (size_t i = 0; i < COUNT_OF(formats); i++)
         if (formats[i].recognises(in))
             return formats[i].read;
-    format_reader *log = find_log_reader(in);
+    format_reader *log = find_log_reader(in, own);
     if (log)
         return log;
     return looks_like_text(in) ? read_text : NULL;
@@ -70,8 +70,8 @@ static bool passes_trial(format_reader *candidate, const reading *job)
     input_fill(job->in, SIZE_MAX);
     input copy = input_from_memory(job->in->name, job->in->next, input_at_hand(job->in));
     failure why;
-    reading trial = {
-        &copy, {.misuse = job->options.misuse, .quiet = true}, ignore_call, NULL, &why};
+    reading trial = {&copy, job->options, ignore_call, NULL, &why};
+    trial.options.quiet = true;
     if (candidate(&trial))
         return true;
     if (!job->options.quiet)
@@ -81,7 +81,7 @@ static bool passes_trial(format_reader *candidate, const reading *job)
 
 static bool read_input(const reading *job)
 {
-    format_reader *found = reader_of(job->in);
+    format_reader *found = reader_of(job->in, job->options.own);
     if (found && is_engine_file(job->in->name) && !passes_trial(found, job))
         found = NULL;
     bool ok = found ? found(job) : read_records(job);

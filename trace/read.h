@@ -8,9 +8,17 @@
  * which is no error. */
 typedef bool trace_sink(void *context, const op *call, op_names names);
 
+/* What the target calls its functions, which a text trace may then call them too. */
+typedef struct {
+    const char *prefix; /* or NULL */
+    const char *names; /* one for each op_kind, `stride` bytes apart, and empty if usual; or NULL */
+    size_t stride;
+} own_names;
+
 typedef struct {
     bool misuse; /* a double or invalid free is an OP_MISUSE_FREE and no input error */
     bool quiet;  /* no notices, for a second pass over a file */
+    own_names own;
 } read_options;
 
 /* Streams the calls, in memory that follows the live blocks and not the file's length.

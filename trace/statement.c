@@ -5,7 +5,7 @@
 #include "trace/directives.h"
 #include "trace/operands.h"
 
-static bool parse_thread_mark(lexer *lex, op *call)
+bool parse_thread_mark(lexer *lex, op *call)
 {
     if (!take_if(lex, '@'))
         return true;
@@ -19,57 +19,23 @@ static bool parse_thread_mark(lexer *lex, op *call)
     return true;
 }
 
-static bool at_call(lexer *lex)
-{
-    const token *next = peek(lex, 0);
-    if (next->kind != TOKEN_WORD)
-        return true;
-    return peek(lex, 1)->kind == '(' || (next->class == WORD_FUNCTION && peek(lex, 1)->kind != '=');
-}
-
-static bool check_name(lexer *lex, const token *word)
+bool check_name(lexer *lex, const token *word)
 {
     return is_name(word) ||
            lexer_fail(lex, word->line, "'%s' is reserved and cannot name a block", word->text);
-}
-
-static bool at_end_of_statement(lexer *lex)
-{
-    return next_is(lex, ';') || next_is(lex, TOKEN_NEWLINE) || next_is(lex, TOKEN_END);
-}
-
-/* All that stands before the '='. Any words may make up the type, but a declaration without '='
- * must start with a known one, or else every line of prose would pass for one. */
-static bool parse_result(lexer *lex, statement *s)
-{
-    bool is_typed = is_type_word(peek(lex, 0));
-    bool ends_in_word = true;
-    s->result = *take(lex);
-    while (!next_is(lex, '=')) {
-        const token *next = peek(lex, 0);
-        if (is_name(next) || is_type_word(next))
-            s->result = *next;
-        else if (next->kind != '*' && !(is_typed && next->kind == ','))
-            break;
-        ends_in_word = take(lex)->kind == TOKEN_WORD;
-    }
-    if (!ends_in_word)
-        return lexer_expected(lex, "a name");
-    s->has_result = take_if(lex, '=');
-    if (!s->has_result && !(is_typed && at_end_of_statement(lex)))
-        return lexer_expected(lex, "a call such as 'a = malloc(32)' or 'free(a)'");
-    return check_name(lex, &s->result);
 }
 
 static bool parse_address(lexer *lex, statement *s)
 {
     if (!skip_casts(lex))
         return false;
+    bool is_wrapped = take_if(lex, '(');
     if (!take_if(lex, '&') || !next_is(lex, TOKEN_WORD))
         return lexer_expected(lex, "'&' and a name, as in posix_memalign(&p, 64, 100)");
     s->result = *take(lex);
     s->has_result = true;
-    return check_name(lex, &s->result);
+    return check_name(lex, &s->result) && parse_subscripts(lex, &s->result) &&
+           (!is_wrapped || expect(lex, ')'));
 }
 
 static bool parse_tunable(lexer *lex, op *call)
@@ -84,7 +50,8 @@ bool parse_heap(lexer *lex, statement *s)
     if (!is_name(peek(lex, 0)))
         return lexer_expected(lex, "a heap's name");
     s->heap = *take(lex);
-    return s->has_heap = true;
+    s->has_heap = true;
+    return parse_subscripts(lex, &s->heap);
 }
 
 static bool parse_up_to(lexer *lex, uint64_t most, char letter, uint64_t *value)
@@ -92,14 +59,6 @@ static bool parse_up_to(lexer *lex, uint64_t most, char letter, uint64_t *value)
     return parse_integer(lex, value) &&
            (*value <= most || lexer_fail(lex, lex->last_line, "the %s may be at most %zu",
                                          operand_name(letter), (size_t)most));
-}
-
-static bool parse_truth(lexer *lex, uint64_t *value)
-{
-    const char *word = next_is(lex, TOKEN_WORD) ? peek(lex, 0)->text : "";
-    *value = strcmp(word, "true") == 0;
-    return *value || strcmp(word, "false") == 0 ? take(lex) != NULL
-                                                : parse_up_to(lex, 1, 'b', value);
 }
 
 static bool parse_operand(lexer *lex, char letter, statement *s)
@@ -112,7 +71,7 @@ static bool parse_operand(lexer *lex, char letter, statement *s)
     case 'x':
         return parse_jemalloc_flags(lex, s);
     case 'b':
-        ok = parse_truth(lex, &value);
+        ok = parse_up_to(lex, 1, letter, &value);
         s->call.size = (size_t)value;
         return ok;
     case 'm':
@@ -176,7 +135,7 @@ static bool parse_operands(lexer *lex, statement *s)
     return lexer_expected(lex, "')'");
 }
 
-static bool refuse_function(lexer *lex, const token *name)
+bool refuse_function(lexer *lex, const token *name)
 {
     char known[512] = "";
     size_t length = 0;
@@ -184,7 +143,7 @@ static bool refuse_function(lexer *lex, const token *name)
         if (CALL_ROWS[kind].verb != MISUSE && !is_wide(kind))
             length += (size_t)snprintf(known + length, sizeof known - length, "%s%s",
                                        length ? ", " : "", op_kind_name(kind));
-    return lexer_fail(
+    return lexer_refuse(
         lex, name->line,
         "unknown function '%s'; a trace may call %s, and the others in docs/traces.md", name->text,
         known);
@@ -195,7 +154,7 @@ static bool returns_nothing(const op *call)
     return op_does(call, GIVE) || (row_of(call)->api == NO_API && call->kind != OP_FORK);
 }
 
-static bool parse_call(lexer *lex, statement *s)
+bool parse_call(lexer *lex, statement *s)
 {
     const token *function = peek(lex, 0);
     if (function->class != WORD_FUNCTION) {
@@ -203,34 +162,10 @@ static bool parse_call(lexer *lex, statement *s)
             return refuse_function(lex, function);
         return lexer_expected(lex, "a call such as 'a = malloc(32)' or 'free(a)'");
     }
-    s->kind = STATEMENT_CALL;
+    s->is_conditional = function->is_conditional;
     s->call.kind = (uint16_t)take(lex)->value;
     if (s->has_result && returns_nothing(&s->call))
         return lexer_fail(lex, s->call.line, "%s returns nothing to put in '%s'",
                           op_kind_name(s->call.kind), s->result.text);
     return parse_operands(lex, s);
-}
-
-bool parse_statement(lexer *lex, statement *s)
-{
-    s->call =
-        (op){.thread = MAIN_THREAD, .slot = NO_SLOT, .source = NO_SLOT, .line = peek(lex, 0)->line};
-    s->kind = STATEMENT_DECLARATION;
-    s->has_result = s->has_heap = false;
-    lex->last_line = s->call.line;
-    if (!parse_thread_mark(lex, &s->call))
-        return false;
-    if (!at_call(lex)) {
-        if (!parse_result(lex, s))
-            return false;
-        if (!s->has_result)
-            return true;
-    }
-    if (!skip_casts(lex))
-        return false;
-    if (!s->has_result || peek(lex, 0)->class != WORD_NULL)
-        return parse_call(lex, s);
-    take(lex);
-    s->kind = STATEMENT_SET_NULL;
-    return true;
 }

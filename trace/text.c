@@ -2,6 +2,9 @@
 #include "trace/directives.h"
 #include "trace/forecast.h"
 #include "trace/formats.h"
+#include "trace/pasted/fence.h"
+#include "trace/pasted/own_names.h"
+#include "trace/pasted/program.h"
 #include "trace/scope.h"
 #include "trace/statement.h"
 
@@ -18,7 +21,6 @@ typedef struct {
     uint32_t heap_names[MAX_HEAP + 1]; /* by hash, since a number is used again */
     control_state so_far;
     uint32_t mode_line; /* of the trace's repeat or concurrent, or 0 */
-    bool stopped;       /* by the sink */
 } text_reader;
 
 /* A heap's name is bound to its number above all slots. */
@@ -178,6 +180,8 @@ static bool check_fitness(text_reader *r, op *call)
 {
     op mended = *call;
     const char *complaint = fit_call(&r->held, &mended).complaint;
+    if (complaint && take_as_plain_call(call))
+        return check_fitness(r, call);
     const block *source = block_in(&r->held, call->source);
     bool is_unsure = source->was_resized && source->state != LOST_BLOCK && op_does(call, GIVE) &&
                      (CALL_ROWS[usual_call(GIVE, source->origin)].api == CXX_API) ==
@@ -206,28 +210,27 @@ static bool deliver_call(text_reader *r, statement *s)
         names.slot = s->has_result ? s->result.text : NAMELESS;
     if (call->source != NO_SLOT)
         names.source = s->source.name.text;
-    r->stopped = !r->job->sink(r->job->context, call, names);
-    return true;
+    return r->job->sink(r->job->context, call, names);
 }
 
-static bool read_statement(text_reader *r)
+static bool deliver(void *context, statement *s)
 {
-    statement s;
-    if (!parse_statement(&r->lex, &s) || r->lex.failed)
-        return false;
-    if (s.kind == STATEMENT_SET_NULL && names_result(&s))
-        scope_bind(&r->names, &s.result, NO_SLOT);
-    return s.kind != STATEMENT_CALL || deliver_call(r, &s);
+    text_reader *r = context;
+    if (s->kind == STATEMENT_CALL)
+        return deliver_call(r, s);
+    if (names_result(s))
+        scope_bind(&r->names, &s->result, NO_SLOT);
+    return true;
 }
 
 bool read_text(const reading *job)
 {
     text_reader *r = new_zeroed(1, sizeof *r);
     r->job = job;
-    lexer_open(&r->lex, job->in, job->why);
-    while (!r->stopped && !next_is(&r->lex, TOKEN_END))
-        if (!take_if(&r->lex, TOKEN_NEWLINE) && !take_if(&r->lex, ';') && !read_statement(r))
-            break;
+    fenced_code code = find_fenced_code(job->in, job->options.own);
+    lexer_open(&r->lex, job->in, job->options.own, job->why);
+    if (keep_to_fence(&r->lex, code))
+        read_program(&r->lex, &r->names, deliver, r, job->options.quiet);
     bool ok = !r->lex.failed;
     lexer_close(&r->lex);
     scope_free(&r->names);

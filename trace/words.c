@@ -63,7 +63,49 @@ static const keyword c_words[] = {
     {"uint64_t", WORD_UNSIGNED, 8},
 };
 
-_Static_assert(OP_KINDS + COUNT_OF(mallopt_parameters) + COUNT_OF(c_words) < DICTIONARY_SIZE / 2,
+static const struct {
+    const char *text;
+    c_key key;
+} c_keys[] = {
+    {"for", KEY_FOR},
+    {"if", KEY_IF},
+    {"else", KEY_ELSE},
+    {"while", KEY_WHILE},
+    {"do", KEY_DO},
+    {"switch", KEY_SWITCH},
+    {"goto", KEY_GOTO},
+    {"break", KEY_BREAK},
+    {"continue", KEY_CONTINUE},
+    {"return", KEY_RETURN},
+    {"exit", KEY_EXIT},
+    {"enum", KEY_ENUM},
+    {"typedef", KEY_TYPEDEF},
+    {"new", KEY_NEW},
+    {"delete", KEY_DELETE},
+    {"operator", KEY_OPERATOR},
+    {"nothrow", KEY_NOTHROW},
+    {"true", KEY_TRUE},
+    {"false", KEY_FALSE},
+    {"_exit", KEY_EXIT},
+    {"_Exit", KEY_EXIT},
+    {"abort", KEY_EXIT},
+    {"using", KEY_TYPEDEF},
+    {"constexpr", KEY_STORAGE},
+    {"extern", KEY_STORAGE},
+    {"inline", KEY_STORAGE},
+    {"register", KEY_STORAGE},
+    {"static_cast", KEY_CAST},
+    {"reinterpret_cast", KEY_CAST},
+    {"const_cast", KEY_CAST},
+    {"align_val_t", KEY_ALIGN_VAL},
+    {"numeric_limits", KEY_LIMITS},
+    {"cout", KEY_STREAM},
+    {"cerr", KEY_STREAM},
+    {"clog", KEY_STREAM},
+};
+
+_Static_assert(OP_KINDS + COUNT_OF(mallopt_parameters) + COUNT_OF(c_words) + COUNT_OF(c_keys) <
+                   DICTIONARY_SIZE / 2,
                "the dictionary is at most half full");
 
 uint32_t word_hash(const char *text)
@@ -97,6 +139,8 @@ void dictionary_fill(dictionary *words)
         add(words, mallopt_parameters[i]);
     for (size_t i = 0; i < COUNT_OF(c_words); i++)
         add(words, c_words[i]);
+    for (size_t i = 0; i < COUNT_OF(c_keys); i++)
+        add(words, (keyword){c_keys[i].text, WORD_NAME, c_keys[i].key});
 }
 
 const keyword *dictionary_find(const dictionary *words, const char *text, uint32_t hash)

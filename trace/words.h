@@ -17,6 +17,36 @@ typedef enum {
     WORD_FLOATING,
 } word_class;
 
+/* Words that mean something only in pasted C. They may still name a block, so they are of the
+ * class WORD_NAME, with this as their value. */
+typedef enum {
+    KEY_NONE,
+    KEY_FOR,
+    KEY_IF,
+    KEY_ELSE,
+    KEY_WHILE,
+    KEY_DO,
+    KEY_SWITCH,
+    KEY_GOTO,
+    KEY_BREAK,
+    KEY_CONTINUE,
+    KEY_RETURN,
+    KEY_EXIT,
+    KEY_ENUM,
+    KEY_TYPEDEF,
+    KEY_STORAGE,
+    KEY_CAST,
+    KEY_NEW,
+    KEY_DELETE,
+    KEY_OPERATOR,
+    KEY_NOTHROW,
+    KEY_ALIGN_VAL,
+    KEY_LIMITS,
+    KEY_TRUE,
+    KEY_FALSE,
+    KEY_STREAM,
+} c_key;
+
 typedef struct {
     const char *text;
     word_class class;

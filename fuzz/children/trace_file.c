@@ -29,12 +29,19 @@ static bool count_call(void *context, const op *call, op_names names)
     return true;
 }
 
+read_options reading_for(const run_settings *settings)
+{
+    const foreign_spec *spec = &settings->foreign;
+    return (read_options){.misuse = settings->misuse,
+                          .own = {spec->prefix, (const char *)spec->names, sizeof spec->names[0]}};
+}
+
 bool trace_file_open(trace_file *p, const char *path, const run_settings *settings, failure *why)
 {
     struct stat status;
     bool rereadable = stat(path, &status) == 0 && S_ISREG(status.st_mode);
     *p = (trace_file){.path = path,
-                      .options.misuse = settings->misuse,
+                      .options = reading_for(settings),
                       .is_rereadable = rereadable,
                       .streamed = rereadable};
     bool ok = trace_read(path, p->options, count_call, p, why);

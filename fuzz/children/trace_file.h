@@ -22,6 +22,9 @@ typedef struct {
     void *observer_context;
 } trace_file;
 
+/* How to read a trace that is meant for this target. The options point into the settings. */
+read_options reading_for(const run_settings *settings);
+
 /* Reads the whole file once, so that an input error comes before any result. */
 bool trace_file_open(trace_file *p, const char *path, const run_settings *settings, failure *why);
 void trace_file_close(trace_file *p);

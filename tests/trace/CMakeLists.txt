@@ -1,7 +1,7 @@
 add_library(af_trace_testing STATIC support.c rules.c)
 target_link_libraries(af_trace_testing PUBLIC af_trace)
 
-foreach(subject text errors files binary rewrite)
+foreach(subject text pasted errors files binary rewrite)
   allocfuzz_unit_test(trace-${subject} SOURCES ${subject}.c LIBRARIES af_trace_testing)
 endforeach()
 
@@ -19,7 +19,7 @@ if(CMAKE_C_COMPILER_ID STREQUAL "Clang")
   target_link_libraries(fuzz-trace-text PRIVATE af_trace_fuzzed)
   set(here ${CMAKE_CURRENT_SOURCE_DIR})
   add_test(NAME trace-fuzz-text COMMAND fuzz-trace-text -seed=1 -runs=20000 -max_len=512
-    -seed_inputs=${here}/typed.trace,${here}/every-call.trace)
+    -seed_inputs=${here}/typed.trace,${here}/pasted.trace,${here}/every-call.trace)
 
   foreach(format mtrace valgrind ltrace rep recording)
     add_executable(fuzz-trace-${format} fuzz_import.c)

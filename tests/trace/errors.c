@@ -17,8 +17,8 @@ TEST(bad_characters_and_numbers_are_named)
         {"malloc(1)\n\x1a"
          "free(NULL)",
          "t:2: unexpected control character 0x1a"},
-        {"malloc(8 / 2)", "t:1: unexpected '/'; the operators are + - * and <<"},
-        {"malloc(1) {", "t:1: unexpected '{'"},
+        {"malloc(8 $ 2)", "t:1: unexpected '$'"},
+        {"malloc(1) {", "t:1: this '{' is never closed"},
         {"malloc(18446744073709551616)", "t:1: the number 18446744073709551616 does not fit"},
         {"malloc(4k)", "t:1: '4k' is not a decimal, hexadecimal (0x) or octal"},
         {"malloc(09)", "t:1: '09' is not a decimal"},

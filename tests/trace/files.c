@@ -86,7 +86,7 @@ TEST(text_without_a_known_call_is_still_text)
 {
     assert_refused("fre(a)", STRICT, "t:1: unknown function 'fre'");
     assert_refused("x\n", STRICT, "t:1: expected a call");
-    assert_refused("{\"SIZES\": [1, 2, 3]}", STRICT, "t:1: unexpected '{'");
+    assert_refused("{\"SIZES\": [1, 2, 3]}", STRICT, "t:1: expected a call");
     assert_reads_as("# caf\351 cr\350me\n", STRICT, "");
     char *prose = repeated("", "\320\264\320\260 \320\275\320\265\321\202\n", 1000, "");
     assert_refused(prose, STRICT, "t:1: a character that is not ASCII");

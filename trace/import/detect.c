@@ -26,7 +26,7 @@ static bool count_call(void *context, const op *call, op_names names)
 }
 
 /* A trace's comments may quote a log. Only whole lines are tried. */
-static bool starts_as_text_trace(const input *in)
+static bool starts_as_text_trace(const input *in, own_names own)
 {
     input sample = input_from_memory("", in->next, min_size(input_at_hand(in), FIRST_WINDOW));
     bool is_whole = input_at_hand(in) < FIRST_WINDOW;
@@ -40,7 +40,7 @@ static bool starts_as_text_trace(const input *in)
     sample = input_from_memory("", in->next, (size_t)(end - in->next));
     size_t calls = 0;
     failure why;
-    read_options lenient = {.misuse = true, .quiet = true};
+    read_options lenient = {.misuse = true, .quiet = true, .own = own};
     return read_text(&(reading){&sample, lenient, count_call, &calls, &why}) && (calls || is_whole);
 }
 
@@ -60,11 +60,11 @@ static format_reader *search(const input *in, size_t window)
     return best < COUNT_OF(LOGS) ? LOGS[best].read : NULL;
 }
 
-format_reader *find_log_reader(input *in)
+format_reader *find_log_reader(input *in, own_names own)
 {
     bool has_more = input_fill(in, FIRST_WINDOW);
     format_reader *found = search(in, FIRST_WINDOW);
-    if ((!found && !(has_more && looks_like_text(in))) || starts_as_text_trace(in))
+    if ((!found && !(has_more && looks_like_text(in))) || starts_as_text_trace(in, own))
         return NULL;
     for (size_t window = FIRST_WINDOW; !found && has_more && window < LARGEST_WINDOW;) {
         window *= WINDOW_GROWTH;

@@ -12,7 +12,7 @@ typedef bool format_reader(const reading *job);
 
 /* The reader for a log, or NULL. It reads ahead, past the program's own output, and consumes
  * nothing. */
-format_reader *find_log_reader(input *in);
+format_reader *find_log_reader(input *in, own_names own);
 bool has_rep_header(const input *in);
 bool has_recording_header(const input *in);
 
