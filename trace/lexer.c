@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    SAFE_DIGITS = 19 /* so many cannot overflow */
+};
+
 void lexer_open(lexer *lex, input *in, own_names own, failure *why)
 {
     *lex = (lexer){.why = why, .own = own, .final_line = UINT32_MAX};
@@ -152,9 +156,30 @@ static bool copy_word(lexer *lex, token *t, size_t length)
                       MAX_NAME_LENGTH);
 }
 
+/* Nearly every number of a long trace is one. */
+static bool scan_small_decimal(lexer *lex, token *t)
+{
+    const char *c = lex->next;
+    size_t length = 0;
+    uint64_t value = 0;
+    for (; length < SAFE_DIGITS && is_digit(c[length]); length++) {
+        value = value * 10 + (uint64_t)(c[length] - '0');
+        t->text[length] = c[length];
+    }
+    if ((c[0] == '0' && length > 1) || (c[length] != ')' && c[length] != ',' && c[length] != ' '))
+        return false;
+    t->text[length] = 0;
+    t->kind = TOKEN_NUMBER;
+    t->value = value;
+    lex->next += length;
+    return true;
+}
+
 /* Its digits may be grouped, as in 1'000, or have a fraction. */
 static bool scan_number(lexer *lex, token *t)
 {
+    if (scan_small_decimal(lex, t))
+        return true;
     bool ok = copy_word(lex, t, 0);
     while (ok && (*lex->next == '.' || (*lex->next == '\'' && is_word_character(lex->next[1])))) {
         size_t length = strlen(t->text);
@@ -214,8 +239,8 @@ static bool scan_quoted(lexer *lex, token *t)
     return true;
 }
 
-/* The marks that no plain trace has. */
-static bool scan_c_mark(lexer *lex, token *t)
+/* The marks that a plain trace seldom has. They are kept out of the way of the others. */
+__attribute__((noinline)) static bool scan_c_mark(lexer *lex, token *t)
 {
     static const struct {
         char text[3];
@@ -249,34 +274,19 @@ static bool scan_c_mark(lexer *lex, token *t)
     return true;
 }
 
-static bool scan_mark(lexer *lex, token *t)
+/* Most marks are of one character. */
+static inline bool scan_plain_mark(lexer *lex, token *t)
 {
-    const char *c = lex->next;
-    bool is_plain = false;
-    switch (*c) {
-    case '(':
-    case ')':
-    case ',':
-    case ';':
-    case '@':
-        is_plain = true;
-        break;
-    case '+':
-    case '-':
-    case '*':
-    case '=':
-        is_plain = c[1] != '=' && c[1] != '>';
+    static const bool stands_alone[256] = {
+        ['('] = true, [')'] = true, [','] = true, [';'] = true, ['@'] = true};
+    static const bool may_pair[256] = {
+        ['+'] = true, ['-'] = true, ['*'] = true, ['='] = true, ['&'] = true, ['|'] = true};
+    const uint8_t *c = (const uint8_t *)lex->next;
+    if (!stands_alone[*c]) {
+        if (!may_pair[*c] || c[1] == '=' || c[1] == '>' || (c[1] == *c && (*c == '&' || *c == '|')))
+            return false;
         t->value = c[1] == *c;
-        break;
-    case '&':
-    case '|':
-        is_plain = c[1] != '=' && c[1] != *c;
-        break;
-    default:
-        break;
     }
-    if (!is_plain)
-        return scan_c_mark(lex, t);
     make_mark(lex, t, *c, 1);
     return true;
 }
@@ -293,11 +303,13 @@ static bool skip_namespace(lexer *lex)
     return lex->is_pasted = true;
 }
 
-static bool scan_token(lexer *lex, token *t)
+static inline bool scan_token(lexer *lex, token *t)
 {
+    if (scan_plain_mark(lex, t))
+        return true;
     return is_digit(*lex->next)            ? scan_number(lex, t)
            : is_word_character(*lex->next) ? scan_word(lex, t)
-                                           : scan_mark(lex, t);
+                                           : scan_c_mark(lex, t);
 }
 
 void lexer_scan(lexer *lex)

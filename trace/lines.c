@@ -116,6 +116,15 @@ static int next_character(const line_source *lines)
     }
 }
 
+/* Eight bytes at once: a top bit is set if a byte is below a space or above a tilde. */
+static bool are_printable(const uint8_t *next)
+{
+    const uint64_t ones = UINT64_MAX / 255;
+    uint64_t word;
+    memcpy(&word, next, sizeof word);
+    return !(((word - ones * ' ') | (word + ones) | word) & ones * 0x80);
+}
+
 /* Nearly all of a file needs no decoding. */
 static void copy_plain_run(line_source *lines)
 {
@@ -123,6 +132,8 @@ static void copy_plain_run(line_source *lines)
     size_t limit =
         lines->encoding == ENCODING_BYTES ? min_size(input_at_hand(in), MAX_LINE_LENGTH) : 0;
     size_t length = 0;
+    while (length + sizeof(uint64_t) <= limit && are_printable(in->next + length))
+        length += sizeof(uint64_t);
     while (length < limit && in->next[length] >= ' ' && in->next[length] <= '~')
         length++;
     VECTOR_RESERVE(&lines->text, lines->text.count + length + 1);

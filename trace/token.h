@@ -39,7 +39,9 @@ typedef VECTOR(token) token_list;
 
 static inline bool is_word_character(char c)
 {
-    return ((c | 0x20) >= 'a' && (c | 0x20) <= 'z') || (c >= '0' && c <= '9') || c == '_';
+    __extension__ static const bool table[256] = {
+        ['a' ... 'z'] = true, ['A' ... 'Z'] = true, ['0' ... '9'] = true, ['_'] = true};
+    return table[(uint8_t)c];
 }
 
 static inline bool is_type_word(const token *t)

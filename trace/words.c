@@ -91,6 +91,7 @@ static const struct {
     {"abort", KEY_EXIT},
     {"using", KEY_TYPEDEF},
     {"constexpr", KEY_STORAGE},
+    {"auto", KEY_AUTO},
     {"extern", KEY_STORAGE},
     {"inline", KEY_STORAGE},
     {"register", KEY_STORAGE},

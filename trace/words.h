@@ -35,6 +35,7 @@ typedef enum {
     KEY_ENUM,
     KEY_TYPEDEF,
     KEY_STORAGE,
+    KEY_AUTO,
     KEY_CAST,
     KEY_NEW,
     KEY_DELETE,

@@ -180,9 +180,13 @@ static bool read_value(program *p, statement *s, target *t)
     lexer *lex = p->lex;
     skip_newlines(lex);
     p->casts.count = 0;
-    while (at_cast(lex))
-        if (!gather_unexpanded(lex, &p->casts))
+    while (at_cast(lex)) {
+        /* A cast to a pointer changes no number, so it need not be kept. */
+        if (peek(lex, 2)->kind == '*' && peek(lex, 3)->kind == ')')
+            lex->taken += 4;
+        else if (!gather_unexpanded(lex, &p->casts))
             return false;
+    }
     if (!resolve_function(lex))
         return false;
     const token *next = peek(lex, 0);
@@ -321,9 +325,10 @@ static bool read_declaration(program *p, statement *s)
         if (is_name(next) || is_type_word(next) || next->kind == '*') {
             if (has_name) {
                 add_to_type(&type, &name);
-                is_static |= strcmp(name.text, "static") == 0;
-                is_auto |= strcmp(name.text, "auto") == 0;
-                is_constant_value |= strncmp(name.text, "const", strlen("const")) == 0;
+                bool qualifies = name.class == WORD_QUALIFIER || is_key(&name, KEY_STORAGE);
+                is_static |= qualifies && name.text[0] == 's';
+                is_constant_value |= qualifies && name.text[0] == 'c';
+                is_auto |= is_key(&name, KEY_AUTO);
             }
             name = *take(lex);
             if (!(has_name = name.kind == TOKEN_WORD))

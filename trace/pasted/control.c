@@ -175,7 +175,7 @@ static bool read_word(program *p, statement *s)
     case KEY_RETURN:
         return read_jump(p, JUMP_RETURN);
     case KEY_EXIT:
-        return read_jump(p, JUMP_EXIT);
+        return second == '(' ? read_jump(p, JUMP_EXIT) : read_assignment(p, s);
     case KEY_ENUM:
         return second == '{' || peek(lex, 2)->kind == '{' || second == TOKEN_NEWLINE ||
                        peek(lex, 2)->kind == TOKEN_NEWLINE
@@ -188,7 +188,7 @@ static bool read_word(program *p, statement *s)
     case KEY_OPERATOR:
         return read_call(p, s);
     case KEY_STREAM:
-        return skim_statement(p);
+        return second == TOKEN_WORD || second == '*' ? read_assignment(p, s) : skim_statement(p);
     default:
         break;
     }
