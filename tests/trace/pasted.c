@@ -83,6 +83,7 @@ TEST(sizes_may_have_names)
         {"unsigned char n = 255; n += 2; malloc(n)", "malloc(1)"},
         {"int n = 1; { int n = 2; malloc(n); } malloc(n)", "malloc(2); malloc(1)"},
         {"int *p = malloc(3 * sizeof *p), **q = malloc(sizeof(q[0]));", "malloc(12); malloc(8)"},
+        {"typedef unsigned char u8;\nconst u8 n = 300; malloc(n)", "malloc(44)"},
         {"bool force = true; mi_collect(force)", "mi_collect(true)"},
         {"#define F (MALLOCX_ZERO | MALLOCX_ALIGN(64))\nmallocx(8, F)", "mallocx(8, 6 | 0x40)"},
     };

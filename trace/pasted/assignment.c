@@ -127,12 +127,7 @@ static bool assign_unknown(program *p, const target *t, span value, bool may_be_
             "a trace cannot follow what becomes of this block; assign it to a name first");
     if (may_be_pointer && kind_at(value, 0) == '&' && t->v && t->v->type.stars > 1)
         return lexer_refuse(p->lex, t->name.line, "a trace cannot follow the address of a pointer");
-    if (t->v && t->v->type.is_opaque && !t->v->type.stars && !t->v->takes_type_of_value &&
-        !t->v->dimensions && token_at(value, 0)->text[0] == '"')
-        return lexer_refuse(
-            p->lex, t->name.line,
-            "a trace cannot follow an object of the type of '%s', which may allocate",
-            t->name.text);
+    note_skipped(p, t->name.line);
     if (!skim(p, value))
         return false;
     if (t->v && !t->v->type.stars)
@@ -311,6 +306,13 @@ static bool read_declarator(program *p, statement *s, const token *name, c_type 
     return !type.stars || set_array_to_null(p, t.v);
 }
 
+/* Those of C++'s library that are no templates. */
+static bool is_allocating_class(const token *word)
+{
+    return strstr(word->text, "string") || strstr(word->text, "stream") ||
+           strcmp(word->text, "thread") == 0;
+}
+
 /* Any words may make up the type, but a declaration without '=' must start with a known one or end
  * in ';', or else every line of prose would pass for one. */
 static bool read_declaration(program *p, statement *s)
@@ -321,8 +323,15 @@ static bool read_declaration(program *p, statement *s)
     c_type type = {0};
     token name = *take(lex);
     for (bool has_name = true;;) {
+        if (lex->is_pasted && !expand_macros(lex))
+            return false;
         const token *next = peek(lex, 0);
         if (is_name(next) || is_type_word(next) || next->kind == '*') {
+            if (has_name && lex->is_pasted && next->kind != '*' && is_allocating_class(&name))
+                return lexer_refuse(
+                    lex, name.line,
+                    "a trace cannot follow an object of the type %s, which may allocate",
+                    name.text);
             if (has_name) {
                 add_to_type(&type, &name);
                 bool qualifies = name.class == WORD_QUALIFIER || is_key(&name, KEY_STORAGE);
@@ -400,10 +409,11 @@ static bool at_write_into_block(program *p, bool *is_write)
     lexer *lex = p->lex;
     token_list list = {0};
     bool ok = keep_token(lex, &list, take(lex));
-    while (ok && (next_is(lex, '[') || next_is(lex, '.') || next_is(lex, TOKEN_ARROW)))
-        ok = next_is(lex, '[')
-                 ? gather_brackets(lex, &list)
-                 : keep_token(lex, &list, take(lex)) && keep_token(lex, &list, take(lex));
+    while (ok && (next_is(lex, '[') || next_is(lex, '.') || next_is(lex, TOKEN_ARROW))) {
+        if (!next_is(lex, '['))
+            ok = keep_token(lex, &list, take(lex));
+        ok = ok && gather_brackets(lex, &list); /* or the one word after a dot */
+    }
     *is_write = ok && (is_inside_block(p, span_of(&list)) ||
                        !(next_is(lex, '=') || next_is(lex, TOKEN_UPDATE)));
     ok = ok && lexer_insert(lex, list.items, list.count);

@@ -119,6 +119,22 @@ static bool read_if(program *p)
     return ok;
 }
 
+/* After `typedef unsigned char byte`, the name is a macro, so that a byte keeps its width. */
+static void define_basic_type(lexer *lex, span s)
+{
+    char text[256];
+    if (s.count < 3 || s.count > 6 || !is_name(&s.items[s.count - 1]))
+        return;
+    size_t length = (size_t)snprintf(text, sizeof text, "%s", s.items[s.count - 1].text);
+    for (size_t i = 1; i < s.count - 1; i++) {
+        if (!is_type_word(&s.items[i]))
+            return;
+        length += (size_t)snprintf(text + length, sizeof text - length, " %s", s.items[i].text);
+    }
+    lex->is_pasted = true;
+    macros_define(&lex->macros, text, s.items->line);
+}
+
 /* A typedef, a using, or the members of a struct. None makes a call, unless it has code in it. */
 static bool skip_definition(program *p)
 {
@@ -127,6 +143,7 @@ static bool skip_definition(program *p)
     bool ok = gather_expression(lex, &list, false);
     if (ok && next_is(lex, TOKEN_NEWLINE) && peek(lex, 1)->kind == '{')
         ok = take(lex) && gather_expression(lex, &list, false);
+    define_basic_type(lex, span_of(&list));
     const token *call = first_call(span_of(&list));
     ok = ok &&
          (!call || lexer_refuse(lex, call->line, "a trace cannot follow a call inside a type"));

@@ -74,8 +74,8 @@ bool read_function(program *p, const token *name)
     bool ok = gather_brackets(lex, &parameters);
     span list = inside_brackets(span_of(&parameters), 0);
     function f = {.name = *name, .has_parameters = list.count > 1};
-    bool is_prototype = !first_call(list) && (!list.count || is_type_word(list.items) ||
-                                              (list.count > 1 && is_name(list.items)));
+    bool is_prototype = !first_call(list) && (!list.count || is_type_word(token_at(list, 0)) ||
+                                              (list.count > 1 && is_name(token_at(list, 0))));
     free(parameters.items);
     skip_newlines(lex);
     if (!ok || (is_prototype && take_if(lex, ';')))

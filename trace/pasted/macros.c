@@ -33,7 +33,7 @@ static macro *find(const macro_table *table, const char *name, uint32_t hash)
     return NULL;
 }
 
-static void define(macro_table *table, const char *text, uint32_t line)
+void macros_define(macro_table *table, const char *text, uint32_t line)
 {
     macro m = {.line = line};
     text += strspn(text, " ");
@@ -65,7 +65,7 @@ static bool continue_definition(macro_table *table, const char *text, uint32_t l
         return true;
     }
     if (length <= MAX_DEFINITION)
-        define(table, whole, line);
+        macros_define(table, whole, line);
     free(whole);
     return false;
 }

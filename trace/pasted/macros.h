@@ -21,6 +21,8 @@ typedef struct {
 
 /* Takes a line from its #. Returns true if it needs the next line too. */
 bool macros_read_line(macro_table *table, const char *text, uint32_t line);
+/* From the name and text of a definition. */
+void macros_define(macro_table *table, const char *text, uint32_t line);
 void macros_free(macro_table *table);
 
 /* Replaces the next token for as long as it is a macro. */

@@ -49,7 +49,7 @@ const token *first_effect(program *p, span s)
 
 static bool starts_designator(span s, size_t i)
 {
-    return is_name(&s.items[i]) && kind_at(s, i - 1) != '.' && kind_at(s, i - 1) != TOKEN_ARROW;
+    return is_name(token_at(s, i)) && kind_at(s, i - 1) != '.' && kind_at(s, i - 1) != TOKEN_ARROW;
 }
 
 bool is_inside_block(program *p, span designator)
@@ -138,7 +138,7 @@ static bool overwrite_pointers(program *p, span s, size_t i, const variable *v)
 /* Takes account of what skipped code may do to the variable at this token. */
 static bool forget_at(program *p, span s, size_t i)
 {
-    const token *name = &s.items[i];
+    const token *name = token_at(s, i);
     if (!starts_designator(s, i))
         return true;
     variable *v = variable_find(&p->lex->variables, name);

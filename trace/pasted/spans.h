@@ -31,7 +31,7 @@ static inline span span_from(span s, size_t start)
 static inline const token *token_at(span s, size_t i)
 {
     static const token end = {.kind = TOKEN_END};
-    return i < s.count ? &s.items[i] : &end;
+    return s.items && i < s.count ? &s.items[i] : &end;
 }
 
 static inline int kind_at(span s, size_t i)
