@@ -35,6 +35,12 @@ bool is_harmless_function(const program *p, const token *name)
 
 static bool is_unknown_call_at(const program *p, span s, size_t i)
 {
+    int before = kind_at(s, i - 1);
+    /* A method, or a call through a pointer, may be anything whatever its name. */
+    bool ends_pointer = kind_at(s, i) == ']' || (kind_at(s, i) == ')' && kind_at(s, i - 2) == '*' &&
+                                                 kind_at(s, i - 3) == '(');
+    if (kind_at(s, i + 1) == '(' && (before == '.' || before == TOKEN_ARROW || ends_pointer))
+        return true;
     return is_name(&s.items[i]) && is_key(&s.items[i], KEY_NONE) && kind_at(s, i + 1) == '(' &&
            !is_key(token_at(s, i - 4), KEY_LIMITS) && !is_harmless_function(p, &s.items[i]);
 }
@@ -215,7 +221,11 @@ bool skim(program *p, span s)
                 return false;
             i = end - 1;
         } else if (is_unknown_call_at(p, s, i)) {
-            return refuse_function(p->lex, t);
+            return t->kind == TOKEN_WORD && starts_designator(s, i)
+                       ? refuse_function(p->lex, t)
+                       : lexer_refuse(
+                             p->lex, t->line,
+                             "a trace cannot follow a method, or a call through a pointer");
         } else if (!forget_at(p, s, i)) {
             return false;
         }
