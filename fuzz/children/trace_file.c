@@ -15,6 +15,7 @@ enum {
     SHORT_TRACE = 32,
     ATTEMPTS_AT_A_LAYOUT = 8,
     ATTEMPTS_AT_A_RACE = 50,
+    MORE_FOR_A_SAVED_RACE = 20, /* times as many, since it did fail once */
     /* Up to here every line is flushed, so that none is lost if the allocator then crashes. */
     FLUSHED_CALLS = 2000,
 };
@@ -161,7 +162,7 @@ static size_t attempts_for(const trace_file *p, const runner *r)
     if (r->settings.attempts)
         return r->settings.attempts;
     if (r->settings.all_at_once || trace_is_concurrent(&p->calls))
-        return ATTEMPTS_AT_A_RACE;
+        return (size_t)ATTEMPTS_AT_A_RACE * (p->saved_kind ? MORE_FOR_A_SAVED_RACE : 1);
     /* A shrunk finding may need luck with where mappings lie, and is cheap to try again. */
     bool is_quick = p->calls.count <= SHORT_TRACE &&
                     trace_mode_index(p->calls.items, p->calls.count) == p->calls.count;
@@ -178,7 +179,8 @@ static bool is_as_saved(const trace_file *p, const runner *r)
  * the one that the file was saved for. The calls are counted once. */
 static void try_again(const trace_file *p, runner *r, size_t attempts)
 {
-    double deadline = r->settings.attempts ? INFINITY : now() + 1;
+    double deadline =
+        r->settings.attempts ? INFINITY : now() + (attempts > ATTEMPTS_AT_A_RACE ? 3 : 1);
     run_status *best = new_zeroed(1, sizeof *best);
     char *log = new_text("%s", (char *)r->log.items);
     *best = *r->status;
