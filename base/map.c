@@ -13,7 +13,7 @@ enum {
 
 static size_t home_of(const map *m, uint64_t key)
 {
-    return scramble(key) & (m->capacity - 1);
+    return (size_t)scramble(key) & (m->capacity - 1);
 }
 
 static map_entry *place_of(const map *m, uint64_t key)

@@ -84,12 +84,12 @@ chunk lists_remove(free_index *index, entry *e)
 
 entry *lists_starting_at(const free_index *index, size_t start)
 {
-    return (entry *)map_get(&index->by_start, start);
+    return (entry *)(uintptr_t)map_get(&index->by_start, start);
 }
 
 entry *lists_ending_at(const free_index *index, size_t end)
 {
-    return (entry *)map_get(&index->by_end, end);
+    return (entry *)(uintptr_t)map_get(&index->by_end, end);
 }
 
 void lists_clear(free_index *index, free_lists *lists)

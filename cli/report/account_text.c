@@ -35,7 +35,8 @@ static void print_calls(FILE *out, const call_tally *t, bool is_brief)
                                                      [JEMALLOC_API] = "jemalloc",
                                                      [MIMALLOC_API] = "mimalloc",
                                                      [RPMALLOC_API] = "rpmalloc"};
-    size_t column = 0, functions[COUNT_OF(large)] = {0}, calls[COUNT_OF(large)] = {0};
+    size_t column = 0, functions[COUNT_OF(large)] = {0};
+    uint64_t calls[COUNT_OF(large)] = {0};
     char item[128];
     fprintf(out, "judged:   %s", tally_total(t) ? "" : "no call");
     FOR_EACH_KIND (kind) {

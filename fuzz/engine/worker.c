@@ -132,7 +132,7 @@ static void try_first_calls(job *j)
         op call = next;
         next.offset =
             op_has(&call, 'j') && next.offset + 1 < j->profile.own_count ? next.offset + 1 : 0;
-        next.kind += !next.offset;
+        next.kind = (uint16_t)(next.kind + !next.offset);
         if (!is_wide(call.kind) || !profile_offers(&j->profile, call.kind) || op_has(&call, 'h') ||
             row_of(&call)->api == NO_API || call.kind == OP_RUST_REALLOC)
             continue;

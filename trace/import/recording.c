@@ -148,7 +148,7 @@ static void peek_chunk(recording_reader *r)
 
 static void start_chunk(recording_reader *r, cursor *c)
 {
-    cursor *desk = (cursor *)map_take(&r->desks, c->stamp);
+    cursor *desk = (cursor *)(uintptr_t)map_take(&r->desks, c->stamp);
     if (desk) {
         free(c);
         c = desk;
@@ -253,7 +253,7 @@ bool read_recording(const reading *job)
     for (size_t i = 0; i < r.heap.count; i++)
         free(r.heap.items[i]);
     for (size_t i = 0; i < r.desks.capacity; i++)
-        free((cursor *)r.desks.entries[i].value);
+        free((cursor *)(uintptr_t)r.desks.entries[i].value);
     map_free(&r.desks);
     free(r.heap.items);
     free(r.unfinished.items);
