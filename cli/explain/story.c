@@ -295,7 +295,8 @@ static void narrate(session *s, FILE *results, void *context)
     s->observer = hear_result;
     s->observer_context = n;
     /* The verdict is in, so the dearer judges need only see the finding again. */
-    s->focus.stride = tale->found && tale->finding.call ? tale->finding.call : UINT64_MAX;
+    uint64_t last = tale->found && tale->finding.call ? tale->finding.call : UINT64_MAX;
+    s->focus = (walk_focus){.last = last, .stride = last};
     if (!session_begin(s))
         return;
     s->predicts = tale->found;

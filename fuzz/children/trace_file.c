@@ -65,7 +65,7 @@ void trace_file_close(trace_file *p)
 
 typedef struct {
     const trace_file *trace_file;
-    size_t focus_from, focus_stride;
+    walk_focus focus;
     session *session;
     FILE *out;
     const trace *running;
@@ -124,9 +124,8 @@ static void feed(session *s, FILE *out, void *context)
     run->session = s;
     run->out = out;
     run->running = &p->calls;
-    s->focus.from = run->focus_from;
-    s->focus.stride = run->focus_stride;
-    if (p->observer && !run->focus_stride) {
+    s->focus = run->focus;
+    if (p->observer && !run->focus.stride) {
         s->observer = observe;
         s->observer_context = run;
     }
@@ -145,7 +144,7 @@ static void trace_back(const trace_file *p, runner *r)
     while (status->finding.call > sound + 1) {
         finding later = status->finding;
         size_t stride = (later.call - sound + WALKS_PER_PASS - 1) / WALKS_PER_PASS;
-        if (runner_run(r, feed, &(pass){p, sound, stride, .ok = true}) != RUN_FOUND ||
+        if (runner_run(r, feed, &(pass){p, {sound, later.call, stride}, .ok = true}) != RUN_FOUND ||
             status->finding.call > later.call) {
             status->finding = later;
             status->verdict = RUN_FOUND;

@@ -89,6 +89,13 @@ bool try_draft(search *s)
 
 static void run_passes(search *s)
 {
+    /* A hog's tries take a second each. With smaller numbers it is only slow, which a hurried run
+     * takes for a hang and a patient one passes. */
+    if (strcmp(s->shrinker->goal.kind, "memory-hog") == 0) {
+        merge_threads(s);
+        remove_ranges(s);
+        return;
+    }
     static void (*const passes[])(search *) = {
         merge_threads,  remove_size_classes, outgrow_slabs,    remove_ranges,
         simplify_calls, outgrow_caches,      fuse_allocations, simplify_sizes};

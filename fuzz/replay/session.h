@@ -12,6 +12,11 @@ typedef struct session session;
 /* Hears of each call that passed the judges. `call` points into the array given to session_run. */
 typedef void call_observer(void *context, session *s, const op *call, const call_result *result);
 
+/* Replaces the spacing of walks while a fault is traced back: one every `stride` calls. */
+typedef struct {
+    uint64_t after, last, stride;
+} walk_focus;
+
 struct session {
     run_settings settings;
     run_status *status;
@@ -42,11 +47,7 @@ struct session {
     bool ignores_slack; /* an experiment: only the bytes asked for are used */
     uint64_t walk_credit;
     size_t peak_blocks;
-    /* Replaces the spacing while a fault is traced back: a walk every `stride` calls after `from`.
-     */
-    struct {
-        uint64_t from, stride;
-    } focus;
+    walk_focus focus;
 
     live_blocks unjudged; /* in place of the contract's, when that is left out */
     thread_pool threads;

@@ -1,7 +1,8 @@
 #include "fuzz/replay/step.h"
 
 /* Generous, since they only keep the harness's memory from counting as the target's. */
-#define BOOKKEEPING_FOR_A_BLOCK ((size_t)192)
+/* With room for the new table of slots, which stands beside the old one while it doubles. */
+#define BOOKKEEPING_FOR_A_BLOCK ((size_t)192 + 2 * sizeof(block))
 #define MEMORY_FOR_A_THREAD (256 * KIB)
 
 bool conclude(session *s)

@@ -116,6 +116,11 @@ typedef enum {
     WHOLE_WALK
 } walk_extent;
 
+static bool is_in_focus(const walk_focus *f, uint64_t call)
+{
+    return call > f->after && call <= f->last && (call - f->after) % f->stride == 0;
+}
+
 static walk_extent walk_that_is_due(session *s)
 {
     if (s->settings.walks == WALK_EVERY && !s->focus.stride)
@@ -128,9 +133,7 @@ static walk_extent walk_that_is_due(session *s)
     if (s->settings.walks == WALK_FUZZING || s->is_repeating)
         return s->contract.live.count > MAX_FUZZED_CALLS && !can_afford_walk(s) ? NO_WALK
                                                                                 : INVARIANTS_ALONE;
-    bool due = s->focus.stride
-                   ? s->calls > s->focus.from && (s->calls - s->focus.from) % s->focus.stride == 0
-                   : can_afford_walk(s);
+    bool due = s->focus.stride ? is_in_focus(&s->focus, s->calls) : can_afford_walk(s);
     s->status->walks_were_spaced |= !due;
     return due ? WHOLE_WALK : NO_WALK;
 }
