@@ -28,8 +28,8 @@ foreach(file ${command_tests})
 endforeach()
 
 # The longest start first.
-set_tests_properties(commands-planted commands-specimens PROPERTIES COST 200)
-set_tests_properties(commands-foreign commands-modes commands-install commands-lasting PROPERTIES COST 50)
+set_tests_properties(commands-planted commands-specimens commands-build commands-rust PROPERTIES COST 200)
+set_tests_properties(commands-foreign commands-gallery commands-install commands-ways PROPERTIES COST 50)
 
 add_subdirectory(trace)
 add_subdirectory(ptmalloc)

@@ -33,7 +33,8 @@ DEFECTS = [
            "size-ring crash abort", 16),
     Defect("tcache-overfills", "ptmalloc/tcache.h", "] < t->pt->tuning.tcache_depth",
            "] <= t->pt->tuning.tcache_depth", "tcache-count", 16),
-    Defect("unsorted-limit-ignored", "ptmalloc/tuning.c", "tune->unsorted_limit = value;", ";", POLICY, 48),
+    # With a tcache of 7 it can take ten blocks and a guard for each, all freed, and then eight more.
+    Defect("unsorted-limit-ignored", "ptmalloc/tuning.c", "tune->unsorted_limit = value;", ";", POLICY, 56),
     Defect("tcache-max-ignored", "ptmalloc/tuning.c", "tune->max_cached = size;", ";", POLICY),
     Defect("top-used-up", "ptmalloc/growth.c", "if (room < size + MIN_CHUNK)",
            "if (room < size + HEADER)", "top"),
