@@ -93,6 +93,27 @@ bool run_program_for_output(words *arguments)
     return ends_well(child);
 }
 
+static pid_t parent_of(pid_t process)
+{
+    char path[64], line[256];
+    pid_t parent = 0;
+    snprintf(path, sizeof path, "/proc/%d/status", process);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return 0;
+    while (fgets(line, sizeof line, file) && sscanf(line, "PPid: %d", &parent) != 1)
+        continue;
+    fclose(file);
+    return parent;
+}
+
+bool descends_from(pid_t process, pid_t ancestor)
+{
+    while (process > 0 && process != ancestor)
+        process = parent_of(process);
+    return process > 0;
+}
+
 int run_in_shell(const char *command, const char *folder, double seconds, bytes *printed)
 {
     int log = memfd_create("output", MFD_CLOEXEC), status = 0;

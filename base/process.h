@@ -22,6 +22,8 @@ pid_t start_program(words *arguments, const words *environment, int output, int 
 bool run_program(words *arguments);
 /* The same, but its standard output is ours. */
 bool run_program_for_output(words *arguments);
+/* True for `ancestor` itself too, and never for an id that means a group of processes. */
+bool descends_from(pid_t process, pid_t ancestor);
 
 enum {
     CUT_SHORT = -1

@@ -80,7 +80,9 @@ static void watch_worker(engine_process *l)
     j->status.finding = f;
     blame(&j->status.finding, j->status.actor_names[j->status.actor]);
     j->status.verdict = RUN_FOUND;
-    kill(l->watchdog.process, SIGKILL);
+    /* The worker's id lies in memory that a broken allocator can overwrite. */
+    pid_t worker = l->watchdog.process;
+    kill(descends_from(worker, l->process) ? worker : l->process, SIGKILL);
 }
 
 bool engine_process_tend(engine_process *l, failure *why)

@@ -1,5 +1,6 @@
 #include "base/file.h"
 #include "base/map.h"
+#include "base/process.h"
 #include "base/random.h"
 
 #include "tests/unit/support.h"
@@ -204,6 +205,15 @@ TEST(a_listing_is_sorted_and_skips_hidden_files_and_links_to_folders)
     path_list_free(&paths);
 }
 
+TEST(only_a_process_and_its_offspring_descend_from_it)
+{
+    assert_true(descends_from(getpid(), getpid()));
+    assert_true(descends_from(getpid(), getppid()));
+    const pid_t strangers[] = {getppid(), 0, -1, -getpid(), INT32_MAX};
+    for (size_t i = 0; i < COUNT_OF(strangers); i++)
+        assert_false(descends_from(strangers[i], getpid()));
+}
+
 #define IN_FOLDER(test) cmocka_unit_test_setup_teardown(test, enter_new_folder, remove_folder)
 
 int main(void)
@@ -218,6 +228,7 @@ int main(void)
         cmocka_unit_test(the_limit_holds_for_a_pipe_which_tells_no_size),
         IN_FOLDER(an_error_names_the_path_and_the_cause),
         IN_FOLDER(a_listing_is_sorted_and_skips_hidden_files_and_links_to_folders),
+        cmocka_unit_test(only_a_process_and_its_offspring_descend_from_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
