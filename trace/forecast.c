@@ -27,10 +27,9 @@ bool forecast_mended_call(live_blocks *held, op *call)
 live_blocks *empty_forecast(void)
 {
     static _Thread_local live_blocks held;
-    if (!held.items)
-        return &held;
-    FOR_EACH_BLOCK (b, &held)
-        b->state = HOLDS_NULL;
+    if (held.items)
+        FOR_EACH_BLOCK (b, &held)
+            b->state = HOLDS_NULL;
     held = (live_blocks){held.items, held.capacity, .end = 0};
     return &held;
 }
