@@ -15,8 +15,8 @@ QUICK = {"pool32-sum-wraps-at-the-top", "resource-forgets-alignment-upstream", "
 MUSL = Path("/usr/lib/x86_64-linux-musl")
 
 
-def briefly(*flags):
-    allocfuzz("fuzz", *flags, "--seed", 1, "--time", 2, "--out", "out")
+def briefly(*flags, seconds=2):
+    allocfuzz("fuzz", *flags, "--seed", 1, "--time", seconds, "--out", "out")
     assert summary()["verdict"] == "clean"
     return summary()
 
@@ -33,7 +33,8 @@ def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect):
 @slow
 @pytest.mark.parametrize("way", WAYS)
 def test_a_sound_allocator_gives_no_finding(way):
-    assert briefly(*prepare(WAYS[way], Path()))["ops"] > 1000
+    # On a busy machine one trace of huge blocks can take 2 s.
+    assert briefly(*prepare(WAYS[way], Path()), seconds=6)["ops"] > 1000
 
 
 @slow
