@@ -62,7 +62,16 @@ file(MAKE_DIRECTORY ${ALLOCFUZZ_OWN_FILES})
 # What a user's allocator finds in our programs: the malloc lab's memory library, a private break, and
 # what its own build's instrumentation needs.
 set(ALLOCFUZZ_EXPORTS -Wl,--export-dynamic-symbol=mem_* -Wl,--export-dynamic-symbol=sbrk
-  -Wl,--export-dynamic-symbol=__ubsan_* -Wl,--export-dynamic-symbol=__sancov_*)
+  -Wl,--export-dynamic-symbol=__ubsan_* -Wl,--export-dynamic-symbol=__sancov_*
+  -Wl,--export-dynamic-symbol=stepped_*)
+
+# With these, ASan checks every access by a call, and so makes it a step: see alloc/stepped_accesses.c.
+# With 32 bits that call would stand in ASan's reports.
+if(NOT ALLOCFUZZ_32_BIT_FOLDER)
+  set(ALLOCFUZZ_STEP_FLAGS -Qunused-arguments -mllvm -asan-opt=0 -mllvm -asan-instrumentation-with-call-threshold=0
+    -mllvm -asan-memory-access-callback-prefix=stepped_)
+endif()
+list(JOIN ALLOCFUZZ_STEP_FLAGS " " ALLOCFUZZ_STEP_WORDS)
 
 # For every program with ASan. Up to clang 16 its heap has a fixed address, where a kernel with
 # vm.mmap_rnd_bits=32 puts one program in four. Containers forbid turning the randomisation off, and

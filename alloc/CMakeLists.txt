@@ -1,5 +1,10 @@
-add_library(af_system STATIC call.c fork.c interface.c mallctl.c offsets.c operators.c chunk_set.c system/sandbox.c system/ranges.c system/pages.c)
+add_library(af_system STATIC call.c fork.c interface.c mallctl.c offsets.c operators.c schedule.c stepped_locks.c chunk_set.c
+  system/sandbox.c system/ranges.c system/pages.c)
 target_link_libraries(af_system PUBLIC af_trace Threads::Threads)
+
+# For the programs with ASan. Its jumps need the optimiser.
+add_library(af_stepped_accesses OBJECT stepped_accesses.c)
+target_compile_options(af_stepped_accesses PRIVATE -O2)
 
 # allocfuzz_allocator(NAME CORE ... JUDGES ... [PRELOAD ...]): CORE is the code under test, which is built once
 # more for each engine and sanitizer. JUDGES, its checker and walks, are never instrumented.

@@ -19,14 +19,14 @@ def output_of(*words: object) -> str:
                           text=True).stdout
 
 
-def campaign(*flags: object, program: Path = ALLOCFUZZ) -> dict[str, Any]:
+def campaign(*flags: object, program: Path = ALLOCFUZZ, out: Path | None = None) -> dict[str, Any]:
     """The summary of a campaign from an empty corpus, with the peak of its processes' memory."""
     with tempfile.TemporaryDirectory() as folder:
-        words = [program, "fuzz", "--corpus", f"{folder}/corpus", "--out", folder, *flags]
+        words = [program, "fuzz", "--corpus", f"{folder}/corpus", "--out", out or folder, *flags]
         process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL,
                                    stderr=subprocess.DEVNULL)
         usage = os.wait4(process.pid, 0)[2]
-        summary: dict[str, Any] = json.loads(Path(folder, "summary.json").read_text())
+        summary: dict[str, Any] = json.loads(Path(out or folder, "summary.json").read_text())
         return summary | {"peak_mib": usage.ru_maxrss // 1024}
 
 

@@ -52,7 +52,7 @@ def defect_row(defect: Defect, folder: Path, flags: list[object]) -> list[object
     if not summary["findings"]:
         return row + ["-"] * 4
     first = summary["findings"][0]
-    row += [f"{first['found_after']:.2f}", first["ops"]]
+    row += [f"{first['found_after']:.2f}", first["lines"]]
     if not first["reproducer"]:
         return row + ["-"] * 2
     source = broken.with_suffix("") / first["reproducer"]
@@ -74,7 +74,7 @@ def measure(options: argparse.Namespace, folder: Path) -> None:
                        *(summary[key] for key in ("unconfirmed", "traces", "ops", "wall"))])
         return
     flags += ["--time", options.time, *([] if options.full else ["--max-findings", 1])]
-    print_table(["defect", "findings", "kinds", "wall s", "found after s", "calls",
+    print_table(["defect", "findings", "kinds", "wall s", "found after s", "lines",
                  "reproducer on broken", "on sound"], [])
     for defect in planted:
         if defect.name.startswith(tuple(options.names) or ""):

@@ -5,11 +5,11 @@
 #include "cli/commands.h"
 #include "cli/progress.h"
 #include "cli/target.h"
-#include "fuzz/explore/explorer.h"
+#include "fuzz/explore/schedules.h"
 #include "fuzz/explore/state.h"
 #include "oracle/describe.h"
+#include "trace/loops.h"
 #include "trace/read.h"
-#include "trace/write.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -22,7 +22,7 @@ enum {
 typedef struct {
     judging judging;
     explorer explorer;
-    uint64_t depth;
+    uint64_t depth, switches;
     const char *from, *output;
 } request;
 
@@ -69,10 +69,15 @@ static void read_request(request *r, int argc, char **argv)
             "Examples:\n"
             "  allocfuzz explore --depth 6\n"
             "  allocfuzz explore --target dlmalloc --depth 5 --calls malloc,free,realloc\n"
-            "  allocfuzz explore --from full-tcache.trace --sizes 24,136,1033 --depth 7",
+            "  allocfuzz explore --from full-tcache.trace --sizes 24,136,1033 --depth 7\n"
+            "  allocfuzz explore --target mine.c --from threads.trace --switches 2",
         .options =
-            {{"depth", 'd', "N", "The most calls in a sequence", "how deep? Give --depth N",
-              .count = &r->depth, .least = 1, .most = MAX_DEPTH},
+            {{"depth", 'd', "N", "The most calls in a sequence", .count = &r->depth, .least = 1,
+              .most = MAX_DEPTH},
+             {"switches", 0, "N",
+              "In place of --depth: every schedule of the threads in --from, with up to N switches "
+              "in the middle of calls",
+              .count = &r->switches, .least = 1, .most = MOST_SWITCHES},
              {"sizes", 0, "LIST", "Such as 24,1032 (default: six at the target's boundaries)",
               .read = parse_sizes},
              {"calls", 0, "LIST",
@@ -87,6 +92,10 @@ static void read_request(request *r, int argc, char **argv)
     };
     parse_command(&syntax, argc, argv);
     r->explorer.jobs = (unsigned)jobs;
+    if (!r->depth == !r->switches)
+        die(r->depth ? "give --depth or --switches, not both" : "how deep? Give --depth N");
+    if (r->switches && !r->from)
+        die("--switches needs the calls of the threads: give --from FILE");
 }
 
 static void choose_sizes(alphabet *a, const char *target)
@@ -122,15 +131,21 @@ static bool take_call(void *context, const op *call, op_names names)
     return start->count <= LONGEST_START;
 }
 
-static void load_start(trace *start, const char *path)
+static void load_start(trace *start, const char *path, bool races)
 {
     OR_DIE(trace_read, path, (read_options){0}, take_call, start);
     if (start->count > LONGEST_START)
         die("%s: a start may have at most %d calls, as it is run for every sequence", path,
             LONGEST_START);
     size_t mode = trace_mode_index(start->items, start->count);
-    if (mode < start->count)
+    if (mode < start->count && !(races && trace_is_concurrent(start)))
         die("%s:%u: a start may not be repeated or concurrent", path, start->items[mode].line);
+    for (const op *call = start->items; races && call < start->items + start->count; call++)
+        if (op_switches(call))
+            die("%s:%u: explore chooses the switches, so take this one out", path, call->line);
+    if (races && start->count - first_racing_call(start) > MOST_RACING_CALLS)
+        die("%s: at most %d calls may race; those before a concurrent() are made in order", path,
+            MOST_RACING_CALLS);
     trace_detach(start);
     trace_repair(start);
 }
@@ -162,8 +177,9 @@ static int show_counterexample(const request *r)
     if (*b->log)
         fprintf(stderr, "%s\n", b->log);
     describe_finding_in(stdout, "", &b->finding, &b->calls);
-    printf("  no shorter sequence fails:\n");
-    trace_write_text(&b->calls, stdout);
+    printf(r->switches ? "  no schedule with fewer switches fails:\n"
+                       : "  no shorter sequence fails:\n");
+    trace_write_folded(&b->calls, stdout);
     if (r->output) {
         OR_DIE(output_open, &file, r->output);
         write_bug_trace(file.stream, b);
@@ -196,6 +212,38 @@ static int explore(request *r)
     return result == EXPLORE_STOPPED && !interrupted() ? EXIT_BAD_INPUT : EXIT_CLEAN;
 }
 
+static void show_schedules(const explorer *e, double share)
+{
+    (void)share;
+    progress_show("%s schedules", abbreviate((double)e->runs).text);
+}
+
+static int explore_switches(request *r)
+{
+    explorer *e = &r->explorer;
+    failure why;
+    double start = now();
+    if (!tested_offers(&e->runner.session->tested, OP_PAUSE_AT))
+        die("%s takes no threads, or its calls cannot be paused", e->runner.settings.target);
+    e->on_progress = show_schedules;
+    printf("switches %12s %9s\n", "schedules", "seconds");
+    for (size_t switches = 0; switches <= r->switches; switches++) {
+        fflush(stdout);
+        exploration result = explore_schedules(e, switches, &why);
+        progress_clear();
+        if (result == EXPLORE_FOUND)
+            return show_counterexample(r);
+        if (result == EXPLORE_STOPPED) {
+            notice("the schedules with %zu switches are not complete: %s", switches, why.text);
+            return interrupted() ? EXIT_CLEAN : EXIT_BAD_INPUT;
+        }
+        printf("%8zu %12zu %9.1f\n", switches, (size_t)e->runs, now() - start);
+    }
+    printf("%s: 0 findings in all %zu schedules with up to %zu switches\n",
+           e->runner.settings.target, (size_t)e->runs, (size_t)r->switches);
+    return EXIT_CLEAN;
+}
+
 int command_explore(int argc, char **argv)
 {
     request r = {.explorer = {.alphabet.kinds = {{1U << OP_MALLOC | 1U << OP_FREE}},
@@ -203,12 +251,12 @@ int command_explore(int argc, char **argv)
     explorer *e = &r.explorer;
     read_request(&r, argc, argv);
     if (r.judging.settings.concurrent || r.judging.settings.misuse)
-        die("explore makes legal calls on one thread, so --concurrent and --misuse do not apply");
+        die("explore makes legal calls, one at a time, so --concurrent and --misuse do not apply");
     if (has_source_in(&r.judging.settings.foreign, RUST_SOURCE))
         die("explore makes C's calls, and is not for Rust");
     if (r.from) {
         refuse_to_overwrite(r.from, r.output);
-        load_start(&e->start, r.from);
+        load_start(&e->start, r.from, r.switches);
     }
     prepare_target(&r.judging);
     if (!e->alphabet.size_count)
@@ -216,9 +264,10 @@ int command_explore(int argc, char **argv)
     OR_DIE(runner_open, &e->runner, &r.judging.settings);
     e->counterexample.variables = r.judging.settings.foreign.variables;
     e->jobs = e->jobs ? e->jobs : sandbox_system(e->runner.session->memory)->processors;
-    introduce(e);
+    if (!r.switches)
+        introduce(e);
     catch_interrupts();
-    int status = explore(&r);
+    int status = r.switches ? explore_switches(&r) : explore(&r);
     explorer_close(e);
     return status;
 }

@@ -106,6 +106,12 @@ static void print_totals(const campaign *c)
         write_bug_trace(stdout, &c->bug_list.unsaved);
         found++;
     }
+    for (const bug *b = c->bug_list.bugs.items; b < c->bug_list.bugs.items + c->bug_list.bugs.count;
+         b++) {
+        if (b->other_ways.count)
+            printf("other ways to reach %s:\n", b->folder);
+        print_other_ways(stdout, c->plan.out, b);
+    }
     print_proven_deviations(stdout, c);
     print_differences(stdout, c->differences);
     account s = account_of_campaign(c);

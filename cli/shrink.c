@@ -65,7 +65,7 @@ static void cut_after_first_bad_call(runner *run, trace_file *p, trace *calls)
     if (calls->count < LONG_TRACE || trace_file_run(p, run) != RUN_FOUND)
         return;
     size_t bad = run->status->finding.call;
-    if (bad <= trace_mode_index(calls->items, calls->count)) {
+    if (trace_starts_plainly(calls, bad)) {
         trace_copy(calls, &(trace){calls->items, bad, .capacity = 0});
     }
 }

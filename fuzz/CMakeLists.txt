@@ -2,19 +2,20 @@ add_library(af_fuzz STATIC
   campaign/bug_list.c campaign/campaign.c campaign/deviations.c campaign/engine_process.c
   campaign/engines.c campaign/regressions.c
   children/cause.c children/crash_log.c children/folders.c children/learn_profile.c
-  children/runner.c children/trace_file.c children/watchdog.c
+  children/runner.c children/switches.c children/trace_file.c children/watchdog.c
   corpus/corpus.c corpus/distil.c
   diff/diff.c diff/side.c
   engine/choices.c
   engine/features.c engine/job.c engine/target_child.c engine/timetable.c engine/worker.c
-  explore/explorer.c explore/moves.c explore/state.c
+  explore/explorer.c explore/moves.c explore/schedules.c explore/state.c
   findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c
   findings/simplify.c findings/store.c findings/triage.c findings/trigger.c
-  findings/needed_variables.c
+  findings/fold.c findings/same_bug.c findings/needed_variables.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  mutate/heap_gestures.c mutate/variety.c
+  mutate/heap_gestures.c mutate/pauses.c mutate/variety.c
   replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c replay/pools.c
+  replay/scheduled.c replay/segment.c
   replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c
   replay/tolerance.c replay/unjudged.c replay/walks.c
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c

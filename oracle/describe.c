@@ -1,6 +1,7 @@
 #include "oracle/describe.h"
 
 #include "oracle/rules.h"
+#include "trace/loops.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -58,13 +59,15 @@ void describe_finding(FILE *out, const char *margin, const finding *f, const cha
         fprintf(out, "%s\n", f->call ? "after the last call" : "before the first call");
     print_line(out, margin, "", f->detail);
     print_line(out, margin, "at:      ", f->location);
+    char *switches = new_text("%s", f->switches);
+    for (char *rest = switches; rest;)
+        print_line(out, margin, "switch:  ", strsep(&rest, "\n"));
+    free(switches);
     print_line(out, margin, "rule:    ", clause_of_finding(f));
 }
 
 void describe_finding_in(FILE *out, const char *margin, const finding *f, const trace *t)
 {
     size_t i = f->call - 1;
-    describe_finding(out, margin, f,
-                     i < t->count ? op_format(&t->items[i], trace_names(t, i)).text : NULL,
-                     t->count);
+    describe_finding(out, margin, f, i < t->count ? op_format_in(t, i).text : NULL, t->count);
 }

@@ -12,7 +12,7 @@ bool report(finding *f, judge by, const char *kind, const char *format, ...)
     vsnprintf(f->detail, sizeof f->detail, format, args);
     va_end(args);
     f->judge = by;
-    f->culprit[0] = f->location[0] = f->symptom[0] = 0;
+    f->culprit[0] = f->location[0] = f->symptom[0] = f->switches[0] = 0;
     f->is_harness_fault = false;
     f->function = 0;
     /* A user's checker names its own rules, with any text. */

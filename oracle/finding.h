@@ -18,6 +18,7 @@ typedef struct {
     char culprit[64]; /* the target, or the predictor that stands alone */
     char detail[768];
     char location[256]; /* "FILE:LINE" where a sanitizer gives one */
+    char switches[768]; /* where threads changed over in the middle of calls, a line each */
     judge judge;
     bool is_harness_fault; /* the harness itself broke down, so it says nothing of the target */
     unsigned function;     /* the op_kind of the failing call plus one, or 0 */

@@ -209,6 +209,7 @@ bool contract_resume_overlaps(hosted_contract *h)
 {
     h->live_bytes = h->core.held.first = 0;
     h->core.held.end = h->core.held.capacity;
+    h->core.just_freed = h->core.just_refused = 0; /* other calls have come between */
     h->ignores_overlaps = false;
     for (uint32_t slot = 0; slot < h->core.held.capacity && !h->ignores_overlaps; slot++)
         if (contract_slot(h, slot)->state == HOLDS_BLOCK && !contract_admit(&h->core, slot))

@@ -12,7 +12,7 @@ static bool mend_tunable(op *call, control_state *so_far)
 
 bool op_mend_control(op *call, control_state *so_far)
 {
-    if (op_is_directive(call))
+    if (op_is_directive(call) && !op_switches(call))
         call->thread = MAIN_THREAD;
     if (call->kind == OP_TUNABLE)
         return mend_tunable(call, so_far);

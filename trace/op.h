@@ -95,6 +95,7 @@ enum {
     /* Rust's: the size, rounded up to the alignment, is at most PTRDIFF_MAX. A resize keeps the
      * alignment. */
     TAKES_LAYOUT = 1 << 24,
+    SWITCHES = 1 << 25, /* a directive for its own thread */
 };
 
 /* `operands` has a letter for each argument, in order.
@@ -184,6 +185,11 @@ static inline bool op_resizes(const op *call)
 static inline bool op_is_directive(const op *call)
 {
     return op_does(call, DIRECT);
+}
+
+static inline bool op_switches(const op *call)
+{
+    return op_is(call, SWITCHES);
 }
 
 static inline bool op_has_count(const op *call)

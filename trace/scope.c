@@ -85,7 +85,7 @@ uint32_t scope_freed_at(const scope *s, const token *name)
 
 uint32_t scope_new_slot(scope *s)
 {
-    if (s->vacant_slots.count)
+    if (s->vacant_slots.count && !s->keeps_slots)
         return s->vacant_slots.items[--s->vacant_slots.count];
     return s->slot_count < MAX_SLOTS ? s->slot_count++ : NO_SLOT;
 }

@@ -205,6 +205,7 @@ static bool deliver_call(text_reader *r, statement *s)
         !check_fitness(r, call))
         return false;
     r->so_far.has_called |= !op_is_directive(call);
+    r->names.keeps_slots |= call->kind == OP_PAUSE_AT;
     op_names names = {0};
     if (call->slot != NO_SLOT)
         names.slot = s->has_result ? s->result.text : NAMELESS;

@@ -75,3 +75,17 @@ bool trace_is_concurrent(const trace *t)
     size_t index = trace_mode_index(t->items, t->count);
     return index < t->count && t->items[index].kind == OP_CONCURRENT;
 }
+
+bool trace_has_pauses(const trace *t)
+{
+    for (size_t i = 0; i < t->count; i++)
+        if (t->items[i].kind == OP_PAUSE_AT)
+            return true;
+    return false;
+}
+
+bool trace_starts_plainly(const trace *t, size_t count)
+{
+    return trace_mode_index(t->items, t->count) >= count &&
+           !trace_has_pauses(&(trace){t->items, count, .capacity = 0});
+}

@@ -24,6 +24,9 @@ op_names trace_names(const trace *t, size_t index);
 /* The index of the repeat or concurrent directive, or `count`. */
 size_t trace_mode_index(const op *calls, size_t count);
 bool trace_is_concurrent(const trace *t);
+bool trace_has_pauses(const trace *t);
+/* Whether each of the first `count` calls ends before the next begins, and runs once. */
+bool trace_starts_plainly(const trace *t, size_t count);
 /* Copies the calls alone, without names. */
 void trace_copy(trace *to, const trace *from);
 void trace_free(trace *t);

@@ -5,7 +5,8 @@ if(NOT ALLOCFUZZ_32_BIT_FOLDER)
   target_sources(af_foreign PRIVATE executor.c executor_image.c executor_kernel.c)
 endif()
 target_link_libraries(af_foreign PUBLIC af_system af_trace ${CMAKE_DL_LIBS})
-target_compile_definitions(af_foreign PRIVATE ALLOCFUZZ_CLANG="${ALLOCFUZZ_CLANG}")
+target_compile_definitions(af_foreign PRIVATE ALLOCFUZZ_CLANG="${ALLOCFUZZ_CLANG}"
+  PUBLIC ALLOCFUZZ_STEP_FLAGS="${ALLOCFUZZ_STEP_WORDS}")
 target_link_options(af_foreign INTERFACE ${ALLOCFUZZ_EXPORTS})
 
 # allocfuzz compiles this itself. Here it only meets the project's warnings and linters.

@@ -172,7 +172,7 @@ bool compile_with_clang(foreign_spec *spec, sanitizer_choice sanitizer, failure 
     static const char *const sanitizing[] = {
         [WITH_NO_SANITIZER] = "",
         [WITH_ASAN] = "-fsanitize=address,undefined -fno-sanitize=vptr,function "
-                      "-fsanitize-coverage=inline-8bit-counters",
+                      "-fsanitize-coverage=inline-8bit-counters " ALLOCFUZZ_STEP_FLAGS,
         [WITH_TSAN] = "-fsanitize=thread",
         [WITH_COVERAGE] =
             ("-O0 -fprofile-instr-generate=/dev/null -fcoverage-mapping -fprofile-update=atomic "

@@ -1,6 +1,10 @@
-/* The allocator's way to system memory and to the clock. Its mappings are real, and can be refused.
- * Its break is the sandbox's, because the real one is shared with the harness's own allocator. */
+/* The allocator's way to system memory, locks and the clock. Its mappings are real, and can be
+ * refused. Its break is the sandbox's, because the real one is shared with the harness's own
+ * allocator. */
 #include "alloc/foreign/internal.h"
+
+#include "alloc/schedule.h"
+#include "alloc/stepped_locks.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -66,6 +70,7 @@ static void *no_memory(void)
 
 static void *hooked_sbrk(intptr_t increment)
 {
+    schedule_step(NULL, CALLER);
     void *old = current ? current->sbrk(current, increment) : __sbrk(increment);
     return old ? old : no_memory();
 }
@@ -91,6 +96,7 @@ static bool is_refused(void)
 static void *hooked_mmap64(void *start, size_t size, int protection, int flags, int file,
                            off64_t offset)
 {
+    schedule_step(NULL, CALLER);
     if (flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE && is_refused())
         return no_memory();
     return mmap64(start, size, protection, flags, file, offset);
@@ -103,6 +109,7 @@ static void *hooked_mmap(void *start, size_t size, int protection, int flags, in
 
 static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags, void *to)
 {
+    schedule_step(NULL, CALLER);
     return size > old_size && is_refused() ? no_memory() : mremap(start, old_size, size, flags, to);
 }
 
@@ -114,18 +121,21 @@ static void count_call(size_t discarded)
 
 static int hooked_munmap(void *start, size_t size)
 {
+    schedule_step(NULL, CALLER);
     count_call(0);
     return munmap(start, size);
 }
 
 static int hooked_madvise(void *start, size_t size, int advice)
 {
+    schedule_step(NULL, CALLER);
     count_call(advice == MADV_DONTNEED || advice == MADV_FREE ? size : 0);
     return madvise(start, size, advice);
 }
 
 static int hooked_mprotect(void *start, size_t size, int protection)
 {
+    schedule_step(NULL, CALLER);
     count_call(0);
     return mprotect(start, size, protection);
 }
@@ -144,6 +154,10 @@ void *hook_for(const char *name)
                  {"munmap", hooked_munmap},
                  {"madvise", hooked_madvise},
                  {"mprotect", hooked_mprotect},
+                 {"pthread_mutex_lock", stepped_mutex_lock},
+                 {"pthread_mutex_trylock", stepped_mutex_trylock},
+                 {"pthread_spin_lock", stepped_spin_lock},
+                 {"sched_yield", stepped_yield},
                  {"clock_gettime", hooked_clock_gettime},
                  {"gettimeofday", hooked_gettimeofday}};
     for (size_t i = 0; i < COUNT_OF(hooks); i++)

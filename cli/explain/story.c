@@ -1,6 +1,7 @@
 #include "cli/explain/story.h"
 
 #include "base/clock.h"
+#include "fuzz/children/switches.h"
 #include "oracle/describe.h"
 
 #include <errno.h>
@@ -25,6 +26,13 @@ typedef struct {
     char last_step[LONGEST_STEP];
     bool is_in_call, is_in_walk, was_made, failed;
     bool repeats, is_concurrent;
+
+    /* A scheduled stretch is run whole, and then told. */
+    size_t stretch_end;
+    struct {
+        bool was_made;
+        call_result result;
+    } heard[LONGEST_STRETCH];
 } narrator;
 
 static narrator *speaking; /* `note` carries no context */
@@ -42,6 +50,7 @@ void story_close(story *s)
         runner_close(&s->runner);
     trace_file_close(&s->trace_file);
     path_list_free(&s->remarks);
+    path_list_free(&s->places);
     free(s->log);
 }
 
@@ -58,7 +67,9 @@ static bool ran_out_of_time(const story *s)
 static void keep_finding(story *s)
 {
     /* A library's addresses differ from process to process, and the words must fit this run's. */
-    const finding *latest = &s->runner.status->finding;
+    finding *latest = &s->runner.status->finding;
+    if (s->found)
+        memcpy(latest->switches, s->finding.switches, sizeof latest->switches);
     if (!s->found || (latest->judge != BY_PROCESS && latest->call == s->finding.call &&
                       same_kind(latest, &s->finding)))
         s->finding = *latest;
@@ -73,6 +84,9 @@ bool story_judge(story *s, failure *why)
     verdict v = trace_file_run(&s->trace_file, &s->runner);
     if (v == RUN_FOUND)
         keep_finding(s);
+    s->switches = s->runner.status->switches;
+    for (size_t i = 0; i < min_size(s->switches.count, MOST_LOGGED_SWITCHES); i++)
+        VECTOR_PUSH(&s->places, place_of_switch(&s->runner, &s->switches.items[i]));
     if (v == RUN_ABANDONED)
         VECTOR_PUSH(&s->remarks, new_text("The judges were stopped after %g seconds, so there may "
                                           "be a finding all the same.",
@@ -284,6 +298,79 @@ static bool tell_call(void *context, const op *call, op_names names)
     return !n->failed && !s->is_over && !ferror(n->out);
 }
 
+static void hear_in_stretch(void *context, session *s, const op *call, const call_result *result)
+{
+    narrator *n = context;
+    size_t index = (size_t)(call - n->story->trace_file.calls.items) - n->told.number;
+    (void)s;
+    n->heard[index].was_made = true;
+    n->heard[index].result = *result;
+}
+
+static void add_switches(narrator *n)
+{
+    const story *tale = n->story;
+    told_call *told = &n->told;
+    char words[LONGEST_STEP];
+    for (size_t i = 0; i < tale->places.count; i++) {
+        const thread_switch *which = &tale->switches.items[i];
+        if (which->directive == told->number)
+            add_result(told, "call %zu pauses at %s", which->call, tale->places.items[i]);
+        snprintf(words, sizeof words, "waits for another call at %s", tale->places.items[i]);
+        if (!which->directive && which->call == told->number)
+            add_step(told, words);
+    }
+    if (op_switches(&told->call) && told->call.size && !told->result[0] &&
+        tale->switches.count <= MOST_LOGGED_SWITCHES)
+        add_result(told, "that step is not reached");
+}
+
+/* If the child died in the stretch, this runs in the parent, and knows only the switches. */
+static void tell_stretch(narrator *n, bool has_results)
+{
+    const trace *t = &n->story->trace_file.calls;
+    for (size_t first = n->told.number, i = first; i < n->stretch_end; i++) {
+        const op *call = &t->items[i];
+        const call_result *result = &n->heard[i - first].result;
+        begin_call(n, call, trace_names(t, i));
+        if (has_results && n->heard[i - first].was_made) {
+            hear_result(n, n->session, call, result);
+            n->told.source_ended = n->told.source != NO_BLOCK && ends_source(call, result->block);
+            n->told.usable = result->usable;
+            if (result->block)
+                n->told.born = contract_offset(&n->session->contract, result->block);
+        }
+        add_switches(n);
+        end_call(n);
+    }
+}
+
+static bool run_and_tell_stretch(narrator *n, const op *calls, size_t count)
+{
+    session *s = n->session;
+    memset(n->heard, 0, sizeof n->heard);
+    n->stretch_end = n->told.number + count;
+    s->observer = hear_in_stretch;
+    s->status->waits = false;
+    n->failed = !session_run(s, calls, count);
+    s->status->waits = true;
+    s->observer = hear_result;
+    tell_stretch(n, true);
+    show_heap(n);
+    return !n->failed && !ferror(n->out);
+}
+
+static void tell_calls(narrator *n, const trace *t)
+{
+    for (bool goes_on = true; goes_on && n->told.number < t->count;) {
+        size_t next = n->told.number;
+        const op *call = &t->items[next];
+        size_t scheduled = n->is_concurrent ? 0 : plan_stretch(n->session, call, t->count - next);
+        goes_on = scheduled ? run_and_tell_stretch(n, call, scheduled)
+                            : tell_call(n, call, trace_names(t, next));
+    }
+}
+
 static void narrate(session *s, FILE *results, void *context)
 {
     narrator *n = speaking = context;
@@ -305,9 +392,7 @@ static void narrate(session *s, FILE *results, void *context)
     show_heap(n);
     if (p->streamed && !trace_read(p->path, p->options, tell_call, n, &s->status->error))
         s->status->verdict = RUN_BAD_INPUT;
-    for (size_t i = 0; i < p->calls.count; i++)
-        if (!tell_call(n, &p->calls.items[i], trace_names(&p->calls, i)))
-            break;
+    tell_calls(n, &p->calls);
     if (ferror(n->out)) {
         s->status->verdict = RUN_BAD_INPUT;
         fail(&s->status->error, "cannot write the results: %s", strerror(errno));
@@ -322,6 +407,10 @@ static void add_remarks(story *s, const narrator *n)
     if (n->is_concurrent || s->runner.settings.all_at_once)
         VECTOR_PUSH(&s->remarks, new_text("The threads ran at once for the judges. Here their "
                                           "calls are made in the file's order."));
+    if (n->stretch_end)
+        VECTOR_PUSH(&s->remarks,
+                    new_text("A paused call is told where it starts. The heap is shown "
+                             "again only when no call is under way."));
     if (s->found && s->runner.status->verdict == RUN_CLEAN && told >= s->finding.call)
         VECTOR_PUSH(&s->remarks, new_text("Told this way, the calls do not show the finding."));
     if (n->is_in_walk)
@@ -348,8 +437,10 @@ bool story_tell(story *s, const listener *to, FILE *out, failure *why)
 
     if (v == RUN_FOUND && (n->failed || !n->is_in_walk))
         keep_finding(s);
+    n->out = out;
+    n->session = r->session;
+    tell_stretch(n, false);
     if (n->is_in_call) {
-        n->out = out;
         add_result(&n->told, "%s", n->was_made ? "" : "never returned");
         end_call(n);
     }

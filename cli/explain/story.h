@@ -37,7 +37,9 @@ typedef struct {
 
     bool found;
     finding finding;
-    char *log;         /* what the failing run printed, or NULL */
+    char *log; /* what the failing run printed, or NULL */
+    switch_log switches;
+    path_list places;  /* of those, in words */
     path_list remarks; /* sentences on where the telling falls short of the run */
 } story;
 

@@ -3,7 +3,7 @@
 #include "base/process.h"
 #include "cli/report/account.h"
 #include "oracle/describe.h"
-#include "trace/write.h"
+#include "trace/loops.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -69,7 +69,7 @@ static char *story_of(const campaign *c, const bug *b, const char *reproducer)
     print_bug(out, c->plan.out, b, &c->plan.settings);
     fprintf(out, "  in C:    %s\n", reproducer);
     fputc(0, out); /* the calls are a second string, and are cut by themselves */
-    trace_write_text(&b->calls, out);
+    trace_write_folded(&b->calls, out);
     fclose(out);
 
     out = open_memstream(&story, &size);

@@ -4,8 +4,22 @@
 #include "cli/report/account.h"
 #include "cli/report/json.h"
 #include "cli/report/variables.h"
+#include "trace/loops.h"
 
 #include <stdlib.h>
+
+static json_t *describe_other_ways(const bug *b)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < b->other_ways.count; i++) {
+        const other_way *way = &b->other_ways.items[i];
+        const char *place = way->finding.location;
+        json_array_append_new(list, json_pack("{ss so ss++}", "kind", way->finding.kind, "location",
+                                              *place ? json_text(place) : json_null(), "trace",
+                                              b->folder, "/", way->file));
+    }
+    return list;
+}
 
 static json_t *describe_bug(const bug *b)
 {
@@ -21,6 +35,7 @@ static json_t *describe_bug(const bug *b)
         "found_after", b->found_after, "sightings", (json_int_t)b->sightings, "attempts",
         (json_int_t)b->attempts);
     char *words = reproducer_in_words(b);
+    json_object_set_new(entry, "lines", json_integer((json_int_t)trace_lines(&b->calls)));
     json_object_set_new(entry, "symptom", f->symptom[0] ? json_text(f->symptom) : json_null());
     json_object_set_new(entry, "reproduced",
                         b->reproducer.fate == REPRODUCER_NOT_RUN
@@ -28,6 +43,7 @@ static json_t *describe_bug(const bug *b)
                             : json_boolean(b->reproducer.fate == REPRODUCER_FAILS));
     json_object_set_new(entry, "reproducer_note", json_text(words));
     json_object_set_new(entry, "environment", json_variables(&b->variables));
+    json_object_set_new(entry, "other_ways", describe_other_ways(b));
     free(words);
     return entry;
 }

@@ -5,6 +5,7 @@
 
 #include "fuzz/findings/needed_variables.h"
 #include "fuzz/findings/proof.h"
+#include "fuzz/findings/same_bug.h"
 #include "fuzz/findings/triage.h"
 #include "fuzz/replay/tolerance.h"
 
@@ -135,10 +136,23 @@ static void learn_trigger(bug_list *l, bug *b, bool may_experiment)
     b->trigger = find_bugs_trigger(l->runner, b, may_experiment);
 }
 
-static void prove(bug_list *l, bug *b)
+static void diagnose(bug_list *l, bug *b)
 {
     l->runner->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
     diagnose_bug(l->runner, b);
+}
+
+static bug *same_cause_as(bug_list *l, bug *b)
+{
+    diagnose(l, b);
+    for (bug *known = l->bugs.items; known < l->bugs.items + l->bugs.count; known++)
+        if (have_same_cause(&known->finding, &b->finding))
+            return known;
+    return NULL;
+}
+
+static void prove(bug_list *l, bug *b)
+{
     if (l->out)
         prove_bug(b, &l->settings);
     b->is_accepted = is_accepted(l->accepted, &b->finding, &b->calls);
@@ -186,7 +200,10 @@ suspect_fate bug_list_examine(bug_list *l, const suspect *s, failure *why)
     if (triage(l, s, &b)) {
         learn_trigger(l, &b, l->goes_on);
         bug *known = same_bug_as(l, &b);
-        if (!known) {
+        known = known ? known : same_cause_as(l, &b);
+        if (known) {
+            store_other_way(l->out, known, &b);
+        } else {
             prove(l, &b);
             fate = l->out && !store_bug(l->out, &b, &s->input, &l->settings, why) ? SUSPECT_UNSAVED
                    : b.finding.is_harness_fault ? SUSPECT_HARNESS_FAULT
@@ -252,6 +269,7 @@ bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others)
     }
     trace_detach(&b->calls);
     learn_trigger(l, b, true);
+    diagnose(l, b);
     prove(l, b);
     get_past(l, b, same_bug_as(l, b), &(finding){0});
     enter(l, b);

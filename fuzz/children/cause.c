@@ -1,5 +1,7 @@
 #include "fuzz/children/cause.h"
 
+#include "fuzz/children/switches.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -116,14 +118,18 @@ static bool blame_usable_size(runner *r, const trace *t, finding *f)
 
 void name_cause(runner *r, const trace *t, finding *f)
 {
-    if (!r->session->tested.foreign || f->is_harness_fault || t->count > LONGEST_EXAMINED ||
-        r->settings.all_at_once || trace_mode_index(t->items, t->count) < t->count)
+    bool has_pauses = trace_has_pauses(t);
+    if (!(r->session->tested.foreign || has_pauses) || f->is_harness_fault ||
+        t->count > LONGEST_EXAMINED || r->settings.all_at_once ||
+        trace_mode_index(t->items, t->count) < t->count)
         return;
     run_status *found = new_zeroed(1, sizeof *found);
     char *log = new_text("%s", (char *)r->log.items);
     *found = *r->status;
     finding named = *f;
-    if (!blame_impossible_size(r, t, &named))
+    if (has_pauses && runner_replay(r, t) == RUN_FOUND)
+        tell_switches(r, t, &named);
+    else if (!has_pauses && !blame_impossible_size(r, t, &named))
         blame_usable_size(r, t, &named);
     runner_restore(r, found, log);
     *f = named;

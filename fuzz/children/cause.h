@@ -4,5 +4,6 @@
 #include "fuzz/children/runner.h"
 
 /* `t` fails with `f`. If a changed trace proves a cause behind that, the finding takes the cause as
- * its kind, and keeps the old kind as its symptom. The runner's results stay as they are. */
+ * its kind, and keeps the old kind as its symptom. A race gets its switches. The runner's results
+ * stay as they are. */
 void name_cause(runner *r, const trace *t, finding *f);

@@ -87,6 +87,7 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
     dup2(log, STDERR_FILENO);
     close(log);
     r->session->settings.hasty = r->hurried;
+    r->session->blur = r->blur;
     r->session->settings.shrinks_growth = r->settings.shrinks_growth;
     r->session->contract.terms.denied |= r->also_denied;
     r->status->own_bytes = r->session->own_bytes = pages_of_process().resident;

@@ -18,6 +18,7 @@ typedef struct {
 
     bool hurried;         /* only the kind of a finding matters, so do not wait for a full report */
     double deadline;      /* by now(), or 0: a run that lasts beyond it is abandoned */
+    uint64_t blur;        /* unless 0, a seed that moves each pause by a few steps */
     rule_set also_denied; /* beside the settings' deviations */
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */

@@ -15,6 +15,7 @@ enum {
     SHORT_TRACE = 32,
     ATTEMPTS_AT_A_LAYOUT = 8,
     ATTEMPTS_AT_A_RACE = 50,
+    NEARBY_SCHEDULES = 200,
     MORE_FOR_A_SAVED_RACE = 20, /* times as many, since it did fail once */
     /* Up to here every line is flushed, so that none is lost if the allocator then crashes. */
     FLUSHED_CALLS = 2000,
@@ -98,7 +99,8 @@ static bool batch_call(void *context, const op *call, op_names names)
 {
     pass *run = context;
     trace_append(&run->batch, call, run->session->observer ? names : (op_names){0});
-    run->batch_is_the_rest |= call->kind == OP_REPEAT || call->kind == OP_CONCURRENT;
+    run->batch_is_the_rest |=
+        call->kind == OP_REPEAT || call->kind == OP_CONCURRENT || call->kind == OP_PAUSE_AT;
     return run->batch.count < BATCH || run->batch_is_the_rest || run_batch(run);
 }
 
@@ -204,6 +206,19 @@ static void try_again(const trace_file *p, runner *r, size_t attempts)
     free(log);
 }
 
+/* A change to the allocator moves its steps, and a race that is still there must not look mended.
+ */
+static void try_nearby_steps(const trace_file *p, runner *r)
+{
+    call_tally once = r->status->tally;
+    for (r->blur = 1; r->blur <= NEARBY_SCHEDULES && runner_replay(r, &p->calls) == RUN_CLEAN;)
+        r->blur++;
+    if (r->status->verdict == RUN_FOUND)
+        name_cause(r, &p->calls, &r->status->finding);
+    r->blur = 0;
+    r->status->tally = once;
+}
+
 verdict trace_file_run(trace_file *p, runner *r)
 {
     run_status *status = r->status;
@@ -214,6 +229,8 @@ verdict trace_file_run(trace_file *p, runner *r)
     }
     if (status->verdict == RUN_FOUND && !p->streamed)
         name_cause(r, &p->calls, &r->status->finding);
+    if (status->verdict == RUN_CLEAN && p->saved_kind && trace_has_pauses(&p->calls))
+        try_nearby_steps(p, r);
     size_t attempts = p->streamed ? 1 : attempts_for(p, r);
     if (attempts > 1 && (status->verdict == RUN_CLEAN || status->verdict == RUN_FOUND) &&
         !is_as_saved(p, r))

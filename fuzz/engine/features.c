@@ -8,7 +8,8 @@ typedef enum {
     BIN_FILL,
     CALL_RESULT,
     LIVE_BLOCKS,
-    EDGE
+    EDGE,
+    SWITCH
 } feature_family;
 
 /* An allocator's `note` carries no context, and an engine has one map. */
@@ -71,8 +72,16 @@ static void fold_counters(const foreign *f)
     raw_fill(counters, 0, count);
 }
 
+/* Where code lies within a page is the same in every process. */
+static void note_switches(const switch_log *log)
+{
+    for (size_t i = 0; i < min_size(log->count, MOST_LOGGED_SWITCHES); i++)
+        mark(SWITCH, log->items[i].place % PAGE, !log->items[i].directive);
+}
+
 void features_end_trace(session *s)
 {
+    note_switches(&s->status->switches);
     if (s->tested.foreign)
         fold_counters(s->tested.foreign);
     mark(LIVE_BLOCKS, 0, bit_width(s->contract.live.count));

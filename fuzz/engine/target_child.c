@@ -145,7 +145,7 @@ static bool fits_in_history(const trace *t)
         if ((largest >= GIB && largest < ADDRESS_SPACE) || call->kind == OP_FORK)
             return false;
     }
-    return trace_mode_index(t->items, t->count) == t->count;
+    return trace_starts_plainly(t, t->count);
 }
 
 static void run_after_history(target_child *r, const trace *t, const trace **history, size_t *last)
@@ -175,7 +175,9 @@ void target_child_run(target_child *r, const trace *t, const trace **history, si
     r->shared->is_bloated = false;
     *history = t;
     *last = 0;
-    if (stands_alone && (misuse || ++r->singles % TRACES_WITHOUT_HISTORY == 0))
+    /* A step is the same step only on the same heap. */
+    if (stands_alone &&
+        (misuse || trace_has_pauses(t) || ++r->singles % TRACES_WITHOUT_HISTORY == 0))
         runner_dismiss(run);
     if (!stands_alone && r->history.count > LONGEST_HISTORY)
         runner_dismiss(run);

@@ -5,6 +5,8 @@ static double share_of(const profile *p, trace_sort sort)
     static const double shares[TRACE_SORTS] = {
         [LIGHT_TRACE] = 20, [ORDINARY_TRACE] = 24, [BULKY_TRACE] = 10,     [HUGE_TRACE] = 6,
         [FLOOD_TRACE] = 10, [REPEATED_TRACE] = 12, [CONCURRENT_TRACE] = 22};
+    if (sort == SCHEDULED_TRACE)
+        return !p->pauses ? 0 : p->steps_at_accesses ? 36 : 6;
     return sort == CONCURRENT_TRACE && !p->races ? 0 : shares[sort];
 }
 

@@ -28,15 +28,22 @@ op *start_draft(search *s);
 bool try_draft(search *s);
 
 /* shorten.c */
+void drop_calls(trace *t, size_t from, size_t to);
 void keep_what_the_last_call_needs(search *s);
 void remove_ranges(search *s);
 void remove_size_classes(search *s);
 void remove_pairs(search *s);
 void remove_and_swap(search *s);
+void fuse_pauses(search *s);
+void remove_and_move_pause(search *s);
 void fuse_allocations(search *s);
 void outgrow_caches(search *s);
 void outgrow_slabs(search *s);
 bool find_failing_excerpt(search *s, const trace *from);
+
+/* fold.c */
+void replace_with_loops(search *s);
+void shorten_loops(search *s);
 
 /* simplify.c */
 void merge_threads(search *s);

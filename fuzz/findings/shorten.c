@@ -6,7 +6,7 @@ enum {
     EXCERPTS = 400
 };
 
-static void drop(trace *t, size_t from, size_t to)
+void drop_calls(trace *t, size_t from, size_t to)
 {
     while (to < t->count)
         t->items[from++] = t->items[to++];
@@ -33,7 +33,7 @@ void keep_what_the_last_call_needs(search *s)
         if (i + 1 == count || makes_block || makes_heap)
             calls[--first] = call;
     }
-    drop(&s->draft, 0, first);
+    drop_calls(&s->draft, 0, first);
     try_draft(s);
 }
 
@@ -43,7 +43,7 @@ void remove_ranges(search *s)
         for (size_t end = length(s); end > 0 && !out_of_time(s); end = min_size(end, length(s))) {
             size_t from = end - min_size(end, width);
             start_draft(s);
-            drop(&s->draft, from, end);
+            drop_calls(&s->draft, from, end);
             try_draft(s);
             end = from;
         }
@@ -70,8 +70,8 @@ void remove_pairs(search *s)
     for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
         for (size_t j = i + 2; j < length(s); j++) {
             start_draft(s);
-            drop(&s->draft, j, j + 1);
-            drop(&s->draft, i, i + 1);
+            drop_calls(&s->draft, j, j + 1);
+            drop_calls(&s->draft, i, i + 1);
             try_draft(s);
         }
     }
@@ -83,13 +83,50 @@ void remove_and_swap(search *s)
     for (size_t gone = 0; gone < length(s) && length(s) <= FEW_CALLS; gone++) {
         for (size_t i = 0; i + 2 < length(s) && gone < length(s); i++) {
             op *calls = start_draft(s);
-            drop(&s->draft, gone, gone + 1);
+            drop_calls(&s->draft, gone, gone + 1);
             op first = calls[i];
             calls[i] = calls[i + 1];
             calls[i + 1] = first;
             try_draft(s);
         }
     }
+}
+
+/* A call that is paused twice may need only the later step. */
+void fuse_pauses(search *s)
+{
+    for (size_t later = length(s); later-- > 0 && length(s) <= MOST_CALLS_TO_EDIT;) {
+        op *calls = start_draft(s);
+        size_t earlier = later < length(s) && calls[later].kind == OP_RESUME_TO ? later : 0;
+        while (earlier && !(op_switches(&calls[earlier - 1]) &&
+                            calls[earlier - 1].thread == calls[later].thread))
+            earlier--;
+        if (!earlier)
+            continue;
+        calls[earlier - 1].size = calls[later].size;
+        drop_calls(&s->draft, later, later + 1);
+        try_draft(s);
+    }
+}
+
+/* Without some earlier call, a paused one may take another path, on which the same place is another
+ * step. */
+void remove_and_move_pause(search *s)
+{
+    enum {
+        FURTHEST = 12
+    };
+    for (size_t tries = 1; tries <= 2 * FURTHEST && length(s) <= 2 * FEW_CALLS; tries++)
+        for (size_t pause = 0; pause < length(s); pause++)
+            for (size_t gone = 0; gone < pause && pause < length(s); gone++) {
+                op *call = &start_draft(s)[pause];
+                if (call->kind != OP_PAUSE_AT || (tries % 2 == 0 && call->size <= tries / 2))
+                    break;
+                call->size = tries % 2 ? call->size + (tries + 1) / 2 : call->size - tries / 2;
+                drop_calls(&s->draft, gone, gone + 1);
+                if (try_draft(s))
+                    return;
+            }
 }
 
 static size_t span_of(const op *call)
@@ -107,7 +144,7 @@ void fuse_allocations(search *s)
             if (calls[i].kind != OP_MALLOC || calls[j].kind != OP_MALLOC)
                 continue;
             calls[i].size = span_of(&calls[i]) + span_of(&calls[j]) - sizeof(size_t);
-            drop(&s->draft, j, j + 1);
+            drop_calls(&s->draft, j, j + 1);
             fused = try_draft(s);
             tried++;
         }

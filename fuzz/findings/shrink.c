@@ -6,6 +6,7 @@
 #include "base/process.h"
 #include "fuzz/findings/search.h"
 #include "fuzz/mutate/mutator.h"
+#include "trace/loops.h"
 
 #include <math.h>
 #include <string.h>
@@ -13,6 +14,7 @@
 #define SECONDS_BEFORE_STARTING_AFRESH 2.0
 #define SECONDS_FOR_FRESH_STARTS 4.0
 #define SECONDS_FOR_ONE_START 1.0
+#define SECONDS_FOR_LOOPS 4.0
 enum {
     A_HANDFUL = 10,
     EQUAL_RESULTS_TO_SETTLE = 3,
@@ -60,12 +62,14 @@ static bool draft_fails(search *s)
     if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
         k->runner->status->verdict != RUN_FOUND)
         return false;
-    if (s->takes_any_kind && strcmp(f->kind, "hang") != 0)
+    /* A race may end in any kind of failure, and each is quicker than a hang. */
+    if ((s->takes_any_kind || trace_has_pauses(&s->draft)) && strcmp(f->kind, "hang") != 0)
         k->goal = *f;
     if (!fails_alike(f, &k->goal, &s->draft))
         return false;
-    if (f->call < s->draft.count && trace_mode_index(s->draft.items, s->draft.count) >= f->call)
-        s->draft.count = f->call;
+    size_t last = max_size(f->call, k->runner->status->stretch_end);
+    if (last < s->draft.count && trace_mode_index(s->draft.items, s->draft.count) >= last)
+        s->draft.count = last;
     return true;
 }
 
@@ -97,8 +101,8 @@ static void run_passes(search *s)
         return;
     }
     static void (*const passes[])(search *) = {
-        merge_threads,  remove_size_classes, outgrow_slabs,    remove_ranges,
-        simplify_calls, outgrow_caches,      fuse_allocations, simplify_sizes};
+        shorten_loops,  merge_threads,  remove_size_classes, outgrow_slabs,  remove_ranges,
+        simplify_calls, outgrow_caches, fuse_allocations,    simplify_sizes, fuse_pauses};
     for (s->improved = true; s->improved && !out_of_time(s);) {
         s->improved = false;
         for (size_t i = 0; i < COUNT_OF(passes); i++)
@@ -107,6 +111,8 @@ static void run_passes(search *s)
             remove_pairs(s);
         if (!s->improved)
             remove_and_swap(s);
+        if (!s->improved)
+            remove_and_move_pause(s);
     }
 }
 
@@ -154,7 +160,7 @@ static void start_afresh(shrinker *k)
     uint64_t seed = 0;
     double deadline = now() + SECONDS_FOR_FRESH_STARTS;
     tested_allocator_profile(&k->runner->session->tested, &k->runner->settings, &p);
-    p.repeats = p.races = false;
+    p.repeats = p.races = p.pauses = false;
     mutator_init(&m, &p);
     k->runner->deadline += SECONDS_FOR_FRESH_STARTS + SECONDS_FOR_ONE_START;
     for (size_t equals = 1; k->best->count > A_HANDFUL && equals < EQUAL_RESULTS_TO_SETTLE;) {
@@ -207,6 +213,22 @@ static void make_first_tries(search *s, trace *original)
     k->runner->deadline = runner_deadline + spent;
 }
 
+/* With time of its own, since a long trace will have used up the rest. */
+static void fold_what_stays_long(search *s)
+{
+    shrinker *k = s->shrinker;
+    if (length(s) <= FEW_CALLS || is_hasty_kind(&k->goal))
+        return;
+    double extra = (k->deadline < now() ? now() - k->deadline : 0) + SECONDS_FOR_LOOPS;
+    k->deadline += extra;
+    k->runner->deadline += extra;
+    size_t lines = trace_lines(k->best);
+    replace_with_loops(s);
+    k->deadline = now() + 1;
+    if (trace_lines(k->best) < lines)
+        run_passes(s);
+}
+
 void shrink(shrinker *k)
 {
     search s = {.shrinker = k};
@@ -214,14 +236,14 @@ void shrink(shrinker *k)
     make_first_tries(&s, &original);
     magnify_leak(&s);
     bool is_foreign = k->runner->session->tested.foreign;
-    if (k->may_change_kind && !is_foreign &&
-        trace_mode_index(original.items, original.count) == original.count)
+    if (k->may_change_kind && !is_foreign && trace_starts_plainly(&original, original.count))
         run_passes_and_start_afresh(&s);
     run_passes(&s);
     if (k->may_change_kind && is_foreign && length(&s) > FEW_CALLS && original.count > FEW_CALLS &&
-        !trace_is_concurrent(k->best))
+        !trace_is_concurrent(k->best) && !trace_has_pauses(k->best))
         look_for_shorter_symptom(&s, &original);
     trace_free(&original);
+    fold_what_stays_long(&s);
     k->deadline += 1;
     magnify_leak(&s);
     make_refusals_certain(&s);

@@ -73,6 +73,9 @@ static bool make_plainer(search *s, size_t i)
     }
     if (try_earlier_rows(s, i, call) || drop_operands(s, i, call))
         return true;
+    /* It may only be given NULL, because an earlier call failed. */
+    if (call.kind == OP_FREE && call.source != NO_SLOT && i + 1 == length(s))
+        return try_call(s, i, (op){OP_FREE, call.thread, NO_SLOT, NO_SLOT, .size = 0});
     if (!op_allocates(&call) || call.kind == OP_MALLOC)
         return false;
     if (call.kind == OP_RUST_REALLOC)
@@ -121,6 +124,8 @@ static bool make_smaller(search *s, size_t index, bool everywhere)
     static const size_t favourites[] = {1, 16, 64, 256, 2048, 8192, 65536, 262144, 4 * MIB};
     op call = s->shrinker->best->items[index];
     size_t size = call.size;
+    if (op_switches(&call))
+        return false;
     if (size > PTRDIFF_MAX)
         return size != SIZE_MAX && try_size(s, index, SIZE_MAX, everywhere);
     for (size_t i = 0; i < COUNT_OF(favourites) && favourites[i] < size; i++)

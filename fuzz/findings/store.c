@@ -5,6 +5,7 @@
 #include "fuzz/reproducer/rust_test.h"
 #include "fuzz/targets/variable_text.h"
 #include "oracle/describe.h"
+#include "trace/loops.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -124,7 +125,7 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
     describe_finding_in(stream, "", &b->finding, &b->calls);
     if (bug_is_rare(b))
         fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
-    if (b->calls.count > STILL_LONG)
+    if (trace_lines(&b->calls) > STILL_LONG)
         fprintf(stream,
                 "  length:  still %zu calls; `allocfuzz shrink` searches for longer than a "
                 "campaign can\n",
@@ -138,6 +139,7 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
         add_flag(stream, "--allow", b->in_the_way.items[i]);
     fprintf(stream, " %s\n", word);
     print_standing(stream, b);
+    print_other_ways(stream, out, b);
     if (b->is_known)
         fprintf(stream, "  known:   an earlier campaign saved it, and it still fails\n");
     if (b->is_accepted)
@@ -157,7 +159,7 @@ void write_bug_trace(FILE *stream, const bug *b)
 {
     describe_finding_in(stream, "// ", &b->finding, &b->calls);
     describe_variables(stream, "// ", &b->variables);
-    trace_write_text(&b->calls, stream);
+    trace_write_folded(&b->calls, stream);
 }
 
 static void write_trace(FILE *stream, const evidence *e)
@@ -278,6 +280,52 @@ bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *
     return ok;
 }
 
+static bool shows_alike(const finding *a, const finding *b)
+{
+    return same_kind(a, b) && strcmp(a->location, b->location) == 0 && a->function == b->function;
+}
+
+/* The bug stands without it, so one that cannot be written is let go. */
+void store_other_way(const char *out, bug *known, const bug *other)
+{
+    enum {
+        MOST_WAYS_KEPT = 16
+    };
+    const finding *f = &other->finding;
+    bool is_new = !shows_alike(&known->finding, f) && !shows_alike(&known->first_sign, f);
+    for (size_t i = 0; i < known->other_ways.count; i++)
+        is_new = is_new && !shows_alike(&known->other_ways.items[i].finding, f);
+    if (!is_new || !out || !known->folder || known->other_ways.count == MOST_WAYS_KEPT)
+        return;
+    other_way way = {*f, "", ""};
+    if (f->call - 1 < other->calls.count)
+        snprintf(way.call, sizeof way.call, "%.95s", op_format_in(&other->calls, f->call - 1).text);
+    snprintf(way.file, sizeof way.file, "also-%s-%04x.trace", f->kind,
+             (unsigned)(hash_calls(&other->calls) & 0xffff));
+    char *path = new_text("%s/%s/%s", out, known->folder, way.file);
+    output file;
+    failure ignored;
+    if (output_open(&file, path, &ignored)) {
+        write_bug_trace(file.stream, other);
+        output_commit(&file, KEEP_EXISTING, &ignored);
+    }
+    if (access(path, F_OK) == 0)
+        VECTOR_PUSH(&known->other_ways, way);
+    free(path);
+}
+
+void print_other_ways(FILE *stream, const char *out, const bug *b)
+{
+    for (size_t i = 0; i < b->other_ways.count; i++) {
+        const other_way *way = &b->other_ways.items[i];
+        char *place = printable(way->finding.location);
+        fprintf(stream, "  also:    %s%s%s%s%s, in %s/%s/%s\n", way->finding.kind,
+                *way->call ? " at " : "", way->call, *place ? ", " : "", base_name(place), out,
+                b->folder, way->file);
+        free(place);
+    }
+}
+
 void sweep_drafts(const char *out)
 {
     char *findings = new_text("%s/findings", out);
@@ -306,6 +354,7 @@ void bug_free(bug *b)
 {
     trace_free(&b->calls);
     path_list_free(&b->in_the_way);
+    free(b->other_ways.items);
     free(b->log);
     free(b->folder);
 }

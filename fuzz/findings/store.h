@@ -4,6 +4,13 @@
 #include "fuzz/findings/trigger.h"
 #include "fuzz/reproducer/trial.h"
 
+/* A later failure that was taken for the same bug. */
+typedef struct {
+    finding finding;
+    char call[96]; /* the failing one */
+    char file[96]; /* its trace, in the bug's folder */
+} other_way;
+
 typedef struct {
     finding finding;
     finding first_sign;         /* what the judges say before a cause is named */
@@ -17,6 +24,7 @@ typedef struct {
     uint64_t repeated_calls;
     trigger trigger;
     size_t duplicates;
+    VECTOR(other_way) other_ways;
     bool may_change_kind; /* while it is shrunk */
     bool is_accepted;
     bool is_known;        /* it was saved by an earlier campaign, and still fails */
@@ -57,6 +65,10 @@ static inline run_settings settings_for(const bug *b, const run_settings *settin
  * one that exists is never touched. */
 bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *settings,
                failure *why);
+/* Keeps `other` in the folder of `known`, if it shows that bug in a new way. */
+void store_other_way(const char *out, bug *known, const bug *other);
+/* A line for each. */
+void print_other_ways(FILE *stream, const char *out, const bug *b);
 /* The calls as text, under a comment that tells the finding. */
 void write_bug_trace(FILE *stream, const bug *b);
 /* Takes the culprit and the kind from that comment, if the file has one. */

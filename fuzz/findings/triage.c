@@ -1,8 +1,10 @@
 #include "fuzz/findings/triage.h"
 
 #include "base/clock.h"
+#include "base/process.h"
 #include "fuzz/findings/interleave.h"
 #include "fuzz/findings/shrink.h"
+#include "fuzz/mutate/pauses.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -17,6 +19,7 @@ enum {
 };
 #define SECONDS_TO_CONFIRM 1.0
 #define SECONDS_TO_COUNT 0.5
+#define SECONDS_TO_SCHEDULE 3.0
 /* Each step is slow for a rare or a long failure, and a campaign has other bugs to find. */
 #define SECONDS_FOR_A_SLOW_BUG 2.5
 #define LONGEST_HURRIED_BUDGET 60
@@ -157,8 +160,37 @@ static uint64_t take_full_report(runner *r, bug *b)
     return is_steady ? count_layouts(r, b) : r->layout;
 }
 
-/* Most failures of concurrent traces need only some order of whole calls. Made in that order, the
- * calls shrink fast and fail always. */
+static void churn_its_sizes(rng *dice, const profile *p, const trace *t, trace *churn)
+{
+    const op *model = &t->items[rng_below(dice, t->count)];
+    make_churn(dice, p, churn);
+    for (op *call = churn->items; op_allocates(model) && call < churn->items + churn->count; call++)
+        call->size = op_allocates(call) ? min_size(op_bytes(model), MIB) : 0;
+}
+
+/* The same calls in some order, or just calls of the same sizes, with some of them paused. */
+static bool find_schedule(runner *r, const bug *b, bug *scheduled)
+{
+    profile p;
+    tested_allocator_profile(&r->session->tested, &r->settings, &p);
+    double deadline = now() + SECONDS_TO_SCHEDULE / (p.steps_at_accesses ? 1 : 8);
+    for (rng dice = {1}; p.pauses && now() < deadline && !interrupted();) {
+        interleave(&b->calls, rng_next(&dice), &scheduled->calls);
+        scheduled->calls.count =
+            min_size(scheduled->calls.count, (size_t)64 << rng_below(&dice, 6));
+        if (rng_one_in(&dice, 2))
+            churn_its_sizes(&dice, &p, &b->calls, &scheduled->calls);
+        add_pauses(&dice, &p, &scheduled->calls);
+        trace_repair(&scheduled->calls);
+        if (confirm_hastily(r, scheduled, false) &&
+            is_hasty_kind(&scheduled->finding) <= is_hasty_kind(&b->finding))
+            return true;
+    }
+    return false;
+}
+
+/* Most failures of concurrent traces need only some order of whole calls, and the rest a few
+ * switches. Made in that way, the calls shrink fast and fail always. */
 static bool put_in_order(runner *r, bug *b)
 {
     if (!trace_is_concurrent(&b->calls) || strcmp(b->finding.kind, "data-race") == 0)
@@ -170,6 +202,7 @@ static bool put_in_order(runner *r, bug *b)
         interleave(&b->calls, seed, &ordered.calls);
         fails = confirm_hastily(r, &ordered, false) && strcmp(ordered.finding.kind, "hang") != 0;
     }
+    fails = fails || find_schedule(r, b, &ordered);
     if (fails)
         adopt_calls(b, &ordered);
     bug_free(&ordered);
@@ -215,8 +248,7 @@ static void shrink_in_layout(runner *r, bug *b, bug *whole, uint64_t layout, dou
 static void cut_after_the_failure(bug *b)
 {
     size_t last = b->finding.call;
-    if (last && last < b->calls.count && !bug_is_rare(b) &&
-        trace_mode_index(b->calls.items, b->calls.count) >= last)
+    if (last && last < b->calls.count && !bug_is_rare(b) && trace_starts_plainly(&b->calls, last))
         b->calls.count = last;
 }
 

@@ -7,9 +7,7 @@
 #include <string.h>
 
 #define SECONDS_TO_EXPERIMENT 0.7
-#define LARGEST_ORDINARY (1024 * MIB)
 #define LARGEST_TRIED (64 * MIB)
-#define LEAST_IMPOSSIBLE BY_WIDTH((size_t)1 << 56, ADDRESS_SPACE)
 enum {
     CANDIDATES = 3
 };
@@ -40,6 +38,9 @@ static circumstance circumstance_of(const op *call)
 {
     switch (call->kind) {
     case OP_CONCURRENT:
+    case OP_PAUSE_AT:
+    case OP_RESUME_TO:
+    case OP_RESUME:
         return WHEN_CONCURRENT;
     case OP_REPEAT:
         return WHEN_REPEATED;
@@ -175,69 +176,6 @@ bool is_unavoidable(const trigger *g)
     bool is_plain =
         g->plainest == OP_MALLOC || (g->plainest == OP_RUST_ALLOC && g->least_alignment <= 1);
     return g->when == IN_ANY_TRACE && is_plain && g->least <= 64 && g->most >= 1024;
-}
-
-/* One broken heap can show in any of these ways. */
-static bool is_corruption(const finding *f)
-{
-    static const char *const kinds[] = {"overlap",
-                                        "block-changed",
-                                        "outside-heap",
-                                        "realloc-lost-data",
-                                        "usable-shrank",
-                                        "failed-realloc-damaged",
-                                        "usable-too-small",
-                                        "usable-too-large",
-                                        "crash",
-                                        "abort",
-                                        "hang",
-                                        "panic",
-                                        "exit"};
-    for (size_t i = 0; i < COUNT_OF(kinds); i++)
-        if (strcmp(f->kind, kinds[i]) == 0)
-            return true;
-    return f->judge == BY_INVARIANTS || f->judge == BY_PREDICTORS ||
-           strncmp(f->kind, "asan-", 5) == 0;
-}
-
-/* How far out of the ordinary its calls are. One missing bound shows in many ways within a tier. */
-static int tier(const trigger *g)
-{
-    if (g->least_alignment > LARGEST_ORDINARY)
-        return 4;
-    return g->overflows ? 3 : g->least >= LEAST_IMPOSSIBLE ? 2 : g->least >= LARGEST_ORDINARY;
-}
-
-/* Such as mi_realloc_aligned and mi_heap_rezalloc_aligned, which an allocator writes once. */
-static bool are_variants(op_kind one, op_kind other)
-{
-    const call_row *a = &CALL_ROWS[one], *b = &CALL_ROWS[other];
-    return is_wide(one) && a->api == b->api && a->verb == b->verb &&
-           !((a->letters ^ b->letters) & (LETTER('a') | LETTER('o'))) &&
-           !((a->traits ^ b->traits) & IN_PLACE);
-}
-
-bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b)
-{
-    bool share_calls =
-        (sets_meet(&of_a->kinds, &of_b->kinds) || are_variants(of_a->plainest, of_b->plainest)) &&
-        tier(of_a) == tier(of_b);
-    bool share_sizes = of_a->least <= of_b->most && of_b->least <= of_a->most;
-    if (a->location[0] && strcmp(a->location, b->location) == 0)
-        return true;
-    bool is_undefined = strcmp(a->kind, "undefined-behaviour") == 0;
-    if ((is_undefined && (same_kind(a, b) || !tier(of_a))) || strcmp(a->kind, "data-race") == 0)
-        return same_kind(a, b) && strcmp(a->location, b->location) == 0;
-    if (of_a->when == WHEN_CONCURRENT || of_b->when == WHEN_CONCURRENT)
-        return of_a->when == of_b->when;
-    if (CALL_ROWS[of_a->rare].verb != CALL_ROWS[of_b->rare].verb && of_a->rare &&
-        (of_b->rare || !same_kind(a, b) || a->judge == BY_PROCESS))
-        return false;
-    if (same_kind(a, b))
-        return share_calls || is_unavoidable(of_a);
-    bool as_plain = of_b->plainest == of_a->plainest || (is_unavoidable(of_a) && !tier(of_b));
-    return share_calls && as_plain && (share_sizes || tier(of_a)) && of_a->when <= of_b->when &&
-           (tier(of_a) || (is_corruption(a) && is_corruption(b)));
 }
 
 static bool matches(const trigger *g, const op *call)

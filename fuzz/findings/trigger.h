@@ -4,6 +4,9 @@
 
 #include "fuzz/children/runner.h"
 
+#define LARGEST_ORDINARY (1024 * MIB)
+#define LEAST_IMPOSSIBLE BY_WIDTH((size_t)1 << 56, ADDRESS_SPACE)
+
 typedef enum {
     IN_ANY_TRACE,
     WITH_THREADS,
@@ -26,8 +29,6 @@ typedef struct {
 trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_experiment);
 /* Ordinary calls of most sizes set it off, so there is no way round it. */
 bool is_unavoidable(const trigger *g);
-/* Whether two findings are best told as one bug. */
-bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b);
 
 /* Drops the calls, or the circumstance, that would set one off. True if the trace changed. */
 bool steer(trace *t, const trigger *triggers, size_t count);

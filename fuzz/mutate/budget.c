@@ -40,7 +40,7 @@ static size_t pick_allowance(rng *r, const profile *p)
 {
     if (p->wanted == BULKY_TRACE)
         return (rng_one_in(r, 16) ? 256 : 24) * MIB;
-    if (p->wanted == LIGHT_TRACE || (p->wanted == CONCURRENT_TRACE && !rng_one_in(r, 8)))
+    if (p->wanted == LIGHT_TRACE || (p->wanted >= CONCURRENT_TRACE && !rng_one_in(r, 8)))
         return 32 * KIB;
     return (rng_one_in(r, 1024) ? 256 : rng_one_in(r, 32) ? 16 : 1) * MIB;
 }

@@ -28,7 +28,7 @@ void insert_tunable(rng *r, const profile *p, trace *t)
 }
 
 /* Most blocks stay with their thread, since a thread that waits for one collides with nobody. */
-void make_concurrent(rng *r, trace *t)
+void spread_over_threads(rng *r, trace *t)
 {
     uint16_t *holder = new_zeroed(t->count + 1, sizeof *holder);
     size_t threads = rng_one_in(r, 2) ? 2 : rng_between(r, 3, 4), kept = 0;
@@ -48,6 +48,11 @@ void make_concurrent(rng *r, trace *t)
     }
     t->count = kept;
     free(holder);
+}
+
+void make_concurrent(rng *r, trace *t)
+{
+    spread_over_threads(r, t);
     insert_directive(t, OP_CONCURRENT, 0);
 }
 

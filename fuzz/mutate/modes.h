@@ -5,7 +5,8 @@
 
 /* Before any call and any mode, and after the heap's limit. */
 void insert_tunable(rng *r, const profile *p, trace *t);
-/* Spreads the calls over threads that run at once. */
+void spread_over_threads(rng *r, trace *t);
+/* The same, and they run at once. */
 void make_concurrent(rng *r, trace *t);
 /* Replaces it with threads that run at once, and free each other's blocks of a size or two. */
 void make_relay(rng *r, const profile *p, trace *t, size_t length);

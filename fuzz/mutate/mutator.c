@@ -4,6 +4,7 @@
 
 #include "fuzz/mutate/budget.h"
 #include "fuzz/mutate/modes.h"
+#include "fuzz/mutate/pauses.h"
 #include "oracle/dlmodel/dlmodel.h"
 #include "oracle/model/model.h"
 #include "trace/binary.h"
@@ -14,9 +15,11 @@
 enum {
     ONE_THREADED_TRACE_IN = 24,
     ONE_CONCURRENT_TRACE_IN = 128,
+    ONE_SCHEDULED_TRACE_IN = 256,
     ONE_REPEATED_TRACE_IN = 32,
     ONE_RETUNED_TRACE_IN = 8,
 
+    LONGEST_SCHEDULED = 160,
     LONGEST_PARENT = 32 * 1024
 };
 
@@ -260,6 +263,18 @@ static bool is_turn_of(mutator *m, trace_sort sort, unsigned one_in)
     return m->profile->wanted ? m->profile->wanted == sort : rng_one_in(&m->rng, one_in);
 }
 
+static void make_scheduled(mutator *m)
+{
+    if (rng_one_in(&m->rng, 3)) {
+        spread_over_threads(&m->rng, &m->calls);
+    } else {
+        make_churn(&m->rng, m->profile, &m->calls);
+        keep_within_budget(&m->rng, m->profile, &m->calls, true);
+    }
+    add_pauses(&m->rng, m->profile, &m->calls);
+    trace_repair(&m->calls);
+}
+
 /* Also drops what the target does not offer, which a corpus made for another may hold. */
 static void finish(mutator *m)
 {
@@ -278,11 +293,13 @@ static void finish(mutator *m)
     m->calls.count = min_size(kept, m->longest);
     if (m->profile->wanted == HUGE_TRACE)
         make_huge(&m->rng, m->profile, &m->composer.allocating, &m->calls);
-    keep_within_budget(&m->rng, m->profile, &m->calls, m->races);
+    keep_within_budget(&m->rng, m->profile, &m->calls, m->races || m->pauses);
     trace_repair(&m->calls);
     const profile *p = m->profile;
     if (p->misuse)
         make_misused(&m->rng, &m->calls);
+    else if (m->pauses)
+        make_scheduled(m);
     else if (m->races && rng_one_in(&m->rng, 3))
         make_relay(&m->rng, p, &m->calls, m->longest);
     else if (m->races)
@@ -309,6 +326,8 @@ static void take_seed(mutator *m, uint64_t seed)
     m->races =
         p->races && (p->only_races || is_turn_of(m, CONCURRENT_TRACE, ONE_CONCURRENT_TRACE_IN));
     m->longest = m->races && !rng_one_in(&m->rng, 4) ? MAX_FUZZED_CALLS : pick_longest(&m->rng, p);
+    m->pauses = p->pauses && !m->races && is_turn_of(m, SCHEDULED_TRACE, ONE_SCHEDULED_TRACE_IN);
+    m->longest = m->pauses ? LONGEST_SCHEDULED : m->longest;
 }
 
 static void sometimes_retune(mutator *m)
@@ -329,15 +348,20 @@ static void start_afresh(mutator *m)
         insert_at(m, m->calls.count, rng_between(&m->rng, length / 2, length) / styles, false);
 }
 
-void mutator_generate(mutator *m, uint64_t seed)
+static void generate(mutator *m)
 {
-    take_seed(m, seed);
     choose_threads(m, false);
     start_afresh(m);
     sometimes_retune(m);
     if (rng_one_in(&m->rng, 4))
         insert_aimed_calls(m);
     finish(m);
+}
+
+void mutator_generate(mutator *m, uint64_t seed)
+{
+    take_seed(m, seed);
+    generate(m);
 }
 
 static void (*const MUTATIONS[])(mutator *m) = {
@@ -351,8 +375,12 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
 {
     take_seed(m, seed);
     trace_decode(data, min_size(size, LONGEST_PARENT), false, &m->calls);
-    if (m->calls.count < 4 || m->races || m->profile->wanted == BULKY_TRACE ||
-        rng_one_in(&m->rng, 5)) {
+    if (m->pauses && trace_has_pauses(&m->calls) && !rng_one_in(&m->rng, 4)) {
+        vary_pauses(&m->rng, m->profile, &m->calls);
+    } else if (m->pauses) {
+        generate(m);
+    } else if (m->calls.count < 4 || m->races || m->profile->wanted == BULKY_TRACE ||
+               rng_one_in(&m->rng, 5)) {
         mutator_generate(m, rng_next(&m->rng));
     } else {
         trace_decode(other, min_size(other_size, LONGEST_PARENT), false, &m->other);

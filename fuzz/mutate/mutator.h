@@ -15,7 +15,7 @@ typedef struct {
     const profile *profile;
     unsigned threaded_one_in;
     size_t longest; /* for the trace in hand */
-    bool races;
+    bool races, pauses;
     composer composer;
     predictor *scout; /* a model, which tells what chunks are free at some point of a trace */
     trace calls, other, spare;

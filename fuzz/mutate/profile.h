@@ -36,14 +36,16 @@ typedef enum {
     FLOOD_TRACE,
     REPEATED_TRACE,
     CONCURRENT_TRACE,
+    SCHEDULED_TRACE,
     TRACE_SORTS,
 } trace_sort;
 
 typedef struct {
     call_set offered;
     bool threads;
-    bool refusals;          /* its requests for system memory can be made to fail */
-    bool races, only_races; /* concurrent traces */
+    bool refusals;                  /* its requests for system memory can be made to fail */
+    bool races, only_races;         /* concurrent traces */
+    bool pauses, steps_at_accesses; /* scheduled ones */
     bool repeats, misuse;
     trace_sort wanted; /* next, where an engine shares out its time by sort */
     bool only_valid_alignments, is_resettable;
@@ -98,6 +100,8 @@ static inline bool profile_can_run(const profile *p, const op *call)
 {
     if (call->kind == OP_CONCURRENT)
         return p->races;
+    if (op_switches(call))
+        return p->pauses;
     return call->kind == OP_REPEAT || call->kind == OP_TUNABLE || call->kind == OP_MISUSE_FREE ||
            profile_allows(p, call);
 }

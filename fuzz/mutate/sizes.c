@@ -17,7 +17,7 @@ size_t pick_ceiling(rng *r, const profile *p)
         return 130;
     if (p->wanted == BULKY_TRACE && !rng_one_in(r, 4))
         return 300 * KIB << rng_below(r, rng_one_in(r, 4) ? 9 : 5);
-    if (p->wanted == LIGHT_TRACE || (p->wanted == CONCURRENT_TRACE && !rng_one_in(r, 4)))
+    if (p->wanted == LIGHT_TRACE || (p->wanted >= CONCURRENT_TRACE && !rng_one_in(r, 4)))
         return scales[rng_below(r, 3)].ceiling;
     size_t i = 0;
     for (uint64_t roll = rng_below(r, 256); roll >= scales[i].share; i++)

@@ -80,11 +80,11 @@ typedef struct {
     const op *first, *end;
 
     bool ok;
-} stretch;
+} same_thread;
 
-static bool judge_stretch(session *s, void *context)
+static bool judge_in_a_row(session *s, void *context)
 {
-    const stretch *work = context;
+    const same_thread *work = context;
 
     for (const op *call = work->first; call < work->end && !s->is_over; call++)
         if (!judge_call(s, call))
@@ -92,10 +92,10 @@ static bool judge_stretch(session *s, void *context)
     return true;
 }
 
-static void run_stretch(void *context)
+static void run_in_a_row(void *context)
 {
-    stretch *work = context;
-    work->ok = run_guarded(work->session, judge_stretch, work);
+    same_thread *work = context;
+    work->ok = run_guarded(work->session, judge_in_a_row, work);
 }
 
 static void announce_thread(void *context)
@@ -120,7 +120,7 @@ void start_thread(session *s, unsigned thread)
 /* A target with a hook for it needs no real exit, and threads are slow to make. */
 void end_thread(session *s, unsigned thread)
 {
-    bool must_be_real = !s->tested.target->thread_exit;
+    bool must_be_real = !s->tested.target->thread_exit || thread_pool_has_left(&s->threads, thread);
     for (size_t i = 0; i < s->tested.predictor_count; i++)
         must_be_real |= s->tested.predictors[i]->knows_real_threads;
     s->thread_is_running.items[thread] = false;
@@ -128,15 +128,15 @@ void end_thread(session *s, unsigned thread)
         thread_pool_end_thread(&s->threads, thread);
 }
 
-static void run_on_its_thread(session *s, stretch *work)
+static void run_on_its_thread(session *s, same_thread *work)
 {
     unsigned thread = work->first->thread;
     if (thread == MAIN_THREAD || !s->tested.target->thread_safe) {
-        run_stretch(work);
+        run_in_a_row(work);
         return;
     }
     start_thread(s, thread);
-    thread_pool_start(&s->threads, thread, run_stretch, work);
+    thread_pool_start(&s->threads, thread, run_in_a_row, work);
     thread_pool_wait(&s->threads, thread);
     if (work->ok && work->end[-1].kind == OP_THREAD_EXIT)
         end_thread(s, thread);
@@ -145,9 +145,16 @@ static void run_on_its_thread(session *s, stretch *work)
 bool run_in_order(session *s, const op *calls, size_t count)
 {
     for (const op *first = calls, *end = calls + count; first < end && !s->is_over;) {
-        stretch work = {s, first, first + 1, false};
+        size_t scheduled = plan_stretch(s, first, (size_t)(end - first));
+        if (scheduled) {
+            if (!run_scheduled(s, first, scheduled))
+                return false;
+            first += scheduled;
+            continue;
+        }
+        same_thread work = {s, first, first + 1, false};
         while (work.end < end && work.end->thread == first->thread &&
-               work.end[-1].kind != OP_THREAD_EXIT)
+               work.end[-1].kind != OP_THREAD_EXIT && work.end->kind != OP_PAUSE_AT)
             work.end++;
         run_on_its_thread(s, &work);
         if (!work.ok)
@@ -243,6 +250,7 @@ bool session_begin(session *s)
     s->status->verdict = RUN_CLEAN;
     s->status->actor = s->role;
     s->status->call = s->status->repeated_calls = s->calls = 0;
+    s->status->switches.count = s->status->stretch_end = 0;
     s->status->misuse.fate = MISUSE_NONE;
     s->predicts = true;
     s->is_over = s->is_disturbed = false;
@@ -250,6 +258,7 @@ bool session_begin(session *s)
     s->status->live_bytes = s->status->error_line = 0;
     apply_to_sanitizer(&s->settings);
     drop_heap(s);
+    thread_pool_keep_to_one_core(&s->threads, false);
     start_walks(s);
     for (size_t i = 0; i < s->tested.predictor_count; i++) {
         predictor *p = s->tested.predictors[i];

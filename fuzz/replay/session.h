@@ -45,6 +45,7 @@ struct session {
 
     op *made; /* unless NULL, it gets each call as it was made, by its place in the trace */
     bool ignores_slack; /* an experiment: only the bytes asked for are used */
+    uint64_t blur;      /* unless 0, a seed that moves each pause by a few steps */
     uint64_t walk_credit;
     size_t peak_blocks;
     walk_focus focus;
@@ -65,5 +66,9 @@ void session_close(session *s);
 bool session_begin(session *s);
 bool session_run(session *s, const op *calls, size_t count);
 bool session_end(session *s);
+
+/* How many of the calls make a scheduled stretch, which must be given in one run. 0 if none starts
+ * here. */
+size_t plan_stretch(session *s, const op *calls, size_t available);
 
 bool session_replay(session *s, const trace *t);

@@ -1,6 +1,7 @@
 /* Where a run stands. It lives in shared memory, so it outlasts a crash of the run. */
 #pragma once
 
+#include "alloc/schedule.h"
 #include "base/error.h"
 #include "fuzz/replay/tally.h"
 #include "oracle/hosted_contract.h"
@@ -58,6 +59,9 @@ typedef struct {
     finding finding;
     misuse_report misuse;
     size_t repeated_calls; /* beyond the first round of a repeat */
+    switch_log switches;
+    size_t stretch_end; /* the last call of the latest scheduled stretch, or 0 */
+    size_t code_base;   /* where the library lay, in which the switches took place */
     failure error;
     uint32_t error_line;
 

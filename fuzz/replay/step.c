@@ -143,6 +143,8 @@ static call_result make_call(session *s, const op *call, const block *source)
 
 static bool judge_directive(session *s, const op *call)
 {
+    if (op_switches(call) && tested_offers(&s->tested, call->kind))
+        return true;
     if (!target_offers(s->tested.calls, call->kind)) {
         s->status->tally.lacked += call->kind != OP_ADVANCE_CLOCK;
         return true;
@@ -195,7 +197,7 @@ bool judge_inner_call(session *s, const op *call)
     s->is_disturbed |= op_is(call, TUNES);
     /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
     if (s->settings.walks == WALK_FUZZING && s->tested.zeroes_for_calloc_only &&
-        !s->settings.misuse && !s->is_concurrent)
+        !s->settings.misuse && s->predicts)
         sandbox_set_backing(s->memory, op_zeroes(call) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
     call_result result = make_call(s, &adapted, source);
     if (s->role == ACTOR_TARGET) {

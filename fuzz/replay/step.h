@@ -53,6 +53,7 @@ void note_difference(session *s, const op *call, const call_result *result, cons
 
 /* The modes, a file each. */
 bool run_concurrently(session *s, const op *calls, size_t count);
+bool run_scheduled(session *s, const op *calls, size_t count); /* as they were just planned */
 bool run_repeatedly(session *s, const op *body, size_t count, size_t rounds);
 bool judge_misuse(session *s, const op *call);
 void mirror_block(session *s, const call_result *result);

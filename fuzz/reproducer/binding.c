@@ -45,6 +45,12 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, con
     }
 }
 
+bool steps_at_accesses(const binding *b, const trace *t)
+{
+    return b->foreign && b->target->thread_safe && foreign_imports(b->foreign, "stepped_") &&
+           trace_has_pauses(t);
+}
+
 void adapt_calls(const binding *b, trace *t)
 {
     size_t kept = 0;
@@ -55,7 +61,8 @@ void adapt_calls(const binding *b, trace *t)
         bool is_moot = call.kind == OP_THREAD_EXIT
                            ? call.thread == MAIN_THREAD
                            : call.kind == OP_CONCURRENT && !b->target->thread_safe;
-        if (!is_moot && target_adapt(&b->calls, &call))
+        bool has_turns = b->target->thread_safe && !b->settings->foreign.compiler[0];
+        if (op_switches(&call) ? has_turns : !is_moot && target_adapt(&b->calls, &call))
             t->items[kept++] = call;
     }
     t->count = kept;

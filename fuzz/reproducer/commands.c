@@ -31,6 +31,11 @@ static bool is_race(const finding *f)
     " -g -fsanitize=fuzzer-no-link,address,undefined -fsanitize-link-c++-runtime " \
     "-lstdc++" CLEAR_OF_ASAN
 
+/* As the harness builds the sources, so that they have the same steps. */
+#define WITH_STEPS                                              \
+    " -g -fno-omit-frame-pointer -fsanitize=address,undefined " \
+    "-fno-sanitize=vptr,function " ALLOCFUZZ_STEP_FLAGS CLEAR_OF_ASAN " -fPIC"
+
 static bool has_instrumented_code(const foreign_spec *spec)
 {
     return spec->is_instrumented || foreign_links_code_with(spec, "__asan_") ||
@@ -111,6 +116,8 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
 
     ways[count++] = (build_way){.with_clang = false};
     bind_target(&b, settings, f, t, ways[0]);
+    if (steps_at_accesses(&b, t))
+        return count;
     if (has_sources)
         ways[count++] = (build_way){.with_clang = true};
     if (b.foreign && b.foreign->loader->is_standard && (may_stand_apart || asks_for_nothing) &&
@@ -138,10 +145,13 @@ static void write_renaming(FILE *build, const binding *b, const char *from, cons
     fprintf(build, " && ");
 }
 
-static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler)
+static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler,
+                          bool has_steps)
 {
     const foreign_spec *spec = &b->settings->foreign;
     const char *sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT : sanitizer_for(f);
+    if (has_steps)
+        sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT WITH_STEPS : WITH_STEPS;
     bool renames =
         (*sanitizer || b->way.apart_from_libc) && elf_definition(&b->foreign->file, "malloc");
     build_steps steps = {0};
@@ -150,9 +160,9 @@ static void write_sources(FILE *build, const binding *b, const finding *f, const
     for (const path_list *step = steps.items; step < last; step++) {
         /* These checks need the C++ driver's runtime. */
         fprintf(build, "%s%s%s", compiler, sanitizer,
-                !*sanitizer         ? ""
-                : b->way.with_clang ? " -fno-sanitize=vptr,function"
-                                    : " -fno-sanitize=vptr");
+                !*sanitizer || has_steps ? ""
+                : b->way.with_clang      ? " -fno-sanitize=vptr,function"
+                                         : " -fno-sanitize=vptr");
         write_words(build, step, step->count);
         fprintf(build, " && ");
     }
@@ -298,7 +308,8 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
 {
     static char first_word[PATH_MAX]; /* kept, since it is handed out */
     const foreign_spec *spec = &b->settings->foreign;
-    bool needs_clang = b->way.with_clang || has_instrumented_code(spec);
+    bool has_steps = steps_at_accesses(b, t);
+    bool needs_clang = has_steps || b->way.with_clang || has_instrumented_code(spec);
     const char *name = spec->compiler[0] ? spec->compiler : needs_clang ? name_of_clang() : "cc";
     char *compiler =
         new_text("%s %s%s -pthread", name, needs_clang ? "-O1" : "-O2", BY_WIDTH("", " -m32"));
@@ -309,7 +320,7 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
 
     write_assignments(run, b->settings);
     if (b->foreign && (spec->sources[0] || spec->compiler[0])) {
-        write_sources(build, b, f, compiler);
+        write_sources(build, b, f, compiler, has_steps);
     } else if (b->foreign) {
         fputs(compiler, build);
         write_library(build, run, b);

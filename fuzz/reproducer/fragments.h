@@ -11,7 +11,7 @@ typedef struct {
     bool wide, jemalloc, operators, fork, offsets;           /* ways of calling */
     bool result_codes, choices, contents, queries, recovery; /* judges */
     bool misuse, placement, threads, at_once, refusals, growth, attempts, undefined, pool, clock,
-        own_calls;
+        own_calls, loops, turns, stepped_accesses;
     const char *start; /* a loader's, or NULL */
 } needs;
 

@@ -6,6 +6,7 @@
 #include "fuzz/reproducer/script.h"
 #include "fuzz/targets/tested_allocator.h"
 #include "oracle/describe.h"
+#include "trace/loops.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -14,6 +15,7 @@ enum {
     QUICK_CALLS = 1000,
     MOST_RACING_PROCESSES = 200,
     SPARE_ATTEMPTS = 16,
+    NEARBY_SCHEDULES = 100,
     NAMES_PER_LINE = 12
 };
 
@@ -81,9 +83,12 @@ static void take_stock(writer *w, const finding *f)
                 trace_mode_index(w->calls.items, w->calls.count) + 1 < w->calls.count;
     n->undefined = f && strcmp(f->kind, "undefined-behaviour") == 0;
     n->placement = w->model;
-    n->refusals = n->start || has_refusals(&w->calls);
+    n->loops = f && !w->model && trace_folds(&w->calls);
+    n->turns = trace_has_pauses(&w->calls);
+    n->stepped_accesses = steps_at_accesses(&w->binding, &w->calls);
+    n->refusals = n->start || n->turns || has_refusals(&w->calls);
     n->at_once = trace_is_concurrent(&w->calls);
-    n->threads = n->at_once || w->threads > MAIN_THREAD;
+    n->threads = n->at_once || n->turns || w->threads > MAIN_THREAD;
 }
 
 /* A backslash or its trigraph at the end of a line would join the next line to the comment. */
@@ -183,6 +188,13 @@ static bool is_quick(const trace *t)
 
 static void write_names(const writer *w)
 {
+    if (w->needs.loops) {
+        fprintf(w->out,
+                "\nstatic const step script[] = {THE_CALLS {.text = NULL}};\n"
+                "static step all_steps[%zu];\n",
+                w->steps + 1);
+        return;
+    }
     fprintf(w->out, "\nenum {\n    NO_BLOCK,");
     for (size_t slot = 0; slot < w->slots; slot++)
         fprintf(w->out, "%s%s,", slot % NAMES_PER_LINE ? " " : "\n    ",
@@ -205,6 +217,8 @@ static size_t processes_to_try(const writer *w, const failure_to_show *shown)
     const trace *t = &w->calls;
     if (shown->finding && trace_is_concurrent(t))
         return min_size(max_size(shown->attempts, SPARE_ATTEMPTS), MOST_RACING_PROCESSES);
+    if (shown->finding && trace_has_pauses(t))
+        return NEARBY_SCHEDULES;
     return max_size(shown->attempts,
                     shown->finding && w->binding.foreign && is_quick(t) ? SPARE_ATTEMPTS : 1);
 }
@@ -243,7 +257,8 @@ static void write_main(const writer *w, const failure_to_show *shown)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
     const char *verdict =
         w->needs.undefined ? "    if (has_been_undefined)\n        _exit(1);\n" : "";
-    fprintf(w->out, "    begin(all_steps, argc, argv);\n    all_calls();\n%s", verdict);
+    fprintf(w->out, "    begin(%s, argc, argv);\n    all_calls();\n%s",
+            w->needs.loops ? "unrolled(script, all_steps)" : "all_steps", verdict);
     if (processes > 1)
         fprintf(w->out, "    start_again(argc, argv, %zu);\n", processes);
     if (races)
@@ -266,18 +281,24 @@ void write_reproducer(FILE *out, const trace *t, const failure_to_show *shown,
     take_stock(&w, f);
     w.needs.attempts = processes_to_try(&w, shown) > 1;
     write_heading(&w, t, f);
-    w.steps = write_script(out, &w.calls, w.model);
+    w.steps =
+        w.needs.loops ? write_folded_script(out, &w.calls) : write_script(out, &w.calls, w.model);
     write_settings(&w, t, shown);
     if (is_quick(&w.calls))
         fprintf(
             out,
             "/* These few calls run sooner than this file could be optimised. */\n#ifdef "
             "__clang__\n#pragma clang optimize off\n#else\n#pragma GCC optimize(\"O0\")\n#endif\n");
+    if (w.needs.stepped_accesses)
+        fprintf(out, "/* Only the allocator's own accesses are steps. */\n#pragma clang attribute "
+                     "push(__attribute__((no_sanitize(\"address\"))), apply_to = function)\n");
     write_fragments(out, &w.needs);
     write_binding(out, &w.binding, &w.needs.rows);
     write_names(&w);
     write_all_calls(&w, shown);
     write_main(&w, shown);
+    if (w.needs.stepped_accesses)
+        fprintf(out, "#pragma clang attribute pop\n");
     if (w.model)
         w.model->close(w.model);
     trace_free(&w.calls);

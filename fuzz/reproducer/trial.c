@@ -163,6 +163,8 @@ const char *why_it_may_pass(const trace *t, const finding *f, const run_settings
         return "a plain program gives the allocator's table other system memory";
     if (is_ours && !can_expect_placement(t))
         return "a plain program's threads take blocks of their own from the heap";
+    if (trace_has_pauses(t))
+        return "in a plain program the allocator takes other steps than those that were paused";
     if (strcmp(f->kind, "exit") == 0 && strstr(f->detail, "status 0"))
         return "the allocator ends it with status 0";
     return NULL;

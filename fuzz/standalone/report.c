@@ -2,6 +2,7 @@
 
 #include "base/process.h"
 #include "oracle/describe.h"
+#include "trace/loops.h"
 
 #include <stdlib.h>
 
@@ -59,7 +60,7 @@ void report_bug(const bug_list *l, const bug *b)
     print_command("shrink", l, b, " -o min.trace");
     if (b->calls.count <= LONGEST_TRACE_SHOWN) {
         fprintf(stderr, "  these calls show it:\n");
-        trace_write_text(&b->calls, stderr);
+        trace_write_folded(&b->calls, stderr);
     }
     /* Every finding aborts from one stack. ClusterFuzz tells them apart by such a line. */
     fprintf(stderr, "ASSERTION FAILED: %s\n", b->finding.kind);

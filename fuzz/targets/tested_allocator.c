@@ -148,6 +148,11 @@ bool tested_offers(const tested_allocator *s, op_kind kind)
     /* A built-in allocator has judges that walk it, and its pool's one free is told the size. */
     if (!s->foreign && (kind == OP_WALK || kind == OP_FREE_SIZED))
         return false;
+    /* glibc and an executor run on threads of their own making, and Rust's test has no schedule. */
+    if (CALL_ROWS[kind].traits & SWITCHES)
+        return s->target->thread_safe &&
+               (s->foreign ? !s->foreign->spec.compiler[0] && !s->calls->functions[OP_RUST_ALLOC]
+                           : s->tune != glibc_tune);
     return kind == OP_THREAD_EXIT || kind == OP_CONCURRENT ? s->target->thread_safe
                                                            : target_offers(s->calls, kind);
 }
@@ -242,6 +247,8 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
     p->glibc_release = settings->glibc_release;
     p->fixed_tunables = settings->tunables;
     p->repeats = true;
+    p->steps_at_accesses =
+        s->foreign ? foreign_imports(s->foreign, "stepped_") : POINTER_BITS == 64;
     p->is_resettable = s->resettable;
     for (const allocfuzz_function *own = s->target->functions;
          own && own->call && p->own_count < MAX_OWN_FUNCTIONS; own++) {
@@ -250,8 +257,10 @@ void tested_allocator_profile(const tested_allocator *s, const run_settings *set
     }
     p->only_races = settings->concurrent && p->races;
     p->misuse = settings->misuse;
+    p->pauses = tested_offers(s, OP_PAUSE_AT) && !p->only_races && !p->misuse;
     FOR_EACH_KIND (kind)
-        if (tested_offers(s, kind) || (kind == OP_REALLOC && !s->foreign))
+        if ((tested_offers(s, kind) && !(CALL_ROWS[kind].traits & SWITCHES)) ||
+            (kind == OP_REALLOC && !s->foreign))
             set_add(&p->offered, kind);
     /* Gestures are made of these, which are then turned into Rust's. */
     static const op_kind of_c[] = {OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_MEMALIGN, OP_FREE};

@@ -24,7 +24,7 @@ def test_a_planted_defect_is_found_and_shrunk(defect, tmp_path):
     finding = campaign(program, defect)
     trace = Path("out", finding["trace"])
     assert finding["kind"] in defect.kinds and finding["culprit"] == defect.target
-    assert len(calls_in(trace)) == finding["ops"] <= defect.most_calls
+    assert len(calls_in(trace)) == finding["lines"] <= finding["ops"] <= defect.most_calls
     assert finding["kind"] in run(program, "replay", "-t", defect.target, trace, status=1).stdout
     allocfuzz("replay", "-t", defect.target, trace)
 

@@ -1,7 +1,7 @@
 add_library(af_trace_testing STATIC support.c rules.c)
 target_link_libraries(af_trace_testing PUBLIC af_trace)
 
-foreach(subject text pasted errors files binary rewrite)
+foreach(subject text pasted errors files binary rewrite loops)
   allocfuzz_unit_test(trace-${subject} SOURCES ${subject}.c LIBRARIES af_trace_testing)
 endforeach()
 

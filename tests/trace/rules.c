@@ -26,7 +26,8 @@ static const char *check_fields(const op *call)
         return "wrong slot";
     if (!takes_block && call->source != NO_SLOT)
         return "a source on a call that takes none";
-    if (call->thread == MAIN_THREAD ? call->kind == OP_THREAD_EXIT : op_is_directive(call))
+    if (call->thread == MAIN_THREAD ? call->kind == OP_THREAD_EXIT
+                                    : op_is_directive(call) && !op_switches(call))
         return "wrong thread";
     if (call->kind == OP_REPEAT && call->size > 1 << 20)
         return "too many repeats";

@@ -69,25 +69,7 @@ static void run_at_once(size_t from, size_t to)
         }
         part_from = part_to = from;
         plan_segment(to, takes_part);
-        threads_run_at_once = true;
-        for (unsigned number = THREADS - 1; number > MAIN_THREAD; number--)
-            if (takes_part[number])
-                start_on_thread(number, take_own_steps);
-        if (takes_part[MAIN_THREAD])
-            take_own_steps(MAIN_THREAD);
-        for (unsigned number = THREADS - 1; number > MAIN_THREAD; number--)
-            if (takes_part[number])
-                await(&threads[number].done);
-        threads_run_at_once = false;
-        the_contract.held.first = 0;
-        the_contract.held.end = BLOCKS;
-        after_call();
-        check_all();
-        op last = call_at(part_to - 1);
-        if (last.kind == OP_THREAD_EXIT) {
-            end_thread(last.thread);
-            apply_call(&the_contract.held, &last, true);
-        }
+        run_side_by_side(takes_part, take_own_steps);
     }
 }
 

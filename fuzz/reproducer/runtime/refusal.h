@@ -1,4 +1,5 @@
 #pragma once
+#include "alloc/schedule.h"
 #include "fuzz/reproducer/runtime/steps.h"
 
 #include <sys/mman.h>
@@ -37,6 +38,7 @@ static void *account(long result, size_t change)
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved */
 void *mmap(void *start, size_t size, int protection, int flags, int file, off_t offset)
 {
+    schedule_step(NULL, CALLER);
     int counts = flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE;
     if (counts && refuses(size))
         return MAP_FAILED;
@@ -52,6 +54,7 @@ void *mmap64(void *start, size_t size, int protection, int flags, int file, off6
 
 int munmap(void *start, size_t size)
 {
+    schedule_step(NULL, CALLER);
     size_t counted = size < granted_bytes ? size : granted_bytes;
     return (int)(intptr_t)account(syscall(SYS_munmap, start, size), -counted);
 }
@@ -62,6 +65,7 @@ void *mremap(void *start, size_t old_size, size_t size, int flags, ...)
     va_start(rest, flags);
     void *to = flags & MREMAP_FIXED ? va_arg(rest, void *) : NULL;
     va_end(rest);
+    schedule_step(NULL, CALLER);
     if (size > old_size && refuses(size - old_size))
         return MAP_FAILED;
     return account(syscall(SYS_mremap, start, old_size, size, flags, to), size - old_size);
@@ -77,6 +81,7 @@ void *__sbrk(intptr_t increment);
 
 void *sbrk(intptr_t increment)
 {
+    schedule_step(NULL, CALLER);
     if (increment > 0 && refuses((size_t)increment))
         return MAP_FAILED;
     return account((long)__sbrk(increment), (size_t)increment);

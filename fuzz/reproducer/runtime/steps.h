@@ -11,9 +11,15 @@ typedef struct {
     op call;     /* its blocks count from 1, so that a field left out means none */
     int expects; /* or else it is no call, but a check of the one before */
     size_t expected;
+    int slot_stride, source_stride; /* in a loop, from one round to the next */
+    uint32_t rounds, period;        /* or else it is the head of a loop over so many calls */
 } step;
 
 #define CALL(shown, ...) {shown, .call = {.kind = __VA_ARGS__}},
+#define LOOP(times, calls) {.rounds = (times), .period = (calls)},
+#define CALL_IN_LOOP(shown, slots, sources, ...) \
+    {shown, .call = {.kind = __VA_ARGS__}, .slot_stride = (slots), .source_stride = (sources)},
+#define P(index) ((index) + 1)
 #define EXPECT(what, value) {.expects = (what), .expected = (value)},
 
 static const step *steps;
@@ -28,6 +34,7 @@ static void move_pool(const op *call);
 static void check_expectation(const step *s);
 static void misuse(const op *call);
 static void on_thread(unsigned number, size_t from, size_t to);
+static size_t run_scheduled(size_t from, size_t to);
 
 /* Not strtoul, which the headers of one glibc may turn into a name that another lacks. */
 static size_t read_number(char **text)
@@ -129,8 +136,13 @@ static void run_in_order(size_t from, size_t to)
 {
     for (size_t end; from < to; from = end) {
         unsigned thread = call_at(from).thread;
+        if (steps[from].call.kind == OP_PAUSE_AT) {
+            end = run_scheduled(from, to);
+            continue;
+        }
         for (end = from + 1; end < to && call_at(end).thread == thread &&
-                             steps[end - 1].call.kind != OP_THREAD_EXIT;)
+                             steps[end - 1].call.kind != OP_THREAD_EXIT &&
+                             steps[end].call.kind != OP_PAUSE_AT;)
             end++;
         if (thread != MAIN_THREAD)
             on_thread(thread, from, end);

@@ -8,7 +8,7 @@ static struct thread {
     pthread_t id;
     sem_t go, done;
     void (*part)(unsigned number); /* NULL: leave */
-    bool started;
+    bool started, leaves;
 } threads[THREADS];
 static size_t part_from, part_to;
 
@@ -25,9 +25,11 @@ static void *serve(void *self)
         its_calls.start_thread(the_contract.heap);
     for (await(&t->go); t->part; await(&t->go)) {
         t->part((unsigned)(t - threads));
+        bool leaves = t->leaves;
         sem_post(&t->done);
+        if (leaves)
+            break;
     }
-
     return NULL;
 }
 
@@ -51,7 +53,7 @@ static void end_thread(unsigned number)
 {
     start_on_thread(number, NULL);
     pthread_join(threads[number].id, NULL);
-    threads[number].started = 0;
+    threads[number].started = threads[number].leaves = 0;
     after_call();
 }
 
@@ -69,4 +71,29 @@ static void on_thread(unsigned number, size_t from, size_t to)
     await(&threads[number].done);
     if (steps[to - 1].call.kind == OP_THREAD_EXIT)
         end_thread(number);
+}
+
+/* The steps from part_from to part_to. Then all threads stand still, and the heap is checked. */
+static void run_side_by_side(const bool takes_part[THREADS], void (*part)(unsigned number))
+{
+    threads_run_at_once = true;
+    for (unsigned number = THREADS - 1; number > MAIN_THREAD; number--)
+        if (takes_part[number])
+            start_on_thread(number, part);
+    if (takes_part[MAIN_THREAD])
+        part(MAIN_THREAD);
+    for (unsigned number = THREADS - 1; number > MAIN_THREAD; number--)
+        if (takes_part[number])
+            await(&threads[number].done);
+    for (size_t i = part_from; i < part_to; i++)
+        if (steps[i].call.kind == OP_THREAD_EXIT)
+            end_thread(call_at(i).thread);
+    threads_run_at_once = false;
+    the_contract.just_freed = the_contract.just_refused = the_contract.held.first = 0;
+    the_contract.held.end = BLOCKS;
+    after_call();
+    check_all();
+    for (size_t i = part_from; i < part_to; i++)
+        if (steps[i].call.kind == OP_THREAD_EXIT)
+            apply_call(&the_contract.held, &steps[i].call, true);
 }
