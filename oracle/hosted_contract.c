@@ -236,6 +236,7 @@ void contract_reset(hosted_contract *h)
     h->live_bytes = c->widest_posix_alignment = c->just_freed = c->just_refused = 0;
     c->held = (live_blocks){c->held.items, c->held.capacity, .end = 0};
     c->earlier.is_known = false;
+    c->until_refused.stage = NO_RUN;
 }
 
 void contract_free(hosted_contract *h)

@@ -143,6 +143,10 @@ static call_result make_call(session *s, const op *call, const block *source)
 
 static bool judge_directive(session *s, const op *call)
 {
+    if (call->kind == OP_UNTIL_REFUSED) {
+        s->contract.core.until_refused.stage = RUN_IS_NEXT;
+        return true;
+    }
     if (op_switches(call) && tested_offers(&s->tested, call->kind))
         return true;
     if (!target_offers(s->tested.calls, call->kind)) {

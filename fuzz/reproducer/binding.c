@@ -37,18 +37,17 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, con
         b->calls = b->foreign->calls;
         b->is_table = b->calls.take_handle;
         b->start = b->foreign->loader->reproducer_start;
+        /* With no finding nothing has run, and the sources were built without sanitizers. */
+        bool has_steps = f ? foreign_imports(b->foreign, "stepped_")
+                           : *ALLOCFUZZ_STEP_FLAGS && settings->foreign.sources[0] &&
+                                 !settings->foreign.compiler[0];
+        b->steps_at_accesses = has_steps && b->target->thread_safe && trace_has_pauses(t);
         /* ASan's malloc comes before that of any preloaded library. */
         b->opens = !settings->foreign.sources[0] &&
                    (way.apart_from_libc || (settings->foreign.is_instrumented && !b->start));
     } else {
         die("%s", why.text);
     }
-}
-
-bool steps_at_accesses(const binding *b, const trace *t)
-{
-    return b->foreign && b->target->thread_safe && foreign_imports(b->foreign, "stepped_") &&
-           trace_has_pauses(t);
 }
 
 void adapt_calls(const binding *b, trace *t)
@@ -62,7 +61,8 @@ void adapt_calls(const binding *b, trace *t)
                            ? call.thread == MAIN_THREAD
                            : call.kind == OP_CONCURRENT && !b->target->thread_safe;
         bool has_turns = b->target->thread_safe && !b->settings->foreign.compiler[0];
-        if (op_switches(&call) ? has_turns : !is_moot && target_adapt(&b->calls, &call))
+        bool needs_no_function = call.kind == OP_UNTIL_REFUSED || (op_switches(&call) && has_turns);
+        if (needs_no_function || (!is_moot && target_adapt(&b->calls, &call)))
             t->items[kept++] = call;
     }
     t->count = kept;

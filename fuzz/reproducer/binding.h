@@ -22,7 +22,8 @@ typedef struct {
     interface calls;
     const char *start; /* the runtime's function that sets the allocator up, or NULL */
     bool is_table;
-    bool opens; /* the library, with dlopen */
+    bool steps_at_accesses; /* the trace has pauses, which count those */
+    bool opens;             /* the library, with dlopen */
 } binding;
 
 /* `f` may be NULL. */
@@ -30,8 +31,6 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, con
                  build_way way);
 /* Whether the trace has a call that the built-in dlmalloc offers only through its table. */
 bool needs_dlmalloc_table(const char *built_in, const trace *t);
-/* Whether the trace has pauses, and the target was built with a step at each access. */
-bool steps_at_accesses(const binding *b, const trace *t);
 /* Leaves only calls that the target itself defines. */
 void adapt_calls(const binding *b, trace *t);
 

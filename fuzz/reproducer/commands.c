@@ -116,7 +116,7 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
 
     ways[count++] = (build_way){.with_clang = false};
     bind_target(&b, settings, f, t, ways[0]);
-    if (steps_at_accesses(&b, t))
+    if (b.steps_at_accesses)
         return count;
     if (has_sources)
         ways[count++] = (build_way){.with_clang = true};
@@ -145,12 +145,11 @@ static void write_renaming(FILE *build, const binding *b, const char *from, cons
     fprintf(build, " && ");
 }
 
-static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler,
-                          bool has_steps)
+static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler)
 {
     const foreign_spec *spec = &b->settings->foreign;
     const char *sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT : sanitizer_for(f);
-    if (has_steps)
+    if (b->steps_at_accesses)
         sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT WITH_STEPS : WITH_STEPS;
     bool renames =
         (*sanitizer || b->way.apart_from_libc) && elf_definition(&b->foreign->file, "malloc");
@@ -160,9 +159,9 @@ static void write_sources(FILE *build, const binding *b, const finding *f, const
     for (const path_list *step = steps.items; step < last; step++) {
         /* These checks need the C++ driver's runtime. */
         fprintf(build, "%s%s%s", compiler, sanitizer,
-                !*sanitizer || has_steps ? ""
-                : b->way.with_clang      ? " -fno-sanitize=vptr,function"
-                                         : " -fno-sanitize=vptr");
+                !*sanitizer || b->steps_at_accesses ? ""
+                : b->way.with_clang                 ? " -fno-sanitize=vptr,function"
+                                                    : " -fno-sanitize=vptr");
         write_words(build, step, step->count);
         fprintf(build, " && ");
     }
@@ -308,8 +307,7 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
 {
     static char first_word[PATH_MAX]; /* kept, since it is handed out */
     const foreign_spec *spec = &b->settings->foreign;
-    bool has_steps = steps_at_accesses(b, t);
-    bool needs_clang = has_steps || b->way.with_clang || has_instrumented_code(spec);
+    bool needs_clang = b->steps_at_accesses || b->way.with_clang || has_instrumented_code(spec);
     const char *name = spec->compiler[0] ? spec->compiler : needs_clang ? name_of_clang() : "cc";
     char *compiler =
         new_text("%s %s%s -pthread", name, needs_clang ? "-O1" : "-O2", BY_WIDTH("", " -m32"));
@@ -320,7 +318,7 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
 
     write_assignments(run, b->settings);
     if (b->foreign && (spec->sources[0] || spec->compiler[0])) {
-        write_sources(build, b, f, compiler, has_steps);
+        write_sources(build, b, f, compiler);
     } else if (b->foreign) {
         fputs(compiler, build);
         write_library(build, run, b);

@@ -85,7 +85,7 @@ static void take_stock(writer *w, const finding *f)
     n->placement = w->model;
     n->loops = f && !w->model && trace_folds(&w->calls);
     n->turns = trace_has_pauses(&w->calls);
-    n->stepped_accesses = steps_at_accesses(&w->binding, &w->calls);
+    n->stepped_accesses = w->binding.steps_at_accesses;
     n->refusals = n->start || n->turns || has_refusals(&w->calls);
     n->at_once = trace_is_concurrent(&w->calls);
     n->threads = n->at_once || n->turns || w->threads > MAIN_THREAD;

@@ -38,10 +38,22 @@ bool contract_check_block(contract *c, const block *b)
     return is_whole(c, b, RULE_BLOCK_CHANGED);
 }
 
+static bool is_past_refusal(run_of_requests *run, const op *call)
+{
+    if (run->stage == RUN_IS_NEXT)
+        *run = (run_of_requests){RUN_IS_GRANTED, *call};
+    const op *first = &run->request;
+    if (!op_does(call, TAKE) || call->kind != first->kind || op_bytes(call) != op_bytes(first) ||
+        call->alignment != first->alignment)
+        run->stage = NO_RUN;
+    return run->stage == RUN_WAS_REFUSED;
+}
+
 bool contract_allows(contract *c, op *call)
 {
     unsigned thread = call->thread;
     bool is_allowed =
+        !(c->until_refused.stage && is_past_refusal(&c->until_refused, call)) &&
         fit_call(&c->held, call).can_be_made && (call->thread == thread || op_does(call, GIVE)) &&
         (!op_has(call, 'd') || region_fits(c, call)) && suits_range(c->calls->range, call);
     if (!is_allowed && op_allocates(call) && call->slot != call->source &&
@@ -97,6 +109,8 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
 {
     block old = *block_in(&c->held, call->source);
     bool has_source = old.state == HOLDS_BLOCK, granted = result->block;
+    if (!granted && c->until_refused.stage)
+        c->until_refused.stage = RUN_WAS_REFUSED;
     op made = *call;
     made.size = result->answer ? result->answer : call->size;
     if ((op_has(call, 'r') && !judge_result_code(c, call, result)) ||

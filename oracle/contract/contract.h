@@ -107,6 +107,17 @@ typedef struct {
     size_t free_bytes, largest_free;
 } empty_heap;
 
+/* The requests that follow an until_refused(). */
+typedef struct {
+    enum {
+        NO_RUN,
+        RUN_IS_NEXT,
+        RUN_IS_GRANTED,
+        RUN_WAS_REFUSED
+    } stage;
+    op request;
+} run_of_requests;
+
 typedef struct {
     target_facts facts;
     const interface *calls;
@@ -117,6 +128,7 @@ typedef struct {
     size_t widest_posix_alignment;   /* that posix_memalign has granted */
     size_t just_freed, just_refused; /* the size in the call before, or 0 */
     empty_heap earlier;
+    run_of_requests until_refused;
 } contract;
 
 /* A judge returns false when the run must end. A call goes through five steps. */

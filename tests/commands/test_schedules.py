@@ -86,6 +86,13 @@ def test_explore_needs_as_many_switches_as_the_race():
     assert "broke overlap" in explore(target("lock-tests-then-sets"), calls, 2, status=1)
 
 
+def test_a_reproducer_sees_that_blocks_of_no_bytes_overlap():
+    flags = target("carve-stores")
+    explore(flags, "malloc(0)\nconcurrent()\na = malloc(0)\n@2 b = malloc(0)\n", 1, status=1)
+    allocfuzz("convert", *flags, "found.trace", "--to", "c", "-o", write("out/race/repro.c", ""))
+    assert reproduce({"reproducer": "race/repro.c"}) == 1
+
+
 def test_a_library_is_paused_at_its_locks():
     calls = "a = malloc(8192)\nb = malloc(8192)\nconcurrent()\nfree(a)\nfree(b)\n@2 c = malloc(65536)\n"
     said = explore(library("locks-in-both-orders"), calls, 1, status=1)

@@ -56,3 +56,17 @@ def test_the_reproducer_has_the_same_loops(tmp_path):
     (finding,), _ = fuzz("--target", defect_named("slab-count-in-8-bits").build(tmp_path))
     assert finding["lines"] <= 12 < finding["ops"]
     assert "    LOOP(" in Path("out", finding["reproducer"]).read_text() and reproduce(finding) not in (0, 2)
+
+
+def test_a_loop_stops_at_the_first_refusal_and_so_does_its_reproducer():
+    restore()
+    edit(("my_malloc.c", "        if (!fresh)\n", "        static int refusals;\n        if (!fresh && refusals++)\n"
+          "            __builtin_trap();\n        if (!fresh)\n"))
+    fill = "for (int i = 0; i < 1000; i++) p[i] = malloc(4096);\n"
+    calls = "malloc(1)\nfail_system(9)\nuntil_refused()\n" + fill + "for (int i = 0; i < 1000; i++) free(p[i]);\n"
+    assert "malloc 256 (" in replay(*MINE, write("until.trace", calls))  # 254 more fit in the region
+    replay(*MINE, write("all.trace", calls.replace("until_refused()\n", "")), status=1)
+    replay(*MINE, write("next.trace", calls + fill), status=1)
+    for name, status in [("until", 0), ("all", 1)]:
+        allocfuzz("convert", *MINE, f"{name}.trace", "--to", "c", "-o", write(f"out/{name}/repro.c", ""))
+        assert bool(reproduce({"reproducer": f"{name}/repro.c"})) == status

@@ -122,6 +122,8 @@ static void take_step(contract *c, size_t index)
         free_all();
     else if (call.kind == OP_POOL || call.kind == OP_POOL_AT)
         move_pool(&call);
+    else if (call.kind == OP_UNTIL_REFUSED)
+        c->until_refused.stage = RUN_IS_NEXT;
     else if (call.kind == OP_ADVANCE_CLOCK)
         advance_clock(call.size);
     else if (op_is_directive(&call))

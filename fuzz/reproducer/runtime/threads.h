@@ -92,6 +92,10 @@ static void run_side_by_side(const bool takes_part[THREADS], void (*part)(unsign
     the_contract.just_freed = the_contract.just_refused = the_contract.held.first = 0;
     the_contract.held.end = BLOCKS;
     after_call();
+    /* Blocks of a byte or none may overlap and still read well. */
+    for (uint32_t slot = 0; slot < BLOCKS && BLOCKS <= 256; slot++)
+        if (blocks[slot].state == HOLDS_BLOCK)
+            contract_admit(&the_contract, slot);
     check_all();
     for (size_t i = part_from; i < part_to; i++)
         if (steps[i].call.kind == OP_THREAD_EXIT)
