@@ -28,7 +28,9 @@ foreach(file ${command_tests})
 endforeach()
 
 # The longest start first.
-set_tests_properties(commands-planted commands-specimens commands-build commands-rust PROPERTIES COST 200)
+set_tests_properties(commands-planted commands-specimens commands-build commands-rust commands-schedules
+  PROPERTIES COST 200)
+set_tests_properties(commands-library_races PROPERTIES RUN_SERIAL ON)
 set_tests_properties(commands-foreign commands-gallery commands-install commands-ways PROPERTIES COST 50)
 
 add_subdirectory(trace)

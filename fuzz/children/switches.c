@@ -20,6 +20,9 @@ static char *first_own_frame(char *printed)
         size_t length = strlen(place);
         place[length - (length && place[length - 1] == ' ')] = 0;
         bool has_line = !strchr(place, '?') && strchr(place, ':');
+        /* The compiler gives line 0 to code that it has merged. */
+        if (has_line && strcmp(strrchr(place, ':'), ":0") == 0)
+            *strrchr(place, ':') = 0;
         if (has_line && (strncmp(place, "/usr/", 5) != 0 || !printed || !*printed))
             return new_text("%s in %s", base_name(place), function);
         if (!has_line)

@@ -45,6 +45,7 @@ void bind_target(binding *b, const run_settings *settings, const finding *f, con
         /* ASan's malloc comes before that of any preloaded library. */
         b->opens = !settings->foreign.sources[0] &&
                    (way.apart_from_libc || (settings->foreign.is_instrumented && !b->start));
+        b->binds_own_calls = b->opens && (settings->foreign.is_instrumented || trace_has_pauses(t));
     } else {
         die("%s", why.text);
     }
@@ -134,8 +135,7 @@ void write_binding(FILE *out, const binding *b, const call_set *used)
 {
     const foreign *f = b->foreign;
     const char *symbol;
-    bool opens = b->opens, is_instrumented = b->settings->foreign.is_instrumented,
-         links = !b->is_table && !opens;
+    bool opens = b->opens, links = !b->is_table && !opens;
     bool sets_up = f && f->loader->is_standard && (f->init[0] || f->thread_init[0]);
     fprintf(out, opens ? "\n#include <dlfcn.h>\n\nstatic void *library;\n"
                        : "\n#include <malloc.h>\n\n");
@@ -156,8 +156,8 @@ void write_binding(FILE *out, const binding *b, const call_set *used)
                 "    const char *path = getenv(\"ALLOCATOR\");\n"
                 "    library = path ? dlopen(path, RTLD_NOW%s) : NULL;\n"
                 "    need(library, \"ALLOCATOR names no library\");\n%s",
-                b->way.is_untouched || is_instrumented ? "" : " | RTLD_DEEPBIND",
-                is_instrumented ? "    bind_own_calls(library);\n" : "");
+                b->way.is_untouched || b->binds_own_calls ? "" : " | RTLD_DEEPBIND",
+                b->binds_own_calls ? "    bind_own_calls(library);\n" : "");
     if (b->is_table)
         fprintf(out, "    %s();\n", b->start);
     FOR_EACH_KIND (kind) {

@@ -24,6 +24,7 @@ typedef struct {
     bool is_table;
     bool steps_at_accesses; /* the trace has pauses, which count those */
     bool opens;             /* the library, with dlopen */
+    bool binds_own_calls;   /* by hand, so that its other calls still reach this program */
 } binding;
 
 /* `f` may be NULL. */

@@ -123,6 +123,9 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
     if (b.foreign && b.foreign->loader->is_standard && (may_stand_apart || asks_for_nothing) &&
         (has_sources || !has_refusals(t)))
         ways[count++] = (build_way){has_sources, true, asks_for_nothing};
+    /* Making a thread allocates, and on another heap a call takes other steps. */
+    else if (b.foreign && b.foreign->loader->is_standard && trace_has_pauses(t))
+        ways[count++] = (build_way){has_sources, true, false};
     return count;
 }
 

@@ -63,7 +63,7 @@ static void take_stock(writer *w, const finding *f)
     }
     n->start = w->binding.start;
     n->offsets = w->binding.calls.range.size;
-    n->own_calls = w->binding.opens && w->binding.settings->foreign.is_instrumented;
+    n->own_calls = w->binding.binds_own_calls;
     n->pool = w->binding.is_table || w->binding.target->pool_size;
     n->recovery |= (broken >= DEVIATION_NO_RECOVERY && broken <= DEVIATION_SMALLER_REFUSED) ||
                    w->binding.target->promises & ALLOCFUZZ_RECOVERS;

@@ -6,6 +6,7 @@ import pytest
 
 from examples import edit, fuzz, replay, replay_as_printed, reproduce
 from gallery import flags_for
+from specimens.defects import defect_named
 from specimens.races import FLAGS, RACES, SOUND, race_named
 from tool import allocfuzz, calls_in, slow, summary, write
 
@@ -131,3 +132,11 @@ def test_a_schedule_keeps_its_threads_in_the_binary_form():
     ("malloc(1)\n", ["--depth", 2], "not both")])
 def test_explore_refuses_what_it_cannot_schedule(calls, flags, cause):
     assert cause in allocfuzz("explore", *flags, "--from", write("race.trace", calls), "--switches", 1, status=2).stderr
+
+
+def test_a_librarys_reproducer_keeps_the_making_of_threads_off_its_heap(tmp_path):
+    broken = defect_named("slab-adopted-cache-stays-idle").build(tmp_path)
+    write("out/findings/mine/min.trace", "@2 a = malloc(1)\n@2 thread_exit()\n@2 pause_at(5)\n@2 b = malloc(32)\n"
+          "c = malloc(32)\n@2 free(c)\n")
+    (finding,), _ = fuzz("--target", broken, "--time", 1)
+    assert finding["status"] == "known" and finding["reproduced"] is True

@@ -10,7 +10,8 @@ from tool import allocfuzz, calls_in, run, run_reproducer, slow, summary
 # The slow tests take the rest.
 QUICK = {"slab-frees-inner-pointer", "slab-realloc-ignores-alignment", "slab-trusts-natural-alignment",
          "slab-usable-size-ignores-alignment"}
-CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.name not in QUICK)) for defect in DEFECTS]
+CASES = [pytest.param(defect, id=defect.name, marks=[slow] * (defect.name not in QUICK))
+         for defect in DEFECTS if not defect.race]
 
 
 @pytest.fixture(scope="module")
@@ -31,15 +32,19 @@ def test_a_sound_specimen_gives_no_finding(specimen, sound):
     assert summary()["findings"] == [] and summary()["traces"] > 0
 
 
-@pytest.mark.parametrize("defect", CASES)
-def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, sound, tmp_path):
+def assert_found_and_reproduced(defect, sound_library, tmp_path):
     broken = defect.build(tmp_path)
     allocfuzz("fuzz", "--target", broken, "--out", "out", "--seed", 1, "--time", 60, "--max-findings", 1,
               status=1)
     reproducer = Path("out", summary()["findings"][0]["reproducer"])
     assert summary()["findings"][0]["reproduced"] or defect.race
     assert run_reproducer(reproducer, broken) != 0
-    assert run_reproducer(reproducer, sound[defect.specimen]) == 0
+    assert run_reproducer(reproducer, sound_library) == 0
+
+
+@pytest.mark.parametrize("defect", CASES)
+def test_a_defect_is_found_and_its_reproducer_tells_broken_from_sound(defect, sound, tmp_path):
+    assert_found_and_reproduced(defect, sound[defect.specimen], tmp_path)
 
 
 def test_a_bug_that_depends_on_where_mappings_lie_shows_in_every_run(tmp_path):

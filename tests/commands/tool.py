@@ -48,7 +48,8 @@ def run_reproducer(source, preload=None):
     program = Path(source).resolve().with_suffix("")
     if not program.exists():
         run("cc", "-O2", "-pthread", "-Wall", "-Werror", source, "-o", program)
-    environment = dict(os.environ, LD_PRELOAD=str(preload or ""), ALLOCATOR=str(preload or ""))
+    variable = "ALLOCATOR" if "ALLOCATOR=" in Path(source).read_text() else "LD_PRELOAD"
+    environment = os.environ | {variable: str(preload or "")}
     return run(program, status=None, env=environment).returncode
 
 
