@@ -17,6 +17,7 @@ static job *the_job;
 static session *the_session;    /* for our own allocators */
 static target_child *the_child; /* for the others */
 static bool alone;
+static trace put_off; /* it failed in another way than the suspect that was being examined */
 
 static job *job_of_ones_own(void)
 {
@@ -100,7 +101,8 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
     j->running = false;
 }
 
-/* While the campaign is busy with one suspect, others are let go. They will come again. */
+/* While the campaign is busy with one suspect, one failure of another kind is put off. The rest are
+ * let go, and most will come again. */
 static void run_in_child(job *j, const trace *calls)
 {
     static bytes encoded;
@@ -112,6 +114,8 @@ static void run_in_child(job *j, const trace *calls)
         return;
     if (j->has_suspect) {
         j->unexamined++;
+        if (!put_off.count && !same_kind(&j->status.finding, &j->suspicion))
+            trace_copy(&put_off, calls);
         return;
     }
     trace_encode(history, &encoded);
@@ -149,12 +153,24 @@ static void try_first_calls(job *j)
     }
 }
 
+static void take_up_again(job *j)
+{
+    trace calls = put_off;
+    put_off = (trace){0};
+    j->unexamined -= j->unexamined > 0;
+    job_prepare_trace(j, &calls);
+    run_in_child(j, &calls);
+    trace_free(&calls);
+}
+
 void worker_run(const uint8_t *data, size_t size)
 {
     static trace calls;
     job *j = the_job;
     size = min_size(size, MAX_FUZZED_BYTES);
     trace_decode(data, size, j->settings.misuse, &calls);
+    if (put_off.count && !alone && !j->has_suspect)
+        take_up_again(j);
     if (the_child && !alone && size)
         try_first_calls(j);
     if (!alone)
