@@ -1,4 +1,5 @@
-add_executable(fork-baseline fork_baseline.c)
+# For the warnings alone: speed.py builds it with each allocator.
+add_library(peer OBJECT peer.c)
 
 # Stand-ins for fuzz/engine/libfuzzer.c, which first_finding.py links in its place.
 add_library(uniform-calls OBJECT baselines.c)

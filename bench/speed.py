@@ -1,31 +1,76 @@
 #!/usr/bin/env python3
-"""Calls judged a second by each engine, against an unchecked fork per trace on glibc."""
+"""New calls judged a second: on C sources against a hand-written harness, and on ptmalloc by engine."""
 import argparse
+import subprocess
+import tempfile
+from pathlib import Path
+from statistics import median
+from typing import Callable
 
-from common import BUILD, campaign, output_of, print_table
+from common import ALLOCFUZZ, ROOT, campaign, output_of, print_table
+
+SOURCES = ["examples/my_malloc.c", "tests/specimens/slab.c", "tests/specimens/tags.c", "tests/specimens/pool.c"]
+FAMILY = ["malloc", "calloc", "realloc", "free", "reallocarray", "memalign", "aligned_alloc", "posix_memalign",
+          "valloc", "pvalloc", "malloc_usable_size", "malloc_trim"]
+
+Runner = Callable[[int], float]  # from a seed to new calls a second
+
+
+def ours(seconds: int, *flags: object, program: Path = ALLOCFUZZ) -> Runner:
+    """Repeated calls are cheap and are walked less often, so only their time is counted."""
+    def run(seed: int) -> float:
+        summary = campaign(*flags, "--time", seconds, "--seed", seed, program=program)
+        return float((summary["ops"] - summary["repeated_ops"]) / summary["seconds"])
+    return run
+
+
+def peer(seconds: int, source: Path, folder: str) -> Runner:
+    flags = ["-O1", "-g", "-w", "-fno-builtin", "-fno-strict-aliasing", "-fsanitize=address,undefined,fuzzer"]
+    output_of("clang", *flags, *(f"-D{name}=tested_{name}" for name in FAMILY), "-c", source, "-o", f"{folder}/a.o")
+    output_of("clang", *flags, ROOT / "bench/peer.c", f"{folder}/a.o", "-o", f"{folder}/peer")
+
+    def run(seed: int) -> float:
+        words = [f"{folder}/peer", f"-seed={seed}", f"-max_total_time={seconds}", "-detect_leaks=0"]
+        return int(subprocess.run(words, check=True, capture_output=True, cwd=folder).stdout) / seconds
+    return run
+
+
+def side_by_side(runners: list[Runner], seeds: int) -> list[list[object]]:
+    """For each runner, its median rate and its ratio to the first, seed by seed."""
+    rates = [[run(seed) for run in runners] for seed in range(1, seeds + 1)]
+    return [[f"{median(row[i] for row in rates):,.0f}", ", ".join(f"{row[i] / row[0]:.2f}" for row in rates)]
+            for i in range(len(runners))]
+
+
+def compare_with_peer(sources: list[Path], seconds: int, seeds: int) -> None:
+    rows = []
+    for source in sources:
+        with tempfile.TemporaryDirectory() as folder:
+            theirs, mine = side_by_side([peer(seconds, source, folder), ours(seconds, "--target", source)], seeds)
+        rows.append([source.name, theirs[0], *mine])
+    print_table(["source", "the peer's calls/s", "new calls/s", "ratio by seed"], rows)
+
+
+def compare_engines(other: Path | None, seconds: int, seeds: int) -> None:
+    runners = {"libFuzzer": ours(seconds), "AFL++": ours(seconds, "--engine", "afl"),
+               "libFuzzer, two jobs": ours(seconds, "--jobs", 2)}
+    if other:
+        runners["libFuzzer, the other build"] = ours(seconds, program=other)
+    print_table(["run", "new calls/s", "over one libFuzzer job, by seed"],
+                [[name, *row] for name, row in zip(runners, side_by_side(list(runners.values()), seeds))])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time", type=float, default=20, help="seconds for each campaign")
-    parser.add_argument("--seeds", type=int, default=3, help="campaigns for each row, which are added up")
+    parser.add_argument("sources", nargs="*", type=Path, help="only these C files, each against the peer")
+    parser.add_argument("--time", type=int, default=10, help="seconds for each run")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--other", type=Path, metavar="PROGRAM", help="another build of allocfuzz, to compare with")
     options = parser.parse_args()
-    seconds = options.time
-    baseline = float(output_of(BUILD / "bench" / "fork-baseline", min(seconds, 5)))
-    rows: list[list[object]] = [["a fork per 256 calls, no checks", f"{baseline:,.0f}", "1.00", "", "", ""]]
-    one_job = 0.0
-    for engine, jobs in [("libfuzzer", 1), ("afl", 1), ("libfuzzer", 2)]:
-        runs = [campaign("--engine", engine, "--jobs", jobs, "--time", seconds, "--seed", seed)
-                for seed in range(1, options.seeds + 1)]
-        result = {key: sum(run[key] for run in runs) for key in ["ops", "repeated_ops", "seconds"]}
-        # Repeated calls are cheap and are walked less often, so only their time is counted.
-        rate = (result["ops"] - result["repeated_ops"]) / result["seconds"]
-        one_job = one_job or rate
-        rows.append([f"`--engine {engine} --jobs {jobs}`", f"{rate:,.0f}", f"{rate / baseline:.2f}",
-                     f"{rate / one_job:.2f}", f"{result['ops'] / result['seconds']:,.0f}",
-                     max(run["peak_mib"] for run in runs)])
-    print_table(["run", "calls/s", "over the fork", "over one libFuzzer job", "calls/s with repeated ones",
-                 "peak MiB of a job"], rows)
+    compare_with_peer(options.sources or [ROOT / source for source in SOURCES], options.time, options.seeds)
+    if not options.sources:
+        print()
+        compare_engines(options.other, options.time, options.seeds)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ if(CMAKE_C_COMPILER_ID STREQUAL "Clang")
   target_compile_options(af_trace_fuzzed PUBLIC -O1 ${sanitizers})
   target_link_options(af_trace_fuzzed PUBLIC ${sanitizers} ${ALLOCFUZZ_FIXED_ADDRESS})
   target_link_libraries(af_trace_fuzzed PUBLIC af_base)
+  set_target_properties(af_trace_fuzzed PROPERTIES EXPORT_COMPILE_COMMANDS OFF) # see ci/lint
 
   add_executable(fuzz-trace-text fuzz_text.c)
   target_link_libraries(fuzz-trace-text PRIVATE af_trace_fuzzed)
