@@ -35,6 +35,7 @@ typedef struct {
     uintptr_t (*call_through)(any_function *function, const uintptr_t *words);
     void (*start_thread)(void *heap); /* or NULL */
     volatile uint64_t *heartbeat;     /* unless NULL, it rises while a fork's child is awaited */
+    bool is_hurried;                  /* so that child gets a tenth of its time */
     uint16_t measures[OP_KINDS];      /* the call that tells the usable size of a result, or 0 */
 } interface;
 

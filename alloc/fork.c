@@ -48,7 +48,9 @@ static _Noreturn void be_child_of_fork(const churn *work)
     for (int number = 1; number < SIGSYS; number++)
         signal(number, SIG_DFL);
     close(STDERR_FILENO);
-    setitimer(ITIMER_REAL, &(struct itimerval){.it_value.tv_sec = 1}, NULL);
+    struct timeval limit =
+        work->calls->is_hurried ? (struct timeval){0, 100000} : (struct timeval){1, 0};
+    setitimer(ITIMER_REAL, &(struct itimerval){.it_value = limit}, NULL);
     setitimer(ITIMER_PROF, &(struct itimerval){.it_value.tv_usec = 200000}, NULL);
     take_and_give(work);
     _exit(0);

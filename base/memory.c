@@ -45,3 +45,10 @@ void *new_shared(size_t size)
     int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE;
     return or_die(mmap(NULL, size, PROT_READ | PROT_WRITE, flags, -1, 0));
 }
+
+void *new_unforked(size_t size)
+{
+    void *memory = new_shared(size);
+    madvise(memory, size, MADV_DONTFORK);
+    return memory;
+}

@@ -10,6 +10,8 @@ char *new_text(const char *format, ...) __attribute__((format(printf, 1, 2), ret
 void *grow_array(void *items, size_t *capacity, size_t needed, size_t item_size)
     __attribute__((returns_nonnull));
 
+/* Memory that a fork leaves behind, so that it costs no page faults afterwards. */
+void *new_unforked(size_t size) __attribute__((returns_nonnull));
 /* Memory that stays shared with children made by fork. */
 void *new_shared(size_t size) __attribute__((returns_nonnull));
 

@@ -5,6 +5,8 @@
 
 #include <sys/types.h>
 
+#define ASK_ONLY 0xffffffffUL /* for personality */
+
 /* An argument list or a list of "NAME=value". It owns its words; free it with path_list_free. */
 typedef path_list words;
 

@@ -13,11 +13,15 @@ enum {
 
 static const job *the_job;
 
+static void forget_nothing(void)
+{
+}
+
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     static uint8_t unread_features[FEATURES];
     (void)argc, (void)argv;
-    the_job = worker_open(unread_features);
+    the_job = worker_open((coverage_maps){unread_features, forget_nothing});
     worker_begin();
     return 0;
 }

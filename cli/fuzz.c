@@ -6,9 +6,12 @@
 #include "cli/report/summary.h"
 #include "cli/target.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <sys/random.h>
 #include <unistd.h>
+
+#define USUAL_SECONDS 30
 
 static void take_source(struct argp_state *state, void *context, const char *text)
 {
@@ -33,6 +36,10 @@ static void read_request(judging *j, campaign_plan *plan, int argc, char **argv)
             "  allocfuzz fuzz --engine afl --jobs 2 --time 600 --corpus corpus --out out",
         .options = {{"time", 0, "SECONDS", "How long to fuzz (default 30)",
                      .seconds = &plan->seconds},
+                    {"traces", 0, "N",
+                     "Stop after this many, and not by the clock. With the same seed, that gives "
+                     "the same campaign",
+                     .count = &plan->traces, .least = 1, .most = INT64_MAX},
                     {"engine", 0, "NAME", "libfuzzer (the default) or afl", .choice = &engine,
                      ONE_OF(ENGINES)},
                     {"jobs", 'j', "N", "Engines to run side by side (default 1)", .count = &jobs,
@@ -53,22 +60,31 @@ static void read_request(judging *j, campaign_plan *plan, int argc, char **argv)
     };
     parse_command(&syntax, argc, argv);
     plan->engine = &ENGINES[engine];
-    plan->jobs = (unsigned)jobs;
+    plan->jobs = (unsigned)(plan->traces && plan->traces < jobs ? plan->traces : jobs);
+    if (plan->seconds < 0)
+        plan->seconds = plan->traces ? INFINITY : USUAL_SECONDS;
     j->settings.varied = j->listed_variables;
     j->settings.foreign.variables = (variable_list){0};
 }
 
-static double calls_a_second(const campaign *c)
+static double new_calls(const campaign *c)
 {
-    return c->seconds > 0 ? (double)tally_total(&c->tally) / c->seconds : 0;
+    return (double)(tally_total(&c->tally) - c->tally.repeated);
+}
+
+static double per_second(const campaign *c, double count)
+{
+    return c->seconds > 0 ? count / c->seconds : 0;
 }
 
 static void show_progress(const campaign *c)
 {
-    progress_show("%.0f/%.0f s  %s traces  %s calls  %s calls/s  corpus %zu  findings %zu",
-                  c->seconds, c->plan.seconds, abbreviate((double)c->traces).text,
-                  abbreviate((double)tally_total(&c->tally)).text,
-                  abbreviate(calls_a_second(c)).text, c->corpus.contents.count,
+    char limit[32] = "";
+    if (isfinite(c->plan.seconds))
+        snprintf(limit, sizeof limit, "/%.0f", c->plan.seconds);
+    progress_show("%.0f%s s  %s traces  %s new calls  %s/s  corpus %zu  findings %zu", c->seconds,
+                  limit, abbreviate((double)c->traces).text, abbreviate(new_calls(c)).text,
+                  abbreviate(per_second(c, new_calls(c))).text, c->corpus.contents.count,
                   c->bug_list.bugs.count);
 }
 
@@ -124,9 +140,12 @@ static void print_totals(const campaign *c)
                (size_t)c->traces, (size_t)tally_total(&c->tally));
         return;
     }
-    printf("%s: %zu finding%s in %zu traces and %zu calls (%.1f s, %s calls/s)\n",
+    printf("%s: %zu finding%s in %zu traces and %zu calls (%.1f s, %s calls/s), %s of them new "
+           "(%s/s)\n",
            c->plan.settings.target, found, plural(found), (size_t)c->traces,
-           (size_t)tally_total(&c->tally), c->seconds, abbreviate(calls_a_second(c)).text);
+           (size_t)tally_total(&c->tally), c->seconds,
+           abbreviate(per_second(c, (double)tally_total(&c->tally))).text,
+           abbreviate(new_calls(c)).text, abbreviate(per_second(c, new_calls(c))).text);
 }
 
 static int run(const campaign_plan *plan)
@@ -136,8 +155,10 @@ static int run(const campaign_plan *plan)
     bool ok = campaign_open(&c, plan, &why);
     if (ok) {
         introduce_target(&plan->settings);
-        notice("fuzzing %s with %s for %g s, seed %zu; results go to %s", plan->settings.target,
-               plan->engine->name, plan->seconds, (size_t)plan->seed, plan->out);
+        notice("fuzzing %s with %s for %.*g %s, seed %zu; results go to %s", plan->settings.target,
+               plan->engine->name, plan->traces ? 18 : 6,
+               plan->traces ? (double)plan->traces : plan->seconds, plan->traces ? "traces" : "s",
+               (size_t)plan->seed, plan->out);
         ok = campaign_run(&c, &why);
         progress_clear();
         if (!write_summary(&c, &summary_why) && ok)
@@ -164,7 +185,7 @@ static uint32_t random_seed(void)
 int command_fuzz(int argc, char **argv)
 {
     judging j = {0};
-    campaign_plan plan = {.seconds = 30,
+    campaign_plan plan = {.seconds = -1,
                           .seed = random_seed(),
                           .out = "allocfuzz-out",
                           .on_progress = show_progress,

@@ -13,7 +13,6 @@ void __asan_init(void) __attribute__((weak));
 void __tsan_init(void) __attribute__((weak));
 
 #define STACK_TRIES "ALLOCFUZZ_STACK_TRIES"
-#define ASK_ONLY 0xffffffffUL /* for personality */
 #define COVERAGE_PROGRAM "allocfuzz-coverage"
 #define TLS_TUNABLE "glibc.rtld.optional_static_tls="
 

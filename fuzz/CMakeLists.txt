@@ -5,7 +5,7 @@ add_library(af_fuzz STATIC
   children/runner.c children/switches.c children/trace_file.c children/watchdog.c
   corpus/corpus.c corpus/distil.c
   diff/diff.c diff/side.c
-  engine/choices.c
+  engine/choices.c engine/own_traces.c
   engine/features.c engine/job.c engine/target_child.c engine/timetable.c engine/worker.c
   explore/explorer.c explore/moves.c explore/schedules.c explore/state.c
   findings/accepted.c findings/interleave.c findings/proof.c findings/shorten.c findings/shrink.c
@@ -13,7 +13,7 @@ add_library(af_fuzz STATIC
   findings/fold.c findings/same_bug.c findings/needed_variables.c
   measure/bare.c measure/coverage.c measure/measure.c
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
-  mutate/heap_gestures.c mutate/pauses.c mutate/variety.c
+  mutate/heap_gestures.c mutate/pauses.c mutate/sweep.c mutate/sweep_axes.c mutate/variety.c
   replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c replay/pools.c
   replay/scheduled.c replay/segment.c
   replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c

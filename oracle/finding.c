@@ -1,5 +1,7 @@
 #include "oracle/finding.h"
 
+#include "base/bits.h"
+
 #include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -31,6 +33,20 @@ void blame(finding *f, const char *culprit)
 bool same_kind(const finding *a, const finding *b)
 {
     return strcmp(a->kind, b->kind) == 0 && strcmp(a->culprit, b->culprit) == 0;
+}
+
+/* Words with a digit are addresses, sizes and the like. */
+uint64_t signature_of(const finding *f)
+{
+    uint64_t hash =
+        hash_bytes(f->kind, strlen(f->kind)) + hash_bytes(f->location, strlen(f->location));
+    for (const char *word = f->detail; *word && strcmp(f->kind, "abort") == 0;) {
+        size_t length = strcspn(word, " ");
+        if (strcspn(word, "0123456789") >= length)
+            hash = scramble(hash) + hash_bytes(word, length);
+        word += length + (word[length] == ' ');
+    }
+    return hash;
 }
 
 void note_symptom(finding *f, const char *symptom)

@@ -12,7 +12,8 @@ enum {
     POISONED_END = 4096,
     /* A control call costs a process, and a full heap gives one false lead after another. */
     LEADS_ALWAYS_FOLLOWED = 16,
-    THEN_ONE_LEAD_IN = 64
+    THEN_ONE_LEAD_IN = 64,
+    LEADS_FOLLOWED_AT_EACH_PACE = 8 /* which is then halved */
 };
 
 /* The block that this thread is reading or writing. A signal's handler gets no context. */
@@ -72,8 +73,10 @@ bool host_would_grant(contract *c, rule_id id, const op *refused, op control)
     if (!is_worth_asking && first) {
         if (first->example[0])
             return true;
-        is_worth_asking = first->false_leads < LEADS_ALWAYS_FOLLOWED ||
-                          first->false_leads % THEN_ONE_LEAD_IN == 0;
+        unsigned one_in = (unsigned)THEN_ONE_LEAD_IN << bit_width(
+                              first->false_leads / THEN_ONE_LEAD_IN / LEADS_FOLLOWED_AT_EACH_PACE);
+        is_worth_asking =
+            first->false_leads < LEADS_ALWAYS_FOLLOWED || first->false_leads % one_in == 0;
     }
     control.source = NO_SLOT;
     bool would = is_worth_asking && terms->would_grant &&

@@ -19,6 +19,11 @@ static inline void set_add(call_set *set, op_kind kind)
     set->words[kind / 64] |= (uint64_t)1 << kind % 64;
 }
 
+static inline void set_remove(call_set *set, op_kind kind)
+{
+    set->words[kind / 64] &= ~((uint64_t)1 << kind % 64);
+}
+
 call_set every_call(void);
 void set_join(call_set *to, const call_set *from);
 bool sets_meet(const call_set *a, const call_set *b);
@@ -69,6 +74,13 @@ static inline bool op_has_size(const op *call)
     return row_of(call)->letters & (LETTER('s') | LETTER('v') | LETTER('c') | LETTER('m') |
                                     LETTER('u') | LETTER('b')) ||
            op_does(call, MISUSE);
+}
+
+static inline bool makes_heap_for(op_kind maker, const op *call)
+{
+    const call_row *row = &CALL_ROWS[maker];
+    return row->traits & MAKES_HEAP && row->api == row_of(call)->api &&
+           (op_has(call, 'x') || !((row->traits ^ row_of(call)->traits) & IS_CACHE));
 }
 
 static inline bool op_overflows(const op *call)

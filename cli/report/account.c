@@ -124,6 +124,10 @@ static void note_lost_traces(account *s, const campaign *c)
     for (size_t i = 0; i < c->engine_processes.count; i++)
         if (c->engine_processes.items[i].job->broken_off)
             cause = c->engine_processes.items[i].job->status.error.text;
+    omit(s, "sweep", c->cases - c->cases_run,
+         new_text("%zu of the sweep's %zu cases", c->cases - c->cases_run, c->cases));
+    omit(s, "went_by_clock", c->went_by_clock,
+         new_text("some traces of a slow sort, so its seed will not give this campaign again"));
     omit(s, "abandoned", c->abandoned,
          new_text("%zu trace%s abandoned for taking too much time or memory", (size_t)c->abandoned,
                   plural(c->abandoned)));

@@ -1,10 +1,20 @@
-/* The bugs of a campaign: each suspect is confirmed, told from the known ones, shrunk and stored.
- */
+/* The bugs of a campaign. A suspect is confirmed and shrunk, and the engines learn to get past it.
+ * Then it waits its turn to be told from the known bugs, proven and stored. */
 #pragma once
 
 #include "fuzz/engine/job.h"
 #include "fuzz/findings/accepted.h"
-#include "fuzz/findings/store.h"
+#include "fuzz/findings/proof.h"
+
+/* How long past the end of a campaign its last failures may be shrunk. */
+#define SECONDS_OF_OVERTIME 5.0
+
+typedef struct {
+    bug bug;
+    bytes input; /* as the engine had it */
+    bool looks_new;
+    background_proof proof;
+} shrunk_failure;
 
 typedef struct {
     runner *runner;
@@ -12,6 +22,7 @@ typedef struct {
     const accepted_list *accepted;
     bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
     run_settings settings; /* as the user gave them; the runner's come to tolerate more */
+    VECTOR(shrunk_failure) unsettled;
     VECTOR(bug) bugs;
     VECTOR(bug) harness_faults; /* failures that say nothing of the allocator */
     bug unsaved;                /* one that could not be written, which ends the campaign */
@@ -25,11 +36,12 @@ typedef struct {
 
 typedef struct {
     trace calls;
-    size_t last;                  /* where the failing trace begins, after its history */
-    bytes input;                  /* as the engine had it */
-    variable_list variables;      /* that it was met with */
-    finding claimed;              /* its kind is empty after a crash */
-    double seconds, seconds_left; /* of the campaign */
+    size_t last;             /* where the failing trace begins, after its history */
+    bytes input;             /* as the engine had it */
+    variable_list variables; /* that it was met with */
+    finding claimed;         /* its kind is empty after a crash */
+    double seconds;          /* into the campaign */
+    double seconds_left;     /* of it; may be negative */
 } suspect;
 
 typedef enum {
@@ -39,7 +51,10 @@ typedef enum {
     SUSPECT_UNSAVED,
 } suspect_fate;
 
-suspect_fate bug_list_examine(bug_list *l, const suspect *s, failure *why);
+/* False if it met a harmless failure on the way, and is to be examined again past that. */
+bool bug_list_examine(bug_list *l, const suspect *s);
+/* Keeps so many proofs under way, and settles what it can without waiting, up to one new bug. */
+suspect_fate bug_list_settle(bug_list *l, size_t most_proofs, failure *why);
 /* Tells an engine how to get past the bugs so far. */
 void bug_list_brief(const bug_list *l, job *j);
 /* Takes over a saved finding, as known or as fixed. False, and it stays the caller's, if it fails
@@ -47,6 +62,8 @@ void bug_list_brief(const bug_list *l, job *j);
 bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others);
 /* Those that the user has not accepted. */
 size_t bug_list_open_bugs(const bug_list *l);
+/* Those, and the unsettled failures that are likely to join them. */
+size_t bug_list_likely_bugs(const bug_list *l);
 size_t bug_list_open_harness_faults(const bug_list *l);
 void bug_list_free(bug_list *l);
 

@@ -5,9 +5,11 @@
 #include "fuzz/children/learn_profile.h"
 #include "trace/binary.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 
 #define TICK_SECONDS 0.02
@@ -27,6 +29,17 @@ static bool stage_empty_trace(const campaign *c, failure *why)
     return ok;
 }
 
+/* libFuzzer would take files of the last second for new ones, and run them again by the clock. */
+static bool backdate_inputs(const campaign *c, failure *why)
+{
+    path_list paths = {0};
+    bool ok = list_files(c->inputs, &paths, why);
+    for (size_t i = 0; i < paths.count; i++)
+        utimensat(AT_FDCWD, paths.items[i], (struct timespec[2]){{1, 0}, {1, 0}}, 0);
+    path_list_free(&paths);
+    return ok;
+}
+
 static bool stage_inputs(campaign *c, failure *why)
 {
     const campaign_plan *plan = &c->plan;
@@ -34,7 +47,9 @@ static bool stage_inputs(campaign *c, failure *why)
     c->inputs = new_text("%s/inputs", c->work);
     return make_folders(c->inputs, why) && stage_empty_trace(c, why) &&
            corpus_stage(&c->corpus, plan->corpus, true, c->inputs, options, why) &&
-           (!plan->seeds || corpus_stage(&c->corpus, plan->seeds, false, c->inputs, options, why));
+           (!plan->seeds ||
+            corpus_stage(&c->corpus, plan->seeds, false, c->inputs, options, why)) &&
+           backdate_inputs(c, why);
 }
 
 static bool can_start(campaign *c, failure *why)
@@ -60,7 +75,13 @@ bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
     learn_profile(&c->runner, &c->profile);
     VECTOR_RESERVE(&c->engine_processes, plan->jobs);
     for (unsigned i = 0; i < plan->jobs; i++) {
-        engine_place place = {c->work, c->inputs, i, plan->jobs, plan->seed, &c->plan.settings};
+        engine_place place = {c->work,
+                              c->inputs,
+                              i,
+                              plan->jobs,
+                              plan->seed,
+                              &c->plan.settings,
+                              .traces = (plan->traces + plan->jobs - 1 - i) / plan->jobs};
         engine_process_open(&c->engine_processes.items[c->engine_processes.count++], plan->engine,
                             place, &c->profile);
     }
@@ -69,7 +90,7 @@ bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
 
 static void add_up(campaign *c)
 {
-    c->traces = c->abandoned = c->broken_off = c->unexamined = 0;
+    c->traces = c->abandoned = c->broken_off = c->unexamined = c->cases = c->cases_run = 0;
     c->tally = (call_tally){0};
     for (size_t i = 0; i < c->engine_processes.count; i++) {
         const job *j = c->engine_processes.items[i].job;
@@ -77,6 +98,9 @@ static void add_up(campaign *c)
         c->abandoned += j->abandoned;
         c->broken_off += j->broken_off;
         c->unexamined += j->unexamined;
+        c->cases += j->cases;
+        c->cases_run += j->cases_run;
+        c->went_by_clock |= j->went_by_clock;
         tally_add(&c->tally, &j->status.tally);
         for (size_t d = 0; d < COUNT_OF(c->differences); d++)
             if (j->status.differences[d][0])
@@ -89,29 +113,52 @@ static bool has_enough(const campaign *c)
     return c->plan.max_findings && bug_list_open_bugs(&c->bug_list) >= c->plan.max_findings;
 }
 
-static bool examine_suspect(campaign *c, job *j, failure *why)
+static double seconds_left(const campaign *c)
 {
-    if (!j->has_suspect || has_enough(c))
-        return true;
-    suspect s = {.last = j->suspect_last,
-                 .input = {j->suspect.data, j->suspect.size, 0},
-                 .claimed = j->suspicion,
-                 .variables = variables_of_choice(&c->plan.settings.varied, j->suspect_choice),
-                 .seconds = now() - c->started};
-    s.seconds_left = c->plan.seconds - s.seconds;
-    trace_decode(s.input.items, s.input.count, j->settings.misuse, &s.calls);
-    c->bug_list.goes_on =
-        bug_list_open_bugs(&c->bug_list) + 1 != c->plan.max_findings || c->plan.accepted->count;
-    suspect_fate fate = bug_list_examine(&c->bug_list, &s, why);
-    trace_free(&s.calls);
+    return c->started + c->plan.seconds - now();
+}
+
+static bool wants_suspects(const campaign *c)
+{
+    return !c->plan.max_findings || bug_list_likely_bugs(&c->bug_list) < c->plan.max_findings;
+}
+
+static void brief_engines(const campaign *c)
+{
     for (size_t i = 0; i < c->engine_processes.count; i++)
         bug_list_brief(&c->bug_list, c->engine_processes.items[i].job);
-    j->has_suspect = false;
-    add_up(c);
-    if (fate == SUSPECT_NEW && c->plan.on_bug)
-        c->plan.on_bug(c, &c->bug_list.bugs.items[c->bug_list.bugs.count - 1]);
-    if (fate == SUSPECT_HARNESS_FAULT && c->plan.on_bug)
-        c->plan.on_bug(c, &c->bug_list.harness_faults.items[c->bug_list.harness_faults.count - 1]);
+}
+
+static void examine_suspect(campaign *c, job *j)
+{
+    job_suspect *first = job_first_suspect(j);
+    suspect s = {.last = first->last,
+                 .input = {first->input.data, first->input.size, 0},
+                 .claimed = first->claimed,
+                 .variables = variables_of_choice(&c->plan.settings.varied, first->choice),
+                 .seconds = first->met_at - c->started,
+                 .seconds_left = seconds_left(c)};
+    trace_decode(s.input.items, s.input.count, j->settings.misuse, &s.calls);
+    c->bug_list.goes_on =
+        bug_list_likely_bugs(&c->bug_list) + 1 != c->plan.max_findings || c->plan.accepted->count;
+    bool is_done = bug_list_examine(&c->bug_list, &s);
+    trace_free(&s.calls);
+    brief_engines(c);
+    j->examined += is_done;
+}
+
+static bool settle(campaign *c, size_t most_proofs, failure *why)
+{
+    const bug_list *l = &c->bug_list;
+    suspect_fate fate;
+    while ((fate = bug_list_settle(&c->bug_list, most_proofs, why)) != SUSPECT_DISMISSED &&
+           fate != SUSPECT_UNSAVED) {
+        add_up(c);
+        if (c->plan.on_bug)
+            c->plan.on_bug(c, fate == SUSPECT_NEW
+                                  ? &l->bugs.items[l->bugs.count - 1]
+                                  : &l->harness_faults.items[l->harness_faults.count - 1]);
+    }
     return fate != SUSPECT_UNSAVED;
 }
 
@@ -134,19 +181,26 @@ static void take_in_others_traces(campaign *c)
                        (read_options){.misuse = c->plan.settings.misuse, .quiet = true});
 }
 
-/* Adds to `idle` the time in which no engine got anywhere, because its bug was being shrunk. */
-static bool examine_suspects(campaign *c, double *idle, failure *why)
+/* One from each engine. Returns whether there was any. */
+static bool examine_suspects(campaign *c)
 {
-    add_up(c);
-    uint64_t traces = c->traces;
-    double start = now();
+    bool has_examined = false;
+    for (size_t i = 0; i < c->engine_processes.count; i++) {
+        job *j = c->engine_processes.items[i].job;
+        if (job_waiting(j) && wants_suspects(c)) {
+            examine_suspect(c, j);
+            has_examined = true;
+        }
+    }
+    return has_examined;
+}
+
+static bool have_run_their_traces(const campaign *c)
+{
+    bool have = c->plan.traces;
     for (size_t i = 0; i < c->engine_processes.count; i++)
-        if (!examine_suspect(c, c->engine_processes.items[i].job, why))
-            return false;
-    add_up(c);
-    if (c->traces == traces)
-        *idle += now() - start;
-    return true;
+        have &= c->engine_processes.items[i].job->is_done;
+    return have;
 }
 
 /* Until a block is granted nothing has been judged. That is worth some wait, but not a long one. */
@@ -158,28 +212,60 @@ static bool is_time_up(const campaign *c)
         return has_had_its_time;
     if (spent >= SECONDS_FOR_A_FIRST_BLOCK)
         return has_had_its_time || c->traces;
-    return has_had_its_time &&
-           (c->bug_list.bugs.count || tally_total(&c->tally) >= CALLS_FOR_A_FIRST_BLOCK);
+    return has_had_its_time && (c->bug_list.bugs.count || c->bug_list.unsettled.count ||
+                                tally_total(&c->tally) >= CALLS_FOR_A_FIRST_BLOCK);
+}
+
+/* Each is tried once as it comes, and those that did not show are tried again at the end. */
+static bool prove_deviations(campaign *c, bool is_last_chance, failure *why)
+{
+    for (size_t i = 0; i < c->engine_processes.count; i++) {
+        for (rule_id id = FIRST_DEVIATION; id < RULES; id++) {
+            proven_deviation *d = &c->deviations[id - FIRST_DEVIATION];
+            const job *j = c->engine_processes.items[i].job;
+            if ((is_last_chance ||
+                 (!d->was_sighted && !job_waiting(j) && j->sighted[id - FIRST_DEVIATION].size)) &&
+                !prove_deviation(&c->runner, j, id, c->plan.out, d, why))
+                return false;
+        }
+    }
+    return true;
+}
+
+/* The time in which no engine got anywhere, because its bug was being shrunk, does not count. */
+static bool examine_and_count_time(campaign *c, double *idle)
+{
+    add_up(c);
+    uint64_t traces = c->traces;
+    double start = now(), end = c->started + c->plan.seconds;
+    bool has_examined = examine_suspects(c);
+    add_up(c);
+    double time = c->tally.served && start < end && now() > end ? end : now();
+    *idle += c->traces == traces ? time - start : 0;
+    c->seconds = time - c->started - *idle;
+    return has_examined;
 }
 
 static bool fuzz(campaign *c, failure *why)
 {
     double next_collection = now() + COLLECTION_SECONDS, idle = 0;
-    while (!is_time_up(c) && !interrupted() && !has_enough(c)) {
+    while (!is_time_up(c) && !interrupted() && !has_enough(c) && !have_run_their_traces(c)) {
         for (size_t i = 0; i < c->engine_processes.count; i++)
             if (!engine_process_tend(&c->engine_processes.items[i], why))
                 return false;
-        if (!examine_suspects(c, &idle, why))
+        bool has_examined = examine_and_count_time(c, &idle);
+        if (!settle(c, 1, why))
             return false;
         if (now() > next_collection) {
-            if (!collect_inputs(c, why))
+            if (!collect_inputs(c, why) || !prove_deviations(c, false, why))
                 return false;
-            take_in_others_traces(c);
+            if (!c->plan.traces)
+                take_in_others_traces(c);
             next_collection = now() + COLLECTION_SECONDS;
         }
         /* Where there are bugs, workers die often and should not wait long. */
-        pause_for(c->bug_list.bugs.count ? TICK_SECONDS / 8 : TICK_SECONDS);
-        c->seconds = now() - c->started - idle;
+        if (!has_examined)
+            pause_for(c->bug_list.bugs.count ? TICK_SECONDS / 8 : TICK_SECONDS);
         if (c->plan.on_progress)
             c->plan.on_progress(c);
     }
@@ -192,7 +278,31 @@ static void stop_engines(campaign *c)
         engine_process_ask_to_stop(&c->engine_processes.items[i]);
     for (size_t i = 0; i < c->engine_processes.count; i++)
         engine_process_stop(&c->engine_processes.items[i]);
-    /* What an engine left behind is ours now, and dies with its parent. */
+}
+
+/* In overtime the last suspects are let go, but never while the campaign would pass for clean. */
+static bool finish_examining(campaign *c, failure *why)
+{
+    const bug_list *l = &c->bug_list;
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        if (c->engine_processes.items[i].job->status.verdict == RUN_FOUND)
+            job_collect(c->engine_processes.items[i].job);
+    for (bool is_busy = true; is_busy; pause_for(TICK_SECONDS / 8)) {
+        if (!settle(c, sandbox_system(c->runner.session->memory)->processors, why))
+            return false;
+        bool is_late = interrupted() || seconds_left(c) < -SECONDS_OF_OVERTIME / 2;
+        is_busy =
+            (!(is_late && bug_list_likely_bugs(l)) && examine_suspects(c)) || l->unsettled.count;
+    }
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        c->engine_processes.items[i].job->unexamined +=
+            job_waiting(c->engine_processes.items[i].job);
+    return true;
+}
+
+/* What an engine left behind is ours now, and dies with its parent. */
+static void reap_orphans(void)
+{
     for (double deadline = now() + 2; now() < deadline && waitpid(-1, NULL, WNOHANG) >= 0;)
         pause_for(0.001);
 }
@@ -200,22 +310,11 @@ static void stop_engines(campaign *c)
 static void recall_saved_findings(campaign *c)
 {
     replay_saved_findings(&c->bug_list);
-    for (size_t i = 0; i < c->engine_processes.count; i++)
-        bug_list_brief(&c->bug_list, c->engine_processes.items[i].job);
+    brief_engines(c);
     for (size_t i = 0; c->plan.on_bug && i < c->bug_list.bugs.count; i++)
         c->plan.on_bug(c, &c->bug_list.bugs.items[i]);
     for (size_t i = 0; c->plan.on_bug && i < c->bug_list.harness_faults.count; i++)
         c->plan.on_bug(c, &c->bug_list.harness_faults.items[i]);
-}
-
-static bool prove_deviations(campaign *c, failure *why)
-{
-    for (size_t i = 0; i < c->engine_processes.count; i++)
-        for (rule_id id = FIRST_DEVIATION; id < RULES; id++)
-            if (!prove_deviation(&c->runner, c->engine_processes.items[i].job, id, c->plan.out,
-                                 &c->deviations[id - FIRST_DEVIATION], why))
-                return false;
-    return true;
 }
 
 bool campaign_run(campaign *c, failure *why)
@@ -223,16 +322,14 @@ bool campaign_run(campaign *c, failure *why)
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     recall_saved_findings(c);
     c->started = now();
+    for (size_t i = 0; i < c->engine_processes.count; i++)
+        c->engine_processes.items[i].job->deadline = c->started + c->plan.seconds;
     bool ok = fuzz(c, why);
     stop_engines(c);
-    for (size_t i = 0; ok && i < c->engine_processes.count; i++) {
-        job *j = c->engine_processes.items[i].job;
-        if (j->status.verdict == RUN_FOUND)
-            job_collect(j);
-        ok = examine_suspect(c, j, why);
-    }
+    ok = ok && finish_examining(c, why);
+    reap_orphans();
     add_up(c);
-    if (ok && collect_inputs(c, why) && prove_deviations(c, why))
+    if (ok && collect_inputs(c, why) && prove_deviations(c, true, why))
         return true;
     c->error = *why;
     return false;

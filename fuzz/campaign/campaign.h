@@ -12,6 +12,7 @@ typedef struct {
     run_settings settings;
     const engine *engine;
     double seconds;
+    uint64_t traces; /* unless 0, it ends after so many */
     unsigned jobs;
     uint64_t seed;
     const char *corpus;
@@ -37,6 +38,8 @@ struct campaign {
     double seconds; /* spent fuzzing */
     uint64_t traces;
     uint64_t abandoned, broken_off, unexamined; /* as in a job */
+    size_t cases, cases_run;                    /* of the sweep */
+    bool went_by_clock;
     call_tally tally;
     proven_deviation deviations[DEVIATIONS]; /* once it has ended */
     failure error;                           /* that ended it early, or an empty text */

@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/personality.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -25,6 +26,10 @@ void engine_process_open(engine_process *l, const engine *e, engine_place place,
     l->job = job_new(&l->job_descriptor);
     l->job->settings = *place.settings;
     l->job->profile = *p;
+    l->job->index = place.index;
+    l->job->jobs = place.jobs;
+    l->job->most_traces = place.traces;
+    l->job->runs_own_traces = true;
 }
 
 static int open_log(const engine_process *l, int flags)
@@ -47,7 +52,12 @@ static bool start(engine_process *l, failure *why)
     if (log < 0)
         return fail(why, "%s: cannot write: %s", place.work, strerror(errno));
     l->traces_at_start = l->job->traces;
+    /* Where mappings lie steers many allocators, and a seed must give the same campaign. A 32-bit
+     * process needs the room that chance leaves above its stack. */
+    int persona = personality(ASK_ONLY);
+    personality((unsigned)persona | BY_WIDTH(ADDR_NO_RANDOMIZE, 0));
     l->process = start_program(&l->command.arguments, &l->command.environment, log, SIGTERM);
+    personality((unsigned)persona);
     close(log);
     return true;
 }
@@ -88,7 +98,7 @@ static void watch_worker(engine_process *l)
 bool engine_process_tend(engine_process *l, failure *why)
 {
     if (!l->process)
-        return start(l, why);
+        return job_waiting(l->job) || start(l, why);
     if (waitpid(l->process, NULL, WNOHANG) == 0) {
         watch_worker(l);
         return true;

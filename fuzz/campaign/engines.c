@@ -43,7 +43,7 @@ static bool prepare_libfuzzer(const engine_place *place, engine_command *command
     add_word(arguments, "-seed=%u", (unsigned)scramble(place->seed) >> 1 | 1);
     add_word(arguments, "-max_len=%d", MAX_FUZZED_BYTES);
     add_word(arguments, "-timeout=%d", ENGINE_TIMEOUT_SECONDS);
-    add_word(arguments, "-reload=%d", place->jobs > 1 ? 1 : 5);
+    add_word(arguments, "-reload=%d", place->jobs > 1 ? 1 : place->traces ? 0 : 5);
     add_word(arguments, "-exact_artifact_path=%s/crash-%u", place->work, place->index);
     static const char *const fixed[] = {"-len_control=0",  "-rss_limit_mb=0", "-malloc_limit_mb=0",
                                         "-detect_leaks=0", "-verbosity=0",    "-print_funcs=0",

@@ -13,6 +13,7 @@ typedef struct {
     unsigned index, jobs;
     uint64_t seed;
     const run_settings *settings;
+    uint64_t traces; /* that it is to run, or 0 */
 } engine_place;
 
 typedef struct {

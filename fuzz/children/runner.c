@@ -21,7 +21,8 @@
 
 enum {
     LOG_LIMIT = 256 * 1024,
-    TICK_MILLISECONDS = 10
+    TICK_MILLISECONDS = 10,
+    NEARBY_SCHEDULES = 200
 };
 
 #define TICK_SECONDS ((double)TICK_MILLISECONDS / 1000)
@@ -292,21 +293,33 @@ static bool receive(int line, void *data, size_t size)
     return !size || recv(line, data, size, MSG_WAITALL) == (ssize_t)size;
 }
 
+/* The ends of the traces follow it, and then their calls. */
 typedef struct {
-    size_t count;
-    size_t continues; /* the calls go on with the trace before */
+    size_t traces, calls;
+    size_t beginnings; /* so many of the first traces begin anew, and the rest go on */
 } parcel;
+
+static bool run_parcel(session *s, parcel p, const size_t *ends, const op *calls)
+{
+    for (size_t i = 0, first = 0; i < p.traces; first = ends[i++], s->status->clean_traces++)
+        if ((i < p.beginnings && !session_begin(s)) ||
+            !session_run(s, calls + first, ends[i] - first) || !session_end(s))
+            return false;
+    return true;
+}
 
 static void feed_until_failure(session *s, FILE *out, void *context)
 {
     const runner *r = context;
     trace t = {0};
+    VECTOR(size_t) ends = {0};
     (void)out;
     for (parcel next; receive(r->line, &next, sizeof next);) {
-        VECTOR_RESERVE(&t, next.count);
-        if (!receive(r->line, t.items, next.count * sizeof(op)) ||
-            (!next.continues && !session_begin(s)) || !session_run(s, t.items, next.count) ||
-            !session_end(s))
+        VECTOR_RESERVE(&t, next.calls + 1);
+        VECTOR_RESERVE(&ends, next.traces + 1);
+        if (!receive(r->line, ends.items, next.traces * sizeof(size_t)) ||
+            !receive(r->line, t.items, next.calls * sizeof(op)) ||
+            !run_parcel(s, next, ends.items, t.items))
             break;
         if (r->after_trace && !s->is_over)
             r->after_trace(s, r->hook_context);
@@ -314,17 +327,22 @@ static void feed_until_failure(session *s, FILE *out, void *context)
             break;
     }
     trace_free(&t);
+    free(ends.items);
 }
 
-static verdict deliver(runner *r, const op *calls, size_t count, bool continues)
+verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t count, bool as_one)
 {
-    if (!continues)
+    parcel header = {count, ends[count - 1], as_one ? !r->child : count};
+    struct iovec parts[] = {{&header, sizeof header},
+                            {(void *)ends, count * sizeof *ends},
+                            {(void *)calls, header.calls * sizeof *calls}};
+    if (header.beginnings)
         clear_status(r);
+    r->status->clean_traces = 0;
     if (!r->child)
         spawn(r, feed_until_failure, r);
-    parcel header = {count, continues};
-    send(r->line, &header, sizeof header, MSG_NOSIGNAL | MSG_MORE);
-    send(r->line, calls, count * sizeof(op), MSG_NOSIGNAL);
+    sendmsg(r->line, &(struct msghdr){.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)},
+            MSG_NOSIGNAL);
     return await_verdict(r);
 }
 
@@ -332,17 +350,7 @@ verdict runner_try(runner *r, const trace *t)
 {
     if (!r->session->tested.resettable && !trace_is_concurrent(t))
         runner_dismiss(r);
-    return runner_try_after_others(r, t);
-}
-
-verdict runner_try_after_others(runner *r, const trace *t)
-{
-    return deliver(r, t->items, t->count, false);
-}
-
-verdict runner_continue(runner *r, const op *calls, size_t count)
-{
-    return deliver(r, calls, count, r->child);
+    return runner_try_many(r, t->items, &t->count, 1, false);
 }
 
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline)
@@ -355,6 +363,20 @@ size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadlin
     }
     r->layout = layout;
     return made;
+}
+
+/* A change to the allocator moves its steps, and a race that is still there must not look mended.
+ */
+verdict runner_try_nearby_steps(runner *r, const trace *t)
+{
+    for (r->blur = 1; r->blur <= NEARBY_SCHEDULES && runner_replay(r, t) == RUN_CLEAN;)
+        r->blur++;
+    return r->status->verdict;
+}
+
+bool runner_is_out_of_time(const runner *r, double deadline)
+{
+    return interrupted() || now() > deadline || (r && r->search_ends > 0 && now() > r->search_ends);
 }
 
 void runner_restore(runner *r, const run_status *status, const char *log)

@@ -18,12 +18,14 @@ typedef struct {
 
     bool hurried;         /* only the kind of a finding matters, so do not wait for a full report */
     double deadline;      /* by now(), or 0: a run that lasts beyond it is abandoned */
+    double search_ends;   /* by now(), or 0: no search for a better trace goes on beyond it */
     uint64_t blur;        /* unless 0, a seed that moves each pause by a few steps */
     rule_set also_denied; /* beside the settings' deviations */
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
     void (*on_tick)(const run_status *status, void *context);
-    void (*after_trace)(session *s, void *context); /* in the child, after a clean try */
+    void (*after_trace)(session *s,
+                        void *context); /* in the child, after a clean try of all its traces */
     void *hook_context;
 
     pid_t child;       /* 0 when there is none */
@@ -40,13 +42,17 @@ verdict runner_replay(runner *r, const trace *t);
 /* The same, but in the last try's process if that ran clean, and the target can be reset or the
  * trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);
-/* In the last try's process if that ran clean, whatever state the allocator has kept. */
-verdict runner_try_after_others(runner *r, const trace *t);
-/* Goes on with the last try's trace, or begins one if its process is gone. */
-verdict runner_continue(runner *r, const op *calls, size_t count);
+/* Several traces, in the last try's process if that ran clean, whatever state the allocator has
+ * kept. `ends` tells where each ends in `calls`. With `as_one`, each goes on with the trace before
+ * it in that process. The status counts those that were clean. */
+verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t count, bool as_one);
 /* Tries until one is not clean, and returns its number. 0 if all were. Later tries get other
  * layouts. */
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline);
+/* Tries a saved trace with its pauses moved by a few steps, until one run is not clean. */
+verdict runner_try_nearby_steps(runner *r, const trace *t);
+/* Whether a search that would go on until `deadline` must end now. */
+bool runner_is_out_of_time(const runner *r, double deadline);
 /* Puts back the results of an earlier run. */
 void runner_restore(runner *r, const run_status *status, const char *log);
 /* Later runs have these in their environment, and so a fresh process. */

@@ -15,7 +15,6 @@ enum {
     SHORT_TRACE = 32,
     ATTEMPTS_AT_A_LAYOUT = 8,
     ATTEMPTS_AT_A_RACE = 50,
-    NEARBY_SCHEDULES = 200,
     MORE_FOR_A_SAVED_RACE = 20, /* times as many, since it did fail once */
     /* Up to here every line is flushed, so that none is lost if the allocator then crashes. */
     FLUSHED_CALLS = 2000,
@@ -206,14 +205,10 @@ static void try_again(const trace_file *p, runner *r, size_t attempts)
     free(log);
 }
 
-/* A change to the allocator moves its steps, and a race that is still there must not look mended.
- */
 static void try_nearby_steps(const trace_file *p, runner *r)
 {
     call_tally once = r->status->tally;
-    for (r->blur = 1; r->blur <= NEARBY_SCHEDULES && runner_replay(r, &p->calls) == RUN_CLEAN;)
-        r->blur++;
-    if (r->status->verdict == RUN_FOUND)
+    if (runner_try_nearby_steps(r, &p->calls) == RUN_FOUND)
         name_cause(r, &p->calls, &r->status->finding);
     r->blur = 0;
     r->status->tally = once;

@@ -18,7 +18,7 @@ __attribute__((used)) static const volatile char DEFERRED[] = "##SIG_AFL_DEFER_F
 
 int __afl_sharedmem_fuzzing = 1;
 extern unsigned char *__afl_area_ptr, *__afl_fuzz_ptr;
-extern unsigned int *__afl_fuzz_len;
+extern unsigned int *__afl_fuzz_len, __afl_final_loc;
 void __afl_manual_init(void);
 int __afl_persistent_loop(unsigned int rounds);
 void __sanitizer_cov_trace_pc_guard_init(uint32_t *start, uint32_t *stop);
@@ -35,6 +35,13 @@ static void report_features(void)
     raw_fill(features, 0, sizeof features);
 }
 
+/* Its first byte tells afl-fuzz that the program ran. */
+static void forget_coverage(void)
+{
+    raw_fill(features, 0, sizeof features);
+    raw_fill(__afl_area_ptr + 1, 0, __afl_final_loc - 1);
+}
+
 static void run_file(const char *path)
 {
     bytes input = {0};
@@ -47,7 +54,7 @@ static void run_file(const char *path)
 
 int main(int argc, char **argv)
 {
-    worker_open(features);
+    worker_open((coverage_maps){features, forget_coverage});
     __sanitizer_cov_trace_pc_guard_init(feature_edges, feature_edges + FEATURES);
     __afl_manual_init();
     worker_begin();

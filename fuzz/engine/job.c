@@ -1,5 +1,8 @@
 #include "fuzz/engine/job.h"
 
+#include "base/clock.h"
+#include "fuzz/replay/tolerance.h"
+#include "trace/binary.h"
 #include "trace/rust_calls.h"
 
 #include <errno.h>
@@ -51,31 +54,81 @@ void job_learn(job *j, const finding *f)
     j->known_count++;
 }
 
-void job_prepare_trace(const job *j, trace *t)
+void job_fit_trace(const job *j, trace *t)
 {
-    size_t kept = 0;
     if (profile_offers(&j->profile, OP_RUST_ALLOC))
         recast_trace_for_rust(t);
-    for (size_t i = 0; j->settings.foreign.library[0] && i < t->count; i++)
-        if (profile_can_run(&j->profile, &t->items[i]))
-            t->items[kept++] = t->items[i];
-    if (j->settings.foreign.library[0] && kept < t->count) {
-        t->count = kept;
+    if (j->settings.foreign.library[0] && profile_drop_unrunnable(&j->profile, t))
         trace_repair(t);
-    }
-    steer(t, j->triggers, j->trigger_count);
+}
+
+bool job_steer_round_bugs(const job *j, trace *t)
+{
+    return steer(t, j->triggers, j->trigger_count);
+}
+
+#define FOR_EACH_SUSPECT(s, j)                                             \
+    for (size_t number_ = (j)->examined; number_ < (j)->raised; number_++) \
+        for (const job_suspect *(s) = &(j)->suspects[number_ % MAX_SUSPECTS]; (s); (s) = NULL)
+
+bool job_steer_round_suspects(const job *j, trace *t)
+{
+    bool has_changed = false;
+    FOR_EACH_SUSPECT (s, j)
+        has_changed |= steer(t, &s->guess, 1);
+    return has_changed;
+}
+
+void job_tolerate_suspects(const job *j, run_settings *settings)
+{
+    FOR_EACH_SUSPECT (s, j)
+        tolerate(settings, &s->claimed, every_call());
+    /* One slip can be undefined at dozens of lines, which would otherwise stop every trace. */
+    if (job_waiting(j) == MAX_SUSPECTS)
+        tolerate(settings, &(finding){.kind = "undefined-behaviour"}, every_call());
+}
+
+/* It counts once `raised` has risen. */
+static job_suspect *write_suspect(job *j, const finding *f, const uint8_t *data, size_t size)
+{
+    job_suspect *s = &j->suspects[j->raised % MAX_SUSPECTS];
+    s->claimed = *f;
+    s->guess = (trigger){0};
+    s->met_at = now();
+    s->choice = j->choice;
+    s->last = 0;
+    s->input.size = min_size(size, MAX_JOB_INPUT);
+    memcpy(s->input.data, data, s->input.size);
+    return s;
+}
+
+bool job_raise(job *j, const finding *f, const trace *history, size_t last)
+{
+    const trace failing = {history->items + last, history->count - last, .capacity = 0};
+    trigger guess = guess_trigger(&failing, f->call - min_size(last, f->call));
+    bool is_worth_it = job_waiting(j) < MAX_SUSPECTS;
+    FOR_EACH_SUSPECT (s, j)
+        is_worth_it &= signature_of(&s->claimed) != signature_of(f) || !set_is_empty(&guess.kinds);
+    if (!is_worth_it)
+        return false;
+    bytes encoded = {0};
+    trace_encode(history, &encoded);
+    job_suspect *s = write_suspect(j, f, encoded.items, encoded.count);
+    s->guess = guess;
+    s->last = last;
+    j->raised++;
+    free(encoded.items);
+    return true;
 }
 
 bool job_collect(job *j)
 {
     if (!atomic_exchange(&j->running, false))
         return false;
-    if (!j->has_suspect) {
-        j->suspicion = j->status.verdict == RUN_FOUND ? j->status.finding : (finding){0};
-        j->suspect_last = 0;
-        j->suspect.size = j->current.size;
-        memcpy(j->suspect.data, j->current.data, j->current.size);
-        j->has_suspect = true;
-    }
+    if (job_waiting(j))
+        return true;
+    write_suspect(j, j->status.verdict == RUN_FOUND ? &j->status.finding : &(finding){0},
+                  j->current.data, j->current.size);
+    j->raised++;
     return true;
 }

@@ -5,6 +5,7 @@
 #include "fuzz/engine/choices.h"
 #include "fuzz/findings/trigger.h"
 #include "fuzz/mutate/mutator.h"
+#include "fuzz/mutate/sweep.h"
 #include "fuzz/replay/status.h"
 #include "fuzz/targets/settings.h"
 
@@ -16,6 +17,7 @@
 
 enum {
     MAX_KNOWN = 128,
+    MAX_SUSPECTS = 6,
     MAX_JOB_INPUT = 8 << 20,
     FEATURES = 8192
 };
@@ -31,10 +33,24 @@ typedef struct {
     uint64_t choice;
 } sighted_trace;
 
+/* A failure that the campaign has yet to look at. */
+typedef struct {
+    finding claimed; /* its kind is empty after a crash of the engine */
+    trigger guess;   /* to steer round meanwhile */
+    double met_at;   /* by now() */
+    uint64_t choice;
+    size_t last; /* the first call of its last trace */
+    job_input input;
+} job_suspect;
+
 typedef struct {
     run_settings settings;
     profile profile;
     uint64_t seed;
+    unsigned index, jobs;
+    bool runs_own_traces;
+    volatile double deadline; /* by now(), or 0. It holds once a block has been granted. */
+    uint64_t most_traces;     /* unless 0, it stops there, and waits for each suspect's verdict */
     /* Findings that the campaign has dealt with. The worker goes on past them. */
     atomic_size_t known_count;
     finding known[MAX_KNOWN];
@@ -54,11 +70,13 @@ typedef struct {
     uint64_t choice; /* of variables, for the latest trace */
     choice_log choices;
 
-    atomic_bool has_suspect; /* set by whoever finds the worker dead, cleared by the campaign */
-    finding suspicion;       /* its kind is empty after a crash */
-    job_input suspect;
-    size_t suspect_last; /* the first call of its last trace */
-    uint64_t suspect_choice;
+    size_t cases, cases_run, cases_begun[STAGES]; /* its part of the sweep */
+    bool went_by_clock;
+    volatile bool is_done;
+
+    /* A ring. Whoever meets a failure adds to it, and the campaign takes from it. */
+    atomic_size_t raised, examined;
+    job_suspect suspects[MAX_SUSPECTS];
 } job;
 
 job *job_new(int *descriptor);
@@ -68,7 +86,27 @@ void job_free(job *j);
 
 bool job_knows(const job *j, const finding *f);
 void job_learn(job *j, const finding *f);
-/* Leaves only calls that the target is meant to get, and steers round the known bugs. */
-void job_prepare_trace(const job *j, trace *t);
-/* If the worker died inside a trace, makes that the suspect. Returns whether it did. */
+/* Leaves only calls that the target is meant to get. */
+void job_fit_trace(const job *j, trace *t);
+/* These return whether the trace changed. */
+bool job_steer_round_bugs(const job *j, trace *t);
+bool job_steer_round_suspects(const job *j, trace *t);
+/* Adds the suspects' harmless failures to those that `settings` go on past. */
+void job_tolerate_suspects(const job *j, run_settings *settings);
+
+static inline size_t job_waiting(const job *j)
+{
+    return j->raised - j->examined;
+}
+
+/* The one that has waited longest. */
+static inline job_suspect *job_first_suspect(job *j)
+{
+    return &j->suspects[j->examined % MAX_SUSPECTS];
+}
+
+/* False if there is no room for it, or one like it is waiting. `history` ends with the trace that
+ * failed, from `last` on. */
+bool job_raise(job *j, const finding *f, const trace *history, size_t last);
+/* If the worker died inside a trace, makes that a suspect. Returns whether it did. */
 bool job_collect(job *j);

@@ -7,10 +7,19 @@ __attribute__((used, section("__libfuzzer_extra_counters"),
                aligned(64))) static uint8_t features[FEATURES];
 static mutator the_mutator;
 
+extern uint8_t __start___sancov_cntrs[] __attribute__((weak));
+extern uint8_t __stop___sancov_cntrs[] __attribute__((weak));
+
+static void forget_coverage(void)
+{
+    raw_fill(features, 0, sizeof features);
+    raw_fill(__start___sancov_cntrs, 0, (size_t)(__stop___sancov_cntrs - __start___sancov_cntrs));
+}
+
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     (void)argc, (void)argv;
-    mutator_init(&the_mutator, &worker_open(features)->profile);
+    mutator_init(&the_mutator, &worker_open((coverage_maps){features, forget_coverage})->profile);
     worker_begin();
     return 0;
 }

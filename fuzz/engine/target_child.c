@@ -5,18 +5,25 @@
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
 #include "fuzz/engine/timetable.h"
+#include "trace/binary.h"
 #include "trace/forecast.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define LONGEST_HISTORY 300000
+/* With the longest trace after that, and a free for each of its calls. */
+#define HISTORY_CAPACITY (LONGEST_HISTORY + 3 * MAX_FUZZED_BYTES / BINARY_RECORD_SIZE)
 #define LARGEST_PROCESS (384 * MIB)
 /* A suspect is confirmed under the full limit. Once a hang is known, more are not worth the wait.
  */
 #define SUSPECT_CALL_LIMIT 0.4
 #define KNOWN_HANG_LIMIT 0.03
 #define SECONDS_FOR_A_TRACE 8.0
+/* What the timetable is told to expect. */
+#define SECONDS_FOR_A_TRIP 150e-6
+#define SECONDS_FOR_A_PROCESS 3e-3
+#define SECONDS_FOR_A_PROCESS_WITH_ASAN 10e-3
 
 /* A fork costs as much as a hundred light traces, so one process takes several costly ones. */
 enum {
@@ -29,14 +36,14 @@ struct shared_results {
 };
 
 struct target_child {
-    timetable timetable;
     job *job;
+    run_settings orders;
     runner lasting, single; /* the second is for traces that cannot be part of a history */
     choice_turns lasting_turns, single_turns;
     unsigned singles;
     trace history;
-    uint32_t slots;
-    uint8_t *features;
+    VECTOR(size_t) ends; /* of the traces in hand, from where the first begins */
+    trace parcel;        /* their calls, where there is no history */
     struct shared_results *shared;
 };
 
@@ -46,7 +53,8 @@ static void report_back(session *s, void *context)
     static unsigned traces;
     target_child *r = context;
     features_end_trace(s);
-    if (++traces % 16 == 0 || s->status->live_bytes > LARGEST_PROCESS)
+    if (++traces % 16 == 0 || s->status->clean_traces > 1 ||
+        s->status->live_bytes > LARGEST_PROCESS)
         r->shared->is_bloated = pages_of_process().resident > LARGEST_PROCESS;
 }
 
@@ -61,10 +69,12 @@ static void open_runner(target_child *r, runner *run, const run_settings *settin
     features_listen(run->session, r->shared->features);
 }
 
-target_child *target_child_open(job *j, const run_settings *settings, uint8_t *features)
+target_child *target_child_open(job *j, const run_settings *settings)
 {
     target_child *r = new_zeroed(1, sizeof *r);
-    *r = (target_child){.job = j, .features = features, .shared = new_shared(sizeof *r->shared)};
+    *r = (target_child){.job = j, .orders = *settings, .shared = new_shared(sizeof *r->shared)};
+    r->history.capacity = HISTORY_CAPACITY;
+    r->history.items = new_unforked(HISTORY_CAPACITY * sizeof(op));
     r->lasting_turns.choice = j->seed;
     r->single_turns.choice = scramble(j->seed);
     open_runner(r, &r->lasting, settings);
@@ -72,30 +82,32 @@ target_child *target_child_open(job *j, const run_settings *settings, uint8_t *f
     return r;
 }
 
-/* With slots of its own, and then a free for each block that it leaves. */
-static void append_to_history(target_child *r, const trace *t)
+static void append(trace *to, const trace *t)
 {
-    uint32_t base = r->slots;
+    VECTOR_RESERVE(to, to->count + t->count + 1);
+    raw_copy(to->items + to->count, t->items, t->count * sizeof(op));
+    to->count += t->count;
+}
+
+/* And then a free for each block that it leaves, so that the next trace can use the same slots. */
+static void append_to_history(trace *history, const trace *t)
+{
     bool refuses = false;
-    live_blocks held = {0};
-    for (size_t i = 0; i < t->count; i++) {
-        op call = t->items[i];
-        forecast_call(&held, &call);
-        if (call.slot != NO_SLOT)
-            r->slots = (uint32_t)max_size(r->slots, (call.slot += base) + 1);
-        call.source += call.source == NO_SLOT ? 0 : base;
-        refuses |= call.kind == OP_FAIL_SYSTEM;
-        VECTOR_PUSH(&r->history, call);
+    live_blocks *held = empty_forecast();
+    append(history, t);
+    for (const op *call = t->items; call < t->items + t->count; call++) {
+        forecast_call(held, call);
+        refuses |= call->kind == OP_FAIL_SYSTEM;
     }
     if (refuses)
-        VECTOR_PUSH(&r->history, op_of(OP_FAIL_SYSTEM, 0));
-    for (uint32_t slot = 0; slot < held.capacity; slot++)
-        if (held.items[slot].state == HOLDS_BLOCK)
-            VECTOR_PUSH(&r->history, (op){OP_FREE, MAIN_THREAD, NO_SLOT, base + slot, .size = 0});
+        VECTOR_PUSH(history, op_of(OP_FAIL_SYSTEM, 0));
+    if (held->items)
+        FOR_EACH_BLOCK (b, held)
+            VECTOR_PUSH(history, (op){OP_FREE, MAIN_THREAD, NO_SLOT, (uint32_t)(b - held->items),
+                                      .size = 0});
     for (unsigned heap = 1; heap <= MAX_HEAP; heap++)
-        if (held.heaps[heap].maker)
-            VECTOR_PUSH(&r->history, end_of_heap(&held, heap));
-    free(held.items);
+        if (held->heaps[heap].maker)
+            VECTOR_PUSH(history, end_of_heap(held, heap));
 }
 
 /* What the campaign has learnt since the child began holds only for the next one. */
@@ -105,7 +117,9 @@ static void follow_orders(target_child *r, runner *run)
     finding hang = {.kind = "hang"};
     blame(&hang, run->session->tested.name);
     run->settings.call_limit = job_knows(j, &hang) ? KNOWN_HANG_LIMIT : SUSPECT_CALL_LIMIT;
-    if (adopt_tolerances(&run->settings, &j->settings) || r->shared->is_bloated)
+    adopt_tolerances(&r->orders, &j->settings);
+    job_tolerate_suspects(j, &r->orders);
+    if (adopt_tolerances(&run->settings, &r->orders) || r->shared->is_bloated)
         runner_dismiss(run);
 }
 
@@ -115,7 +129,7 @@ static void copy_example(char *to, const char *from, size_t size)
         raw_copy(to, from, size);
 }
 
-static void take_results(target_child *r, const runner *run)
+static void take_results(target_child *r, const runner *run, uint8_t *features)
 {
     run_status *from = run->status, *to = &r->job->status;
     /* It may simply be writing all of a huge block, which is its right. */
@@ -133,11 +147,12 @@ static void take_results(target_child *r, const runner *run)
             to->deviations.of[i] = from->deviations.of[i];
     for (size_t i = 0; i < COUNT_OF(to->differences); i++)
         copy_example(to->differences[i], from->differences[i], sizeof to->differences[i]);
-    raw_copy(r->features, r->shared->features, FEATURES);
+    if (features)
+        raw_copy(features, r->shared->features, FEATURES);
     raw_fill(r->shared->features, 0, FEATURES);
 }
 
-static bool fits_in_history(const trace *t)
+bool fits_in_history(const trace *t)
 {
     for (const op *call = t->items; call < t->items + t->count; call++) {
         size_t largest = !op_allocates(call) ? 0 : max_size(op_bytes(call), call->alignment);
@@ -148,46 +163,63 @@ static bool fits_in_history(const trace *t)
     return trace_starts_plainly(t, t->count);
 }
 
-static void run_after_history(target_child *r, const trace *t, const trace **history, size_t *last)
+/* A step is the same step only on the same heap. */
+static bool needs_new_child(target_child *r, const runner *run, const trace *t)
 {
-    if (!r->lasting.child)
-        r->history.count = r->slots = 0;
-    *history = &r->history;
-    *last = r->history.count;
-    append_to_history(r, t);
-    runner_continue(&r->lasting, r->history.items + *last, r->history.count - *last);
+    if (run->session->tested.resettable)
+        return false;
+    if (run == &r->lasting)
+        return r->history.count > LONGEST_HISTORY;
+    return r->job->settings.misuse || trace_has_pauses(t) ||
+           ++r->singles % TRACES_WITHOUT_HISTORY == 0;
 }
 
-void target_child_start_afresh(target_child *r)
+static double expected_for_a_trip(const target_child *r, const runner *run)
 {
-    runner_dismiss(&r->lasting);
+    return run->child                    ? SECONDS_FOR_A_TRIP
+           : has_source_code(&r->orders) ? SECONDS_FOR_A_PROCESS_WITH_ASAN
+                                         : SECONDS_FOR_A_PROCESS;
 }
 
-void target_child_run(target_child *r, const trace *t, const trace **history, size_t *last)
+static child_report run_together(target_child *r, runner *run, const trace *traces, size_t count)
 {
-    double start = now();
-    bool is_resettable = r->lasting.session->tested.resettable, misuse = r->job->settings.misuse;
-    bool stands_alone = !is_resettable && (misuse || !fits_in_history(t));
+    bool has_history = run == &r->lasting && !run->session->tested.resettable;
+    trace *calls = has_history ? &r->history : &r->parcel;
+    calls->count = has_history && run->child ? calls->count : 0;
+    size_t first = calls->count;
+    r->ends.count = 0;
+    for (size_t i = 0; i < count && (!i || !has_history || fits_in_history(&traces[i])); i++) {
+        (has_history ? append_to_history : append)(calls, &traces[i]);
+        VECTOR_PUSH(&r->ends, calls->count - first);
+    }
+    runner_try_many(run, calls->items + first, r->ends.items, r->ends.count, has_history);
+    size_t last = min_size(run->status->clean_traces, r->ends.count - 1);
+    calls->count = first + r->ends.items[last];
+    return (child_report){last + 1, 0, has_history ? calls : &traces[last],
+                          !has_history ? 0 : first + (last ? r->ends.items[last - 1] : 0)};
+}
+
+child_report target_child_run(target_child *r, const trace *traces, size_t count,
+                              child_choice choice, uint8_t *features)
+{
+    bool stands_alone =
+        !r->lasting.session->tested.resettable &&
+        (choice != IN_ANY_CHILD || r->job->settings.misuse || !fits_in_history(traces));
     runner *run = stands_alone ? &r->single : &r->lasting;
     choice_turns *turns = stands_alone ? &r->single_turns : &r->lasting_turns;
-    run->deadline = start + SECONDS_FOR_A_TRACE;
+    run->deadline = now() + SECONDS_FOR_A_TRACE;
     follow_orders(r, run);
     r->shared->is_bloated = false;
-    *history = t;
-    *last = 0;
-    /* A step is the same step only on the same heap. */
-    if (stands_alone &&
-        (misuse || trace_has_pauses(t) || ++r->singles % TRACES_WITHOUT_HISTORY == 0))
-        runner_dismiss(run);
-    if (!stands_alone && r->history.count > LONGEST_HISTORY)
+    if (needs_new_child(r, run, traces) || (stands_alone && choice == IN_A_NEW_CHILD))
         runner_dismiss(run);
     choose_variables(turns, run, &r->job->choices);
     r->job->choice = turns->choice;
-    if (is_resettable || stands_alone)
-        runner_try_after_others(run, t);
-    else
-        run_after_history(r, t, history, last);
-    take_results(r, run);
-    charge_choice(turns, now() - start);
-    timetable_charge(&r->timetable, &r->job->profile, now() - start);
+    run->layout = run->child ? run->layout : scramble(run->layout + r->job->seed + 1);
+    double expected = expected_for_a_trip(r, run);
+    child_report report = run_together(r, run, traces, stands_alone ? 1 : count);
+    take_results(r, run, features);
+    for (size_t i = 0; i < report.traces; i++)
+        expected += expected_seconds(&r->job->profile, &traces[i]);
+    charge_choice(turns, report.expected_seconds = expected);
+    return report;
 }

@@ -9,9 +9,22 @@
 
 typedef struct target_child target_child;
 
-target_child *target_child_open(job *j, const run_settings *settings, uint8_t *features);
-/* Leaves the verdict in the job's status. On a finding `*history` is all that the process ran, from
- * `*last` on this trace. */
-/* The next trace will be the first of a new process. */
-void target_child_start_afresh(target_child *r);
-void target_child_run(target_child *r, const trace *t, const trace **history, size_t *last);
+typedef enum {
+    IN_ANY_CHILD,
+    IN_A_CHILD_APART, /* from the history */
+    IN_A_NEW_CHILD
+} child_choice;
+
+typedef struct {
+    size_t traces;           /* that were run. All but the last were clean. */
+    double expected_seconds; /* as the timetable counts them */
+    const trace *history;    /* all that the process ran, if the last trace failed */
+    size_t last;             /* where that trace begins in it */
+} child_report;
+
+target_child *target_child_open(job *j, const run_settings *settings);
+bool fits_in_history(const trace *t);
+/* Runs the first of the traces, and as many more as can go with it. Leaves the verdict in the job's
+ * status, and what they reached in `features` unless that is NULL. */
+child_report target_child_run(target_child *r, const trace *traces, size_t count,
+                              child_choice choice, uint8_t *features);

@@ -1,8 +1,10 @@
 #include "fuzz/engine/worker.h"
 
+#include "base/clock.h"
 #include "base/raw.h"
 #include "fuzz/engine/features.h"
-#include "fuzz/engine/target_child.h"
+#include "fuzz/engine/own_traces.h"
+#include "fuzz/engine/timetable.h"
 #include "fuzz/targets/probe.h"
 #include "oracle/describe.h"
 #include "trace/binary.h"
@@ -12,12 +14,16 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#define SECONDS_TO_RESET 10e-6
+
 /* The engines' entry points take no context. */
 static job *the_job;
 static session *the_session;    /* for our own allocators */
 static target_child *the_child; /* for the others */
 static bool alone;
-static trace put_off; /* it failed in another way than the suspect that was being examined */
+static coverage_maps the_maps;
+static timetable the_timetable;
+static own_traces the_own;
 
 static job *job_of_ones_own(void)
 {
@@ -30,14 +36,19 @@ static job *job_of_ones_own(void)
     return j;
 }
 
-void worker_join(job *j, uint8_t *features)
+void worker_join(job *j, coverage_maps maps)
 {
     the_job = j;
+    the_maps = maps;
+    timetable_init(&the_timetable, &j->profile, !j->settings.foreign.library[0]);
+    the_timetable.ignores_clock = j->most_traces;
+    if (j->runs_own_traces)
+        own_traces_init(&the_own, j);
     run_settings settings = the_job->settings;
     settings.walks = settings.walks == WALK_EVERY ? WALK_EVERY : WALK_FUZZING;
     settings.max_heap = the_job->profile.max_heap || alone ? FUZZING_MAX_HEAP : 0;
     if (settings.foreign.library[0]) {
-        the_child = target_child_open(the_job, &settings, features);
+        the_child = target_child_open(the_job, &settings);
         return;
     }
     failure why;
@@ -45,14 +56,14 @@ void worker_join(job *j, uint8_t *features)
         die("%s", why.text);
     if (alone)
         tested_allocator_profile(&the_session->tested, &settings, &the_job->profile);
-    features_listen(the_session, features);
+    features_listen(the_session, maps.features);
 }
 
-job *worker_open(uint8_t *features)
+job *worker_open(coverage_maps maps)
 {
     job *inherited = job_inherit();
     alone = !inherited;
-    worker_join(alone ? job_of_ones_own() : inherited, features);
+    worker_join(alone ? job_of_ones_own() : inherited, maps);
     return the_job;
 }
 
@@ -101,82 +112,120 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
     j->running = false;
 }
 
-/* While the campaign is busy with one suspect, one failure of another kind is put off. The rest are
- * let go, and most will come again. */
-static void run_in_child(job *j, const trace *calls)
+static uint64_t traces_left(const job *j)
+{
+    uint64_t begun = j->traces + j->abandoned + j->broken_off;
+    bool is_late = j->deadline > 0 && j->status.tally.served && now() > j->deadline;
+    return is_late ? 0 : j->most_traces ? j->most_traces - begun : UINT64_MAX;
+}
+
+/* The campaign ends the process, but may be busy with a suspect until well past the deadline. */
+static void wait_for_campaign(job *j)
+{
+    while ((j->is_done = !traces_left(j)) || (j->most_traces && job_waiting(j)))
+        pause_for(0.001);
+}
+
+typedef struct {
+    size_t traces;
+    double expected_seconds;
+    bool is_unexamined; /* the last one failed, and the campaign cannot take that now */
+} progress;
+
+static progress run_in_child(job *j, trace_sort sort, const trace *traces, size_t count,
+                             child_choice choice, uint8_t *features)
+{
+    double start = now();
+    child_report report = target_child_run(the_child, traces, count, choice, features);
+    timetable_charge(&the_timetable, sort, report.expected_seconds, now() - start);
+    const trace *last = &traces[report.traces - 1];
+    const finding *f = &j->status.finding;
+    j->traces += report.traces - 1;
+    count_trace(j, last);
+    bool is_unexamined = j->status.verdict == RUN_FOUND && !job_knows(j, f) &&
+                         !is_explained(last, f, j->triggers, j->trigger_count) &&
+                         !job_raise(j, f, report.history, report.last);
+    j->unexamined += is_unexamined && sort != SWEPT_TRACE;
+    return (progress){report.traces, report.expected_seconds, is_unexamined};
+}
+
+static double charge_here(const job *j, trace_sort sort, const trace *calls)
+{
+    double seconds = SECONDS_TO_RESET + expected_seconds(&j->profile, calls);
+    timetable_charge(&the_timetable, sort, seconds, 0);
+    return seconds;
+}
+
+static progress run_own_here(job *j, const trace *calls)
 {
     static bytes encoded;
-    const trace *history;
-    size_t last;
-    target_child_run(the_child, calls, &history, &last);
-    count_trace(j, calls);
-    if (j->status.verdict != RUN_FOUND || job_knows(j, &j->status.finding))
-        return;
-    if (j->has_suspect) {
-        j->unexamined++;
-        if (!put_off.count && !same_kind(&j->status.finding, &j->suspicion))
-            trace_copy(&put_off, calls);
-        return;
-    }
-    trace_encode(history, &encoded);
-    j->suspect.size = min_size(encoded.count, MAX_JOB_INPUT);
-    raw_copy(j->suspect.data, encoded.items, j->suspect.size);
-    j->suspect_last = last;
-    j->suspect_choice = j->choice;
-    j->suspicion = j->status.finding;
-    j->has_suspect = true;
+    trace_encode(calls, &encoded);
+    run_here(j, encoded.items, encoded.count, calls);
+    return (progress){1, charge_here(j, SWEPT_TRACE, calls), false};
 }
 
-/* An allocator that sets itself up at its first request may not be ready for another call, and a
- * process has only one first call. So each function gets to be that once. */
-static void try_first_calls(job *j)
+static void run_batch(job *j, trace_sort sort)
 {
-    static op next = {OP_MALLOC, MAIN_THREAD, NO_SLOT, NO_SLOT, .size = 0};
-    while (next.kind < OP_KINDS && !j->has_suspect) {
-        op call = next;
-        next.offset =
-            op_has(&call, 'j') && next.offset + 1 < j->profile.own_count ? next.offset + 1 : 0;
-        next.kind = (uint16_t)(next.kind + !next.offset);
-        if (!is_wide(call.kind) || !profile_offers(&j->profile, call.kind) || op_has(&call, 'h') ||
-            row_of(&call)->api == NO_API || call.kind == OP_RUST_REALLOC)
-            continue;
-        trace first = {0};
-        call.size = op_has(&call, 's');
-        call.arg = op_has_count(&call);
-        call.alignment = 64;
-        call.heap = op_is(&call, MAKES_HEAP);
-        VECTOR_PUSH(&first, call);
-        trace_repair(&first);
-        target_child_start_afresh(the_child);
-        run_in_child(j, &first);
-        trace_free(&first);
-    }
+    static batch b;
+    uint64_t most = the_child ? traces_left(j) : 1;
+    own_traces_make(&the_own, sort, most < LARGEST_BATCH ? (size_t)most : LARGEST_BATCH, &b);
+    if (!b.count)
+        return;
+    progress made = the_child ? run_in_child(j, sort, b.items, b.count, b.child, NULL)
+                              : run_own_here(j, b.items);
+    if (sort == SWEPT_TRACE)
+        own_traces_note(&the_own, &b, made.traces - made.is_unexamined, made.is_unexamined,
+                        made.expected_seconds);
 }
 
-static void take_up_again(job *j)
+/* For as long as their sorts are further behind than the engine's. */
+static void run_own_traces(job *j)
 {
-    trace calls = put_off;
-    put_off = (trace){0};
-    j->unexamined -= j->unexamined > 0;
-    job_prepare_trace(j, &calls);
-    run_in_child(j, &calls);
-    trace_free(&calls);
+    size_t raised = j->raised, batches = 0;
+    for (; traces_left(j) && j->raised == raised; batches++) {
+        for (trace_sort sort = FIRST_OWN_SORT; sort < TRACE_SORTS; sort++)
+            timetable_offer(&the_timetable, sort, own_traces_are_left(&the_own, sort));
+        trace_sort next = timetable_next(&the_timetable, TRACE_SORTS);
+        if (next < FIRST_OWN_SORT)
+            break;
+        run_batch(j, next);
+    }
+    if (batches && !the_child)
+        the_maps.forget();
+}
+
+/* Whatever differs from run to run must not decide what the engine keeps. */
+static bool is_repeatable(const job *j, const trace *t)
+{
+    return j->profile.only_races ||
+           !(the_child ? trace_mode_index(t->items, t->count) < t->count : trace_is_concurrent(t));
 }
 
 void worker_run(const uint8_t *data, size_t size)
 {
     static trace calls;
     job *j = the_job;
+    wait_for_campaign(j);
+    if (j->runs_own_traces && j->traces)
+        run_own_traces(j);
+    wait_for_campaign(j);
     size = min_size(size, MAX_FUZZED_BYTES);
     trace_decode(data, size, j->settings.misuse, &calls);
-    if (put_off.count && !alone && !j->has_suspect)
-        take_up_again(j);
-    if (the_child && !alone && size)
-        try_first_calls(j);
-    if (!alone)
-        job_prepare_trace(j, &calls);
-    if (the_child)
-        run_in_child(j, &calls);
-    else
+    if (!alone) {
+        job_fit_trace(j, &calls);
+        job_steer_round_bugs(j, &calls);
+        job_steer_round_suspects(j, &calls);
+    }
+    if (the_child) {
+        run_in_child(j, j->profile.wanted, &calls, 1, IN_ANY_CHILD,
+                     is_repeatable(j, &calls) ? the_maps.features : NULL);
+        j->profile.wanted = timetable_next(&the_timetable, FIRST_OWN_SORT);
+    } else {
         run_here(j, data, size, &calls);
+        if (the_timetable.shares[SWEPT_TRACE] > 0)
+            charge_here(j, ANY_SORT, &calls);
+        if (!is_repeatable(j, &calls))
+            the_maps.forget();
+    }
+    j->went_by_clock |= the_timetable.went_by_clock;
 }

@@ -1,13 +1,17 @@
 #include "fuzz/findings/proof.h"
 
+#include "base/process.h"
 #include "fuzz/children/cause.h"
 #include "fuzz/findings/accepted.h"
 #include "fuzz/reproducer/rust_test.h"
 #include "trace/rust_calls.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 /* The trace was found by going on past accepted and known bugs. A replay goes past only those that
  * it is told of. */
@@ -120,4 +124,34 @@ void prove_bug(bug *b, const run_settings *settings)
     if (b->reproducer.fate == REPRODUCER_PASSES && !b->finding.is_harness_fault &&
         !(b->why_it_stands = why_it_stands(b, settings)))
         b->finding.is_harness_fault = true;
+}
+
+background_proof start_proof(const bug *b, const run_settings *settings)
+{
+    background_proof p = {.result = new_shared(sizeof *b)};
+    bug own = *p.result = *b;
+    p.result->reproducer = (reproducer_trial){REPRODUCER_NOT_RUN, .remark = "interrupted"};
+    if ((p.process = start_child(SIGKILL)))
+        return p;
+    catch_interrupts();
+    prove_bug(&own, settings);
+    *p.result = own;
+    _exit(EXIT_CLEAN);
+}
+
+bool finish_proof(background_proof *p, bug *b)
+{
+    if (p->process > 0 && waitpid(p->process, NULL, WNOHANG) == 0) {
+        if (interrupted())
+            kill(p->process, SIGTERM);
+        return false;
+    }
+    if (p->process > 0) {
+        b->reproducer = p->result->reproducer;
+        b->why_it_stands = p->result->why_it_stands;
+        b->finding.is_harness_fault = p->result->finding.is_harness_fault;
+        munmap(p->result, sizeof *b);
+    }
+    p->process = -1;
+    return true;
 }

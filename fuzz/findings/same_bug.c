@@ -52,7 +52,7 @@ static bool is_undefined(const finding *f)
     return strcmp(f->kind, "undefined-behaviour") == 0;
 }
 
-static bool is_about_alignment(const finding *f)
+bool is_about_alignment(const finding *f)
 {
     return is_undefined(f) && (strstr(f->detail, "isaligned") || strstr(f->detail, "alignment"));
 }
@@ -117,6 +117,10 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
         return true;
     if (CALL_ROWS[of_a->rare].verb != CALL_ROWS[of_b->rare].verb && of_a->rare &&
         (of_b->rare || !same_kind(a, b) || a->judge == BY_PROCESS))
+        return false;
+    /* One broken heap can trip many assertions, but it takes the same circumstances for each. */
+    if (same_kind(a, b) && !a->location[0] && !b->location[0] && of_a->when != of_b->when &&
+        signature_of(a) != signature_of(b))
         return false;
     if (same_kind(a, b))
         return share_calls || is_unavoidable(of_a);

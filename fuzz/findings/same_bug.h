@@ -8,3 +8,4 @@
 bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b);
 /* By the cause that an experiment has named behind the later one. */
 bool have_same_cause(const finding *a, const finding *b);
+bool is_about_alignment(const finding *f); /* undefined behaviour is */

@@ -23,7 +23,7 @@ enum {
 
 bool out_of_time(const search *s)
 {
-    return interrupted() || now() > s->shrinker->deadline;
+    return runner_is_out_of_time(s->shrinker->runner, s->shrinker->deadline);
 }
 
 /* A call that eats memory meets one limit or the other, by how hurried the run is. */

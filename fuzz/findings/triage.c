@@ -174,7 +174,7 @@ static bool find_schedule(runner *r, const bug *b, bug *scheduled)
     profile p;
     tested_allocator_profile(&r->session->tested, &r->settings, &p);
     double deadline = now() + SECONDS_TO_SCHEDULE / (p.steps_at_accesses ? 1 : 8);
-    for (rng dice = {1}; p.pauses && now() < deadline && !interrupted();) {
+    for (rng dice = {1}; p.pauses && !runner_is_out_of_time(r, deadline);) {
         interleave(&b->calls, rng_next(&dice), &scheduled->calls);
         scheduled->calls.count =
             min_size(scheduled->calls.count, (size_t)64 << rng_below(&dice, 6));
@@ -198,7 +198,8 @@ static bool put_in_order(runner *r, bug *b)
     bug ordered = {0};
     bool fails = false;
     double deadline = now() + SECONDS_TO_COUNT;
-    for (uint64_t seed = 0; !fails && seed < INTERLEAVINGS && now() < deadline; seed++) {
+    for (uint64_t seed = 0; !fails && seed < INTERLEAVINGS && !runner_is_out_of_time(r, deadline);
+         seed++) {
         interleave(&b->calls, seed, &ordered.calls);
         fails = confirm_hastily(r, &ordered, false) && strcmp(ordered.finding.kind, "hang") != 0;
     }
@@ -268,10 +269,13 @@ bool shrink_bug(runner *r, bug *b, double seconds)
 
 bool revisit_bug(runner *r, bug *b)
 {
-    if (!confirm_bug(r, b))
-        return false;
-    take_full_report(r, b);
-    return true;
+    bool fails = confirm_bug(r, b);
+    if (!fails && r->status->verdict == RUN_CLEAN && trace_has_pauses(&b->calls))
+        fails = runner_try_nearby_steps(r, &b->calls) == RUN_FOUND && confirm_bug(r, b);
+    if (fails)
+        take_full_report(r, b);
+    r->blur = fails ? r->blur : 0;
+    return fails;
 }
 
 trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment)

@@ -10,6 +10,7 @@ bool confirm_hastily(runner *r, bug *b, bool is_patient);
 /* Shrinks for at most `seconds`, and replays the result for its full report. False if neither that
  * nor the original fails when given its time. */
 bool shrink_bug(runner *r, bug *b, double seconds);
-/* The full report of a trace that is short already. False if it does not fail. */
+/* The full report of a trace that is short already. False if it does not fail. If it fails only
+ * with its pauses moved, the runner's `blur` stays set. */
 bool revisit_bug(runner *r, bug *b);
 trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment);

@@ -9,7 +9,9 @@
 #define SECONDS_TO_EXPERIMENT 0.7
 #define LARGEST_TRIED (64 * MIB)
 enum {
-    CANDIDATES = 3
+    CANDIDATES = 3,
+    A_SHORT_TRACE = 12,
+    SLOTS_TOLD_APART = 512
 };
 
 static bool is_extreme(const op *call)
@@ -104,12 +106,15 @@ static size_t reach(const experiment *e, size_t limit)
     return good == bad ? good : bad > good ? bad - 1 : bad + 1;
 }
 
-static trigger widen(const experiment *e, circumstance when)
+static trigger trigger_of(const op *call, circumstance when)
 {
-    const op *call = &e->chosen;
     size_t bytes = op_bytes(call);
-    trigger g = {{{0}}, bytes,      bytes, 0, op_has_odd_alignment(call), op_overflows(call),
-                 when,  call->kind, 0};
+    trigger g = {.least = bytes,
+                 .most = bytes,
+                 .odd_alignment = op_has_odd_alignment(call),
+                 .overflows = op_overflows(call),
+                 .when = when,
+                 .plainest = call->kind};
     set_add(&g.kinds, call->kind);
     g.least_alignment = g.odd_alignment ? 0 : call->alignment;
     if (bytes > LARGEST_ORDINARY) {
@@ -119,6 +124,28 @@ static trigger widen(const experiment *e, circumstance when)
         g.least = 0;
         g.most = SIZE_MAX;
     }
+    return g;
+}
+
+trigger guess_trigger(const trace *t, size_t call)
+{
+    const op *chosen = call - 1 < t->count ? &t->items[call - 1] : NULL;
+    for (size_t i = 0; t->count <= A_SHORT_TRACE && i < min_size(call, t->count); i++)
+        chosen = !chosen || rarity(&t->items[i]) > rarity(chosen) ? &t->items[i] : chosen;
+    if (!chosen || !op_allocates(chosen) || !(is_extreme(chosen) || op_has_odd_alignment(chosen)))
+        return (trigger){0};
+    trigger g = trigger_of(chosen, IN_ANY_TRACE);
+    FOR_EACH_KIND (kind)
+        if (g.least || CALL_ROWS[kind].letters & LETTER('a'))
+            set_add(&g.kinds, kind);
+    return g;
+}
+
+static trigger widen(const experiment *e, circumstance when)
+{
+    const op *call = &e->chosen;
+    size_t bytes = op_bytes(call);
+    trigger g = trigger_of(call, when);
     FOR_EACH_KIND (kind) {
         bool fits = op_resizes(call) ? CALL_ROWS[kind].verb == RESIZE : kind_allocates(kind);
         if (fits && !g.overflows && kind != call->kind &&
@@ -168,6 +195,7 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
     }
     runner_dismiss(r);
     best.rare = rare;
+    best.signature = signature_of(f);
     return best;
 }
 
@@ -180,7 +208,7 @@ bool is_unavoidable(const trigger *g)
 
 static bool matches(const trigger *g, const op *call)
 {
-    if (!op_allocates(call) || !set_has(&g->kinds, call->kind) || op_bytes(call) < g->least ||
+    if (!set_has(&g->kinds, call->kind) || !op_allocates(call) || op_bytes(call) < g->least ||
         op_bytes(call) > g->most ||
         (g->overflows != op_overflows(call) && g->most == SIZE_MAX && g->least))
         return false;
@@ -188,19 +216,33 @@ static bool matches(const trigger *g, const op *call)
            (g->odd_alignment ? op_has_odd_alignment(call) : call->alignment >= g->least_alignment);
 }
 
+static bool needs_no_request(const trigger *g)
+{
+    return g->when == WITH_RARE_CALL &&
+           (CALL_ROWS[g->rare].verb != GIVE ||
+            (!g->least && g->most == SIZE_MAX && !g->least_alignment && !g->odd_alignment));
+}
+
+/* Frees of one allocator share their code, but only those of the same blocks need go. */
+static bool is_rare_call_of(const trigger *g, const op *call, const bool *is_matched)
+{
+    if (!op_does(call, GIVE) || CALL_ROWS[g->rare].verb != GIVE)
+        return call->kind == g->rare;
+    return needs_no_request(g) || is_matched[call->source % SLOTS_TOLD_APART];
+}
+
 static bool steer_round(trace *t, const trigger *g)
 {
-    bool is_met = g->when == WITH_RARE_CALL && (!g->least || CALL_ROWS[g->rare].verb != GIVE),
-         changed = false;
-    for (size_t i = 0; i < t->count && !is_met; i++)
-        is_met = matches(g, &t->items[i]);
+    bool is_met = needs_no_request(g), changed = false, is_matched[SLOTS_TOLD_APART] = {0};
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        if (matches(g, call))
+            is_met = is_matched[call->slot % SLOTS_TOLD_APART] = true;
     size_t kept = 0;
     for (size_t i = 0; is_met && i < t->count; i++) {
         op call = t->items[i];
         bool goes = g->when == IN_ANY_TRACE ? matches(g, &call) : circumstance_of(&call) == g->when;
-        if (g->when == WITH_RARE_CALL)
-            goes &=
-                call.kind == g->rare || (op_does(&call, GIVE) && CALL_ROWS[g->rare].verb == GIVE);
+        if (goes && g->when == WITH_RARE_CALL)
+            goes = is_rare_call_of(g, &call, is_matched);
         changed |= goes;
         if (goes && g->when == WITH_THREADS && call.kind != OP_THREAD_EXIT)
             call.thread = MAIN_THREAD;
@@ -220,4 +262,16 @@ bool steer(trace *t, const trigger *triggers, size_t count)
     if (changed)
         trace_repair(t);
     return changed;
+}
+
+bool is_explained(const trace *t, const finding *f, const trigger *triggers, size_t count)
+{
+    trace copy = {0};
+    bool is_met = false;
+    trace_copy(&copy, t);
+    for (size_t i = 0; i < count && !is_met; i++)
+        is_met =
+            (!f || triggers[i].signature == signature_of(f)) && steer_round(&copy, &triggers[i]);
+    trace_free(&copy);
+    return is_met;
 }

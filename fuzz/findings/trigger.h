@@ -23,12 +23,18 @@ typedef struct {
     bool odd_alignment, overflows;
     circumstance when;
     op_kind plainest, rare;
+    uint64_t signature; /* of the failure that it is known to set off */
 } trigger;
 
 /* `t` is a shrunk trace that fails with `f`. */
 trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_experiment);
+/* With no experiment, for a trace that has just failed at that call. It has no kinds of call unless
+ * a request stands out. */
+trigger guess_trigger(const trace *t, size_t call);
 /* Ordinary calls of most sizes set it off, so there is no way round it. */
 bool is_unavoidable(const trigger *g);
 
 /* Drops the calls, or the circumstance, that would set one off. True if the trace changed. */
 bool steer(trace *t, const trigger *triggers, size_t count);
+/* Whether the trace meets one that is known to fail as `f` does; any, if `f` is NULL. */
+bool is_explained(const trace *t, const finding *f, const trigger *triggers, size_t count);

@@ -16,15 +16,19 @@ static void limit_heap(const profile *p, trace *t)
         trace_insert(t, 0, op_of(OP_HEAP_LIMIT, p->max_heap));
 }
 
-/* calloc, realloc and M_PERTURB make the allocator write whole blocks, and any large block costs
- * some page faults. `moved` is the size of a realloc's source. */
-static size_t cost_of(const profile *p, const op *call, size_t moved, bool perturbs)
+size_t largest_granted(const profile *p)
+{
+    return p->pool_size ? p->pool_size : p->max_heap ? p->max_heap : ADDRESS_SPACE;
+}
+
+/* calloc and realloc make the allocator write whole blocks, and any large block costs some page
+ * faults. */
+size_t bytes_touched(const profile *p, const op *call, size_t moved)
 {
     size_t size = op_bytes(call), touched = min_size(size / 2, p->pool_size ? PAGE : 128 * KIB);
     bool is_huge = size > GIB && size <= LIKELY_GRANTED + 4 * MIB,
          clears = op_zeroes(call) && !(is_huge && p->huge_calloc_is_quick);
-    return perturbs || clears || p->huge_malloc_is_slow ? size
-                                                        : max_size(touched, min_size(size, moved));
+    return clears || p->huge_malloc_is_slow ? size : max_size(touched, min_size(size, moved));
 }
 
 /* A huge block that may be granted needs a process of its own; one that cannot is free. */
@@ -38,6 +42,8 @@ static void make_huge_impossible(op *call)
 
 static size_t pick_allowance(rng *r, const profile *p)
 {
+    if (p->wanted == SWEPT_TRACE)
+        return 48 * MIB;
     if (p->wanted == BULKY_TRACE)
         return (rng_one_in(r, 16) ? 256 : 24) * MIB;
     if (p->wanted == LIGHT_TRACE || (p->wanted >= CONCURRENT_TRACE && !rng_one_in(r, 8)))
@@ -48,11 +54,9 @@ static size_t pick_allowance(rng *r, const profile *p)
 static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
 {
     size_t allowance = pick_allowance(r, p);
-    size_t largest_granted = p->pool_size  ? p->pool_size
-                             : p->max_heap ? p->max_heap
-                                           : ADDRESS_SPACE;
     size_t largest_held[64] = {0}; /* by slot, give or take */
-    bool perturbs = false, allows_huge = !p->wanted || p->wanted == HUGE_TRACE || p->pool_size;
+    bool perturbs = false, allows_huge = !p->wanted || p->wanted == HUGE_TRACE ||
+                                         p->wanted == SWEPT_TRACE || p->pool_size;
     static _Thread_local trace spare; /* reused, since this runs for every trace */
     trace kept = spare;
     kept.count = 0;
@@ -69,9 +73,9 @@ static void limit_bulk(rng *r, const profile *p, trace *t, bool races)
             call.kind == OP_MALLOPT && (int)call.arg == M_PERTURB && p->policy != POLICY_DLMALLOC;
         size_t size = op_allocates(&call) ? op_bytes(&call) : 0,
                *held = &largest_held[call.slot % COUNT_OF(largest_held)];
-        size_t cost = size <= 2 * PAGE || size > largest_granted
-                          ? 0
-                          : cost_of(p, &call, op_resizes(&call) ? *held : 0, perturbs);
+        size_t cost = size <= 2 * PAGE || size > largest_granted(p) ? 0
+                      : perturbs                                    ? size
+                                 : bytes_touched(p, &call, op_resizes(&call) ? *held : 0);
         /* A size that is cut to 32 bits on the way needs no more memory, so it shows under a
          * refusal. Among threads that race, the refusal may come too late. */
         bool is_refused =

@@ -5,6 +5,10 @@
 #include "fuzz/mutate/profile.h"
 #include "trace/trace.h"
 
+size_t largest_granted(const profile *p);
+/* About how many the call makes the allocator write. `moved` is the size of its source. */
+size_t bytes_touched(const profile *p, const op *call, size_t moved);
+
 /* The most calls for the next trace. */
 size_t pick_longest(rng *r, const profile *p);
 /* Takes a trace that may need repair, and leaves it so. */

@@ -35,28 +35,21 @@ void follow_heaps(composer *c, const op *call)
     }
 }
 
-static bool serves(op_kind maker, const op *call)
-{
-    const call_row *row = &CALL_ROWS[maker];
-    return row->traits & MAKES_HEAP && row->api == row_of(call)->api &&
-           (op_has(call, 'x') || !((row->traits ^ row_of(call)->traits) & IS_CACHE));
-}
-
 uint8_t pick_heap(composer *c, const op *call)
 {
     if (!c->usual_heap || rng_one_in(c->rng, 4))
         c->usual_heap = (uint8_t)rng_between(c->rng, 1, rng_one_in(c->rng, 2) ? 1 : USUAL_HEAPS);
     uint8_t heap = c->usual_heap;
-    while (heap < MAX_HEAP && c->heaps[heap].maker && !serves(c->heaps[heap].maker, call))
+    while (heap < MAX_HEAP && c->heaps[heap].maker && !makes_heap_for(c->heaps[heap].maker, call))
         heap++;
     for (size_t i = 0, first = rng_below(c->rng, c->wide.count);
          i < c->wide.count && !c->heaps[heap].maker; i++) {
         op make = op_of(c->wide.items[(first + i) % c->wide.count], 0);
         make.heap = heap;
-        if (serves(make.kind, call))
+        if (makes_heap_for(make.kind, call))
             emit(c, make);
     }
-    return serves(c->heaps[heap].maker, call) ? heap : 0;
+    return makes_heap_for(c->heaps[heap].maker, call) ? heap : 0;
 }
 
 /* Down to a few bytes, and often just what a request needs. */

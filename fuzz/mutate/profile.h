@@ -2,7 +2,7 @@
 #pragma once
 
 #include "alloc/call.h"
-#include "trace/kinds.h"
+#include "trace/trace.h"
 #include "trace/tunables.h"
 
 /* Fuzzed traces limit the heap to this, which bounds a job's memory. */
@@ -37,6 +37,11 @@ typedef enum {
     REPEATED_TRACE,
     CONCURRENT_TRACE,
     SCHEDULED_TRACE,
+    /* A worker makes these itself. */
+    FIRST_OWN_SORT,
+    SWEPT_TRACE = FIRST_OWN_SORT,
+    STREAMED_TRACE,
+    EDGE_TRACE, /* not steered round a known bug */
     TRACE_SORTS,
 } trace_sort;
 
@@ -104,4 +109,15 @@ static inline bool profile_can_run(const profile *p, const op *call)
         return p->pauses;
     return call->kind == OP_REPEAT || call->kind == OP_TUNABLE || call->kind == OP_MISUSE_FREE ||
            profile_allows(p, call);
+}
+
+/* Leaves the trace in need of repair if it returns true. */
+static inline bool profile_drop_unrunnable(const profile *p, trace *t)
+{
+    size_t count = t->count, kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (profile_can_run(p, &t->items[i]) && kept++ != i)
+            t->items[kept - 1] = t->items[i];
+    t->count = kept;
+    return kept < count;
 }

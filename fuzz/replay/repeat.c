@@ -13,6 +13,7 @@ enum {
     BYTES_LIKE_A_CALL = 8192,    /* in what they may cost to clear or copy */
     CALLS_LIKE_A_HANDOVER = 8,
     CALLS_LIKE_A_NEW_THREAD = 64,
+    CALLS_LIKE_A_THREAD_IN_A_SEARCH = 1024, /* what it truly costs under a sanitizer */
     MAX_CALLS = 1 << 25,
     RISES_FOR_A_VERDICT = 3,
     FEW_ROUNDS = 128,
@@ -158,7 +159,9 @@ static course watch_course(repetition *r)
         /* Growth too slow for a verdict within the most rounds earns no more patience. */
         bool may_matter =
             growth(last, next) * (most_rounds(r) / max_size(r->rounds, 1) + 1) * 2 > allowance;
-        size_t cost = cost_of_round(r) + exits * CALLS_LIKE_A_NEW_THREAD;
+        size_t cost =
+            cost_of_round(r) +
+            exits * (s->settings.hasty ? CALLS_LIKE_A_THREAD_IN_A_SEARCH : CALLS_LIKE_A_NEW_THREAD);
         quiet_calls = rose && may_matter ? 0 : quiet_calls + r->rounds * cost / 2;
         last = next;
         if (ran_out && r->always_fell_short && has_room_to_spare(r))

@@ -230,8 +230,11 @@ static bool create_heap(session *s, void *context)
         sandbox_place_pool(s->memory, 0, 0);
         sandbox_reset(s->memory, target->pool_size, target->state_size);
     }
-    if (s->tested.foreign)
-        ((foreign *)s->tested.foreign)->calls.heartbeat = &s->status->beats;
+    if (s->tested.foreign) {
+        interface *calls = &((foreign *)s->tested.foreign)->calls;
+        calls->heartbeat = &s->status->beats;
+        calls->is_hurried = s->settings.hasty;
+    }
     sandbox_fail_next(s->memory, 0);
     sandbox_set_limit(s->memory, s->settings.max_heap);
     if (s->heap || make_heap(s)) {

@@ -54,6 +54,7 @@ typedef struct {
 
     bool walks_were_spaced;
 
+    size_t clean_traces; /* of those that a runner gave at once */
     bool ended;
     verdict verdict;
     finding finding;

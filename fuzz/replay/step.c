@@ -113,7 +113,7 @@ bool adapt_call(const session *s, contract *c, op *call, call_tally *tally)
     bool can_be_made = target_adapt(s->tested.calls, call);
     /* The harness's own frees are C's. */
     tally->lacked += !can_be_made || (call->kind != asked && call->kind != OP_RUST_DEALLOC);
-    /* Each stuck child costs a second, and one is enough to show the deviation. */
+    /* A stuck child costs much time, and one is enough to show the deviation. */
     if (call->kind == OP_FORK &&
         s->status->deviations.of[DEVIATION_FORK - FIRST_DEVIATION].example[0] &&
         !(s->contract.terms.denied & RULE_BIT(DEVIATION_FORK)))

@@ -22,6 +22,27 @@ static uint64_t key_of_site(const char *location)
     return *location ? hash_bytes(location, strlen(location)) : EVERY_SITE;
 }
 
+static bool has_site(const run_settings *settings, uint64_t key)
+{
+    for (size_t i = 0; i < settings->tolerated_site_count; i++)
+        if (settings->tolerated_sites[i] == key)
+            return true;
+    return false;
+}
+
+static bool add_site(run_settings *settings, uint64_t key)
+{
+    if (!has_site(settings, key) &&
+        settings->tolerated_site_count < COUNT_OF(settings->tolerated_sites))
+        settings->tolerated_sites[settings->tolerated_site_count++] = key;
+    return has_site(settings, key);
+}
+
+void tolerate_misalignment(run_settings *settings)
+{
+    add_site(settings, EVERY_MISALIGNED_SITE);
+}
+
 bool tolerate(run_settings *settings, const finding *f, call_set kinds)
 {
     static const rule_id harmless[] = {
@@ -37,11 +58,8 @@ bool tolerate(run_settings *settings, const finding *f, call_set kinds)
             return true;
         }
     }
-    if (strcmp(f->kind, "undefined-behaviour") != 0 || is_built_in(settings->target) ||
-        settings->tolerated_site_count == COUNT_OF(settings->tolerated_sites))
-        return false;
-    settings->tolerated_sites[settings->tolerated_site_count++] = key_of_site(f->location);
-    return true;
+    return strcmp(f->kind, "undefined-behaviour") == 0 && !is_built_in(settings->target) &&
+           add_site(settings, key_of_site(f->location));
 }
 
 void apply_to_sanitizer(const run_settings *settings)
@@ -74,10 +92,9 @@ void __ubsan_on_report(void)
     char *address, location[sizeof((finding *)0)->location];
     __ubsan_get_current_report_data(&kind, &message, &file, &line, &column, &address);
     snprintf(location, sizeof location, "%s:%u", file, line);
-    for (size_t i = 0; in_force && i < in_force->tolerated_site_count; i++)
-        if (in_force->tolerated_sites[i] == EVERY_SITE ||
-            in_force->tolerated_sites[i] == key_of_site(location))
-            return;
+    if (in_force && (has_site(in_force, EVERY_SITE) || has_site(in_force, key_of_site(location)) ||
+                     (strstr(kind, "align") && has_site(in_force, EVERY_MISALIGNED_SITE))))
+        return;
     fprintf(stderr, "%s:%u: undefined behaviour: %s\n", location, column, message);
     abort();
 }

@@ -6,6 +6,8 @@
 
 /* For those calls. False if a finding of this kind ends every run. */
 bool tolerate(run_settings *settings, const finding *f, call_set kinds);
+/* Undefined behaviour from any misaligned pointer. */
+void tolerate_misalignment(run_settings *settings);
 /* Makes UBSan's reports in this process follow the settings, which must outlive it. */
 void apply_to_sanitizer(const run_settings *settings);
 

@@ -97,8 +97,8 @@ bool has_refusals(const trace *t)
 }
 
 /* Apart from libc, an allocator that frees what libc took would crash as it does in the harness.
- * So that way may confirm only what a call's result or a check shows, or calls that ask for no
- * block. */
+ * So that way may confirm only what a call's result or a check shows, calls that ask for no
+ * block, or a first call that fails only for its numbers. */
 size_t ways_to_build(const run_settings *settings, const finding *f, const trace *t,
                      build_way ways[MOST_WAYS])
 {
@@ -107,6 +107,9 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
     bool asks_for_nothing = t->count;
     for (size_t i = 0; i < t->count; i++)
         asks_for_nothing &= !op_allocates(&t->items[i]) && t->items[i].kind != OP_FORK;
+    /* The shrinker would have made it plain, if any first request failed. */
+    bool is_odd_first_call = t->count == 1 && op_allocates(t->items) &&
+                             (op_bytes(t->items) > MIB || t->items->alignment > PAGE);
     size_t count = 0;
     binding b;
     if (settings->foreign.compiler[0] || has_instrumented_code(&settings->foreign)) {
@@ -120,9 +123,10 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
         return count;
     if (has_sources)
         ways[count++] = (build_way){.with_clang = true};
-    if (b.foreign && b.foreign->loader->is_standard && (may_stand_apart || asks_for_nothing) &&
+    if (b.foreign && b.foreign->loader->is_standard &&
+        (may_stand_apart || asks_for_nothing || is_odd_first_call) &&
         (has_sources || !has_refusals(t)))
-        ways[count++] = (build_way){has_sources, true, asks_for_nothing};
+        ways[count++] = (build_way){has_sources, true, asks_for_nothing || is_odd_first_call};
     /* Making a thread allocates, and on another heap a call takes other steps. */
     else if (b.foreign && b.foreign->loader->is_standard && trace_has_pauses(t))
         ways[count++] = (build_way){has_sources, true, false};
@@ -301,8 +305,7 @@ static const char *name_of_clang(void)
  * This process has asked for that itself, so it knows whether the system allows it. */
 static bool must_stay_unshifted(const finding *f)
 {
-    const unsigned long ask_only = 0xffffffff;
-    int persona = personality(ask_only);
+    int persona = personality(ASK_ONLY);
     return is_race(f) && persona != -1 && persona & ADDR_NO_RANDOMIZE;
 }
 

@@ -115,7 +115,9 @@ void fuzzer_open(char **argv, bool replays)
                               .accepted = &accepted,
                               .goes_on = accepted.count,
                               .settings = the_job->settings};
-    worker_join(the_job, features);
+    the_job->jobs = 1;
+    the_job->runs_own_traces = !replays;
+    worker_join(the_job, (coverage_maps){features, NULL});
     mutator_init(&the_mutator, &the_job->profile);
     report_target(&the_runner);
     atexit(finish);
@@ -129,7 +131,7 @@ void fuzzer_try_out(void)
         mutator_generate(&the_mutator, seed);
         trace_encode(&the_mutator.calls, &the_mutator.encoded);
         worker_run(the_mutator.encoded.items, the_mutator.encoded.count);
-        if (j->status.tally.served || j->has_suspect)
+        if (j->status.tally.served || job_waiting(j))
             _exit(EXIT_CLEAN);
     }
     notice("it granted no request, so no block was judged; is its heap set up?");
@@ -141,12 +143,12 @@ static const bug *examine_suspect(job *j)
 {
     bug_list *l = &the_bug_list;
     failure unused;
-    suspect s = {
-        .last = j->suspect_last, .claimed = j->suspicion, .seconds_left = SECONDS_TO_SHRINK};
-    trace_decode(j->suspect.data, j->suspect.size, j->settings.misuse, &s.calls);
-    suspect_fate fate = bug_list_examine(l, &s, &unused);
+    const job_suspect *first = job_first_suspect(j);
+    suspect s = {.last = first->last, .claimed = first->claimed, .seconds_left = SECONDS_TO_SHRINK};
+    trace_decode(first->input.data, first->input.size, j->settings.misuse, &s.calls);
+    j->examined += bug_list_examine(l, &s);
+    suspect_fate fate = bug_list_settle(l, 0, &unused);
     trace_free(&s.calls);
-    j->has_suspect = false;
     if (fate == SUSPECT_NEW) {
         const bug *b = &l->bugs.items[l->bugs.count - 1];
         if (!b->is_accepted)
@@ -191,7 +193,9 @@ void fuzzer_run(const uint8_t *data, size_t size)
         return;
     }
     worker_run(data, size);
-    if (!the_job->has_suspect || !(found = examine_suspect(the_job)))
+    while (job_waiting(the_job) && !found)
+        found = examine_suspect(the_job);
+    if (!found)
         return;
     trace_encode(&found->calls, &found_input);
     if (only_replays || shows_bug(data, size, found))

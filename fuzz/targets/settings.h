@@ -12,7 +12,8 @@
 #include <string.h>
 
 enum {
-    EVERY_SITE = 1
+    EVERY_SITE = 1,
+    EVERY_MISALIGNED_SITE
 };
 
 typedef enum {
@@ -67,7 +68,7 @@ typedef struct {
 
     /* What a run goes on past; see tolerance.h. These come last. */
     call_set tolerated_calls[RULES];
-    uint64_t tolerated_sites[32];
+    uint64_t tolerated_sites[128];
     size_t tolerated_site_count;
 } run_settings;
 

@@ -116,9 +116,10 @@ bool judge_query(contract *c, const op *call)
     if (op_has(call, 'V'))
         return op_has(call, 'h') ? judge_visit(c, call) : judge_walk(c, call);
     size_t told = ask(c, call, NULL);
-    /* 0 is how some say that no block can be so large. */
+    /* 0 is how some say that no block can be so large, but mimalloc's manual has no such answer. */
     if (op_has(call, 's'))
-        return told >= call->size || (!told && is_huge(call)) ||
+        return told >= call->size ||
+               (!told && is_huge(call) && row_of(call)->api != MIMALLOC_API) ||
                broke(c, RULE_GOOD_SIZE, call, "it tells of %zu bytes, fewer than were asked for",
                      told);
     if (call->kind == OP_MI_HEAP_CONTAINS_BLOCK)

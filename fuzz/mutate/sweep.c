@@ -1,0 +1,364 @@
+/* Each stage makes one case for every combination of the values of its axes. */
+#include "fuzz/mutate/sweep.h"
+
+#include "fuzz/mutate/budget.h"
+#include "trace/blocks.h"
+
+#include <stdlib.h>
+
+enum {
+    MOST_AXES = 3,
+    USUAL_ALIGNMENT = 64,
+    THE_HEAP = 1
+};
+
+typedef struct {
+    const profile *profile;
+    trace *calls;
+    uint32_t slots;
+    bool has_heap, is_first;
+} draft;
+
+static void make_heap_for(draft *d, const op *call)
+{
+    FOR_EACH_KIND (kind) {
+        op make = op_of(kind, 0);
+        make.heap = THE_HEAP;
+        if (!d->has_heap && profile_offers(d->profile, kind) && makes_heap_for(kind, call)) {
+            VECTOR_PUSH(d->calls, make);
+            d->has_heap = true;
+        }
+    }
+}
+
+/* Returns the slot of its block. */
+static uint32_t add(draft *d, op call)
+{
+    if (op_has(&call, 'h')) {
+        make_heap_for(d, &call);
+        call.heap = THE_HEAP;
+    }
+    if (op_allocates(&call))
+        call.slot = call.source == NO_SLOT ? d->slots++ : call.source;
+    op_tidy(&call);
+    VECTOR_PUSH(d->calls, call);
+    return call.slot;
+}
+
+static op request(size_t kind, size_t size)
+{
+    op call = op_of((op_kind)kind, size);
+    call.arg = op_has_count(&call);
+    call.alignment = !op_has(&call, 'a') ? 0 : op_is(&call, TAKES_LAYOUT) ? 8 : USUAL_ALIGNMENT;
+    return call;
+}
+
+static op on_block(op call, uint32_t slot)
+{
+    call.source = slot;
+    return call;
+}
+
+static void give(draft *d, uint32_t slot)
+{
+    add(d, on_block(op_of(OP_FREE, 0), slot));
+}
+
+/* The first function whose blocks `user` may be given. */
+static op request_for(const draft *d, size_t user, size_t size, bool is_aligned)
+{
+    const call_row *row = &CALL_ROWS[user];
+    FOR_EACH_KIND (kind) {
+        op call = request(kind, size);
+        if (op_does(&call, TAKE) && row_of(&call)->makes & row->takes &&
+            profile_offers(d->profile, kind) && (!is_aligned || op_has(&call, 'a')) &&
+            !((row_of(&call)->letters ^ row->letters) & LETTER('h')))
+            return call;
+    }
+    return request(OP_MALLOC, size);
+}
+
+static void ask_about_the_heap(draft *d)
+{
+    static const op_kind questions[] = {OP_FREE_BYTES, OP_LARGEST_FREE, OP_WALK};
+    for (size_t i = 0; i < COUNT_OF(questions); i++)
+        add(d, op_of(questions[i], 0));
+    for (uint32_t i = 0; i < d->profile->own_count; i++) {
+        op own = op_of(OP_OWN_FUNCTION, 0);
+        own.offset = i;
+        add(d, own);
+    }
+}
+
+/* The cases. `v` has a value of each axis. */
+
+static void take_one(draft *d, const size_t *v)
+{
+    give(d, add(d, request(v[1], v[0])));
+}
+
+/* The second block has a neighbour, and the third gets used memory. */
+static void take_and_reuse(draft *d, op call)
+{
+    uint32_t first = add(d, call), second = add(d, call);
+    give(d, first);
+    give(d, add(d, call));
+    give(d, second);
+}
+
+static void take_three(draft *d, const size_t *v)
+{
+    take_and_reuse(d, request(v[1], v[0]));
+}
+
+static void wrap_product(draft *d, const size_t *v)
+{
+    op call = request(v[1], v[0]);
+    size_t other = SIZE_MAX / v[0] + 1 + v[2] / 2;
+    call.arg = v[2] % 2 ? v[0] : other;
+    call.size = v[2] % 2 ? other : v[0];
+    if (op_resizes(&call))
+        call.source = add(d, request_for(d, v[1], 1, false));
+    give(d, add(d, call));
+}
+
+static op aligned_request(size_t kind, size_t size, size_t alignment)
+{
+    op call = request(kind, size);
+    call.alignment = alignment;
+    call.offset = sizeof(void *);
+    return call;
+}
+
+static void align(draft *d, const size_t *v)
+{
+    const size_t a = v[0], sizes[] = {1, 0, a, a + 1, a / 2 + a / 4, -a, -a - 1, -a - a / 2 - 32};
+    take_and_reuse(d, aligned_request(v[1], sizes[v[2]], a));
+}
+
+static void align_far(draft *d, const size_t *v)
+{
+    give(d, add(d, aligned_request(v[1], v[2] ? -v[0] : 1, v[0])));
+}
+
+static void resize_between(draft *d, op first, size_t kind, size_t size)
+{
+    give(d, add(d, on_block(request(kind, size), add(d, first))));
+}
+
+static void resize_scale(draft *d, const size_t *v)
+{
+    resize_between(d, request_for(d, v[2], v[1], false), v[2], v[0]);
+}
+
+static void resize_class(draft *d, const size_t *v)
+{
+    const size_t sizes[] = {v[0] + 1, v[0] / 2, 2 * v[0] + 1, 0};
+    resize_between(d, request_for(d, v[1], v[0], false), v[1], sizes[v[2]]);
+}
+
+static void resize_pair(draft *d, const size_t *v)
+{
+    resize_between(d, request_for(d, v[2], v[0], false), v[2], v[1] + (v[1] >= v[0]));
+}
+
+static void resize_aligned(draft *d, const size_t *v)
+{
+    op first = request_for(d, v[1], v[2] % 2 ? 100 : 3 * (v[0] % MIB) + 8, true);
+    const size_t sizes[] = {first.size, first.size + 1, first.size / 2, 5 * first.size};
+    first.alignment = v[0];
+    resize_between(d, first, v[1], sizes[v[2] / 2]);
+}
+
+/* A block that is filed in the wrong place shows when the size is asked for again. */
+static void free_or_measure(draft *d, const size_t *v)
+{
+    op take = request_for(d, v[1], v[0], false);
+    uint32_t slot = add(d, take);
+    add(d, on_block(op_of((op_kind)v[1], 0), slot));
+    give(d, slot);
+    give(d, add(d, take));
+}
+
+static void ask_of_size(draft *d, const size_t *v)
+{
+    add(d, request(v[1], v[0]));
+}
+
+static void call_with_nothing(draft *d, const size_t *v)
+{
+    op call = op_of((op_kind)v[0], 0);
+    call.heap = op_is(&call, MAKES_HEAP);
+    add(d, call);
+}
+
+/* An allocator that sets itself up at its first request may not be ready for every one. */
+static void come_first(draft *d, const size_t *v)
+{
+    d->is_first = true;
+    take_one(d, v);
+}
+
+static void come_first_with_nothing(draft *d, const size_t *v)
+{
+    d->is_first = true;
+    call_with_nothing(d, v);
+}
+
+/* A new process has no memory in hand, so the call must ask the system. */
+static void refuse(draft *d, const size_t *v)
+{
+    op call = request(v[2], v[1]);
+    d->is_first = call.kind == OP_MALLOC || call.kind == OP_REALLOC;
+    uint32_t kept = add(d, request_for(d, v[2], op_resizes(&call) ? v[1] / 2 : 1, false));
+    add(d, op_of(OP_FAIL_SYSTEM, v[0]));
+    uint32_t slot = add(d, op_resizes(&call) ? on_block(call, kept) : call);
+    add(d, op_of(OP_FAIL_SYSTEM, 0));
+    take_one(d, &v[1]);
+    give(d, slot);
+    give(d, kept);
+}
+
+static void use_odd_pool(draft *d, const size_t *v)
+{
+    op pool = op_of(OP_POOL, v[0]);
+    pool.offset = (uint32_t[]){0, 1, 8, 15}[v[1]];
+    add(d, pool);
+    ask_about_the_heap(d);
+    for (size_t size = v[0]; size; size /= 2)
+        add(d, request(OP_MALLOC, size));
+    ask_about_the_heap(d);
+    add(d, op_of(OP_FREE_ALL, 0));
+}
+
+/* To the last byte; then holes that hold enough in all, and none of them alone. */
+static void fill_pool(draft *d, const size_t *v)
+{
+    size_t count = d->profile->pool_size / v[0] + 1;
+    for (size_t i = 0; i < count; i++)
+        add(d, request(OP_MALLOC, v[0]));
+    for (size_t size = v[0]; size; size -= (size + 2) / 3)
+        add(d, request(OP_MALLOC, size));
+    ask_about_the_heap(d);
+    for (uint32_t slot = (uint32_t)v[1]; slot < count; slot += 2)
+        give(d, slot);
+    ask_about_the_heap(d);
+    give(d, add(d, request(OP_MALLOC, 2 * v[0])));
+    resize_between(d, request(OP_MALLOC, v[0]), OP_REALLOC, 3 * v[0]);
+    add(d, op_of(OP_FREE_ALL, 0));
+}
+
+static void repeat_resize(draft *d, const size_t *v)
+{
+    add(d, op_of(OP_REPEAT, 4));
+    resize_between(d, request(OP_MALLOC, v[0]), OP_REALLOC, v[1] ? v[0] / 4 : v[0] + v[0] / 2);
+}
+
+/* All are alive at once, and then end in reverse order. */
+static void repeat_threads(draft *d, const size_t *v)
+{
+    add(d, op_of(OP_REPEAT, 4));
+    op call = request(OP_MALLOC, 1000), end = op_of(OP_THREAD_EXIT, 0);
+    for (call.thread = MAIN_THREAD + 1; call.thread <= MAIN_THREAD + v[0]; call.thread++)
+        add(d, call);
+    for (end.thread = call.thread - 1; end.thread > MAIN_THREAD; end.thread--)
+        add(d, end);
+}
+
+/* A thread makes a heap, uses it, and ends. */
+static void repeat_heap(draft *d, const size_t *v)
+{
+    add(d, op_of(OP_REPEAT, 4));
+    FOR_EACH_KIND (kind) {
+        op call = request(kind, 100000);
+        if (!d->has_heap && op_does(&call, TAKE) && op_has(&call, 'h') &&
+            profile_offers(d->profile, kind) && makes_heap_for((op_kind)v[0], &call))
+            add(d, call);
+    }
+    add(d, op_of(OP_THREAD_EXIT, 0));
+    for (size_t i = 1; i < d->calls->count; i++)
+        d->calls->items[i].thread = MAIN_THREAD + 1;
+}
+
+static const struct {
+    void (*make)(draft *d, const size_t *v);
+    axis axes[MOST_AXES]; /* the first changes slowest */
+} FORMS[] = {
+    {call_with_nothing, {NEEDING_NOTHING}},
+    {take_three, {SMALL_SIZES, PLAINLY_ALLOCATING}},
+    {free_or_measure, {SMALL_SIZES, FREEING_OR_MEASURING}},
+    {wrap_product, {FACTORS, COUNTING, FOUR_WAYS}},
+    {take_one, {IMPOSSIBLE_SIZES, ALLOCATING}},
+    {ask_of_size, {IMPOSSIBLE_SIZES, ASKING_OF_A_SIZE}},
+    {ask_of_size, {SMALL_SIZES, ASKING_OF_A_SIZE}},
+    {align, {SMALL_ALIGNMENTS, ALIGNING, EIGHT_WAYS}},
+    {resize_scale, {IMPOSSIBLE_SIZES, SCALES, PLAINLY_RESIZING}},
+    {resize_aligned, {SMALL_ALIGNMENTS, RESIZING, EIGHT_WAYS}},
+    {use_odd_pool, {POOL_SIZES, FOUR_WAYS}},
+    {fill_pool, {FILLING_SIZES, TWO_WAYS}},
+    {come_first, {FIRST_SIZES, PLAINLY_ALLOCATING}},
+    {resize_class, {SMALL_CLASSES, RESIZING, FOUR_WAYS}},
+    {refuse, {REFUSALS, SCALES, PLAINLY_ALLOCATING}},
+    {take_one, {LARGE_SIZES, PLAINLY_ALLOCATING}},
+    {take_one, {HUGE_SIZES, PLAINLY_ALLOCATING}},
+    {resize_scale, {HUGE_SIZES, SCALES, PLAINLY_RESIZING}},
+    {align_far, {LARGE_ALIGNMENTS, ALIGNING, TWO_WAYS}},
+    {come_first_with_nothing, {NEEDING_NOTHING}},
+    {repeat_resize, {SCALES, TWO_WAYS}},
+    {resize_pair, {ALL_CLASSES, ALL_CLASSES, PLAINLY_RESIZING}},
+    {repeat_threads, {THREAD_COUNTS}},
+    {repeat_heap, {MAKING_HEAPS}},
+    {come_first, {NO_AXIS, FURTHER_ALLOCATING}},
+    {take_three, {SMALL_SIZES, FURTHER_ALLOCATING}},
+    {resize_scale, {IMPOSSIBLE_SIZES, SCALES, FURTHER_RESIZING}},
+    {refuse, {REFUSALS, SCALES, FURTHER_ALLOCATING}},
+    {take_one, {HUGE_SIZES, FURTHER_ALLOCATING}},
+    {take_one, {LARGE_SIZES, FURTHER_ALLOCATING}},
+};
+
+_Static_assert(COUNT_OF(FORMS) == STAGES, "a form for each stage");
+
+static size_t length_of_stage(const sweep *s, size_t stage)
+{
+    size_t length = 1;
+    for (size_t i = 0; i < MOST_AXES; i++)
+        length *= s->axes[FORMS[stage].axes[i]].count;
+    return length;
+}
+
+void sweep_init(sweep *s, const profile *p)
+{
+    *s = (sweep){.profile = *p};
+    s->profile.wanted = SWEPT_TRACE;
+    list_axes(p, s->axes);
+    for (size_t stage = 0; stage < STAGES; stage++)
+        s->starts[stage + 1] = s->starts[stage] + length_of_stage(s, stage);
+}
+
+void sweep_free(sweep *s)
+{
+    for (axis a = 0; a < AXES; a++)
+        free(s->axes[a].items);
+}
+
+bool sweep_case(const sweep *s, size_t number, trace *t)
+{
+    size_t stage = 0, values[MOST_AXES];
+    rng dice = {number};
+    while (number >= s->starts[stage + 1])
+        stage++;
+    number -= s->starts[stage];
+    for (size_t i = MOST_AXES; i-- > 0;) {
+        const axis_values *along = &s->axes[FORMS[stage].axes[i]];
+        values[i] = along->items[number % along->count];
+        number /= along->count;
+    }
+    draft d = {&s->profile, t, .slots = 0};
+    t->count = 0;
+    FORMS[stage].make(&d, values);
+    profile_drop_unrunnable(&s->profile, t);
+    if (t->count)
+        keep_within_budget(&dice, &s->profile, t, false);
+    trace_repair(t);
+    return d.is_first;
+}

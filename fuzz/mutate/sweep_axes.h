@@ -1,0 +1,50 @@
+/* The functions and numbers that the sweep combines. */
+#pragma once
+
+#include "base/memory.h"
+#include "fuzz/mutate/profile.h"
+
+typedef enum {
+    NO_AXIS, /* has the one value 0 */
+
+    /* Functions that the target offers. */
+    ALLOCATING,
+    PLAINLY_ALLOCATING, /* C's own, or Rust's */
+    FURTHER_ALLOCATING, /* the others */
+    COUNTING,
+    ALIGNING,
+    RESIZING,
+    PLAINLY_RESIZING, /* at most one */
+    FURTHER_RESIZING,
+    FREEING_OR_MEASURING,
+    ASKING_OF_A_SIZE,
+    MAKING_HEAPS,    /* that end with their thread */
+    NEEDING_NOTHING, /* no size and no heap */
+
+    /* Sizes. */
+    SMALL_SIZES, /* round each boundary and each power of two */
+    LARGE_SIZES, /* the same, where a block costs many pages */
+    SMALL_CLASSES,
+    ALL_CLASSES,      /* the last size of each class or strategy */
+    SCALES,           /* a few, from bytes to megabytes */
+    HUGE_SIZES,       /* up to gigabytes, which may be granted */
+    IMPOSSIBLE_SIZES, /* that no address space holds */
+    FIRST_SIZES,      /* for the first call of a process */
+    FACTORS,
+
+    SMALL_ALIGNMENTS, /* with those that are not valid */
+    LARGE_ALIGNMENTS,
+
+    REFUSALS,      /* how many in a row; none if it asks the system for nothing */
+    THREAD_COUNTS, /* none if it takes no threads */
+    POOL_SIZES,    /* none unless it takes any pool */
+    FILLING_SIZES, /* none unless it has a pool */
+    TWO_WAYS,
+    FOUR_WAYS,
+    EIGHT_WAYS,
+    AXES
+} axis;
+
+typedef VECTOR(size_t) axis_values;
+
+void list_axes(const profile *p, axis_values axes[AXES]);
