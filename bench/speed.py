@@ -1,13 +1,17 @@
 #!/usr/bin/env python3
-"""New calls judged a second: on C sources against a hand-written harness, and on ptmalloc by engine."""
+"""New calls judged a second: on C sources against a hand-written harness, with bugs present, and on ptmalloc by engine."""
 import argparse
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 from typing import Callable
 
 from common import ALLOCFUZZ, ROOT, campaign, output_of, print_table
+
+sys.path.insert(0, str(ROOT / "tests"))  # or specimens.py would hide the package
+from specimens.five_bugs import SOUND, write_with_five_bugs  # noqa: E402
 
 SOURCES = ["examples/my_malloc.c", "tests/specimens/slab.c", "tests/specimens/tags.c", "tests/specimens/pool.c"]
 FAMILY = ["malloc", "calloc", "realloc", "free", "reallocarray", "memalign", "aligned_alloc", "posix_memalign",
@@ -51,6 +55,13 @@ def compare_with_peer(sources: list[Path], seconds: int, seeds: int) -> None:
     print_table(["source", "the peer's calls/s", "new calls/s", "ratio by seed"], rows)
 
 
+def compare_with_sound(seconds: int, seeds: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        sources = {"sound": SOUND, "with five bugs": write_with_five_bugs(Path(folder, SOUND.name))}
+        rows = side_by_side([ours(seconds, "--target", source) for source in sources.values()], seeds)
+    print_table([SOUND.name, "new calls/s", "ratio by seed"], [[name, *row] for name, row in zip(sources, rows)])
+
+
 def compare_engines(other: Path | None, seconds: int, seeds: int) -> None:
     runners = {"libFuzzer": ours(seconds), "AFL++": ours(seconds, "--engine", "afl"),
                "libFuzzer, two jobs": ours(seconds, "--jobs", 2)}
@@ -69,6 +80,8 @@ def main() -> None:
     options = parser.parse_args()
     compare_with_peer(options.sources or [ROOT / source for source in SOURCES], options.time, options.seeds)
     if not options.sources:
+        print()
+        compare_with_sound(options.time, options.seeds)
         print()
         compare_engines(options.other, options.time, options.seeds)
 

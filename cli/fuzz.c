@@ -67,11 +67,6 @@ static void read_request(judging *j, campaign_plan *plan, int argc, char **argv)
     j->settings.foreign.variables = (variable_list){0};
 }
 
-static double new_calls(const campaign *c)
-{
-    return (double)(tally_total(&c->tally) - c->tally.repeated);
-}
-
 static double per_second(const campaign *c, double count)
 {
     return c->seconds > 0 ? count / c->seconds : 0;
@@ -83,9 +78,10 @@ static void show_progress(const campaign *c)
     if (isfinite(c->plan.seconds))
         snprintf(limit, sizeof limit, "/%.0f", c->plan.seconds);
     progress_show("%.0f%s s  %s traces  %s new calls  %s/s  corpus %zu  findings %zu", c->seconds,
-                  limit, abbreviate((double)c->traces).text, abbreviate(new_calls(c)).text,
-                  abbreviate(per_second(c, new_calls(c))).text, c->corpus.contents.count,
-                  c->bug_list.bugs.count);
+                  limit, abbreviate((double)c->traces).text,
+                  abbreviate((double)new_calls(&c->tally)).text,
+                  abbreviate(per_second(c, (double)new_calls(&c->tally))).text,
+                  c->corpus.contents.count, c->bug_list.bugs.count);
 }
 
 /* The finding stands without its page, so a failure here is only a notice. */
@@ -145,7 +141,8 @@ static void print_totals(const campaign *c)
            c->plan.settings.target, found, plural(found), (size_t)c->traces,
            (size_t)tally_total(&c->tally), c->seconds,
            abbreviate(per_second(c, (double)tally_total(&c->tally))).text,
-           abbreviate(new_calls(c)).text, abbreviate(per_second(c, new_calls(c))).text);
+           abbreviate((double)new_calls(&c->tally)).text,
+           abbreviate(per_second(c, (double)new_calls(&c->tally))).text);
 }
 
 static int run(const campaign_plan *plan)

@@ -20,6 +20,7 @@ EXPORTED void *afl_custom_init(void *afl, unsigned seed)
     m->seeds.state = j ? j->seed : seed;
     glibc_profile(&m->profile);
     mutator_init(&m->mutator, j ? &j->profile : &m->profile);
+    m->mutator.unchanged_calls = j ? &j->unchanged_calls : NULL;
     return m;
 }
 

@@ -71,6 +71,7 @@ typedef struct {
     choice_log choices;
 
     size_t cases, cases_run, cases_begun[STAGES]; /* its part of the sweep */
+    size_t unchanged_calls; /* at the start of the next input, as the mutator tells */
     bool went_by_clock;
     volatile bool is_done;
 

@@ -19,7 +19,9 @@ static void forget_coverage(void)
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
     (void)argc, (void)argv;
-    mutator_init(&the_mutator, &worker_open((coverage_maps){features, forget_coverage})->profile);
+    job *j = worker_open((coverage_maps){features, forget_coverage});
+    mutator_init(&the_mutator, &j->profile);
+    the_mutator.unchanged_calls = &j->unchanged_calls;
     worker_begin();
     return 0;
 }

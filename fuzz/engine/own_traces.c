@@ -57,7 +57,7 @@ bool own_traces_are_left(own_traces *o, trace_sort sort)
         return false;
     /* A failure in this process would end the engine. */
     if (sort != SWEPT_TRACE)
-        return j->settings.foreign.library[0] && (sort == STREAMED_TRACE || j->trigger_count);
+        return sort == STREAMED_TRACE || (j->settings.foreign.library[0] && j->trigger_count);
     if (j->cases_run + o->avoided.count == j->cases)
         return false;
     size_t verdicts = j->examined;

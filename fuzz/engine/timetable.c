@@ -7,6 +7,7 @@
 #define MICROSECOND 1e-6
 /* The sweep has about half of the time until it has had this much, and then a tenth. */
 #define SECONDS_FOR_THE_OPENING 1.5
+#define SHARE_OF_ANY_SORT 60
 #define SECONDS_OF_GRACE 1.2
 #define MOST_TIMES_ITS_SHARE 3
 
@@ -17,7 +18,7 @@ static const double SHARES[TRACE_SORTS] = {
 
 void timetable_init(timetable *t, const profile *p, bool is_in_process)
 {
-    *t = (timetable){.shares[ANY_SORT] = is_in_process ? SHARES[SWEPT_TRACE] : 0};
+    *t = (timetable){.shares[ANY_SORT] = is_in_process ? SHARE_OF_ANY_SORT : 0};
     for (trace_sort sort = LIGHT_TRACE; !is_in_process && sort < FIRST_OWN_SORT; sort++)
         t->shares[sort] = p->only_races && sort != CONCURRENT_TRACE ? 0 : SHARES[sort];
     t->shares[CONCURRENT_TRACE] *= p->races;

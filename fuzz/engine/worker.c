@@ -92,14 +92,14 @@ static void count_trace(job *j, const trace *calls)
     }
 }
 
-static void run_here(job *j, const uint8_t *data, size_t size, const trace *calls)
+static void run_here(job *j, const uint8_t *data, size_t size, const trace *calls, bool is_guided)
 {
     j->current.size = size;
     raw_copy(j->current.data, data, size);
     j->status.verdict = RUN_CLEAN;
     adopt_tolerances(&the_session->settings, &j->settings);
     j->running = true;
-    if (session_replay(the_session, calls) && !the_session->is_over)
+    if (session_replay(the_session, calls) && !the_session->is_over && is_guided)
         features_end_trace(the_session);
     count_trace(j, calls);
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
@@ -156,12 +156,12 @@ static double charge_here(const job *j, trace_sort sort, const trace *calls)
     return seconds;
 }
 
-static progress run_own_here(job *j, const trace *calls)
+static progress run_own_here(job *j, trace_sort sort, const trace *calls)
 {
     static bytes encoded;
     trace_encode(calls, &encoded);
-    run_here(j, encoded.items, encoded.count, calls);
-    return (progress){1, charge_here(j, SWEPT_TRACE, calls), false};
+    run_here(j, encoded.items, encoded.count, calls, false);
+    return (progress){1, charge_here(j, sort, calls), false};
 }
 
 static void run_batch(job *j, trace_sort sort)
@@ -172,7 +172,7 @@ static void run_batch(job *j, trace_sort sort)
     if (!b.count)
         return;
     progress made = the_child ? run_in_child(j, sort, b.items, b.count, b.child, NULL)
-                              : run_own_here(j, b.items);
+                              : run_own_here(j, sort, b.items);
     if (sort == SWEPT_TRACE)
         own_traces_note(&the_own, &b, made.traces - made.is_unexamined, made.is_unexamined,
                         made.expected_seconds);
@@ -216,16 +216,20 @@ void worker_run(const uint8_t *data, size_t size)
         job_steer_round_bugs(j, &calls);
         job_steer_round_suspects(j, &calls);
     }
+    uint64_t were_new = new_calls(&j->status.tally);
     if (the_child) {
         run_in_child(j, j->profile.wanted, &calls, 1, IN_ANY_CHILD,
                      is_repeatable(j, &calls) ? the_maps.features : NULL);
         j->profile.wanted = timetable_next(&the_timetable, FIRST_OWN_SORT);
     } else {
-        run_here(j, data, size, &calls);
-        if (the_timetable.shares[SWEPT_TRACE] > 0)
-            charge_here(j, ANY_SORT, &calls);
+        run_here(j, data, size, &calls, true);
+        charge_here(j, ANY_SORT, &calls);
         if (!is_repeatable(j, &calls))
             the_maps.forget();
     }
+    /* Those before the first change are a rerun of the trace that was mutated. */
+    uint64_t made = new_calls(&j->status.tally) - were_new;
+    j->status.tally.repeated += made < j->unchanged_calls ? made : j->unchanged_calls;
+    j->unchanged_calls = 0;
     j->went_by_clock |= the_timetable.went_by_clock;
 }

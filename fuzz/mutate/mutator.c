@@ -16,7 +16,7 @@ enum {
     ONE_THREADED_TRACE_IN = 24,
     ONE_CONCURRENT_TRACE_IN = 128,
     ONE_SCHEDULED_TRACE_IN = 256,
-    ONE_REPEATED_TRACE_IN = 32,
+    ONE_REPEATED_TRACE_IN = 64,
     ONE_RETUNED_TRACE_IN = 8,
 
     LONGEST_SCHEDULED = 160,
@@ -370,6 +370,15 @@ static void (*const MUTATIONS[])(mutator *m) = {
     change_size,  change_size,  change_size,  change_kind,        change_thread,
 };
 
+/* A call may take several records, so this is by their share. */
+static size_t calls_in_common(const mutator *m, const uint8_t *data, size_t size)
+{
+    size_t same = 0;
+    while (same < min_size(size, m->encoded.count) && data[same] == m->encoded.items[same])
+        same++;
+    return (size_t)((uint64_t)m->calls.count * same / max_size(m->encoded.count, 1));
+}
+
 void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
                     const uint8_t *other, size_t other_size, size_t max_size)
 {
@@ -396,4 +405,6 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
     }
     trace_encode(&m->calls, &m->encoded);
     m->encoded.count = min_size(m->encoded.count, round_down(max_size, BINARY_RECORD_SIZE));
+    if (m->unchanged_calls)
+        *m->unchanged_calls = calls_in_common(m, data, size);
 }

@@ -20,6 +20,7 @@ typedef struct {
     predictor *scout; /* a model, which tells what chunks are free at some point of a trace */
     trace calls, other, spare;
     bytes encoded;
+    size_t *unchanged_calls; /* unless NULL, it is told how many a mutation left at the start */
 } mutator;
 
 /* A new model, or NULL if the policy has none. */

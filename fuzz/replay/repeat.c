@@ -119,6 +119,20 @@ static size_t most_rounds(const repetition *r)
     return max_size(MAX_CALLS / cost_of_round(r), 2 * ROUNDS_FOR_A_VERDICT);
 }
 
+/* Growth too slow for a verdict within the most rounds earns no more patience. Threads are so slow
+ * to make that a search gives up sooner, on what could never be confirmed in time. */
+static bool may_matter(const repetition *r, size_t growth, size_t exits)
+{
+    const run_settings *settings = &r->session->settings;
+    size_t rounds = most_rounds(r), allowance = growth_allowance(settings, r->peak);
+    if (exits && settings->hasty && !settings->shrinks_growth) {
+        rounds = min_size(rounds, max_size(MAX_CALLS / CALLS_LIKE_A_THREAD_IN_A_SEARCH / exits,
+                                           ROUNDS_FOR_A_VERDICT));
+        allowance = max_size(allowance, LEAST_LEAK);
+    }
+    return (uint64_t)growth * (rounds / max_size(r->rounds, 1) + 1) * 2 > allowance;
+}
+
 static course course_of_growth(const repetition *r, reading start, reading end, size_t allowance)
 {
     bool keeps_no_pages = rise(start.process.resident, end.process.resident) <= allowance &&
@@ -156,13 +170,12 @@ static course watch_course(repetition *r)
         size_t allowance = growth_allowance(&s->settings, r->peak);
         bool rose = growth(last, next), is_steady = 3 * growth(last, next) > growth(start, next);
         rises += rose;
-        /* Growth too slow for a verdict within the most rounds earns no more patience. */
-        bool may_matter =
-            growth(last, next) * (most_rounds(r) / max_size(r->rounds, 1) + 1) * 2 > allowance;
         size_t cost =
             cost_of_round(r) +
             exits * (s->settings.hasty ? CALLS_LIKE_A_THREAD_IN_A_SEARCH : CALLS_LIKE_A_NEW_THREAD);
-        quiet_calls = rose && may_matter ? 0 : quiet_calls + r->rounds * cost / 2;
+        quiet_calls = rose && may_matter(r, growth(last, next), exits)
+                          ? 0
+                          : quiet_calls + r->rounds * cost / 2;
         last = next;
         if (ran_out && r->always_fell_short && has_room_to_spare(r))
             return course_of_exhaustion(r);

@@ -6,7 +6,7 @@
 typedef struct {
     uint64_t made[OP_KINDS], granted[OP_KINDS]; /* by op_kind */
     uint64_t served;                            /* blocks of at least a byte */
-    uint64_t repeated;                          /* calls after the first round of a repeat */
+    uint64_t repeated;   /* calls after a repeat's first round, or before a mutation */
     uint64_t walks;      /* calls after which the allocator's invariants were checked */
     uint64_t lacked;     /* calls of a function that the target lacks: replaced, or left out */
     uint64_t impossible; /* calls that were skipped for want of a block, a heap or room */
@@ -42,4 +42,9 @@ static inline uint64_t tally_total(const call_tally *t)
     FOR_EACH_KIND (kind)
         total += t->made[kind];
     return total;
+}
+
+static inline uint64_t new_calls(const call_tally *t)
+{
+    return tally_total(t) - t->repeated;
 }

@@ -96,8 +96,10 @@ static inline bool adopt_tolerances(run_settings *to, const run_settings *from)
 #define DEFAULT_SETTINGS {.target = "ptmalloc", .call_limit = 2, .memory_limit = (size_t)1 << 30}
 // clang-format on
 
+#define LEAST_LEAK ((size_t)32 << 20)
+
 /* How far memory may grow in a repeated trace that never holds more than `peak` bytes. */
 static inline size_t growth_allowance(const run_settings *settings, size_t peak)
 {
-    return settings->hasty ? ((size_t)2 << 20) + 8 * peak : ((size_t)32 << 20) + 16 * peak;
+    return settings->hasty ? ((size_t)2 << 20) + 8 * peak : LEAST_LEAK + 16 * peak;
 }

@@ -60,6 +60,7 @@ def test_the_reproducer_and_the_trace_outlast_a_change_and_pass_after_the_fix():
     edit(("stacks.c", "uint32_t class = 0;", "uint32_t class = mapped_bytes & mapped_bytes & 0;"))
     assert "pauses at" in replay(*flags, Path("out", finding["trace"]), status=1)
     assert reproduce(finding) not in (0, 2)
+    assert fuzz(*flags)[0][0]["status"] == "known" and summary()["fixed"] == []
     replay(*target(), Path("out", finding["trace"]))
     assert reproduce(finding) == 0
 

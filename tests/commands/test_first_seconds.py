@@ -1,0 +1,87 @@
+"""The sweep, campaigns that repeat, and bugs that stand in each other's way."""
+from pathlib import Path
+
+import pytest
+
+from examples import edit, fuzz, library, replay, restore
+from specimens.five_bugs import BUGS, write_with_five_bugs
+from tool import allocfuzz, calls_in, slow, summary, write
+
+ALONE = ["--target", "my_malloc.c", "--no-threads"]
+END = "void *realloc(void *block, size_t size)\n{"
+CORNERS = {
+    "small-alignment": ("result-code", END, "int posix_memalign(void **out, size_t alignment, size_t size)\n{\n"
+                        "    if (alignment < 4 || alignment & (alignment - 1))\n        return EINVAL;\n"
+                        "    void *block = alignment <= 16 ? malloc(size) : NULL;\n"
+                        "    return block ? *out = block, 0 : ENOMEM;\n}\n" + END),
+    "product-wraps": ("impossible-size", "if (__builtin_mul_overflow(count, size, &total))",
+                      "if (total = count * size, (count | size) >> 33)"),
+    "huge-first-call": ("crash", "    if (size > PTRDIFF_MAX)\n", "    static int calls;\n"
+                        "    if (!calls && size >= 32 << 20 && size < 1 << 30)\n        __builtin_trap();\n"
+                        "    calls = 1;\n    if (size > PTRDIFF_MAX)\n"),
+    "one-pair-of-classes": ("realloc-lost-data", "memcpy(moved, block, capacity);",
+                            "memcpy(moved, block, capacity - (capacity == 4096 && size == 65537));"),
+}
+
+
+@pytest.fixture(autouse=True)
+def with_the_examples(in_its_own_folder):
+    restore()
+
+
+def campaign(*flags, out="out", status=0):
+    allocfuzz("fuzz", *flags, "--out", out, status=status)
+    return summary(out)
+
+
+@pytest.mark.parametrize("corner", CORNERS)
+def test_the_sweep_leaves_no_corner_to_luck(corner):
+    kind, old, new = CORNERS[corner]
+    edit(("my_malloc.c", old, new))
+    (finding,), _ = fuzz(*library("my_malloc.c"), "--no-threads")
+    assert finding["kind"] == kind and finding["ops"] <= 2 and finding["reproduced"] is True
+
+
+def test_a_short_campaign_says_how_much_of_the_sweep_it_left_out():
+    result = campaign(*library("my_malloc.c"), "--traces", 500, "--jobs", 2)
+    assert result["traces"] == 500 and result["left_out"]["sweep"]["count"] > 1000
+
+
+def test_a_seed_and_a_number_of_traces_give_the_same_campaign():
+    def course(out, seed):
+        result = campaign(*ALONE, "--seed", seed, "--traces", 4000, out=out)
+        return result["ops"] - result["repeated_ops"], sorted(path.name for path in Path(out, "corpus").iterdir())
+
+    assert course("one", 1) == course("again", 1) != course("other", 2)
+
+
+def test_five_bugs_at_once_are_all_found():
+    write_with_five_bugs(Path("my_malloc.c"))
+    findings, _ = fuzz(*ALONE, count=5)
+    assert sorted(finding["kind"] for finding in findings) == sorted(kind for kind, _, _ in BUGS)
+
+
+@slow
+def test_a_bug_among_the_calls_that_are_steered_round_is_found():
+    edit(("my_malloc.c", "    if (size <= capacity)\n", "    if (size + 64 <= capacity + 64)\n"),
+         ("my_malloc.c", "    if (moved) {", "    if (moved || size > PTRDIFF_MAX) {"))
+    result = campaign(*library("my_malloc.c"), "--no-threads", "--seed", 1, "--traces", 60000, status=1)
+    shown = {way["kind"] for finding in result["findings"] for way in [finding, *finding["other_ways"]]}
+    assert shown == {"crash", "impossible-size"}
+
+
+def test_a_pointer_that_is_misaligned_at_many_lines_hides_no_other_bug():
+    uses = "".join(f"    totals->capacity += {line};\n" for line in range(40))
+    edit(("my_malloc.c", "static char *region;",
+          "static char *region;\nstatic _Alignas(16) char room[64];\n#define totals ((header *)(room + 1))"),
+         ("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", uses + "    if (size > PTRDIFF_MAX)\n"),
+         ("my_malloc.c", "memset(block, 0, total);", "memset(block, 0, total / 2);"))
+    findings, _ = fuzz(*ALONE, count=2)
+    assert [finding["kind"] for finding in findings] == ["undefined-behaviour", "calloc-not-zero"]
+    assert len(calls_in(Path("out", findings[1]["trace"]))) <= 3
+
+
+@pytest.mark.parametrize("function, status", [("mi_good_size", 1), ("malloc_good_size", 0)])
+def test_a_good_size_may_be_zero_only_where_a_manual_allows_that(function, status):
+    edit(("my_malloc.c", END, f"size_t {function}(size_t size)\n{{\n    return (size + 15) & -16;\n}}\n" + END))
+    replay(*library("my_malloc.c"), write("ask.trace", f"{function}(SIZE_MAX)\n"), status=status)
