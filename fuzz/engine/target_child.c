@@ -27,7 +27,8 @@
 
 /* A fork costs as much as a hundred light traces, so one process takes several costly ones. */
 enum {
-    TRACES_WITHOUT_HISTORY = 12
+    TRACES_WITHOUT_HISTORY = 12,
+    CHILDREN_IN_THE_USUAL_LAYOUT = 32
 };
 
 struct shared_results {
@@ -40,7 +41,7 @@ struct target_child {
     run_settings orders;
     runner lasting, single; /* the second is for traces that cannot be part of a history */
     choice_turns lasting_turns, single_turns;
-    unsigned singles;
+    unsigned singles, children;
     trace history;
     VECTOR(size_t) ends; /* of the traces in hand, from where the first begins */
     trace parcel;        /* their calls, where there is no history */
@@ -214,7 +215,9 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
         runner_dismiss(run);
     choose_variables(turns, run, &r->job->choices);
     r->job->choice = turns->choice;
-    run->layout = run->child ? run->layout : scramble(run->layout + r->job->seed + 1);
+    /* Layouts vary only later, so that a bug is first met in a way that does not depend on them. */
+    if (!run->child && ++r->children > CHILDREN_IN_THE_USUAL_LAYOUT)
+        run->layout = scramble(r->job->seed + r->children);
     double expected = expected_for_a_trip(r, run);
     child_report report = run_together(r, run, traces, stands_alone ? 1 : count);
     take_results(r, run, features);

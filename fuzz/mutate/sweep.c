@@ -219,16 +219,33 @@ static void refuse(draft *d, const size_t *v)
     give(d, kept);
 }
 
+static void take_in_halves(draft *d, size_t room)
+{
+    ask_about_the_heap(d);
+    for (size_t size = room; size; size /= 2)
+        add(d, request(OP_MALLOC, size));
+    ask_about_the_heap(d);
+    add(d, op_of(OP_FREE_ALL, 0));
+}
+
 static void use_odd_pool(draft *d, const size_t *v)
 {
     op pool = op_of(OP_POOL, v[0]);
     pool.offset = (uint32_t[]){0, 1, 8, 15}[v[1]];
     add(d, pool);
-    ask_about_the_heap(d);
-    for (size_t size = v[0]; size; size /= 2)
+    take_in_halves(d, v[0]);
+}
+
+/* Right above or below the pool, or a few bytes off, which is empty or full by then. */
+static void add_odd_region(draft *d, const size_t *v)
+{
+    size_t pool = d->profile->pool_size, gap = v[1] & 1 ? 5 : 0;
+    op region = op_of(OP_ADD_REGION, v[0]);
+    region.arg = v[1] & 2 ? -v[0] - gap : pool + gap;
+    for (size_t size = v[1] & 4 ? pool : 0; size; size -= (size + 2) / 3)
         add(d, request(OP_MALLOC, size));
-    ask_about_the_heap(d);
-    add(d, op_of(OP_FREE_ALL, 0));
+    add(d, region);
+    take_in_halves(d, v[0]);
 }
 
 /* To the last byte; then holes that hold enough in all, and none of them alone. */
@@ -295,6 +312,7 @@ static const struct {
     {resize_scale, {IMPOSSIBLE_SIZES, SCALES, PLAINLY_RESIZING}},
     {resize_aligned, {SMALL_ALIGNMENTS, RESIZING, EIGHT_WAYS}},
     {use_odd_pool, {POOL_SIZES, FOUR_WAYS}},
+    {add_odd_region, {REGION_SIZES, EIGHT_WAYS}},
     {fill_pool, {FILLING_SIZES, TWO_WAYS}},
     {come_first, {FIRST_SIZES, PLAINLY_ALLOCATING}},
     {resize_class, {SMALL_CLASSES, RESIZING, FOUR_WAYS}},

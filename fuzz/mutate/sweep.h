@@ -6,7 +6,7 @@
 #include "trace/trace.h"
 
 enum {
-    STAGES = 30
+    STAGES = 31
 };
 
 typedef struct {

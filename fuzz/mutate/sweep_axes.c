@@ -35,7 +35,7 @@ static void list_functions(const profile *p, axis_values axes[AXES])
             [FREEING_OR_MEASURING] = op_does(&call, GIVE) || op_does(&call, MEASURE),
             [ASKING_OF_A_SIZE] = op_does(&call, ASK) && op_has(&call, 's'),
             [MAKING_HEAPS] = op_is(&call, ENDS_WITH_THREAD) && p->threads,
-            [NEEDING_NOTHING] = !op_allocates(&call) && !op_has(&call, 'h')};
+            [NEEDING_NOTHING] = !op_allocates(&call) && !op_has(&call, 'h') && !op_has(&call, 'd')};
         for (axis a = 0; a < COUNT_OF(belongs); a++)
             if (belongs[a])
                 VECTOR_PUSH(&axes[a], kind);
@@ -110,6 +110,9 @@ static void list_circumstances(const profile *p, axis_values axes[AXES])
     for (size_t size = 0; profile_offers(p, OP_POOL) && size <= p->pool_size;
          size += size < 64 ? 1 : max_size(8, round_down(size / 16, 8)))
         VECTOR_PUSH(&axes[POOL_SIZES], size);
+    for (size_t size = 1; profile_offers(p, OP_ADD_REGION) && size <= min_size(p->pool_size, MIB);
+         size += size < 128 ? 3 : size / 2)
+        VECTOR_PUSH(&axes[REGION_SIZES], size);
     for (size_t size = p->pool_size / 3; size > p->pool_size / 2000; size /= 3)
         VECTOR_PUSH(&axes[FILLING_SIZES], size);
 }

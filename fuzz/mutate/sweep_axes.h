@@ -38,6 +38,7 @@ typedef enum {
     REFUSALS,      /* how many in a row; none if it asks the system for nothing */
     THREAD_COUNTS, /* none if it takes no threads */
     POOL_SIZES,    /* none unless it takes any pool */
+    REGION_SIZES,  /* none unless it takes regions */
     FILLING_SIZES, /* none unless it has a pool */
     TWO_WAYS,
     FOUR_WAYS,

@@ -53,3 +53,12 @@ TEST(a_case_calls_only_what_the_target_offers)
     trace_free(&t);
     sweep_free(&s);
 }
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_case_is_legal_and_every_function_with_a_size_is_called),
+        cmocka_unit_test(a_case_calls_only_what_the_target_offers),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
