@@ -120,18 +120,12 @@ bool schedule_add(op call)
 
 /* Whose turn it is */
 
-static bool uses_slot(const op *call, uint32_t slot)
-{
-    return slot != NO_SLOT && (call->slot == slot || call->source == slot);
-}
-
 /* A call that must end before `call` can start, or before the stretch can end if that is NULL. */
 static lane *lane_in_the_way(const op *call)
 {
     FOR_EACH_LANE (l) {
         const op *open = l->call ? &stretch_calls[l->call - 1] : NULL;
-        if (open && (!call || open->thread == call->thread || uses_slot(open, call->slot) ||
-                     uses_slot(open, call->source))) {
+        if (open && (!call || open->thread == call->thread || shares_a_slot(open, call))) {
             l->pause.step = 0;
             return l;
         }

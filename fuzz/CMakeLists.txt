@@ -1,6 +1,6 @@
 add_library(af_fuzz STATIC
   campaign/bug_list.c campaign/campaign.c campaign/deviations.c campaign/engine_process.c
-  campaign/engines.c campaign/regressions.c
+  campaign/engines.c campaign/examine.c campaign/get_past.c campaign/regressions.c
   children/cause.c children/crash_log.c children/folders.c children/learn_profile.c
   children/runner.c children/switches.c children/trace_file.c children/watchdog.c
   corpus/corpus.c corpus/distil.c

@@ -192,6 +192,12 @@ static inline bool op_switches(const op *call)
     return op_is(call, SWITCHES);
 }
 
+static inline bool shares_a_slot(const op *a, const op *b)
+{
+    return (a->slot != NO_SLOT && (a->slot == b->slot || a->slot == b->source)) ||
+           (a->source != NO_SLOT && (a->source == b->slot || a->source == b->source));
+}
+
 static inline bool op_has_count(const op *call)
 {
     return op_has(call, 'n');

@@ -54,6 +54,14 @@ void trace_copy(trace *to, const trace *from)
     to->count = from->count;
 }
 
+void trace_extend(trace *to, const op *calls, size_t count)
+{
+    VECTOR_RESERVE(to, to->count + count + 1);
+    if (count)
+        raw_copy(to->items + to->count, calls, count * sizeof *calls);
+    to->count += count;
+}
+
 void trace_free(trace *t)
 {
     trace_drop_names(t);
@@ -74,6 +82,14 @@ bool trace_is_concurrent(const trace *t)
 {
     size_t index = trace_mode_index(t->items, t->count);
     return index < t->count && t->items[index].kind == OP_CONCURRENT;
+}
+
+bool has_threads(const op *calls, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (calls[i].thread != MAIN_THREAD)
+            return true;
+    return false;
 }
 
 bool trace_has_pauses(const trace *t)

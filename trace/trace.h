@@ -24,11 +24,14 @@ op_names trace_names(const trace *t, size_t index);
 /* The index of the repeat or concurrent directive, or `count`. */
 size_t trace_mode_index(const op *calls, size_t count);
 bool trace_is_concurrent(const trace *t);
+bool has_threads(const op *calls, size_t count);
 bool trace_has_pauses(const trace *t);
 /* Whether each of the first `count` calls ends before the next begins, and runs once. */
 bool trace_starts_plainly(const trace *t, size_t count);
 /* Copies the calls alone, without names. */
 void trace_copy(trace *to, const trace *from);
+/* The same, after the calls that `to` has. */
+void trace_extend(trace *to, const op *calls, size_t count);
 void trace_free(trace *t);
 /* For the passes that rewrite its calls, after which its names no longer fit. */
 void trace_drop_names(trace *t);

@@ -36,7 +36,7 @@ typedef struct {
 
 typedef struct {
     trace calls;
-    size_t last;             /* where the failing trace begins, after its history */
+    size_t last_length;      /* of the failing trace, which ends them; 0 for all */
     bytes input;             /* as the engine had it */
     variable_list variables; /* that it was met with */
     finding claimed;         /* its kind is empty after a crash */
@@ -57,9 +57,6 @@ bool bug_list_examine(bug_list *l, const suspect *s);
 suspect_fate bug_list_settle(bug_list *l, size_t most_proofs, failure *why);
 /* Tells an engine how to get past the bugs so far. */
 void bug_list_brief(const bug_list *l, job *j);
-/* Takes over a saved finding, as known or as fixed. False, and it stays the caller's, if it fails
- * with another kind than it was saved with: it may then be tried again, past the other bugs. */
-bool bug_list_recall(bug_list *l, bug *b, bool goes_past_others);
 /* Those that the user has not accepted. */
 size_t bug_list_open_bugs(const bug_list *l);
 /* Those, and the unsettled failures that are likely to join them. */

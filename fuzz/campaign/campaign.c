@@ -132,7 +132,7 @@ static void brief_engines(const campaign *c)
 static void examine_suspect(campaign *c, job *j)
 {
     job_suspect *first = job_first_suspect(j);
-    suspect s = {.last = first->last,
+    suspect s = {.last_length = first->last_length,
                  .input = {first->input.data, first->input.size, 0},
                  .claimed = first->claimed,
                  .variables = variables_of_choice(&c->plan.settings.varied, first->choice),

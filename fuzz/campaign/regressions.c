@@ -1,7 +1,9 @@
 /* The findings that earlier campaigns saved, replayed before a new one begins. */
-#include "fuzz/campaign/bug_list.h"
+#include "fuzz/campaign/examine.h"
 
+#include "base/clock.h"
 #include "base/process.h"
+#include "fuzz/findings/triage.h"
 #include "fuzz/targets/variable_text.h"
 #include "trace/read.h"
 
@@ -53,6 +55,56 @@ static bool load(bug_list *l, bug *b)
     return !reason;
 }
 
+/* A run that goes on past a kind of finding cannot tell that one of that kind is fixed. */
+static bool is_passed_over(const bug_list *l, const finding *saved, const trace *calls)
+{
+    for (size_t i = 0; i < l->bugs.count; i++)
+        if (goes_by(&l->bugs.items[i].finding, saved->kind))
+            return true;
+    return is_accepted(l->accepted, saved, calls);
+}
+
+static bool still_fails(bug_list *l, bug *b, bool goes_past_others)
+{
+    runner *r = l->runner;
+    run_settings learnt = r->settings;
+    if (!goes_past_others)
+        adopt_tolerances(&r->settings, &(run_settings){.strict = false});
+    r->deadline = now() + SECONDS_FOR_A_SUSPECT + 10 * l->settings.call_limit;
+    bool fails = revisit_bug(r, b);
+    r->settings = learnt;
+    return fails;
+}
+
+/* Takes over a saved finding, as known or as fixed. False, and it stays the caller's, if it fails
+ * with another kind than it was saved with: it may then be tried again, past the other bugs. */
+static bool recall(bug_list *l, bug *b, bool goes_past_others)
+{
+    finding saved = b->finding;
+    runner_set_variables(l->runner, &b->variables);
+    if (!still_fails(l, b, goes_past_others)) {
+        if (l->runner->status->verdict == RUN_CLEAN && !interrupted() &&
+            !(goes_past_others && is_passed_over(l, &saved, &b->calls)))
+            add_word(&l->fixed, "%s", b->folder);
+        else if (l->runner->status->verdict != RUN_CLEAN)
+            add_word(&l->not_replayed, "%s", b->folder);
+        bug_free(b);
+        return true;
+    }
+    if (!goes_past_others && saved.kind[0] && strcmp(saved.kind, b->finding.kind) != 0) {
+        b->finding = saved;
+        l->runner->blur = 0;
+        return false;
+    }
+    trace_detach(&b->calls);
+    study_bug(l, b, true);
+    l->runner->blur = 0;
+    prove_bug(b, &l->settings);
+    get_past(l, b, known_bug_like(l, b, 0), &(finding){0}, NULL);
+    enter_bug(l, b);
+    return true;
+}
+
 static int is_finding(const struct dirent *entry)
 {
     return entry->d_name[0] != '.' && entry->d_type != DT_REG;
@@ -69,13 +121,13 @@ void replay_saved_findings(bug_list *l)
         bug b = {.folder = new_text("findings/%s", entries[i]->d_name), .is_known = true};
         if (interrupted() || !load(l, &b))
             bug_free(&b);
-        else if (!bug_list_recall(l, &b, false))
+        else if (!recall(l, &b, false))
             VECTOR_PUSH(&hidden, b);
         free(entries[i]);
     }
     /* By now the runner goes on past the bugs that stood in their way. */
     for (size_t i = 0; i < hidden.count; i++)
-        bug_list_recall(l, &hidden.items[i], true);
+        recall(l, &hidden.items[i], true);
     free(hidden.items);
     free(entries);
     free(folder);

@@ -96,7 +96,7 @@ static job_suspect *write_suspect(job *j, const finding *f, const uint8_t *data,
     s->guess = (trigger){0};
     s->met_at = now();
     s->choice = j->choice;
-    s->last = 0;
+    s->last_length = 0;
     s->input.size = min_size(size, MAX_JOB_INPUT);
     memcpy(s->input.data, data, s->input.size);
     return s;
@@ -115,7 +115,7 @@ bool job_raise(job *j, const finding *f, const trace *history, size_t last)
     trace_encode(history, &encoded);
     job_suspect *s = write_suspect(j, f, encoded.items, encoded.count);
     s->guess = guess;
-    s->last = last;
+    s->last_length = failing.count;
     j->raised++;
     free(encoded.items);
     return true;

@@ -39,7 +39,7 @@ typedef struct {
     trigger guess;   /* to steer round meanwhile */
     double met_at;   /* by now() */
     uint64_t choice;
-    size_t last; /* the first call of its last trace */
+    size_t last_length; /* of its last trace, or 0 for all */
     job_input input;
 } job_suspect;
 

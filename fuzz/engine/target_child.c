@@ -83,19 +83,12 @@ target_child *target_child_open(job *j, const run_settings *settings)
     return r;
 }
 
-static void append(trace *to, const trace *t)
-{
-    VECTOR_RESERVE(to, to->count + t->count + 1);
-    raw_copy(to->items + to->count, t->items, t->count * sizeof(op));
-    to->count += t->count;
-}
-
-/* And then a free for each block that it leaves, so that the next trace can use the same slots. */
+/* With a free for each block that it leaves, so that the next trace can use the same slots. */
 static void append_to_history(trace *history, const trace *t)
 {
     bool refuses = false;
     live_blocks *held = empty_forecast();
-    append(history, t);
+    trace_extend(history, t->items, t->count);
     for (const op *call = t->items; call < t->items + t->count; call++) {
         forecast_call(held, call);
         refuses |= call->kind == OP_FAIL_SYSTEM;
@@ -190,7 +183,10 @@ static child_report run_together(target_child *r, runner *run, const trace *trac
     size_t first = calls->count;
     r->ends.count = 0;
     for (size_t i = 0; i < count && (!i || !has_history || fits_in_history(&traces[i])); i++) {
-        (has_history ? append_to_history : append)(calls, &traces[i]);
+        if (has_history)
+            append_to_history(calls, &traces[i]);
+        else
+            trace_extend(calls, traces[i].items, traces[i].count);
         VECTOR_PUSH(&r->ends, calls->count - first);
     }
     runner_try_many(run, calls->items + first, r->ends.items, r->ends.count, has_history);

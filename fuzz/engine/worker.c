@@ -143,7 +143,7 @@ static progress run_in_child(job *j, trace_sort sort, const trace *traces, size_
     j->traces += report.traces - 1;
     count_trace(j, last);
     bool is_unexamined = j->status.verdict == RUN_FOUND && !job_knows(j, f) &&
-                         !is_explained(last, f, j->triggers, j->trigger_count) &&
+                         !trigger_met(last, f, j->triggers, j->trigger_count) &&
                          !job_raise(j, f, report.history, report.last);
     j->unexamined += is_unexamined && sort != SWEPT_TRACE;
     return (progress){report.traces, report.expected_seconds, is_unexamined};

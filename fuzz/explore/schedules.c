@@ -50,12 +50,6 @@ static void run_schedule(search *s)
     e->on_progress(e, 0);
 }
 
-static bool shares_a_slot(const op *a, const op *b)
-{
-    return (a->slot != NO_SLOT && (a->slot == b->slot || a->slot == b->source)) ||
-           (a->source != NO_SLOT && (a->source == b->slot || a->source == b->source));
-}
-
 static bool has_ended(const call_state *state)
 {
     return state->has_started && !state->step;

@@ -199,6 +199,22 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
     return best;
 }
 
+void broaden(trigger *g, const trigger *first, bool is_stubborn)
+{
+    if (g->when == first->when && sets_meet(&g->kinds, &first->kinds)) {
+        g->least = min_size(g->least, first->least);
+        g->most = max_size(g->most, first->most);
+        g->least_alignment = min_size(g->least_alignment, first->least_alignment);
+    }
+    if (!is_stubborn || (g->when == IN_ANY_TRACE && g->least_alignment <= MAX_ALIGN))
+        return;
+    g->least = 0;
+    g->most = SIZE_MAX;
+    FOR_EACH_KIND (kind)
+        if (g->least_alignment > MAX_ALIGN && CALL_ROWS[kind].letters & LETTER('a'))
+            set_add(&g->kinds, kind);
+}
+
 bool is_unavoidable(const trigger *g)
 {
     bool is_plain =
@@ -264,14 +280,14 @@ bool steer(trace *t, const trigger *triggers, size_t count)
     return changed;
 }
 
-bool is_explained(const trace *t, const finding *f, const trigger *triggers, size_t count)
+const trigger *trigger_met(const trace *t, const finding *f, const trigger *triggers, size_t count)
 {
     trace copy = {0};
-    bool is_met = false;
+    const trigger *g = triggers;
     trace_copy(&copy, t);
-    for (size_t i = 0; i < count && !is_met; i++)
-        is_met =
-            (!f || triggers[i].signature == signature_of(f)) && steer_round(&copy, &triggers[i]);
+    while (g < triggers + count &&
+           ((f && g->signature != signature_of(f)) || !steer_round(&copy, g)))
+        g++;
     trace_free(&copy);
-    return is_met;
+    return g < triggers + count ? g : NULL;
 }

@@ -31,10 +31,14 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
 /* With no experiment, for a trace that has just failed at that call. It has no kinds of call unless
  * a request stands out. */
 trigger guess_trigger(const trace *t, size_t call);
+/* For a bug that keeps coming back: makes `g` cover its first trigger too. With `is_stubborn` it
+ * covers every size, if something other than the size stands out. */
+void broaden(trigger *g, const trigger *first, bool is_stubborn);
 /* Ordinary calls of most sizes set it off, so there is no way round it. */
 bool is_unavoidable(const trigger *g);
 
 /* Drops the calls, or the circumstance, that would set one off. True if the trace changed. */
 bool steer(trace *t, const trigger *triggers, size_t count);
-/* Whether the trace meets one that is known to fail as `f` does; any, if `f` is NULL. */
-bool is_explained(const trace *t, const finding *f, const trigger *triggers, size_t count);
+/* The first that the trace meets, or NULL. Unless `f` is NULL, it must be known to fail in that
+ * way. */
+const trigger *trigger_met(const trace *t, const finding *f, const trigger *triggers, size_t count);

@@ -1,7 +1,5 @@
 #include "fuzz/mutate/mutator.h"
 
-#include "base/raw.h"
-
 #include "fuzz/mutate/budget.h"
 #include "fuzz/mutate/modes.h"
 #include "fuzz/mutate/pauses.h"
@@ -49,14 +47,6 @@ void mutator_free(mutator *m)
     free(m->encoded.items);
 }
 
-static void append(trace *to, const op *calls, size_t count)
-{
-    VECTOR_RESERVE(to, to->count + count + 1);
-    if (count)
-        raw_copy(to->items + to->count, calls, count * sizeof(op));
-    to->count += count;
-}
-
 static uint32_t first_unused_slot(const trace *t)
 {
     uint32_t next = 0;
@@ -70,13 +60,13 @@ static uint32_t first_unused_slot(const trace *t)
 static void open_gap(mutator *m, size_t at)
 {
     m->spare.count = 0;
-    append(&m->spare, m->calls.items + at, m->calls.count - at);
+    trace_extend(&m->spare, m->calls.items + at, m->calls.count - at);
     m->calls.count = at;
 }
 
 static void close_gap(mutator *m)
 {
-    append(&m->calls, m->spare.items, m->spare.count);
+    trace_extend(&m->calls, m->spare.items, m->spare.count);
 }
 
 /* The end is favoured, because the heap is at its most intricate there. */
@@ -174,7 +164,7 @@ static void splice(mutator *m)
 {
     if (!m->other.count || rng_one_in(&m->rng, 3)) {
         m->other.count = 0;
-        append(&m->other, m->calls.items, m->calls.count);
+        trace_extend(&m->other, m->calls.items, m->calls.count);
     }
     uint32_t shift = first_unused_slot(&m->calls);
     size_t from = rng_one_in(&m->rng, 3) ? 0 : rng_below(&m->rng, m->other.count);
@@ -248,14 +238,6 @@ static void choose_threads(mutator *m, bool likely)
     m->composer.threads = !threaded                 ? 1
                           : rng_one_in(&m->rng, 16) ? 24
                                                     : 2 + (unsigned)rng_below(&m->rng, 3);
-}
-
-static bool has_threads(const trace *t)
-{
-    for (size_t i = 0; i < t->count; i++)
-        if (t->items[i].thread != MAIN_THREAD)
-            return true;
-    return false;
 }
 
 static bool is_turn_of(mutator *m, trace_sort sort, unsigned one_in)
@@ -393,7 +375,7 @@ void mutator_mutate(mutator *m, uint64_t seed, const uint8_t *data, size_t size,
         mutator_generate(m, rng_next(&m->rng));
     } else {
         trace_decode(other, min_size(other_size, LONGEST_PARENT), false, &m->other);
-        choose_threads(m, has_threads(&m->calls));
+        choose_threads(m, has_threads(m->calls.items, m->calls.count));
         if (m->other.count)
             splice(m);
         for (size_t n = rng_between(&m->rng, 1, 4); n > 0 && m->calls.count; n--)

@@ -94,7 +94,10 @@ static void ask_about_the_heap(draft *d)
 
 static void take_one(draft *d, const size_t *v)
 {
-    give(d, add(d, request(v[1], v[0])));
+    op call = request(v[1], v[0]);
+    /* Gigabytes are cheap to zero only while they are new. */
+    d->is_first |= op_zeroes(&call) && v[0] >= GIB && v[0] < largest_granted(d->profile);
+    give(d, add(d, call));
 }
 
 /* The second block has a neighbour, and the third gets used memory. */
@@ -178,6 +181,17 @@ static void free_or_measure(draft *d, const size_t *v)
     add(d, on_block(op_of((op_kind)v[1], 0), slot));
     give(d, slot);
     give(d, add(d, take));
+}
+
+/* A resize may keep a block whose class is not that of the size which its free is told. */
+static void resize_and_tell_size(draft *d, const size_t *v)
+{
+    const size_t sizes[] = {v[0] - v[0] / 16, v[0] - v[0] / 4, v[0] / 2 + 1, v[0] + 1};
+    op resize = request(OP_REALLOC, sizes[v[2]]);
+    add(d, on_block(op_of((op_kind)v[1], 0),
+                    add(d, on_block(resize, add(d, request(OP_MALLOC, v[0]))))));
+    take_and_reuse(d, aligned_request(OP_MEMALIGN, resize.size, USUAL_ALIGNMENT));
+    take_and_reuse(d, request(OP_MALLOC, resize.size));
 }
 
 static void ask_of_size(draft *d, const size_t *v)
@@ -316,6 +330,7 @@ static const struct {
     {fill_pool, {FILLING_SIZES, TWO_WAYS}},
     {come_first, {FIRST_SIZES, PLAINLY_ALLOCATING}},
     {resize_class, {SMALL_CLASSES, RESIZING, FOUR_WAYS}},
+    {resize_and_tell_size, {ALL_CLASSES, TOLD_A_SIZE, FOUR_WAYS}},
     {refuse, {REFUSALS, SCALES, PLAINLY_ALLOCATING}},
     {take_one, {LARGE_SIZES, PLAINLY_ALLOCATING}},
     {take_one, {HUGE_SIZES, PLAINLY_ALLOCATING}},

@@ -6,7 +6,7 @@
 #include "trace/trace.h"
 
 enum {
-    STAGES = 31
+    STAGES = 32
 };
 
 typedef struct {

@@ -33,6 +33,8 @@ static void list_functions(const profile *p, axis_values axes[AXES])
             [PLAINLY_RESIZING] = op_resizes(&call) && !axes[PLAINLY_RESIZING].count,
             [FURTHER_RESIZING] = op_resizes(&call) && axes[PLAINLY_RESIZING].count,
             [FREEING_OR_MEASURING] = op_does(&call, GIVE) || op_does(&call, MEASURE),
+            [TOLD_A_SIZE] =
+                op_does(&call, GIVE) && op_has(&call, 's') && row_of(&call)->takes & FROM_MALLOC,
             [ASKING_OF_A_SIZE] = op_does(&call, ASK) && op_has(&call, 's'),
             [MAKING_HEAPS] = op_is(&call, ENDS_WITH_THREAD) && p->threads,
             [NEEDING_NOTHING] = !op_allocates(&call) && !op_has(&call, 'h') && !op_has(&call, 'd')};

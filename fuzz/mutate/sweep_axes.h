@@ -17,6 +17,7 @@ typedef enum {
     PLAINLY_RESIZING, /* at most one */
     FURTHER_RESIZING,
     FREEING_OR_MEASURING,
+    TOLD_A_SIZE, /* of a block from realloc */
     ASKING_OF_A_SIZE,
     MAKING_HEAPS,    /* that end with their thread */
     NEEDING_NOTHING, /* no size and no heap */

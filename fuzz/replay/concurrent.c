@@ -81,14 +81,6 @@ static void plan_race(race *r, size_t available)
     map_free(&last_use);
 }
 
-static bool has_threads(const op *calls, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (calls[i].thread != MAIN_THREAD)
-            return true;
-    return false;
-}
-
 bool run_concurrently(session *s, const op *calls, size_t count)
 {
     s->predicts = false;

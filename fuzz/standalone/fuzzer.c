@@ -144,7 +144,9 @@ static const bug *examine_suspect(job *j)
     bug_list *l = &the_bug_list;
     failure unused;
     const job_suspect *first = job_first_suspect(j);
-    suspect s = {.last = first->last, .claimed = first->claimed, .seconds_left = SECONDS_TO_SHRINK};
+    suspect s = {.last_length = first->last_length,
+                 .claimed = first->claimed,
+                 .seconds_left = SECONDS_TO_SHRINK};
     trace_decode(first->input.data, first->input.size, j->settings.misuse, &s.calls);
     j->examined += bug_list_examine(l, &s);
     suspect_fate fate = bug_list_settle(l, 0, &unused);
