@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""New calls judged a second: on C sources against a hand-written harness, with bugs present, and on ptmalloc by engine."""
+"""New calls judged a second: against a hand-written harness, with bugs present, and by engine."""
 import argparse
 import subprocess
 import sys

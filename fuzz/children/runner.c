@@ -315,8 +315,8 @@ static void feed_until_failure(session *s, FILE *out, void *context)
     VECTOR(size_t) ends = {0};
     (void)out;
     for (parcel next; receive(r->line, &next, sizeof next);) {
-        VECTOR_RESERVE(&t, next.calls + 1);
-        VECTOR_RESERVE(&ends, next.traces + 1);
+        VECTOR_RESERVE(&t, max_size(next.calls, 1));
+        VECTOR_RESERVE(&ends, max_size(next.traces, 1));
         if (!receive(r->line, ends.items, next.traces * sizeof(size_t)) ||
             !receive(r->line, t.items, next.calls * sizeof(op)) ||
             !run_parcel(s, next, ends.items, t.items))
