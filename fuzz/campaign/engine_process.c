@@ -29,7 +29,7 @@ void engine_process_open(engine_process *l, const engine *e, engine_place place,
     l->job->index = place.index;
     l->job->jobs = place.jobs;
     l->job->most_traces = place.traces;
-    l->job->runs_own_traces = true;
+    l->job->own_work = ALL_OWN_TRACES;
 }
 
 static int open_log(const engine_process *l, int flags)

@@ -33,6 +33,13 @@ typedef struct {
     uint64_t choice;
 } sighted_trace;
 
+/* What a worker runs beside its engine's traces. */
+typedef enum {
+    NO_OWN_TRACES,
+    QUICK_CASES, /* of the sweep, a batch for each input: a service complains of a slow input */
+    ALL_OWN_TRACES
+} own_work;
+
 /* A failure that the campaign has yet to look at. */
 typedef struct {
     finding claimed; /* its kind is empty after a crash of the engine */
@@ -48,7 +55,7 @@ typedef struct {
     profile profile;
     uint64_t seed;
     unsigned index, jobs;
-    bool runs_own_traces;
+    own_work own_work;
     volatile double deadline; /* by now(), or 0. It holds once a block has been granted. */
     uint64_t most_traces;     /* unless 0, it stops there, and waits for each suspect's verdict */
     /* Findings that the campaign has dealt with. The worker goes on past them. */

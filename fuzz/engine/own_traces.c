@@ -57,7 +57,8 @@ bool own_traces_are_left(own_traces *o, trace_sort sort)
         return false;
     /* A failure in this process would end the engine. */
     if (sort != SWEPT_TRACE)
-        return sort == STREAMED_TRACE || (j->settings.foreign.library[0] && j->trigger_count);
+        return j->own_work == ALL_OWN_TRACES &&
+               (sort == STREAMED_TRACE || (j->settings.foreign.library[0] && j->trigger_count));
     if (j->cases_run + o->avoided.count == j->cases)
         return false;
     size_t verdicts = j->examined;
@@ -102,6 +103,8 @@ static void add_cases(own_traces *o, size_t most, batch *b)
         size_t number = b->cases[b->count] = take_case(o);
         bool is_first = sweep_case(&o->sweep, number, t);
         bool goes_alone = is_first || !fits_in_history(t);
+        if (j->own_work == QUICK_CASES && !trace_starts_plainly(t, t->count))
+            continue;
         job_fit_trace(j, t);
         if (job_steer_round_bugs(j, t)) {
             j->cases_run--;

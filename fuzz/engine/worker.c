@@ -42,7 +42,7 @@ void worker_join(job *j, coverage_maps maps)
     the_maps = maps;
     timetable_init(&the_timetable, &j->profile, !j->settings.foreign.library[0]);
     the_timetable.ignores_clock = j->most_traces;
-    if (j->runs_own_traces)
+    if (j->own_work)
         own_traces_init(&the_own, j);
     run_settings settings = the_job->settings;
     settings.walks = settings.walks == WALK_EVERY ? WALK_EVERY : WALK_FUZZING;
@@ -182,7 +182,8 @@ static void run_batch(job *j, trace_sort sort)
 static void run_own_traces(job *j)
 {
     size_t raised = j->raised, batches = 0;
-    for (; traces_left(j) && j->raised == raised; batches++) {
+    for (; traces_left(j) && j->raised == raised && (!batches || j->own_work == ALL_OWN_TRACES);
+         batches++) {
         for (trace_sort sort = FIRST_OWN_SORT; sort < TRACE_SORTS; sort++)
             timetable_offer(&the_timetable, sort, own_traces_are_left(&the_own, sort));
         trace_sort next = timetable_next(&the_timetable, TRACE_SORTS);
@@ -206,7 +207,7 @@ void worker_run(const uint8_t *data, size_t size)
     static trace calls;
     job *j = the_job;
     wait_for_campaign(j);
-    if (j->runs_own_traces && j->traces)
+    if (j->own_work && j->traces)
         run_own_traces(j);
     wait_for_campaign(j);
     size = min_size(size, MAX_FUZZED_BYTES);

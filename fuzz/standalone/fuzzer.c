@@ -116,7 +116,7 @@ void fuzzer_open(char **argv, bool replays)
                               .goes_on = accepted.count,
                               .settings = the_job->settings};
     the_job->jobs = 1;
-    the_job->runs_own_traces = !replays;
+    the_job->own_work = replays ? NO_OWN_TRACES : QUICK_CASES;
     worker_join(the_job, (coverage_maps){features, NULL});
     mutator_init(&the_mutator, &the_job->profile);
     report_target(&the_runner);

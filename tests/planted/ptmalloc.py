@@ -50,7 +50,7 @@ DEFECTS = [
     Defect("mapping-a-word-short", "ptmalloc/mapped.c", "room_for_skew(pt) + WORD, PAGE)",
            "room_for_skew(pt), PAGE)", "usable-too-small " + POLICY),
     Defect("scrub-runs-over", "ptmalloc/release.c", "perturb, size_of(c) - HEADER)",
-           "perturb, size_of(c) + WORD)", "touched-live-block crash abort chunk-size top heap-extent"),
+           "perturb, size_of(c) + WORD)", "touched-live-block crash abort chunk-size top heap-extent wrong-bin"),
     Defect("size-ring-spins", "ptmalloc/allocate.c", "while (size_of(c) < size) c = c->larger;",
            "while (size_of(c) <= size) c = *(chunk *volatile *)&c->larger;", "hang " + POLICY),
     Defect("shift-too-far", "ptmalloc/bins.c", "a->binmap[bin / 64] >> bin % 64;",
