@@ -13,6 +13,7 @@
 
 #define SECONDS_TO_BUILD 180.0
 #define SECONDS_TO_RUN 45.0
+#define SECONDS_AFTER_UNDEFINED 2.0
 
 typedef struct {
     const finding *finding;
@@ -65,6 +66,17 @@ static bool shows_the_place(const attempt *a)
            strstr((char *)a->printed.items, base_name(f->location));
 }
 
+/* It goes on after undefined behaviour, and may then never end. */
+static int run_until_shown(attempt *a, double seconds)
+{
+    if (strcmp(a->finding->kind, "undefined-behaviour") != 0)
+        return run(a, "", seconds);
+    int status = run(a, "", SECONDS_AFTER_UNDEFINED);
+    if (status == CUT_SHORT && !shows_the_place(a))
+        status = run(a, "", seconds);
+    return status == CUT_SHORT && shows_the_place(a) ? EXIT_FINDING : status;
+}
+
 static reproducer_trial build_and_run(attempt *a, double seconds)
 {
     int status = run_in_shell(a->commands.build, a->folder, SECONDS_TO_BUILD, &a->printed);
@@ -72,7 +84,7 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
     if (status && !interrupted())
         return outcome_is(REPRODUCER_NOT_RUN,
                           "it does not build: ", line ? line : "it takes too long");
-    if ((status = run(a, "", seconds)) == CUT_SHORT)
+    if ((status = run_until_shown(a, seconds)) == CUT_SHORT)
         return outcome_is(REPRODUCER_NOT_RUN,
                           interrupted() ? "interrupted" : "it does not end in time", "");
     if ((line = printed(a, "CANNOT RUN: ", "cannot be preloaded")) ||

@@ -81,6 +81,13 @@ def test_a_pointer_that_is_misaligned_at_many_lines_hides_no_other_bug():
     assert len(calls_in(Path("out", findings[1]["trace"]))) <= 3
 
 
+def test_a_reproducer_that_never_ends_after_undefined_behaviour_has_shown_it():
+    edit(("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    for (volatile int bits = 40; size == 4097;)\n"
+          "        bits |= 1 << bits & 0;\n    if (size > PTRDIFF_MAX)\n"))
+    (finding,), _ = fuzz(*ALONE)
+    assert finding["kind"] == "undefined-behaviour" and finding["reproduced"] is True
+
+
 @pytest.mark.parametrize("function, status", [("mi_good_size", 1), ("malloc_good_size", 0)])
 def test_a_good_size_may_be_zero_only_where_a_manual_allows_that(function, status):
     edit(("my_malloc.c", END, f"size_t {function}(size_t size)\n{{\n    return (size + 15) & -16;\n}}\n" + END))
