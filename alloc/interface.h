@@ -19,7 +19,8 @@ static inline bool target_offers(const interface *calls, op_kind kind)
     /* A Rust allocator has malloc and free only for the harness's own probes. */
     if (calls->functions[OP_RUST_ALLOC] && CALL_ROWS[kind].api == C_API)
         return false;
-    return calls->functions[kind] || (CALL_ROWS[kind].api == NO_API && !is_wide(kind));
+    return calls->functions[kind] || CALL_ROWS[kind].traits & REFUSES_MEMORY ||
+           (CALL_ROWS[kind].api == NO_API && !is_wide(kind));
 }
 
 /* Turns a call that the target lacks into the nearest one that it has. Returns false when there is

@@ -31,8 +31,8 @@ struct predictor {
 static inline outcome predictor_follow(predictor *p, const op *call)
 {
     outcome result = {.offset = NO_BLOCK};
-    if (call->kind == OP_FAIL_SYSTEM)
-        sandbox_fail_next(p->memory, call->size);
+    if (op_is(call, REFUSES_MEMORY))
+        sandbox_plan_refusals(p->memory, op_refusals(call));
     else if (call->kind == OP_HEAP_LIMIT)
         sandbox_set_limit(p->memory, call->size);
     else if (call->kind == OP_TUNABLE && p->tune)

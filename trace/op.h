@@ -96,6 +96,7 @@ enum {
      * alignment. */
     TAKES_LAYOUT = 1 << 24,
     SWITCHES = 1 << 25, /* a directive for its own thread */
+    REFUSES_MEMORY = 1 << 26,
 };
 
 /* `operands` has a letter for each argument, in order.
@@ -243,4 +244,24 @@ static inline size_t op_promised_bytes(const op *call)
 {
     size_t bytes = op_bytes(call);
     return op_is(call, WHOLE_PAGES) ? max_size(bytes, round_up(bytes, PAGE)) : bytes;
+}
+
+/* Of the next requests for system memory, so many are granted, and then so many are refused. */
+typedef struct {
+    size_t granted, refused;
+} refusal_plan;
+
+static inline refusal_plan op_refusals(const op *call)
+{
+    bool picks_one = call->kind == OP_FAIL_REQUEST && call->size;
+    return picks_one ? (refusal_plan){call->size - 1, 1} : (refusal_plan){0, call->size};
+}
+
+/* Counts one request. */
+static inline bool plan_refuses(refusal_plan *plan)
+{
+    bool refuses = !plan->granted && plan->refused;
+    plan->granted -= plan->granted > 0;
+    plan->refused -= refuses;
+    return refuses;
 }

@@ -51,7 +51,7 @@ struct sandbox {
     char *placed_pool, *placed_room; /* outside the sandbox; or NULL */
     size_t placed_room_size;
 
-    size_t requests_to_fail;
+    refusal_plan refusals;
     size_t limit;
     sandbox_usage usage;
     size_t granted_since_look; /* at how much of the process is resident */
@@ -104,9 +104,7 @@ static void require(sandbox *box, bool condition, const char *reason)
 static bool admit(sandbox *box, size_t size)
 {
     box->usage.calls++;
-    bool told_to_fail = box->requests_to_fail > 0;
-    box->requests_to_fail -= told_to_fail;
-    bool refused = told_to_fail || size > SANDBOX_LARGEST_REQUEST ||
+    bool refused = plan_refuses(&box->refusals) || size > SANDBOX_LARGEST_REQUEST ||
                    box->usage.granted + size > (box->limit ? box->limit : SANDBOX_REGION / 2);
     box->usage.refusals += refused;
     return !refused;
@@ -475,7 +473,7 @@ void sandbox_reset(sandbox *box, size_t pool_size, size_t state_size)
     ranges_reset(&box->unmapped, SANDBOX_REGION);
     lay_out_pool(box, pool_size);
     lay_out_state(box, state_size);
-    box->requests_to_fail = 0;
+    box->refusals = (refusal_plan){0};
     box->limit = 0;
     box->usage = (sandbox_usage){0};
     box->stop_reason = NULL;
@@ -501,9 +499,9 @@ bool sandbox_spans(const sandbox *box, const void *address)
            (box->placed_pool && lies_in(address, 0, box->placed_room, box->placed_room_size));
 }
 
-void sandbox_fail_next(sandbox *box, size_t requests)
+void sandbox_plan_refusals(sandbox *box, refusal_plan plan)
 {
-    enter(&box->system)->requests_to_fail = requests;
+    enter(&box->system)->refusals = plan;
     leave(box, NULL);
 }
 

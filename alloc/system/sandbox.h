@@ -8,6 +8,7 @@
 
 #include "allocfuzz.h"
 #include "base/bits.h"
+#include "trace/op.h"
 
 #include <setjmp.h>
 
@@ -57,7 +58,7 @@ void sandbox_count_outside(sandbox *box, size_t discarded);
 /* Whether the address is in its address space, granted or not. */
 bool sandbox_spans(const sandbox *box, const void *address);
 
-void sandbox_fail_next(sandbox *box, size_t requests);
+void sandbox_plan_refusals(sandbox *box, refusal_plan plan);
 /* 0 lifts the limit. */
 void sandbox_set_limit(sandbox *box, size_t limit);
 const sandbox_usage *sandbox_used(const sandbox *box);

@@ -91,7 +91,7 @@ static void append_to_history(trace *history, const trace *t)
     trace_extend(history, t->items, t->count);
     for (const op *call = t->items; call < t->items + t->count; call++) {
         forecast_call(held, call);
-        refuses |= call->kind == OP_FAIL_SYSTEM;
+        refuses |= op_is(call, REFUSES_MEMORY);
     }
     if (refuses)
         VECTOR_PUSH(history, op_of(OP_FAIL_SYSTEM, 0));

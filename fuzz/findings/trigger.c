@@ -33,7 +33,8 @@ static bool is_rare(const op *call)
 {
     unsigned takes = row_of(call)->takes;
     bool is_usual_free = op_does(call, GIVE) && usual_call(GIVE, takes) == call->kind;
-    return is_wide(call->kind) && !op_allocates(call) && !op_is(call, MAKES_HEAP) && !is_usual_free;
+    return is_wide(call->kind) && !op_allocates(call) &&
+           !op_is(call, MAKES_HEAP | REFUSES_MEMORY) && !is_usual_free;
 }
 
 static circumstance circumstance_of(const op *call)
@@ -49,6 +50,7 @@ static circumstance circumstance_of(const op *call)
     case OP_HEAP_LIMIT:
         return call->size < FUZZING_MAX_HEAP ? WITH_REFUSAL : IN_ANY_TRACE;
     case OP_FAIL_SYSTEM:
+    case OP_FAIL_REQUEST:
         return WITH_REFUSAL;
     case OP_TUNABLE:
         return WITH_TUNING;

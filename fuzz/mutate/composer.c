@@ -79,7 +79,7 @@ void composer_init(composer *c, rng *r, const profile *p)
             c->aligning.items[c->aligning.count++] = call.kind;
         if (is_plain && op_does(&call, NUDGE))
             c->nudging.items[c->nudging.count++] = call.kind;
-        if (is_wide(kind) && profile_offers(p, kind))
+        if (is_wide(kind) && profile_offers(p, kind) && !op_is(&call, REFUSES_MEMORY))
             c->wide.items[c->wide.count++] = call.kind;
     }
 }

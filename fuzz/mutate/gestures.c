@@ -304,6 +304,8 @@ static void refuse(composer *c, size_t room)
     if (c->profile->max_heap && rng_one_in(c->rng, 3)) {
         size_t limit = PAGE * rng_between(c->rng, 1, (size_t)8 << rng_below(c->rng, 8));
         emit(c, op_of(OP_HEAP_LIMIT, rng_one_in(c->rng, 4) ? c->profile->max_heap : limit));
+    } else if (offers(c, OP_FAIL_REQUEST) && rng_one_in(c->rng, 4)) {
+        emit(c, op_of(OP_FAIL_REQUEST, rng_between(c->rng, 2, rng_one_in(c->rng, 4) ? 12 : 3)));
     } else {
         emit(c, op_of(OP_FAIL_SYSTEM, rng_between(c->rng, 1, rng_one_in(c->rng, 4) ? 12 : 3)));
     }

@@ -83,7 +83,8 @@ static inline bool profile_allows(const profile *p, const op *call)
     case OP_THREAD_EXIT:
         return call->thread != MAIN_THREAD;
     case OP_FAIL_SYSTEM:
-        return p->refusals;
+    case OP_FAIL_REQUEST:
+        return p->refusals && profile_offers(p, call->kind);
     case OP_HEAP_LIMIT:
         return p->max_heap;
     case OP_REPEAT:

@@ -220,17 +220,40 @@ static void come_first_with_nothing(draft *d, const size_t *v)
 }
 
 /* A new process has no memory in hand, so the call must ask the system. */
-static void refuse(draft *d, const size_t *v)
+static void meet_refusal(draft *d, op_kind refusal, const size_t *v)
 {
     op call = request(v[2], v[1]);
     d->is_first = call.kind == OP_MALLOC || call.kind == OP_REALLOC;
     uint32_t kept = add(d, request_for(d, v[2], op_resizes(&call) ? v[1] / 2 : 1, false));
-    add(d, op_of(OP_FAIL_SYSTEM, v[0]));
+    add(d, op_of(refusal, v[0]));
     uint32_t slot = add(d, op_resizes(&call) ? on_block(call, kept) : call);
     add(d, op_of(OP_FAIL_SYSTEM, 0));
     take_one(d, &v[1]);
     give(d, slot);
     give(d, kept);
+}
+
+static void refuse_in_a_row(draft *d, const size_t *v)
+{
+    meet_refusal(d, OP_FAIL_SYSTEM, v);
+}
+
+static void refuse_a_later_one(draft *d, const size_t *v)
+{
+    meet_refusal(d, OP_FAIL_REQUEST, v);
+}
+
+/* Setting up a process or a thread takes several requests, each with its own way to fail. */
+static void refuse_set_up(draft *d, const size_t *v)
+{
+    op call = request(OP_MALLOC, v[2] ? 5 * MIB : 24);
+    d->is_first = true;
+    call.thread = (uint16_t)v[1];
+    if (call.thread != MAIN_THREAD)
+        add(d, request(OP_MALLOC, 1));
+    add(d, op_of(OP_FAIL_REQUEST, v[0]));
+    take_and_reuse(d, call);
+    add(d, op_of(OP_FAIL_SYSTEM, 0));
 }
 
 static void take_in_halves(draft *d, size_t room)
@@ -331,7 +354,9 @@ static const struct {
     {come_first, {FIRST_SIZES, PLAINLY_ALLOCATING}},
     {resize_class, {SMALL_CLASSES, RESIZING, FOUR_WAYS}},
     {resize_and_tell_size, {ALL_CLASSES, TOLD_A_SIZE, FOUR_WAYS}},
-    {refuse, {REFUSALS, SCALES, PLAINLY_ALLOCATING}},
+    {refuse_in_a_row, {REFUSALS, SCALES, PLAINLY_ALLOCATING}},
+    {refuse_set_up, {SET_UP_REQUESTS, FIRST_THREADS, TWO_WAYS}},
+    {refuse_a_later_one, {LATER_REQUESTS, SCALES, PLAINLY_ALLOCATING}},
     {take_one, {LARGE_SIZES, PLAINLY_ALLOCATING}},
     {take_one, {HUGE_SIZES, PLAINLY_ALLOCATING}},
     {resize_scale, {HUGE_SIZES, SCALES, PLAINLY_RESIZING}},
@@ -344,7 +369,7 @@ static const struct {
     {come_first, {NO_AXIS, FURTHER_ALLOCATING}},
     {take_three, {SMALL_SIZES, FURTHER_ALLOCATING}},
     {resize_scale, {IMPOSSIBLE_SIZES, SCALES, FURTHER_RESIZING}},
-    {refuse, {REFUSALS, SCALES, FURTHER_ALLOCATING}},
+    {refuse_in_a_row, {REFUSALS, SCALES, FURTHER_ALLOCATING}},
     {take_one, {HUGE_SIZES, FURTHER_ALLOCATING}},
     {take_one, {LARGE_SIZES, FURTHER_ALLOCATING}},
 };

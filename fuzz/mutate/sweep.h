@@ -6,7 +6,7 @@
 #include "trace/trace.h"
 
 enum {
-    STAGES = 32
+    STAGES = 34
 };
 
 typedef struct {

@@ -105,8 +105,12 @@ static void list_alignments(axis_values axes[AXES])
 
 static void list_circumstances(const profile *p, axis_values axes[AXES])
 {
-    if (p->refusals)
+    if (p->refusals) {
         ADD_EACH(&axes[REFUSALS], 64, 1, 2);
+        ADD_EACH(&axes[LATER_REQUESTS], 2, 3);
+        ADD_EACH(&axes[SET_UP_REQUESTS], 1, 2, 3, 4, 5, 6);
+    }
+    ADD_EACH(&axes[FIRST_THREADS], MAIN_THREAD, MAIN_THREAD + (size_t)p->threads);
     if (p->threads)
         ADD_EACH(&axes[THREAD_COUNTS], 2, 18);
     for (size_t size = 0; profile_offers(p, OP_POOL) && size <= p->pool_size;

@@ -36,11 +36,14 @@ typedef enum {
     SMALL_ALIGNMENTS, /* with those that are not valid */
     LARGE_ALIGNMENTS,
 
-    REFUSALS,      /* how many in a row; none if it asks the system for nothing */
-    THREAD_COUNTS, /* none if it takes no threads */
-    POOL_SIZES,    /* none unless it takes any pool */
-    REGION_SIZES,  /* none unless it takes regions */
-    FILLING_SIZES, /* none unless it has a pool */
+    REFUSALS,        /* how many in a row; none if it asks the system for nothing */
+    LATER_REQUESTS,  /* which one of a call's is refused; likewise */
+    SET_UP_REQUESTS, /* the same for a first call */
+    FIRST_THREADS,   /* thread 1, and another if it takes threads */
+    THREAD_COUNTS,   /* none if it takes no threads */
+    POOL_SIZES,      /* none unless it takes any pool */
+    REGION_SIZES,    /* none unless it takes regions */
+    FILLING_SIZES,   /* none unless it has a pool */
     TWO_WAYS,
     FOUR_WAYS,
     EIGHT_WAYS,

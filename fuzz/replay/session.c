@@ -235,7 +235,7 @@ static bool create_heap(session *s, void *context)
         calls->heartbeat = &s->status->beats;
         calls->is_hurried = s->settings.hasty;
     }
-    sandbox_fail_next(s->memory, 0);
+    sandbox_plan_refusals(s->memory, (refusal_plan){0});
     sandbox_set_limit(s->memory, s->settings.max_heap);
     if (s->heap || make_heap(s)) {
         s->tunables = (tunable_set){0};

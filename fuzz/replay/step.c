@@ -18,8 +18,8 @@ bool conclude(session *s)
 static void direct_memory(const session *s, sandbox *memory, const op *call)
 {
     size_t ceiling = s->settings.max_heap;
-    if (call->kind == OP_FAIL_SYSTEM)
-        sandbox_fail_next(memory, call->size);
+    if (op_is(call, REFUSES_MEMORY))
+        sandbox_plan_refusals(memory, op_refusals(call));
     else if (call->kind == OP_HEAP_LIMIT)
         sandbox_set_limit(memory, ceiling && call->size - 1 >= ceiling ? ceiling : call->size);
 }
@@ -41,7 +41,7 @@ void direct(session *s, const op *call)
         foreign_advance_clock(call->size);
     if (call->kind == OP_TUNABLE)
         set_tunable(s, (tunable)call->arg, call->size);
-    s->is_disturbed |= call->kind == OP_FAIL_SYSTEM ||
+    s->is_disturbed |= op_is(call, REFUSES_MEMORY) ||
                        (call->kind == OP_HEAP_LIMIT && call->size - 1 < FUZZING_MAX_HEAP - 1);
     direct_memory(s, s->memory, call);
     for (size_t i = 0; i < s->tested.predictor_count; i++)

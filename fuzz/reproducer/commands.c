@@ -91,7 +91,7 @@ bool needs_sanitizer(const finding *f)
 bool has_refusals(const trace *t)
 {
     for (const op *call = t->items; call < t->items + t->count; call++)
-        if (call->kind == OP_FAIL_SYSTEM || call->kind == OP_HEAP_LIMIT)
+        if (op_is(call, REFUSES_MEMORY) || call->kind == OP_HEAP_LIMIT)
             return true;
     return false;
 }

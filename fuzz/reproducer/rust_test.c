@@ -89,8 +89,9 @@ static void write_call(FILE *out, const op *call)
         fprintf(out, "Dealloc { block: \"%s\" }", block.text);
     else if (call->kind == OP_POOL)
         fprintf(out, "Pool { offset: %u, size: %zu }", call->offset % REGION_REACH, call->size);
-    else if (call->kind == OP_FAIL_SYSTEM)
-        fprintf(out, "FailSystem { requests: %zu }", call->size);
+    else if (op_is(call, REFUSES_MEMORY))
+        fprintf(out, "FailSystem { after: %zu, requests: %zu }", op_refusals(call).granted,
+                op_refusals(call).refused);
     else if (call->kind == OP_REPEAT)
         fprintf(out, "Repeat { rounds: %zu }", call->size);
     else

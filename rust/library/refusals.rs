@@ -9,6 +9,8 @@ const PROT_NONE: i32 = 0;
 const ENOMEM: i32 = 12;
 const FAILED: isize = -1;
 
+#[export_name = "allocfuzz_requests_to_grant"]
+static REQUESTS_TO_GRANT: AtomicUsize = AtomicUsize::new(0);
 #[export_name = "allocfuzz_requests_to_fail"]
 static REQUESTS_TO_FAIL: AtomicUsize = AtomicUsize::new(0);
 
@@ -20,18 +22,23 @@ extern "C" {
     fn __real_sbrk(increment: isize) -> isize;
 }
 
-unsafe fn refuses() -> bool {
-    let mut left = REQUESTS_TO_FAIL.load(Relaxed);
+fn count_down(counter: &AtomicUsize) -> bool {
+    let mut left = counter.load(Relaxed);
     while left > 0 {
-        match REQUESTS_TO_FAIL.compare_exchange(left, left - 1, Relaxed, Relaxed) {
+        match counter.compare_exchange(left, left - 1, Relaxed, Relaxed) {
             Ok(_) => break,
             Err(now) => left = now,
         }
     }
-    if left > 0 {
+    left > 0
+}
+
+unsafe fn refuses() -> bool {
+    let is_refused = !count_down(&REQUESTS_TO_GRANT) && count_down(&REQUESTS_TO_FAIL);
+    if is_refused {
         *__errno_location() = ENOMEM;
     }
-    left > 0
+    is_refused
 }
 
 #[no_mangle]

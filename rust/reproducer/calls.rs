@@ -30,6 +30,7 @@ pub enum Call {
         size: usize,
     },
     FailSystem {
+        after: usize,
         requests: usize,
     },
     FreeAll,
@@ -76,7 +77,7 @@ pub fn make(step: Step) {
         } => contract::realloc(block, from, new_size),
         Call::Dealloc { block } => contract::dealloc(block),
         Call::Pool { offset, size } => library::make_heap(offset, size),
-        Call::FailSystem { requests } => library::fail_system(requests),
+        Call::FailSystem { after, requests } => library::fail_system(after, requests),
         Call::FreeAll => {
             contract::live_names()
                 .into_iter()

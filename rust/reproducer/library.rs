@@ -114,7 +114,8 @@ pub fn make_heap_again() {
     make_heap(POOL_OFFSET.load(Relaxed), pool::bounds().len());
 }
 
-pub fn fail_system(requests: usize) {
-    let count = needed_symbol("allocfuzz_requests_to_fail").cast::<AtomicUsize>();
-    unsafe { &*count }.store(requests, Relaxed);
+pub fn fail_system(after: usize, requests: usize) {
+    let counter = |name| unsafe { &*needed_symbol(name).cast::<AtomicUsize>() };
+    counter("allocfuzz_requests_to_grant").store(after, Relaxed);
+    counter("allocfuzz_requests_to_fail").store(requests, Relaxed);
 }

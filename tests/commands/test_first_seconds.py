@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from examples import edit, fuzz, library, replay, restore
+from examples import assert_reproducer_tells_them_apart, edit, fuzz, library, replay, restore
 from specimens.five_bugs import BUGS, write_with_five_bugs
 from tool import allocfuzz, calls_in, slow, summary, write
 
@@ -40,6 +40,19 @@ def test_the_sweep_leaves_no_corner_to_luck(corner):
     edit(("my_malloc.c", old, new))
     (finding,), _ = fuzz(*library("my_malloc.c"), "--no-threads")
     assert finding["kind"] == kind and finding["ops"] <= 2 and finding["reproduced"] is True
+
+
+@pytest.mark.parametrize("unchecked, refusal", [(0, "fail_system(1)"), (1, "fail_request(2)"), (4, "fail_request(5)")])
+def test_each_request_of_a_first_call_is_refused_in_turn(unchecked, refusal):
+    edit(("my_malloc.c", "    if (size > PTRDIFF_MAX)\n",
+          "    static int tables;\n    for (; tables < 5; tables++) {\n        volatile char *table = map(4096);\n"
+          f"        if (!table && tables != {unchecked})\n            return no_memory();\n"
+          "        *table = 1;\n    }\n    if (size > PTRDIFF_MAX)\n"))
+    (finding,), _ = fuzz(*library("my_malloc.c"), "--no-threads")
+    calls = calls_in(Path("out", finding["trace"]))
+    assert finding["kind"] == "crash" and len(calls) == 2
+    assert calls[0].replace("fail_request(1)", "fail_system(1)") == refusal
+    assert_reproducer_tells_them_apart(finding, "my_malloc.c")
 
 
 def test_a_short_campaign_says_how_much_of_the_sweep_it_left_out():

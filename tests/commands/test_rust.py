@@ -240,24 +240,38 @@ def test_init_gives_a_static_its_pool():
     assert found["kind"] == "overlap" and found["reproduced"] is True
 
 
+PAGES = """
+    use std::alloc::{GlobalAlloc, Layout};
+    extern "C" {
+        fn mmap(start: usize, size: usize, access: i32, flags: i32, file: i32, at: i64) -> *mut u8;
+        fn munmap(start: *mut u8, size: usize) -> i32;
+    }
+    struct Pages;
+    #[global_allocator] static PAGES: Pages = Pages;
+    unsafe impl GlobalAlloc for Pages {
+        unsafe fn alloc(&self, l: Layout) -> *mut u8 {
+            if l.size() > 9000 || l.align() > 4096 { 0 as _ } else { mmap(0, l.size(), 3, 0x22, -1, 0) }
+        }
+        unsafe fn dealloc(&self, block: *mut u8, l: Layout) { munmap(block, l.size()); }
+    }"""
+
+
 @slow
 def test_a_refused_mapping_is_refused_in_the_rust_test_too():
-    source = write("pages.rs", """
-        use std::alloc::{GlobalAlloc, Layout};
-        extern "C" {
-            fn mmap(start: usize, size: usize, access: i32, flags: i32, file: i32, at: i64) -> *mut u8;
-            fn munmap(start: *mut u8, size: usize) -> i32;
-        }
-        struct Pages;
-        #[global_allocator] static PAGES: Pages = Pages;
-        unsafe impl GlobalAlloc for Pages {
-            unsafe fn alloc(&self, l: Layout) -> *mut u8 {
-                if l.size() > 9000 || l.align() > 4096 { 0 as _ } else { mmap(0, l.size(), 3, 0x22, -1, 0) }
-            }
-            unsafe fn dealloc(&self, block: *mut u8, l: Layout) { munmap(block, l.size()); }
-        }""")
+    source = write("pages.rs", PAGES)
     found = find("--target", source)
     assert "fail_system" in Path("out", found["trace"]).read_text() and found["reproduced"] is True
+
+
+@slow
+def test_a_second_request_is_refused_in_the_rust_test_too():
+    source = write("pairs.rs", PAGES.replace("{ mmap(0, l.size(), 3, 0x22, -1, 0) }", """{
+        let spare = mmap(0, 1, 3, 0x22, -1, 0);
+        if spare as isize == -1 { return 0 as _ }
+        munmap(spare, 1);
+        mmap(0, l.size(), 3, 0x22, -1, 0) }"""))
+    found = find("--target", source)
+    assert "fail_request(2)" in Path("out", found["trace"]).read_text() and found["reproduced"] is True
 
 
 @slow

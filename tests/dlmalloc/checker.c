@@ -32,7 +32,7 @@ static void build(void)
     left = take(272);
     right = take(352);
     used = take(512);
-    sandbox_fail_next(under_test.memory, 1);
+    sandbox_plan_refusals(under_test.memory, (refusal_plan){.refused = 1});
     dl_malloc(space, PAGE);
     dl_malloc(space, 200);
     chunk *const freed[] = {small, newer_small, root, twin, left, right};

@@ -65,7 +65,7 @@ static void a_space_that_cannot_be_had_is_null(void **state)
 {
     (void)state;
     assert_null(dl_create_space(first->system, SIZE_MAX));
-    sandbox_fail_next(under_test.memory, 1);
+    sandbox_plan_refusals(under_test.memory, (refusal_plan){.refused = 1});
     assert_null(dl_create_space(first->system, 0));
     assert_int_equal(held(), 0);
 }
@@ -104,7 +104,7 @@ static void a_space_that_can_be_destroyed_leaves_the_break_alone(void **state)
 {
     (void)state;
     dl_space *space = dl_create_space(first->system, 0);
-    sandbox_fail_next(under_test.memory, 1);
+    sandbox_plan_refusals(under_test.memory, (refusal_plan){.refused = 1});
     assert_null(dl_malloc(space, 2 * PAGE));
     dl_destroy_space(space);
     assert_int_equal(held(), 0);
@@ -165,7 +165,7 @@ static void a_mapping_just_below_a_segment_joins_it(void **state)
 static void a_trim_drops_a_mapped_segment_once_it_is_empty(void **state)
 {
     (void)state;
-    sandbox_fail_next(under_test.memory, 1);
+    sandbox_plan_refusals(under_test.memory, (refusal_plan){.refused = 1});
     void *block = dl_malloc(first, 100);
     dl_malloc(first, MIB);
     dl_malloc(first, 2 * PAGE);

@@ -91,7 +91,7 @@ TEST(it_owns_what_it_granted_and_not_a_byte_more)
 TEST(it_refuses_as_many_requests_as_it_is_told_to)
 {
     char *mapping = soil_fresh(sys->map(sys, PAGE), PAGE);
-    sandbox_fail_next(box, 4);
+    sandbox_plan_refusals(box, (refusal_plan){.refused = 4});
     assert_null(sys->sbrk(sys, PAGE));
     assert_null(sys->map(sys, PAGE));
     assert_ptr_equal(sys->sbrk(sys, 0), sys->origin);
@@ -101,6 +101,13 @@ TEST(it_refuses_as_many_requests_as_it_is_told_to)
     assert_int_equal(sandbox_used(box)->granted, PAGE);
     assert_filled(mapping, PAGE, 'x');
     assert_non_null(sys->map(sys, PAGE));
+}
+
+TEST(it_refuses_one_request_among_others)
+{
+    sandbox_plan_refusals(box, op_refusals(&(op){OP_FAIL_REQUEST, .size = 3}));
+    for (size_t request = 1; request <= 5; request++)
+        assert_int_equal(sys->map(sys, PAGE) == NULL, request == 3);
 }
 
 TEST(it_refuses_more_than_a_machine_has)
@@ -128,7 +135,7 @@ TEST(a_reset_takes_everything_back_and_lifts_failures_and_the_limit)
 {
     char *mapping = sys->map(sys, PAGE);
     sandbox_set_limit(box, PAGE);
-    sandbox_fail_next(box, 5);
+    sandbox_plan_refusals(box, (refusal_plan){.refused = 5});
     sandbox_reset(box, 0, 0);
     assert_false(sys->owns(sys, mapping, 1));
     assert_int_equal(sandbox_used(box)->peak, 0);
@@ -239,6 +246,7 @@ int main(void)
         IN_SANDBOX(discard_zeroes_its_pages_and_leaves_them_held),
         IN_SANDBOX(it_owns_what_it_granted_and_not_a_byte_more),
         IN_SANDBOX(it_refuses_as_many_requests_as_it_is_told_to),
+        IN_SANDBOX(it_refuses_one_request_among_others),
         IN_SANDBOX(it_refuses_more_than_a_machine_has),
         IN_SANDBOX(the_limit_bounds_what_is_held_at_once_in_all_regions),
         IN_SANDBOX(a_reset_takes_everything_back_and_lifts_failures_and_the_limit),

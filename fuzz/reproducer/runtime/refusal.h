@@ -7,11 +7,12 @@
 
 /* This program stands between the allocator and the system, to refuse it memory. glibc's own
  * allocator does not pass through here. */
-static size_t requests_to_fail, limit_in_bytes, granted_bytes;
+static refusal_plan planned_refusals;
+static size_t limit_in_bytes, granted_bytes;
 
 static void direct_memory(const op *call)
 {
-    requests_to_fail = call->kind == OP_FAIL_SYSTEM ? (size_t)call->size : requests_to_fail;
+    planned_refusals = op_is(call, REFUSES_MEMORY) ? op_refusals(call) : planned_refusals;
     limit_in_bytes = call->kind == OP_HEAP_LIMIT ? (size_t)call->size : limit_in_bytes;
 }
 
@@ -19,10 +20,9 @@ static int refuses(size_t size)
 {
     if (is_making_a_thread)
         return 0;
-    if (!requests_to_fail &&
+    if (!plan_refuses(&planned_refusals) &&
         (!limit_in_bytes || (size <= limit_in_bytes && granted_bytes + size <= limit_in_bytes)))
         return 0;
-    requests_to_fail -= requests_to_fail > 0;
     __atomic_add_fetch(&refusals, 1, __ATOMIC_RELAXED);
     errno = ENOMEM;
     return 1;
