@@ -49,6 +49,16 @@ uint64_t signature_of(const finding *f)
     return hash;
 }
 
+static bool has_last_words(const finding *f)
+{
+    return strcmp(f->kind, "abort") == 0 || strcmp(f->kind, "panic") == 0;
+}
+
+bool same_failure(const finding *a, const finding *b)
+{
+    return same_kind(a, b) && (!has_last_words(a) || signature_of(a) == signature_of(b));
+}
+
 void note_symptom(finding *f, const char *symptom)
 {
     snprintf(f->symptom, sizeof f->symptom, "%s", symptom);

@@ -33,6 +33,8 @@ void blame(finding *f, const char *culprit);
 bool same_kind(const finding *a, const finding *b);
 /* Equal for failures of one kind at one line that, if they abort, do so with the same words. */
 uint64_t signature_of(const finding *f);
+/* The same kind, and for a failed assertion the same one. */
+bool same_failure(const finding *a, const finding *b);
 void note_symptom(finding *f, const char *symptom);
 /* Whether `kind` is its kind or its symptom. */
 bool goes_by(const finding *f, const char *kind);

@@ -12,18 +12,19 @@ enum {
 bool is_muted(const bug_list *l, const finding *f)
 {
     for (size_t i = 0; i < l->muted.count; i++)
-        if (same_kind(&l->muted.items[i], f))
+        if (same_failure(&l->muted.items[i], f))
             return true;
     return false;
 }
 
 /* A worker looks at less of our own allocators after each call, so it may have met the bug under
- * another name. */
+ * another name. An assertion's words may hold the name of the program. */
 void mute(bug_list *l, const finding *confirmed, const finding *claimed)
 {
     if (!is_muted(l, confirmed))
         VECTOR_PUSH(&l->muted, *confirmed);
-    bool is_alias = !l->runner->session->tested.foreign || is_hasty_kind(claimed);
+    bool is_alias = !l->runner->session->tested.foreign || is_hasty_kind(claimed) ||
+                    same_kind(claimed, confirmed);
     if (is_alias && claimed->kind[0] && !is_muted(l, claimed))
         VECTOR_PUSH(&l->muted, *claimed);
 }

@@ -41,7 +41,7 @@ void job_free(job *j)
 bool job_knows(const job *j, const finding *f)
 {
     for (size_t i = 0; i < j->known_count; i++)
-        if (same_kind(&j->known[i], f))
+        if (same_failure(&j->known[i], f))
             return true;
     return false;
 }

@@ -1,5 +1,7 @@
 #include "fuzz/findings/same_bug.h"
 
+#include "base/file.h"
+
 #include <string.h>
 
 /* One broken heap can show in any of these ways. */
@@ -99,6 +101,12 @@ static bool are_one_slip(const finding *a, const trigger *of_a, const finding *b
             (cuts_a_size(a, of_a) && cuts_a_size(b, of_b)));
 }
 
+/* One sanitizer gives a path as it was compiled, and another makes it absolute. */
+static bool are_at_one_line(const finding *a, const finding *b)
+{
+    return a->location[0] && strcmp(base_name(a->location), base_name(b->location)) == 0;
+}
+
 bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const trigger *of_b)
 {
     bool is_same_tier = tier(of_a) == tier(of_b);
@@ -107,7 +115,7 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
     /* What a resize does depends on the old size as much as on the new. */
     bool share_sizes = (of_a->least <= of_b->most && of_b->least <= of_a->most) ||
                        CALL_ROWS[of_a->plainest].verb == RESIZE;
-    if ((a->location[0] && strcmp(a->location, b->location) == 0) || is_same_bad_pointer(a, b))
+    if (are_at_one_line(a, b) || is_same_bad_pointer(a, b))
         return true;
     if ((is_undefined(a) && !tier(of_a)) || strcmp(a->kind, "data-race") == 0)
         return same_kind(a, b) && strcmp(a->location, b->location) == 0;
@@ -118,9 +126,9 @@ bool is_same_bug(const finding *a, const trigger *of_a, const finding *b, const 
     if (CALL_ROWS[of_a->rare].verb != CALL_ROWS[of_b->rare].verb && of_a->rare &&
         (of_b->rare || !same_kind(a, b) || a->judge == BY_PROCESS))
         return false;
-    /* One broken heap can trip many assertions, but it takes the same circumstances for each. */
-    if (same_kind(a, b) && !a->location[0] && !b->location[0] && of_a->when != of_b->when &&
-        signature_of(a) != signature_of(b))
+    /* One broken heap can trip many assertions, but each takes the same circumstances and sizes. */
+    if (same_kind(a, b) && !a->location[0] && !b->location[0] &&
+        (of_a->when != of_b->when || !share_sizes) && signature_of(a) != signature_of(b))
         return false;
     if (same_kind(a, b))
         return share_calls || is_unavoidable(of_a);

@@ -104,6 +104,8 @@ def test_an_allocator_that_lacks_the_calls_gets_the_nearest_ones():
     ("a = operator_new(8)\na = realloc(a, 9)", "may not be given"),
     ("a = mi_malloc(8)\na = mi_rezalloc(a, 9)", "may not be given"),
     ("a = operator_new_aligned(8, 24)", "power of two"),
+    ("mi_free_aligned(NULL, 0)", "power of two"),
+    ("mi_free_size_aligned(NULL, 0, 0)", "power of two"),
     ("a = mallocx(0, 0)", "may not be 0"),
     ("a = mallocx(8, MALLOCX_ALIGN(64))\nsdallocx(a, 8, 0)", "the alignment"),
     ("dallocx(NULL, 0)", "not NULL"),
