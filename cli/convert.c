@@ -72,7 +72,7 @@ static void read_request(request *r, int argc, char **argv)
 
 int command_convert(int argc, char **argv)
 {
-    request r = {0};
+    request r = {.judging.may_only_read = true};
     const run_settings *settings = &r.judging.settings;
     read_request(&r, argc, argv);
     refuse_to_overwrite(r.input, r.output);

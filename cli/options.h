@@ -11,6 +11,7 @@ typedef struct {
     accepted_list accepted;
     path_list to_accept, accepted_files; /* until the target is known */
     bool takes_many_targets;
+    bool may_only_read;                         /* so --prefix and --function need no target */
     const char *named_target, *replaced_target; /* by the last two --target that are no C file */
     path_list targets;
     variable_list listed_variables; /* every --env; the settings have each name's last */

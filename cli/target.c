@@ -182,8 +182,9 @@ static void check_combination(struct argp_state *state, judging *j)
             state,
             "the target is either C files or %s; a library that the files need goes in --cflags",
             j->named_target);
-    if (is_built_in(settings->target) && (names_functions(spec) || spec->alignment ||
-                                          (spec->cflags[0] && strcmp(spec->cflags, "-m32 ") != 0)))
+    if (is_built_in(settings->target) &&
+        ((names_functions(spec) && !j->may_only_read) || spec->alignment ||
+         (spec->cflags[0] && strcmp(spec->cflags, "-m32 ") != 0)))
         argp_error(state, "%s is built in; --target names the library or C file", settings->target);
     if ((settings->misuse || settings->against_glibc) && has_source_in(spec, RUST_SOURCE))
         argp_error(state, "--misuse and --against are for C's calls, and not for Rust");

@@ -2,7 +2,7 @@ add_library(af_trace STATIC
   op.c kinds.c directives.c blocks.c arguments.c heaps.c forecast.c trace.c detach.c loops.c repair.c rust_calls.c
   record.c labels.c decode.c encode.c
   input.c lines.c words.c flags.c lexer.c expression.c statement.c scope.c text.c
-  pasted/assignment.c pasted/control.c pasted/copies.c pasted/fence.c pasted/functions.c
+  pasted/assignment.c pasted/control.c pasted/copies.c pasted/fence.c pasted/functions.c pasted/guards.c
   pasted/loops.c pasted/macros.c pasted/new_delete.c pasted/own_names.c pasted/program.c
   pasted/skipped.c pasted/spans.c pasted/variables.c
   integer.c detect.c read.c write.c

@@ -143,10 +143,10 @@ bool refuse_function(lexer *lex, const token *name)
         if (CALL_ROWS[kind].verb != MISUSE && !is_wide(kind))
             length += (size_t)snprintf(known + length, sizeof known - length, "%s%s",
                                        length ? ", " : "", op_kind_name(kind));
-    return lexer_refuse(
-        lex, name->line,
-        "unknown function '%s'; a trace may call %s, and the others in docs/traces.md", name->text,
-        known);
+    return lexer_refuse(lex, name->line,
+                        "unknown function '%s'; a trace may call %s, and the others in "
+                        "docs/traces.md. For an allocator's own names, give --prefix or --function",
+                        name->text, known);
 }
 
 static bool returns_nothing(const op *call)

@@ -41,6 +41,11 @@ def test_a_report_converts_to_its_plain_form_with_one_notice():
     assert result.stderr.count("skipped") == 1 and "report.md:10:" in result.stderr
 
 
+def test_convert_needs_no_target_to_know_its_names():
+    result = allocfuzz("convert", "--to", "trace", "--prefix", "my_", "-", input="p = my_malloc(1); my_free(p);")
+    assert result.stdout == "p = malloc(1)\nfree(p)\n"
+
+
 def test_a_report_replays_under_the_targets_own_names():
     result = allocfuzz("replay", "--target", write("heap.c", HEAP), *NAMES, write("report.md", REPORT))
     assert "0 findings in 1 trace and 5 calls" in result.stdout

@@ -173,6 +173,16 @@ TEST(checks_and_output_are_skipped_but_not_the_calls_in_them)
          "p = malloc(9); free(p)"},
         {"assert((p = malloc(1)) != NULL); printf(\"%zu\", malloc_usable_size(p));",
          "p = malloc(1); malloc_usable_size(p)"},
+        {"p = malloc(1); if (p)\n free(p);\nq = malloc(2); if (NULL != q) { puts(\"\"); free((void "
+         "*)q); q = NULL; } free(q);",
+         "p = malloc(1); free(p); q = malloc(2); free(q); free(NULL)"},
+        {"void *p[2] = {0}; p[1] = malloc(1); for (int i = 0; i < 2; i++) if (p[i] != NULL) "
+         "free(p[i]);",
+         "a = malloc(1); free(NULL); free(a)"},
+        {"p = malloc(1); q = realloc(p, 9); if (!q) { free(p); return 1; } free(q);",
+         "p = malloc(1); q = realloc(p, 9); free(q)"},
+        {"p = malloc(1); if (!(q = malloc(2))) { free(p); abort(); } else free(q);",
+         "p = malloc(1); q = malloc(2); free(q)"},
         {"if (posix_memalign(&p, 16, 1) != 0) abort(); free(p)",
          "posix_memalign(&p, 16, 1); free(p)"},
         {"int n = 1; printf(\"%d\", n); void *p[1]; memset(p, 0, sizeof p); realloc(p[0], n)",
@@ -200,12 +210,13 @@ TEST(only_the_fenced_code_of_a_page_is_read)
 TEST(a_target_has_its_own_names)
 {
     static const char names[OP_KINDS][8] = {[OP_REALLOC] = "grow"};
-    read_options options = {.quiet = true, .own = {"pvPort", (const char *)names, sizeof *names}};
+    read_options options = {.quiet = true, .own = {"pvHeap", (const char *)names, sizeof *names}};
     const char *plain = "p = malloc(1); p = realloc(p, 2); free(p)";
-    assert_same_calls("p = pvPortMalloc(1); p = grow(p, 2); vPortFree(p)", plain, options);
+    assert_same_calls("p = pvHeapMalloc(1); p = grow(p, 2); vHeapFree(p)", plain, options);
+    assert_same_calls("p = pvPortMalloc(1); p = realloc(p, 2); vPortFree(p)", plain, STRICT);
     assert_same_calls("p = mm_malloc(1); p = je_realloc(p, 2); mm_free(p)", plain, STRICT);
     assert_same_calls("p = tc_malloc(1); p = tc_realloc(p, 2); tc_free(p)", plain, STRICT);
-    assert_refused("p = malloc(1); vPortFree(p)", STRICT, "t:1: unknown function 'vPortFree'");
+    assert_refused("p = malloc(1); vHeapFree(p)", STRICT, "t:1: unknown function 'vHeapFree'");
 }
 
 TEST(plain_traces_keep_their_meaning)
@@ -224,8 +235,16 @@ TEST(plain_traces_keep_their_meaning)
 TEST(what_would_change_the_calls_is_refused)
 {
     static const char *const cases[][2] = {
-        {"p = malloc(1);\nif (p)\n free(p);",
+        {"p = malloc(1); q = malloc(1);\nif (p)\n free(q);",
          "t:2: a trace cannot follow this 'if' round the call of free on line 3"},
+        {"p = malloc(1); if (p) { free(p); malloc(2); }", "t:1: a trace cannot follow this 'if'"},
+        {"p = malloc(1); if (p) { free(p); return 0; }", "t:1: a trace cannot follow this 'if'"},
+        {"p = malloc(1); if (p && x) free(p);", "t:1: a trace cannot follow this 'if'"},
+        {"void *p[2] = {0}; if (p[0]) free(p[1]);", "t:1: a trace cannot follow this 'if'"},
+        {"p = malloc(1); q = realloc(p, 9); if (!q) free(p);",
+         "t:1: a trace cannot follow this 'if'"},
+        {"p = malloc(1); if (x) { free(p); if (y) exit(1); }",
+         "t:1: a trace cannot follow this 'if'"},
         {"while (x) return 0; malloc(1);", "t:1: only a run can tell whether this 'return'"},
         {"heap->malloc(8);", "t:1: a trace cannot follow a method"},
         {"p = heap.malloc(8);", "t:1: a trace cannot follow a method"},

@@ -95,7 +95,11 @@ static bool choose_branch(program *p, const token *keyword, span condition, span
     integer value;
     if (is_constant(p->lex, condition))
         return evaluate(p, condition, &value) && run_statements(p, value.bits ? yes : no);
+    if (!no.count && is_guarded_free(p, condition, yes))
+        return run_statements(p, yes);
     note_skipped(p, keyword->line);
+    if (frees_and_gives_up(p, yes))
+        return skim(p, condition) && run_statements(p, no);
     return skim(p, condition) && skip_statements(p, yes, keyword) &&
            skip_statements(p, no, keyword) &&
            (tests_for_null(condition) || check_jumps(p, yes, false)) && check_jumps(p, no, false);

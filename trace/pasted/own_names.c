@@ -4,7 +4,7 @@
 
 #include <ctype.h>
 
-static const char *const KNOWN_PREFIXES[] = {"je_", "tc_", "mi_", "mm_", "rp", "dl"};
+static const char *const KNOWN_PREFIXES[] = {"je_", "tc_", "mi_", "mm_", "rp", "dl", "pvPort"};
 
 /* As AlignedAlloc is aligned_alloc. The name ends at a space too. */
 static bool is_spelling_of(const char *word, const char *name)
@@ -35,20 +35,24 @@ static op_kind kind_after_prefix(const char *word, const char *prefix)
     return OP_KINDS;
 }
 
+/* In Hungarian notation, what returns nothing is a v and not a pv. */
+static op_kind kind_under(const char *word, const char *prefix)
+{
+    op_kind kind = kind_after_prefix(word, prefix);
+    if (kind != OP_KINDS || strncmp(prefix, "pv", 2) != 0)
+        return kind;
+    kind = kind_after_prefix(word, prefix + 1);
+    return kind != OP_KINDS && CALL_ROWS[kind].verb == GIVE ? kind : OP_KINDS;
+}
+
 op_kind kind_of_own_name(const own_names *own, const char *word)
 {
     FOR_EACH_KIND (kind)
         if (own->names && strcmp(own->names + kind * own->stride, word) == 0)
             return kind;
-    const char *prefix = own->prefix ? own->prefix : "";
-    op_kind kind = kind_after_prefix(word, prefix);
-    /* In Hungarian notation, what returns nothing is a v and not a pv. */
-    if (kind == OP_KINDS && strncmp(prefix, "pv", 2) == 0) {
-        kind = kind_after_prefix(word, prefix + 1);
-        kind = kind != OP_KINDS && CALL_ROWS[kind].verb == GIVE ? kind : OP_KINDS;
-    }
+    op_kind kind = kind_under(word, own->prefix ? own->prefix : "");
     for (size_t i = 0; i < COUNT_OF(KNOWN_PREFIXES) && kind == OP_KINDS; i++)
-        kind = kind_after_prefix(word, KNOWN_PREFIXES[i]);
+        kind = kind_under(word, KNOWN_PREFIXES[i]);
     return kind;
 }
 

@@ -80,6 +80,12 @@ bool run_statements(program *p, span statements);
 bool run_expressions(program *p, span expressions);
 bool evaluate(program *p, span expression, integer *value);
 
+/* guards.c */
+/* As in `if (p) free(p)`, which does the same without its test. */
+bool is_guarded_free(program *p, span condition, span branch);
+/* As in `{ free(p); return 1; }`. */
+bool frees_and_gives_up(program *p, span branch);
+
 /* loops.c */
 bool read_for(program *p);
 bool read_while(program *p);
@@ -113,6 +119,8 @@ const token *first_effect(program *p, span s);
 bool changes_variables(program *p, span s, span only_these);
 /* Skips statements that run an unknown number of times, or refuses what `keyword` stands round. */
 bool skip_statements(program *p, span s, const token *keyword);
+/* For the return or exit that starts here. */
+bool ends_with_success(span s, size_t i);
 /* A trace goes on as if each check passed. So what is skipped may give up with a failure, and is
  * refused if it may leave in any other way. */
 bool check_jumps(program *p, span s, bool is_loop);

@@ -263,14 +263,20 @@ bool skim_statement(program *p)
     return ok;
 }
 
+bool ends_with_success(span s, size_t i)
+{
+    const token *status = token_at(s, i + 1 + (kind_at(s, i + 1) == '('));
+    return status->kind == ';' || (status->kind == TOKEN_NUMBER && !status->value) ||
+           strcmp(status->text, "EXIT_SUCCESS") == 0;
+}
+
 bool check_jumps(program *p, span s, bool is_loop)
 {
     for (size_t i = 0; i < s.count; i++) {
-        const token *t = &s.items[i], *status = token_at(s, i + 1 + (kind_at(s, i + 1) == '('));
-        bool is_success = status->kind == ';' || (status->kind == TOKEN_NUMBER && !status->value) ||
-                          strcmp(status->text, "EXIT_SUCCESS") == 0;
+        const token *t = &s.items[i];
         if ((!is_loop && (is_key(t, KEY_BREAK) || is_key(t, KEY_CONTINUE))) ||
-            is_key(t, KEY_GOTO) || ((is_key(t, KEY_RETURN) || is_key(t, KEY_EXIT)) && is_success))
+            is_key(t, KEY_GOTO) ||
+            ((is_key(t, KEY_RETURN) || is_key(t, KEY_EXIT)) && ends_with_success(s, i)))
             return lexer_refuse(p->lex, t->line, "only a run can tell whether this '%s' is reached",
                                 t->text);
     }
