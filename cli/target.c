@@ -410,6 +410,15 @@ void prepare_target_for_coverage(judging *j)
     build_with(&j->settings, WITH_COVERAGE);
 }
 
+/* mi_free is both mimalloc's own call and its free. */
+static bool is_first_use_of_its_symbol(const foreign *f, op_kind kind)
+{
+    op_kind first = 0;
+    while (strcmp(f->symbols[first], f->symbols[kind]) != 0)
+        first++;
+    return first == kind;
+}
+
 void introduce_target(const run_settings *settings)
 {
     failure why;
@@ -421,7 +430,8 @@ void introduce_target(const run_settings *settings)
     size_t count = 0;
     fprintf(stderr, "allocfuzz: %s defines", settings->target);
     FOR_EACH_KIND (kind)
-        if (f->symbols[kind][0] && ++count <= MOST_NAMES_SHOWN)
+        if (f->symbols[kind][0] && is_first_use_of_its_symbol(f, kind) &&
+            ++count <= MOST_NAMES_SHOWN)
             fprintf(stderr, " %s", f->symbols[kind]);
     fprintf(stderr, count > MOST_NAMES_SHOWN ? " and %zu more\n" : "\n", count - MOST_NAMES_SHOWN);
     for (const allocfuzz_function *own = f->target.functions; own && own->call; own++)

@@ -82,6 +82,16 @@ void __asan_on_error(void)
     is_spent = true;
 }
 
+/* libc's headers declare that aligned_alloc meets any alignment, and UBSan checks that where the
+ * allocator calls its own. One that is no power of two is the trace's doing, and promises nothing.
+ */
+static bool assumes_odd_alignment(const char *message)
+{
+    const char *opening = "Assumption of ";
+    return strncmp(message, opening, strlen(opening)) == 0 &&
+           !is_power_of_two((size_t)strtoull(message + strlen(opening), NULL, 10));
+}
+
 /* Allocators are built to go on after a report, so that this can decide. */
 void __ubsan_on_report(void)
 {
@@ -91,6 +101,8 @@ void __ubsan_on_report(void)
     unsigned line, column;
     char *address, location[sizeof((finding *)0)->location];
     __ubsan_get_current_report_data(&kind, &message, &file, &line, &column, &address);
+    if (assumes_odd_alignment(message))
+        return;
     snprintf(location, sizeof location, "%s:%u", file, line);
     if (in_force && (has_site(in_force, EVERY_SITE) || has_site(in_force, key_of_site(location)) ||
                      (strstr(kind, "align") && has_site(in_force, EVERY_MISALIGNED_SITE))))

@@ -14,6 +14,7 @@
 #define SECONDS_TO_BUILD 180.0
 #define SECONDS_TO_RUN 45.0
 #define SECONDS_AFTER_UNDEFINED 2.0
+#define LAYOUTS_FOR_THE_PLACE 8
 
 typedef struct {
     const finding *finding;
@@ -66,12 +67,16 @@ static bool shows_the_place(const attempt *a)
            strstr((char *)a->printed.items, base_name(f->location));
 }
 
-/* It goes on after undefined behaviour, and may then never end. */
+/* It goes on after undefined behaviour, and may then never end. Where it goes wrong first may
+ * depend on its addresses, which differ from run to run. */
 static int run_until_shown(attempt *a, double seconds)
 {
     if (strcmp(a->finding->kind, "undefined-behaviour") != 0)
         return run(a, "", seconds);
-    int status = run(a, "", SECONDS_AFTER_UNDEFINED);
+    int status, runs = 0;
+    do
+        status = run(a, "", SECONDS_AFTER_UNDEFINED);
+    while (status && status != CUT_SHORT && !shows_the_place(a) && ++runs < LAYOUTS_FOR_THE_PLACE);
     if (status == CUT_SHORT && !shows_the_place(a))
         status = run(a, "", seconds);
     return status == CUT_SHORT && shows_the_place(a) ? EXIT_FINDING : status;
@@ -90,12 +95,15 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
     if ((line = printed(a, "CANNOT RUN: ", "cannot be preloaded")) ||
         (line = printed(a, "error while loading shared", "FATAL: ThreadSanitizer")))
         return outcome_is(REPRODUCER_NOT_RUN, "", line);
-    if (!status || !shows_the_place(a))
+    if (!status)
         return outcome_is(REPRODUCER_PASSES, "", "");
     reproducer_trial failed = describe_failure(a, status);
+    bool is_in_place = shows_the_place(a);
     if (a->finding->call && run(a, a->without_calls, seconds) != 0)
         return outcome_is(REPRODUCER_NOT_RUN, "it fails before its first call too", "");
-    return failed;
+    return is_in_place
+               ? failed
+               : outcome_is(REPRODUCER_NOT_RUN, "it fails in another place: ", failed.remark);
 }
 
 static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown,

@@ -42,6 +42,15 @@ def test_the_harnesss_own_memory_is_no_hog():
     replay(*library("my_malloc.c"), "--memory-limit", 64, "many.trace")
 
 
+def test_what_libcs_header_assumes_of_an_odd_alignment_is_not_the_allocators_fault():
+    write("aligned.c", "#include <stdlib.h>\nvoid *memalign(size_t a, size_t n) { return aligned_alloc(a, n); }\n")
+    write("small.c", "#include <stdlib.h>\n"
+          "void *aligned_alloc(size_t a, size_t n) { return a <= 16 || a == 4096 ? malloc(n) : NULL; }\n")
+    target = ["--target", "my_malloc.c", "--source", "aligned.c", "--source", "small.c"]
+    replay(*target, write("odd.trace", "a = memalign(0, 1)\n"))
+    assert "Assumption of 4096" in replay(*target, write("valid.trace", "a = memalign(4096, 1)\n"), status=1)
+
+
 def test_another_c_library_is_refused():
     write("start.c", "int __libc_start_main(void) { return 0; }\n")
     assert "it is a C library" in replay(*library("my_malloc.c", "start.c"), "one.trace", status=2)
@@ -115,6 +124,14 @@ def test_a_reproducer_that_fails_without_its_calls_confirms_nothing():
           f"__attribute__((constructor)) static void early(void) {{ if (!{IN_THE_HARNESS}) __builtin_trap(); }}\n")
     (finding,), said = fuzz(*library("my_malloc.c", "early.c"))
     assert finding["reproduced"] is None and "NOT CONFIRMED: it fails before its first call too" in said
+
+
+def test_a_reproducer_that_fails_in_another_place_is_no_fault_of_the_harness():
+    edit(GNU, ("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    volatile int number = -1;\n"
+               f"    if ({IN_THE_HARNESS})\n        number <<= 1;\n    else\n        number <<= 2;\n"
+               "    if (size > PTRDIFF_MAX)\n"))
+    (finding,), said = fuzz("--target", "my_malloc.c")
+    assert finding["reproduced"] is None and "NOT CONFIRMED: it fails in another place" in said
 
 
 def test_without_a_compiler_a_finding_says_that_it_is_not_confirmed(monkeypatch):
