@@ -40,10 +40,26 @@ void *grow_array(void *items, size_t *capacity, size_t needed, size_t item_size)
     return larger;
 }
 
+/* The kernel puts a child's next mapping right beside ours. Without a margin, an allocator that
+ * runs over its end would write into the parent's memory, and the parent would crash. */
+#define SHARED_MARGIN (64 * KIB)
+
+void *map_shared(size_t size, int file)
+{
+    char *room = or_die(mmap(NULL, size + 2 * SHARED_MARGIN, PROT_NONE,
+                             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+    int flags = MAP_SHARED | MAP_FIXED | MAP_NORESERVE | (file < 0 ? MAP_ANONYMOUS : 0);
+    return or_die(mmap(room + SHARED_MARGIN, size, PROT_READ | PROT_WRITE, flags, file, 0));
+}
+
 void *new_shared(size_t size)
 {
-    int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE;
-    return or_die(mmap(NULL, size, PROT_READ | PROT_WRITE, flags, -1, 0));
+    return map_shared(size, -1);
+}
+
+void free_shared(void *memory, size_t size)
+{
+    munmap((char *)memory - SHARED_MARGIN, size + 2 * SHARED_MARGIN);
 }
 
 void *new_unforked(size_t size)

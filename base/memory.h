@@ -14,6 +14,9 @@ void *grow_array(void *items, size_t *capacity, size_t needed, size_t item_size)
 void *new_unforked(size_t size) __attribute__((returns_nonnull));
 /* Memory that stays shared with children made by fork. */
 void *new_shared(size_t size) __attribute__((returns_nonnull));
+/* The same for an open file's first bytes. */
+void *map_shared(size_t size, int file) __attribute__((returns_nonnull));
+void free_shared(void *memory, size_t size);
 
 /* A growing array: `VECTOR(int) numbers = {0}; VECTOR_PUSH(&numbers, 7); free(numbers.items);` */
 #define VECTOR(type)     \

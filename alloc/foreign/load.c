@@ -168,7 +168,7 @@ bool try_loading(foreign *f, failure *why)
               (status && is_plain && (f->spec.sources[0] || f->spec.is_instrumented));
     *why = trial->why;
     f->links = trial->links;
-    munmap(trial, sizeof *trial);
+    free_shared(trial, sizeof *trial);
     return ok;
 }
 

@@ -7,7 +7,6 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #define PATIENCE_WITH_A_KNOWN_HANG 0.5
 
@@ -445,7 +444,7 @@ bool story_tell(story *s, const listener *to, FILE *out, failure *why)
         end_call(n);
     }
     add_remarks(s, n);
-    munmap(n, sizeof *n);
+    free_shared(n, sizeof *n);
     /* A block that a realloc took is no input error among threads that ran at once. */
     return v != RUN_BAD_INPUT || r->status->error_line || fail(why, "%s", r->status->error.text);
 }

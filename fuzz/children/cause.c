@@ -4,7 +4,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
 enum {
     LONGEST_EXAMINED = 20000
@@ -108,7 +107,7 @@ static bool blame_usable_size(runner *r, const trace *t, finding *f)
                      ask_for_the_slack(&raised, trial.usable) &&
                      runner_run(r, run_without_slack, &trial) == RUN_CLEAN &&
                      runner_replay(r, t) == RUN_FOUND && runner_replay(r, t) == RUN_FOUND;
-    munmap(trial.usable, room);
+    free_shared(trial.usable, room);
     trace_free(&raised);
     if (is_proven)
         put_cause_first(f, RULE_USABLE_TOO_LARGE, &(op){.kind = OP_USABLE_SIZE},

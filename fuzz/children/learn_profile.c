@@ -5,7 +5,6 @@
 #include "base/clock.h"
 
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #define SECONDS_FOR_A_CHEAP_CALL 0.004
 #define PROBE_CALL_LIMIT 0.2
@@ -145,7 +144,7 @@ void learn_profile(runner *r, profile *p)
     r->hurried = false;
     r->settings.call_limit = call_limit;
     *p = *shared;
-    munmap(shared, sizeof *shared);
+    free_shared(shared, sizeof *shared);
     size_t constants[MAX_CONSTANTS];
     for (size_t i = foreign_constants(target->foreign, constants, MAX_CONSTANTS); i-- > 0;)
         profile_add_boundary(p, constants[i]);

@@ -391,6 +391,6 @@ void runner_close(runner *r)
     runner_dismiss(r);
     if (r->session)
         session_close(r->session);
-    munmap(r->status, sizeof *r->status);
+    free_shared(r->status, sizeof *r->status);
     free(r->log.items);
 }

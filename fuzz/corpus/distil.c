@@ -7,7 +7,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
 enum {
     BRANCHES = 1 << 16,
@@ -114,6 +113,6 @@ void selection_close(selection *d)
     }
     free(d->candidates.items);
     free(d->is_reached);
-    munmap(d->hits, COUNTERS);
+    free_shared(d->hits, COUNTERS);
     runner_close(&d->runner);
 }

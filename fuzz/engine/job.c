@@ -11,31 +11,23 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-static job *map_job(int descriptor)
-{
-    job *j = mmap(NULL, sizeof *j, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
-    if (j == MAP_FAILED)
-        die("cannot share memory with the engine: %s", strerror(errno));
-    return j;
-}
-
 job *job_new(int *descriptor)
 {
     *descriptor = memfd_create("allocfuzz-job", 0);
     if (*descriptor < 0 || ftruncate(*descriptor, sizeof(job)) != 0)
         die("cannot share memory with the engine: %s", strerror(errno));
-    return map_job(*descriptor);
+    return map_shared(sizeof(job), *descriptor);
 }
 
 job *job_inherit(void)
 {
     const char *number = getenv(JOB_VARIABLE);
-    return number ? map_job((int)strtol(number, NULL, 10)) : NULL;
+    return number ? map_shared(sizeof(job), (int)strtol(number, NULL, 10)) : NULL;
 }
 
 void job_free(job *j)
 {
-    munmap(j, sizeof *j);
+    free_shared(j, sizeof *j);
 }
 
 bool job_knows(const job *j, const finding *f)

@@ -8,7 +8,6 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/wait.h>
 
 enum {
@@ -149,7 +148,7 @@ exploration explore_deeper(explorer *e, failure *why)
         result = take_results(e, b, why);
     }
     e->depth += result == EXPLORED;
-    munmap(b, sizeof *b);
+    free_shared(b, sizeof *b);
     return result;
 }
 
@@ -177,7 +176,7 @@ exploration explore_start(explorer *e, failure *why)
     e->states = 1;
     bool is_clean = runner_run(&e->runner, run_start, &o) == RUN_CLEAN;
     map_put(&e->seen, *o.state | 1, 1);
-    munmap(o.state, sizeof *o.state);
+    free_shared(o.state, sizeof *o.state);
     return is_clean ? EXPLORED : confirm(e, 0, e->levels[0].items[0], why);
 }
 

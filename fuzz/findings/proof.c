@@ -9,7 +9,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -81,7 +80,7 @@ static void show_calls_as_made(runner *r, trace *t)
         if (op_does(&t->items[i], GIVE) || op_has(&t->items[i], 'w') ||
             op_is(&t->items[i], TAKES_LAYOUT))
             t->items[i] = run.made[i];
-    munmap(run.made, t->count * sizeof(op));
+    free_shared(run.made, t->count * sizeof(op));
 }
 
 static void number_heaps_in_order(trace *t)
@@ -150,7 +149,7 @@ bool finish_proof(background_proof *p, bug *b)
         b->reproducer = p->result->reproducer;
         b->why_it_stands = p->result->why_it_stands;
         b->finding.is_harness_fault = p->result->finding.is_harness_fault;
-        munmap(p->result, sizeof *b);
+        free_shared(p->result, sizeof *b);
     }
     p->process = -1;
     return true;

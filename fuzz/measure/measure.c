@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <string.h>
-#include <sys/mman.h>
 
 typedef struct {
     FILE *diary;
@@ -83,7 +82,7 @@ verdict measure(trace_file *p, runner *r, FILE *diary, costs *result)
     if (v == RUN_CLEAN)
         v = runner_run(r, feed_bare, &m);
     *result = *m.costs;
-    munmap(m.costs, sizeof *result);
+    free_shared(m.costs, sizeof *result);
     p->observer = NULL;
     p->observer_context = NULL;
     p->after_last_call = NULL;

@@ -1,3 +1,4 @@
+#include "base/bits.h"
 #include "base/file.h"
 #include "base/map.h"
 #include "base/process.h"
@@ -8,6 +9,7 @@
 #include <glob.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -205,6 +207,21 @@ TEST(a_listing_is_sorted_and_skips_hidden_files_and_links_to_folders)
     path_list_free(&paths);
 }
 
+TEST(no_other_mapping_can_touch_shared_memory)
+{
+    char *memory = new_shared(100), *sides[] = {memory - PAGE, memory + PAGE}, byte;
+    int ends[2];
+    assert_int_equal(pipe(ends), 0);
+    for (size_t i = 0; i < COUNT_OF(sides); i++) {
+        assert_int_equal(mincore(sides[i], PAGE, (unsigned char *)&byte), 0); /* it is taken */
+        assert_int_equal(write(ends[1], sides[i], 1), -1);
+    }
+    free_shared(memory, 100);
+    assert_int_equal(mincore(sides[1], PAGE, (unsigned char *)&byte), -1);
+    close(ends[0]);
+    close(ends[1]);
+}
+
 TEST(only_a_process_and_its_offspring_descend_from_it)
 {
     assert_true(descends_from(getpid(), getpid()));
@@ -228,6 +245,7 @@ int main(void)
         cmocka_unit_test(the_limit_holds_for_a_pipe_which_tells_no_size),
         IN_FOLDER(an_error_names_the_path_and_the_cause),
         IN_FOLDER(a_listing_is_sorted_and_skips_hidden_files_and_links_to_folders),
+        cmocka_unit_test(no_other_mapping_can_touch_shared_memory),
         cmocka_unit_test(only_a_process_and_its_offspring_descend_from_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
