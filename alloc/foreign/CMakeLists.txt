@@ -1,6 +1,6 @@
 add_library(af_foreign STATIC compile.c flags.c foreign.c
   hooks.c lab.c languages.c load.c locate.c missing.c own_operators.c plain.c prebuilt.c rust.c
-  rust_compile.c survey.c symbols.c table.c variables.c)
+  rust_compile.c snapshot.c survey.c symbols.c table.c variables.c)
 if(NOT ALLOCFUZZ_32_BIT_FOLDER)
   target_sources(af_foreign PRIVATE executor.c executor_image.c executor_kernel.c)
 endif()

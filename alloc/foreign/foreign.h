@@ -114,6 +114,14 @@ bool foreign_shows_no_locking(const foreign_spec *spec);
  * A process can have one open at a time, and it stays open. */
 foreign *foreign_open(const foreign_spec *spec, const char *name, failure *why);
 
+/* From now on this process can put the library back as it was when it was loaded, unless its state
+ * proves to lie elsewhere too. Call it before the allocator's first call. */
+void foreign_keep_snapshot(const foreign *f);
+bool foreign_can_restore(void);
+/* It keeps state for each, so the threads that have called it must end before it is restored. */
+bool foreign_knows_its_threads(const foreign *f);
+void foreign_restore(void);
+
 /* For the allocator in this process, and for good. */
 void foreign_advance_clock(uint64_t milliseconds);
 

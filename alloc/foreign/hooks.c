@@ -23,6 +23,7 @@ static uint64_t skipped_milliseconds;
 static void after_fork(void)
 {
     sandbox_unlock((sandbox *)current);
+    snapshot_unlock();
 }
 
 void hooks_use(allocfuzz_system *system)
@@ -99,7 +100,10 @@ static void *hooked_mmap64(void *start, size_t size, int protection, int flags, 
     schedule_step(NULL, CALLER);
     if (flags & MAP_ANONYMOUS && !(flags & MAP_FIXED) && protection != PROT_NONE && is_refused())
         return no_memory();
-    return mmap64(start, size, protection, flags, file, offset);
+    void *pages = mmap64(start, size, protection, flags, file, offset);
+    if (!(flags & MAP_FIXED))
+        snapshot_note_mapping(pages, size, true);
+    return pages;
 }
 
 static void *hooked_mmap(void *start, size_t size, int protection, int flags, int file, long offset)
@@ -110,7 +114,14 @@ static void *hooked_mmap(void *start, size_t size, int protection, int flags, in
 static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags, void *to)
 {
     schedule_step(NULL, CALLER);
-    return size > old_size && is_refused() ? no_memory() : mremap(start, old_size, size, flags, to);
+    if (size > old_size && is_refused())
+        return no_memory();
+    /* Before the call, since another thread may be given these addresses at once. */
+    snapshot_note_mapping(start, old_size, false);
+    void *pages = mremap(start, old_size, size, flags, to);
+    if (pages != MAP_FAILED && !(flags & MREMAP_FIXED))
+        snapshot_note_mapping(pages, size, true);
+    return pages;
 }
 
 static void count_call(size_t discarded)
@@ -123,6 +134,7 @@ static int hooked_munmap(void *start, size_t size)
 {
     schedule_step(NULL, CALLER);
     count_call(0);
+    snapshot_note_mapping(start, size, false);
     return munmap(start, size);
 }
 
@@ -138,6 +150,14 @@ static int hooked_mprotect(void *start, size_t size, int protection)
     schedule_step(NULL, CALLER);
     count_call(0);
     return mprotect(start, size, protection);
+}
+
+static int hooked_key_create(pthread_key_t *key, void (*destructor)(void *))
+{
+    int error = pthread_key_create(key, destructor);
+    if (!error)
+        snapshot_note_key(*key);
+    return error;
 }
 
 void *hook_for(const char *name)
@@ -157,6 +177,7 @@ void *hook_for(const char *name)
                  {"pthread_mutex_lock", stepped_mutex_lock},
                  {"pthread_mutex_trylock", stepped_mutex_trylock},
                  {"pthread_spin_lock", stepped_spin_lock},
+                 {"pthread_key_create", hooked_key_create},
                  {"sched_yield", stepped_yield},
                  {"clock_gettime", hooked_clock_gettime},
                  {"gettimeofday", hooked_gettimeofday}};

@@ -40,6 +40,12 @@ void *hook_for(const char *name);
 void hooks_use(allocfuzz_system *system);
 allocfuzz_system *hooked_system(void);
 
+/* snapshot.c: these do nothing unless a snapshot is kept */
+void snapshot_after_load(const foreign *f);
+void snapshot_note_mapping(void *start, size_t size, bool is_mapped);
+void snapshot_note_key(pthread_key_t key);
+void snapshot_unlock(void); /* after a fork */
+
 /* executor_image.c: an executor in this process */
 /* Maps it and runs its start-up. */
 bool executor_start(const elf_file *file, failure *why);

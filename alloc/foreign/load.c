@@ -137,6 +137,7 @@ bool foreign_load(foreign *f, failure *why)
     dlinfo(f->handle, RTLD_DI_LINKMAP, &link);
     f->base = (char *)link->l_addr;
     rebind_all(f, link);
+    snapshot_after_load(f);
     return true;
 }
 

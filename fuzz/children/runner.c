@@ -103,6 +103,8 @@ static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
         pages_shift_layout(r->layout);
     if (r->session->tested.foreign)
         variables_apply(&r->settings.foreign.variables, &r->settings.varied);
+    if (r->keeps_snapshot)
+        foreign_keep_snapshot(r->session->tested.foreign);
     feed(r->session, out, context);
     r->status->waits = true;
     if (out && fclose(out) != 0 && r->status->verdict == RUN_CLEAN) {
@@ -297,10 +299,13 @@ static bool receive(int line, void *data, size_t size)
 typedef struct {
     size_t traces, calls;
     size_t beginnings; /* so many of the first traces begin anew, and the rest go on */
+    size_t restores;   /* 1 if the allocator is restored before them */
 } parcel;
 
 static bool run_parcel(session *s, parcel p, const size_t *ends, const op *calls)
 {
+    if (p.restores)
+        session_restore(s);
     for (size_t i = 0, first = 0; i < p.traces; first = ends[i++], s->status->clean_traces++)
         if ((i < p.beginnings && !session_begin(s)) ||
             !session_run(s, calls + first, ends[i] - first) || !session_end(s))
@@ -323,6 +328,7 @@ static void feed_until_failure(session *s, FILE *out, void *context)
             break;
         if (r->after_trace && !s->is_over)
             r->after_trace(s, r->hook_context);
+        s->status->can_restore = foreign_can_restore();
         if (sanitizer_is_spent() || write(r->line, "", 1) != 1)
             break;
     }
@@ -332,7 +338,8 @@ static void feed_until_failure(session *s, FILE *out, void *context)
 
 verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t count, bool as_one)
 {
-    parcel header = {count, ends[count - 1], as_one ? !r->child : count};
+    parcel header = {count, ends[count - 1], as_one ? !r->child : count,
+                     r->restores_next && r->child};
     struct iovec parts[] = {{&header, sizeof header},
                             {(void *)ends, count * sizeof *ends},
                             {(void *)calls, header.calls * sizeof *calls}};

@@ -23,6 +23,8 @@ typedef struct {
     rule_set also_denied; /* beside the settings' deviations */
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
+    bool keeps_snapshot; /* so that its child can restore the allocator */
+    bool restores_next;  /* try, if the status says that it can */
     void (*on_tick)(const run_status *status, void *context);
     void (*after_trace)(session *s,
                         void *context); /* in the child, after a clean try of all its traces */

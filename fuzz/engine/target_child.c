@@ -22,12 +22,15 @@
 #define SECONDS_FOR_A_TRACE 8.0
 /* What the timetable is told to expect. */
 #define SECONDS_FOR_A_TRIP 150e-6
+#define SECONDS_TO_RESTORE 600e-6
 #define SECONDS_FOR_A_PROCESS 3e-3
 #define SECONDS_FOR_A_PROCESS_WITH_ASAN 10e-3
 
 /* A fork costs as much as a hundred light traces, so one process takes several costly ones. */
 enum {
     TRACES_WITHOUT_HISTORY = 12,
+    RESTORATIONS_IN_A_CHILD = 128,
+    MOST_FALSE_RESTORATIONS = 2,
     CHILDREN_IN_THE_USUAL_LAYOUT = 32
 };
 
@@ -42,6 +45,8 @@ struct target_child {
     runner lasting, single; /* the second is for traces that cannot be part of a history */
     choice_turns lasting_turns, single_turns;
     unsigned singles, children;
+    unsigned restorations;       /* in the single child */
+    unsigned false_restorations; /* after which a trace failed that a new process passes */
     trace history;
     VECTOR(size_t) ends; /* of the traces in hand, from where the first begins */
     trace parcel;        /* their calls, where there is no history */
@@ -80,6 +85,7 @@ target_child *target_child_open(job *j, const run_settings *settings)
     r->single_turns.choice = scramble(j->seed);
     open_runner(r, &r->lasting, settings);
     open_runner(r, &r->single, settings);
+    r->single.keeps_snapshot = !settings->misuse && !has_thread_sanitizer(settings);
     return r;
 }
 
@@ -157,20 +163,31 @@ bool fits_in_history(const trace *t)
     return trace_starts_plainly(t, t->count);
 }
 
-/* A step is the same step only on the same heap. */
-static bool needs_new_child(target_child *r, const runner *run, const trace *t)
+static bool has_fork(const trace *t)
 {
-    if (run->session->tested.resettable)
-        return false;
-    if (run == &r->lasting)
-        return r->history.count > LONGEST_HISTORY;
-    return r->job->settings.misuse || trace_has_pauses(t) ||
-           ++r->singles % TRACES_WITHOUT_HISTORY == 0;
+    for (const op *call = t->items; call < t->items + t->count; call++)
+        if (call->kind == OP_FORK)
+            return true;
+    return false;
+}
+
+/* A step is the same step only on the same heap. Each restoration may have left fork handlers. */
+static void prepare_single(target_child *r, const trace *t, child_choice choice)
+{
+    runner *run = &r->single;
+    bool needs_new_heap = choice == IN_A_NEW_CHILD || r->job->settings.misuse ||
+                          trace_has_pauses(t) || ++r->singles % TRACES_WITHOUT_HISTORY == 0;
+    run->restores_next = needs_new_heap && !has_fork(t) && run->child && run->status->can_restore &&
+                         r->restorations < RESTORATIONS_IN_A_CHILD &&
+                         r->false_restorations < MOST_FALSE_RESTORATIONS;
+    r->restorations += run->restores_next;
+    if (!run->restores_next && (needs_new_heap || (r->restorations && has_fork(t))))
+        runner_dismiss(run);
 }
 
 static double expected_for_a_trip(const target_child *r, const runner *run)
 {
-    return run->child                    ? SECONDS_FOR_A_TRIP
+    return run->child ? run->restores_next ? SECONDS_TO_RESTORE : SECONDS_FOR_A_TRIP
            : has_source_code(&r->orders) ? SECONDS_FOR_A_PROCESS_WITH_ASAN
                                          : SECONDS_FOR_A_PROCESS;
 }
@@ -196,6 +213,21 @@ static child_report run_together(target_child *r, runner *run, const trace *trac
                           !has_history ? 0 : first + (last ? r->ends.items[last - 1] : 0)};
 }
 
+/* Leaves that process's verdict, and returns the seconds that it is expected to take. Threads at
+ * once need not fail twice, so their failure goes to the campaign, which tries it many times. */
+static double vouch_in_a_new_process(target_child *r, const trace *t)
+{
+    runner *run = &r->single;
+    if (trace_is_concurrent(t) || run->status->verdict == RUN_ABANDONED)
+        return 0;
+    runner_dismiss(run);
+    double expected = expected_for_a_trip(r, run);
+    r->restorations = 0;
+    run_together(r, run, t, 1);
+    r->false_restorations += run->status->verdict == RUN_CLEAN;
+    return expected;
+}
+
 child_report target_child_run(target_child *r, const trace *traces, size_t count,
                               child_choice choice, uint8_t *features)
 {
@@ -207,7 +239,9 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
     run->deadline = now() + SECONDS_FOR_A_TRACE;
     follow_orders(r, run);
     r->shared->is_bloated = false;
-    if (needs_new_child(r, run, traces) || (stands_alone && choice == IN_A_NEW_CHILD))
+    if (stands_alone)
+        prepare_single(r, traces, choice);
+    else if (r->history.count > LONGEST_HISTORY)
         runner_dismiss(run);
     choose_variables(turns, run, &r->job->choices);
     r->job->choice = turns->choice;
@@ -215,7 +249,11 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
     if (!run->child && ++r->children > CHILDREN_IN_THE_USUAL_LAYOUT)
         run->layout = scramble(r->job->seed + r->children);
     double expected = expected_for_a_trip(r, run);
+    r->restorations = r->single.child ? r->restorations : 0;
+    bool was_restored = stands_alone && r->restorations;
     child_report report = run_together(r, run, traces, stands_alone ? 1 : count);
+    if (was_restored && run->status->verdict != RUN_CLEAN)
+        expected += vouch_in_a_new_process(r, traces);
     take_results(r, run, features);
     for (size_t i = 0; i < report.traces; i++)
         expected += expected_seconds(&r->job->profile, &traces[i]);

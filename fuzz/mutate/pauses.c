@@ -39,7 +39,8 @@ static void append_churn(rng *r, const profile *p, trace *t)
     }
 }
 
-/* A trace may need a process of its own, which costs as much as hundreds of calls. */
+/* A trace may need the allocator restored, or a new process, which costs as much as hundreds of
+ * calls. */
 void make_churn(rng *r, const profile *p, trace *t)
 {
     t->count = 0;

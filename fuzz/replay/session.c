@@ -221,6 +221,17 @@ static void drop_heap(session *s)
     s->heap = s->tested.resettable ? NULL : s->heap;
 }
 
+void session_restore(session *s)
+{
+    if (foreign_knows_its_threads(s->tested.foreign))
+        thread_pool_free(&s->threads);
+    for (size_t thread = 0; thread < s->thread_is_running.capacity; thread++)
+        s->thread_is_running.items[thread] = false;
+    contract_reset(&s->contract);
+    foreign_restore();
+    s->heap = NULL;
+}
+
 static bool create_heap(session *s, void *context)
 {
     const allocfuzz_target *target = s->tested.target;

@@ -67,6 +67,9 @@ bool session_begin(session *s);
 bool session_run(session *s, const op *calls, size_t count);
 bool session_end(session *s);
 
+/* Between traces: the next finds the allocator as a new process would. See foreign_can_restore. */
+void session_restore(session *s);
+
 /* How many of the calls make a scheduled stretch, which must be given in one run. 0 if none starts
  * here. */
 size_t plan_stretch(session *s, const op *calls, size_t available);

@@ -55,6 +55,7 @@ typedef struct {
     bool walks_were_spaced;
 
     size_t clean_traces; /* of those that a runner gave at once */
+    bool can_restore;    /* the allocator, after the last of them */
     bool ended;
     verdict verdict;
     finding finding;
