@@ -30,7 +30,6 @@ typedef struct {
     size_t step, directive; /* 0 for none */
 } planned_pause;
 
-/* One thread's part. */
 typedef struct {
     unsigned thread;
     bool will_pause, may_be_paused, exits; /* as far as the calls that were added go */
@@ -44,31 +43,32 @@ typedef struct {
     bool waits, has_waited, is_loose;
     const void *recent[RECENT_ADDRESSES];
     unsigned new_addresses, old_addresses, destructor_rounds;
-} lane;
+} scheduled_thread;
 
 SHARED_DATA bool schedule_is_on;
 static op stretch_calls[LONGEST_STRETCH];
 static struct {
     schedule_terms terms;
     size_t count, next;
-    lane lanes[MOST_SCHEDULED_THREADS];
-    size_t lane_count;
-    lane *running; /* NULL while the turn is on its way */
+    scheduled_thread threads[MOST_SCHEDULED_THREADS];
+    size_t thread_count;
+    scheduled_thread *running; /* NULL while the turn is on its way */
     unsigned turns;
     bool is_over;
 } plan;
 /* NULL unless the thread has a call under way, and the turn. */
-static _Thread_local lane *stepping_lane __attribute__((tls_model("initial-exec")));
+static _Thread_local scheduled_thread *stepping_thread __attribute__((tls_model("initial-exec")));
 
-#define FOR_EACH_LANE(l) for (lane * (l) = plan.lanes; (l) < plan.lanes + plan.lane_count; (l)++)
+#define FOR_EACH_THREAD(t) \
+    for (scheduled_thread * (t) = plan.threads; (t) < plan.threads + plan.thread_count; (t)++)
 #define GLANCE(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
 #define PUBLISH(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELEASE)
 
-static lane *lane_of(unsigned thread)
+static scheduled_thread *thread_numbered(unsigned thread)
 {
-    FOR_EACH_LANE (l)
-        if (l->thread == thread)
-            return l;
+    FOR_EACH_THREAD(t)
+    if (t->thread == thread)
+        return t;
     return NULL;
 }
 
@@ -77,8 +77,8 @@ void schedule_begin(schedule_terms terms)
     memset(&plan, 0, sizeof plan);
     PUBLISH(schedule_is_on, true);
     plan.terms = terms;
-    plan.lanes[plan.lane_count++].thread = MAIN_THREAD;
-    plan.lanes[0].has_turn = 1;
+    plan.threads[plan.thread_count++].thread = MAIN_THREAD;
+    plan.threads[0].has_turn = 1;
 }
 
 static size_t blurred(size_t step)
@@ -94,23 +94,23 @@ static size_t blurred(size_t step)
 bool schedule_add(op call)
 {
     bool is_open = !plan.count;
-    FOR_EACH_LANE (l)
-        is_open |= l->will_pause || l->may_be_paused;
-    lane *l = lane_of(call.thread);
+    FOR_EACH_THREAD(t)
+    is_open |= t->will_pause || t->may_be_paused;
+    scheduled_thread *t = thread_numbered(call.thread);
     if (!is_open || plan.count == LONGEST_STRETCH || op_needs_stillness(&call) ||
         op_does(&call, MISUSE) || call.kind == OP_FORK ||
-        (l ? l->exits && !op_switches(&call) : plan.lane_count == MOST_SCHEDULED_THREADS))
+        (t ? t->exits && !op_switches(&call) : plan.thread_count == MOST_SCHEDULED_THREADS))
         return false;
-    l = l ? l : &plan.lanes[plan.lane_count++];
-    l->thread = call.thread;
-    l->exits |= call.kind == OP_THREAD_EXIT;
+    t = t ? t : &plan.threads[plan.thread_count++];
+    t->thread = call.thread;
+    t->exits |= call.kind == OP_THREAD_EXIT;
     if (call.kind == OP_PAUSE_AT) {
-        l->will_pause = !l->exits;
+        t->will_pause = !t->exits;
     } else if (call.kind == OP_RESUME) {
-        l->may_be_paused = false;
+        t->may_be_paused = false;
     } else if (call.kind != OP_RESUME_TO) {
-        l->may_be_paused = l->will_pause;
-        l->will_pause = false;
+        t->may_be_paused = t->will_pause;
+        t->will_pause = false;
     }
     if (plan.terms.blur && op_switches(&call) && call.size)
         call.size = blurred(call.size);
@@ -121,69 +121,70 @@ bool schedule_add(op call)
 /* Whose turn it is */
 
 /* A call that must end before `call` can start, or before the stretch can end if that is NULL. */
-static lane *lane_in_the_way(const op *call)
+static scheduled_thread *thread_in_the_way(const op *call)
 {
-    FOR_EACH_LANE (l) {
-        const op *open = l->call ? &stretch_calls[l->call - 1] : NULL;
+    FOR_EACH_THREAD(t)
+    {
+        const op *open = t->call ? &stretch_calls[t->call - 1] : NULL;
         if (open && (!call || open->thread == call->thread || shares_a_slot(open, call))) {
-            l->pause.step = 0;
-            return l;
+            t->pause.step = 0;
+            return t;
         }
     }
     return NULL;
 }
 
-static lane *start_call(lane *l)
+static scheduled_thread *start_call(scheduled_thread *t)
 {
-    l->call = ++plan.next;
-    l->pause = l->next_pause;
-    l->steps = l->next_pause.step = 0;
-    l->has_waited = false;
-    memset(l->recent, 0, sizeof l->recent);
-    return l;
+    t->call = ++plan.next;
+    t->pause = t->next_pause;
+    t->steps = t->next_pause.step = 0;
+    t->has_waited = false;
+    memset(t->recent, 0, sizeof t->recent);
+    return t;
 }
 
 /* NULL when the stretch is over. */
-static lane *choose_lane(void)
+static scheduled_thread *choose_thread(void)
 {
-    FOR_EACH_LANE (l)
-        if (l->waits)
-            return l;
+    FOR_EACH_THREAD(t)
+    if (t->waits)
+        return t;
     while (plan.next < plan.count) {
         const op *call = &stretch_calls[plan.next];
-        lane *l = lane_of(call->thread);
+        scheduled_thread *t = thread_numbered(call->thread);
         if (!op_switches(call)) {
-            lane *first = lane_in_the_way(call);
-            return first ? first : start_call(l);
+            scheduled_thread *first = thread_in_the_way(call);
+            return first ? first : start_call(t);
         }
         planned_pause asked = {call->size, plan.terms.calls_before + ++plan.next};
         if (call->kind == OP_PAUSE_AT) {
-            l->next_pause = asked;
-        } else if (l->call && (call->kind == OP_RESUME || asked.step > l->steps)) {
-            l->pause = asked;
-            return l;
+            t->next_pause = asked;
+        } else if (t->call && (call->kind == OP_RESUME || asked.step > t->steps)) {
+            t->pause = asked;
+            return t;
         }
     }
-    return lane_in_the_way(NULL);
+    return thread_in_the_way(NULL);
 }
 
 /* Passing the turn */
 
-static void wake(lane *l)
+static void wake(scheduled_thread *t)
 {
-    PUBLISH(l->has_turn, 1);
-    syscall(SYS_futex, &l->has_turn, PRIVATE_FUTEX_WAKE, 1);
+    PUBLISH(t->has_turn, 1);
+    syscall(SYS_futex, &t->has_turn, PRIVATE_FUTEX_WAKE, 1);
 }
 
 void schedule_abandon(void)
 {
     PUBLISH(plan.is_over, true);
     PUBLISH(schedule_is_on, false);
-    FOR_EACH_LANE (l)
-        wake(l);
+    FOR_EACH_THREAD(t)
+    wake(t);
 }
 
-static void pass_turn(lane *own, lane *next)
+static void pass_turn(scheduled_thread *own, scheduled_thread *next)
 {
     PUBLISH(plan.running, NULL);
     PUBLISH(plan.turns, plan.turns + 1);
@@ -201,12 +202,12 @@ static void pass_turn(lane *own, lane *next)
 }
 
 /* With no stdio, which would allocate. */
-static bool is_asleep(const lane *l)
+static bool is_asleep(const scheduled_thread *t)
 {
     char path[48] = "/proc/self/task/", text[128] = "", *end = path + strlen(path);
     for (long power = 1000000000; power; power /= 10)
-        if (l->id >= power)
-            *end++ = (char)('0' + l->id / power % 10);
+        if (t->id >= power)
+            *end++ = (char)('0' + t->id / power % 10);
     memcpy(end, "/stat", sizeof "/stat");
     int file = open(path, O_RDONLY | O_CLOEXEC);
     const char *name_end = read(file, text, sizeof text - 1) > 0 ? strrchr(text, ')') : NULL;
@@ -224,21 +225,21 @@ typedef struct {
 static bool is_turn_stuck(turn_watch *w)
 {
     unsigned turn = GLANCE(plan.turns);
-    const lane *l = GLANCE(plan.running);
+    const scheduled_thread *t = GLANCE(plan.running);
     struct timespec spent = {0};
-    if (!l || turn != w->turn)
+    if (!t || turn != w->turn)
         *w = (turn_watch){.turn = turn};
-    if (!l || clock_gettime(l->clock, &spent) != 0)
+    if (!t || clock_gettime(t->clock, &spent) != 0)
         return false;
     int64_t time = (int64_t)spent.tv_sec * 1000000000 + spent.tv_nsec + 1;
     w->first_time = w->first_time ? w->first_time : time;
-    w->sleeps = is_asleep(l) ? w->sleeps + 1 : 0;
+    w->sleeps = is_asleep(t) ? w->sleeps + 1 : 0;
     return turn == GLANCE(plan.turns) &&
            (w->sleeps == LOOKS_AT_A_SLEEPER || time - w->first_time > BUSY_NANOSECONDS);
 }
 
 /* False if it is to go on without the turn. */
-static bool await_turn(lane *own, bool is_paused)
+static bool await_turn(scheduled_thread *own, bool is_paused)
 {
     turn_watch watch = {0};
     while (!__atomic_exchange_n(&own->has_turn, 0, __ATOMIC_ACQUIRE)) {
@@ -255,24 +256,24 @@ static bool await_turn(lane *own, bool is_paused)
 }
 
 /* In the middle of a call. */
-static void stand_by(lane *own, lane *next)
+static void stand_by(scheduled_thread *own, scheduled_thread *next)
 {
     int error = errno;
-    stepping_lane = NULL;
+    stepping_thread = NULL;
     pass_turn(own, next);
     own->is_loose = !await_turn(own, true);
-    stepping_lane = own->is_loose ? NULL : own;
+    stepping_thread = own->is_loose ? NULL : own;
     errno = error;
 }
 
-static void end_turn(lane *own)
+static void end_turn(scheduled_thread *own)
 {
-    stepping_lane = NULL;
+    stepping_thread = NULL;
     if (GLANCE(plan.is_over) || (own->is_loose && !await_turn(own, false)))
         return;
     own->call = 0;
     own->is_loose = false;
-    pass_turn(own, choose_lane());
+    pass_turn(own, choose_thread());
 }
 
 /* The calls */
@@ -282,7 +283,7 @@ static pthread_key_t exit_key;
 /* It asks to be called again until the last round, so that the allocator's destructors are done. */
 static void end_exit(void *context)
 {
-    lane *own = context;
+    scheduled_thread *own = context;
     if (++own->destructor_rounds < PTHREAD_DESTRUCTOR_ITERATIONS)
         pthread_setspecific(exit_key, own);
     else
@@ -296,15 +297,15 @@ static void make_exit_key(void)
 
 bool schedule_ends_thread(unsigned thread)
 {
-    const lane *l = lane_of(thread);
+    const scheduled_thread *t = thread_numbered(thread);
     /* A call may be given to a thread that has yet to ask for its first. */
-    return l && l->id && l->call && stretch_calls[l->call - 1].kind == OP_THREAD_EXIT;
+    return t && t->id && t->call && stretch_calls[t->call - 1].kind == OP_THREAD_EXIT;
 }
 
 size_t schedule_next_call(unsigned thread)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    lane *own = lane_of(thread);
+    scheduled_thread *own = thread_numbered(thread);
     if (schedule_ends_thread(thread)) {
         pthread_once(&once, make_exit_key);
         pthread_setspecific(exit_key, own);
@@ -320,13 +321,13 @@ size_t schedule_next_call(unsigned thread)
     }
     if (!await_turn(own, false))
         return NO_CALL;
-    stepping_lane = own;
+    stepping_thread = own;
     return own->call - 1;
 }
 
 /* The steps */
 
-static void log_switch(const lane *own, size_t directive, const void *place)
+static void log_switch(const scheduled_thread *own, size_t directive, const void *place)
 {
     switch_log *log = plan.terms.log;
     if (log->count < MOST_LOGGED_SWITCHES)
@@ -337,9 +338,10 @@ static void log_switch(const lane *own, size_t directive, const void *place)
 
 bool schedule_give_way(const void *place)
 {
-    lane *own = stepping_lane;
-    for (size_t i = 1; own && i < plan.lane_count; i++) {
-        lane *next = &plan.lanes[((size_t)(own - plan.lanes) + i) % plan.lane_count];
+    scheduled_thread *own = stepping_thread;
+    for (size_t i = 1; own && i < plan.thread_count; i++) {
+        scheduled_thread *next =
+            &plan.threads[((size_t)(own - plan.threads) + i) % plan.thread_count];
         if (!next->call)
             continue;
         if (!own->has_waited)
@@ -351,7 +353,7 @@ bool schedule_give_way(const void *place)
     return false;
 }
 
-static bool is_spinning(lane *own, const void *address)
+static bool is_spinning(scheduled_thread *own, const void *address)
 {
     for (size_t i = 0; i < RECENT_ADDRESSES; i++)
         if (own->recent[i] == address)
@@ -361,11 +363,12 @@ static bool is_spinning(lane *own, const void *address)
     return false;
 }
 
-__attribute__((noinline)) static void count_step(lane *own, const void *address, const void *place)
+__attribute__((noinline)) static void count_step(scheduled_thread *own, const void *address,
+                                                 const void *place)
 {
     if (++own->steps == own->pause.step) {
         log_switch(own, own->pause.directive, place);
-        stand_by(own, choose_lane());
+        stand_by(own, choose_thread());
     } else if (is_spinning(own, address)) {
         schedule_give_way(place);
     }
@@ -373,15 +376,15 @@ __attribute__((noinline)) static void count_step(lane *own, const void *address,
 
 void schedule_step(const void *address, const void *place)
 {
-    if (stepping_lane)
-        count_step(stepping_lane, address, place);
+    if (stepping_thread)
+        count_step(stepping_thread, address, place);
 }
 
 int schedule_lock(int (*attempt)(void *lock), void *lock, const void *place)
 {
     int result = EBUSY;
     schedule_step(lock, place);
-    while (stepping_lane && (result = attempt(lock)) == EBUSY && schedule_give_way(place))
+    while (stepping_thread && (result = attempt(lock)) == EBUSY && schedule_give_way(place))
         continue;
     if (result != EBUSY)
         schedule_step(lock, place);
