@@ -2,11 +2,10 @@
  * a change of neighbourhood, and in the constants that the code compares with. */
 #include "fuzz/children/learn_profile.h"
 
-#include "base/clock.h"
+#include "alloc/system/pages.h"
 
 #include <stdlib.h>
 
-#define SECONDS_FOR_A_CHEAP_CALL 0.004
 #define PROBE_CALL_LIMIT 0.2
 enum {
     MAX_CONSTANTS = 48,
@@ -90,12 +89,14 @@ static void find_classes(session *s, profile *p, size_t largest)
     }
 }
 
+/* By the pages that it touches. Its time would give another campaign on a busy machine. */
 static bool is_cheap(session *s, op call)
 {
-    double start = now();
+    size_t before = pages_of_process().resident;
     void *block = make(s, call, NULL, 0).block;
+    size_t after = pages_of_process().resident;
     give(s, block, call.size);
-    return now() - start < SECONDS_FOR_A_CHEAP_CALL;
+    return after < before + call.size / 16;
 }
 
 /* Takes all that it will give, in ever smaller blocks. One that gives a gigabyte has no pool. */
@@ -121,6 +122,7 @@ static void probe(session *s, FILE *out, void *context)
         if (strategy_of(s, size) != strategy_of(s, 2 * size))
             profile_add_boundary(p, last_alike(s, strategy_of, size, 2 * size));
     find_classes(s, p, largest);
+    p->huge_malloc_is_slow = true; /* if the probe is ended for taking too long */
     p->huge_malloc_is_slow = !is_cheap(s, (op){.kind = OP_MALLOC, .size = 256 * MIB});
     p->huge_calloc_is_quick = target_offers(s->tested.calls, OP_CALLOC) &&
                               is_cheap(s, (op){.kind = OP_CALLOC, .arg = 1, .size = 256 * MIB});
