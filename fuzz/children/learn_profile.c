@@ -31,11 +31,14 @@ static void give(session *s, void *block, size_t size)
         make(s, (op){.kind = OP_FREE}, block, size);
 }
 
-/* Equal for two requests of one class. 0 for a request that fails. */
+/* Equal for two requests of one class. 0 for a request that fails. A mapping may fall into a gap
+ * that address randomisation has left, so it takes several blocks to be sure of two neighbours. */
 static size_t class_of(session *s, size_t size)
 {
-    char *blocks[3] = {0};
-    size_t mark = SIZE_MAX, count = s->tested.calls->measures[OP_MALLOC] ? 1 : COUNT_OF(blocks);
+    char *blocks[8] = {0};
+    size_t mark = SIZE_MAX, count = s->tested.calls->measures[OP_MALLOC] ? 1
+                                    : size > 4 * MIB                     ? 3
+                                                                         : COUNT_OF(blocks);
     for (size_t i = 0; i < count; i++) {
         call_result result = take(s, size);
         blocks[i] = result.block;

@@ -73,7 +73,9 @@ static bool fail_in_the_same_call(const finding *a, const finding *b)
     if (!same_kind(a, b) || is_corruption(a) || !a->function || !b->function)
         return false;
     op_kind one = (op_kind)(a->function - 1), other = (op_kind)(b->function - 1);
+    bool both_resize = CALL_ROWS[one].verb == RESIZE && CALL_ROWS[other].verb == RESIZE;
     return are_variants(one, other) ||
+           (both_resize && rule_named(a->kind) == RULE_CALLOC_NOT_ZERO) ||
            (strcmp(a->kind, "misaligned") == 0 && aligns(&CALL_ROWS[one]) &&
             aligns(&CALL_ROWS[other]) && CALL_ROWS[one].verb == CALL_ROWS[other].verb);
 }
