@@ -16,8 +16,9 @@ typedef struct {
 } own_names;
 
 typedef struct {
-    bool misuse; /* a double or invalid free is an OP_MISUSE_FREE and no input error */
-    bool quiet;  /* no notices, for a second pass over a file */
+    bool misuse;     /* a double or invalid free is an OP_MISUSE_FREE and no input error */
+    bool concurrent; /* its threads will run at once, whether or not it says so */
+    bool quiet;      /* no notices, for a second pass over a file */
     own_names own;
 } read_options;
 

@@ -7,7 +7,8 @@
 #include <string.h>
 
 enum {
-    FIRST_BUCKETS = 256
+    FIRST_BUCKETS = 256,
+    MOST_KEPT_SLOTS = 1 << 20 /* or a long trace's memory would follow its length */
 };
 
 static binding **bucket_of(const scope *s, uint32_t hash)
@@ -85,7 +86,7 @@ uint32_t scope_freed_at(const scope *s, const token *name)
 
 uint32_t scope_new_slot(scope *s)
 {
-    if (s->vacant_slots.count && !s->keeps_slots)
+    if (s->vacant_slots.count && (!s->keeps_slots || s->slot_count >= MOST_KEPT_SLOTS))
         return s->vacant_slots.items[--s->vacant_slots.count];
     return s->slot_count < MAX_SLOTS ? s->slot_count++ : NO_SLOT;
 }

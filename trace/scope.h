@@ -23,7 +23,8 @@ typedef struct {
     binding *recently_freed[RECENTLY_FREED];
     VECTOR(uint32_t) vacant_slots;
     uint32_t slot_count;
-    bool keeps_slots; /* a paused free still uses its slot, and a later call would wait for it */
+    bool keeps_slots; /* a free on another thread may still use its slot, and a later call would
+                         wait for it */
 } scope;
 
 /* NULL when the name is not bound. */

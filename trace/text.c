@@ -205,7 +205,7 @@ static bool deliver_call(text_reader *r, statement *s)
         !check_fitness(r, call))
         return false;
     r->so_far.has_called |= !op_is_directive(call);
-    r->names.keeps_slots |= call->kind == OP_PAUSE_AT;
+    r->names.keeps_slots |= call->kind == OP_PAUSE_AT || call->kind == OP_CONCURRENT;
     op_names names = {0};
     if (call->slot != NO_SLOT)
         names.slot = s->has_result ? s->result.text : NAMELESS;
@@ -228,6 +228,7 @@ bool read_text(const reading *job)
 {
     text_reader *r = new_zeroed(1, sizeof *r);
     r->job = job;
+    r->names.keeps_slots = job->options.concurrent;
     fenced_code code = find_fenced_code(job->in, job->options.own);
     lexer_open(&r->lex, job->in, job->options.own, job->why);
     if (keep_to_fence(&r->lex, code))

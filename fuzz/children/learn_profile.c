@@ -116,7 +116,8 @@ static void measure_pool(session *s, profile *p)
 static void probe(session *s, FILE *out, void *context)
 {
     profile *p = context;
-    size_t largest = p->pool_size ? p->pool_size : 32 * MIB;
+    /* Under ThreadSanitizer every large mapping is slow, and races seldom need one. */
+    size_t largest = p->pool_size ? p->pool_size : p->only_races ? 512 * KIB : 32 * MIB;
     (void)out;
     if (!session_begin(s))
         return;
@@ -126,6 +127,8 @@ static void probe(session *s, FILE *out, void *context)
             profile_add_boundary(p, last_alike(s, strategy_of, size, 2 * size));
     find_classes(s, p, largest);
     p->huge_malloc_is_slow = true; /* if the probe is ended for taking too long */
+    if (p->only_races)
+        return;
     p->huge_malloc_is_slow = !is_cheap(s, (op){.kind = OP_MALLOC, .size = 256 * MIB});
     p->huge_calloc_is_quick = target_offers(s->tested.calls, OP_CALLOC) &&
                               is_cheap(s, (op){.kind = OP_CALLOC, .arg = 1, .size = 256 * MIB});

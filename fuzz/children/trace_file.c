@@ -34,6 +34,7 @@ read_options reading_for(const run_settings *settings)
 {
     const foreign_spec *spec = &settings->foreign;
     return (read_options){.misuse = settings->misuse,
+                          .concurrent = settings->all_at_once,
                           .own = {spec->prefix, (const char *)spec->names, sizeof spec->names[0]}};
 }
 

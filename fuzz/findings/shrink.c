@@ -195,7 +195,21 @@ static void run_passes_and_start_afresh(search *s)
     k->deadline = now() + left - SECONDS_BEFORE_STARTING_AFRESH;
 }
 
-/* These two tries gain the most, so a failure that takes seconds must not use up the time on them.
+/* Among threads at once, no call is known to be the failing one. A try that passes is cheap, and
+ * ThreadSanitizer is slow to report one that fails, so this works up from the shortest. */
+static void keep_the_start_of_a_race(search *s)
+{
+    const trace *t = s->shrinker->best;
+    size_t opening = trace_mode_index(t->items, t->count) + 1;
+    for (size_t calls = 2; trace_is_concurrent(t) && opening + calls < length(s); calls *= 2) {
+        start_draft(s);
+        s->draft.count = opening + calls;
+        try_draft(s);
+    }
+}
+
+/* These first tries gain the most, so a failure that takes seconds must not use up the time on
+ * them.
  */
 static void make_first_tries(search *s, trace *original)
 {
@@ -208,6 +222,7 @@ static void make_first_tries(search *s, trace *original)
     try_draft(s);
     trace_copy(original, k->best);
     keep_what_the_last_call_needs(s);
+    keep_the_start_of_a_race(s);
     double spent = now() - start < most_seconds ? now() - start : most_seconds;
     k->deadline = deadline + spent;
     k->runner->deadline = runner_deadline + spent;

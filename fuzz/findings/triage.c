@@ -25,6 +25,8 @@ enum {
 #define LONGEST_HURRIED_BUDGET 60
 #define CALL_LIMIT_TO_CONFIRM 0.15
 #define CALL_LIMIT_TO_SEARCH 0.02
+/* It prints nothing until it has named its stack frames, and would be taken for a hang. */
+#define CALL_LIMIT_UNDER_TSAN 2.0
 
 /* Returns the limit that held before. */
 static double set_haste(runner *r, bool hurried, double call_limit)
@@ -32,7 +34,8 @@ static double set_haste(runner *r, bool hurried, double call_limit)
     double before = r->settings.call_limit;
     runner_dismiss(r);
     r->hurried = hurried;
-    r->settings.call_limit = call_limit;
+    r->settings.call_limit =
+        hurried && has_thread_sanitizer(&r->settings) ? CALL_LIMIT_UNDER_TSAN : call_limit;
     return before;
 }
 
@@ -114,6 +117,8 @@ static finding search_shorter(runner *r, const bug *b, trace *shorter, double se
     if (is_slow && seconds < LONGEST_HURRIED_BUDGET && seconds > SECONDS_FOR_A_SLOW_BUG)
         seconds = SECONDS_FOR_A_SLOW_BUG;
     double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
+    if (is_hasty_kind(&b->finding))
+        r->settings.call_limit = CALL_LIMIT_TO_SEARCH;
     trace_copy(shorter, &b->calls);
     r->settings.shrinks_growth = is_growth(b->finding.kind);
     double deadline = r->deadline;

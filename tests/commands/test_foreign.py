@@ -141,7 +141,7 @@ def test_the_reproducer_of_a_race_runs_with_its_mappings_unshifted():
     edit(("my_malloc.c", "    h->capacity = capacity;", "    h->capacity = capacity;\n"
           "    static volatile unsigned count;\n    count++;"))
     finding = find("--target", "my_malloc.c", "--concurrent")
-    assert (finding["kind"], finding["reproduced"]) == ("data-race", True)
+    assert (finding["kind"], finding["reproduced"]) == ("data-race", True) and finding["ops"] <= 6
     assert "setarch -R ./repro" in Path("out", finding["reproducer"]).read_text()
     assert "data race" in run_as_commented(finding).stderr
 

@@ -15,8 +15,7 @@ QUICK = {"firmware-takes-tiny-pool", "firmware-merges-only-once", "firmware-larg
          "firmware-growth-keeps-free-bytes", "firmware-skips-a-close-fit", "firmware-aligned-realloc-stays-put",
          "firmware-destroy-ends-all-heaps", "classes-statistics-before-first-request", "classes-statistics-skip-arenas",
          "classes-nallocx-at-class-edge", "classes-visit-skips-last-block", "classes-visit-shows-free-list",
-         "classes-expand-moves", "classes-new-throws-another-type", "classes-new-skips-handler",
-         "classes-timed-purge-keeps-chunk"}
+         "classes-expand-moves", "classes-new-throws-another-type", "classes-new-skips-handler"}
 
 
 @pytest.fixture(scope="module")

@@ -50,6 +50,10 @@ def test_a_missing_lock_is_found(tmp_path):
     printed = shlex.split(re.search("replay: +allocfuzz (.*)", result.stdout)[1])
     assert "failed with data-race" in run(program, *printed, status=1).stdout
     allocfuzz("replay", "--concurrent", Path("out", finding["trace"]))
+    for opening in "concurrent()\n", "":
+        # A request that follows a free in the text must not wait for it.
+        write("short.trace", opening + "a = malloc(2000)\n@2 free(a)\nb = malloc(1)\n")
+        assert "failed with data-race" in run(program, "replay", "--concurrent", "short.trace", status=1).stdout
 
 
 FULL_TCACHE = "".join(f"t{i} = malloc(24)\n" for i in range(7)) + "".join(f"free(t{i})\n" for i in range(7))

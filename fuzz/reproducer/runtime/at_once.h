@@ -91,3 +91,11 @@ static void repeat_in_this_process(void (*all_calls)(void))
         all_calls();
     }
 }
+
+/* Or a race would be forgotten at the next attempt, and all of them would be made. */
+const char *__tsan_default_options(void);
+
+const char *__tsan_default_options(void)
+{
+    return "halt_on_error=1";
+}
