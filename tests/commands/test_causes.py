@@ -60,6 +60,7 @@ def test_a_product_that_wraps_is_named_though_it_ends_as_a_hog():
     assert "broke impossible-size" in said and "product that wraps" in said and "C23 7.24.3.2" in said
 
 
+@slow
 def test_a_call_that_eats_memory_is_a_hog_however_short_the_call_limit():
     edit(before_malloc("while (size == 77) memset(map(REGION), 1, REGION);"))
     (finding,), said = fuzz(*library("my_malloc.c"), "--memory-limit", 256, "--call-limit", 0.1,
@@ -84,6 +85,7 @@ def test_a_deliberate_abort_is_named_and_is_accepted_under_either_name():
     replay(*target, "--allow", "crash")
 
 
+@slow
 def test_the_replay_command_goes_past_other_undefined_behaviour():
     edit(before_malloc("volatile int wide = 40;\n    wide = 1 << wide;"),
          ("my_malloc.c", "    size_t total;\n",
@@ -110,6 +112,7 @@ def test_a_bug_with_two_ends_replays_as_it_was_saved():
         assert "broke misaligned" in replay(*library("my_malloc.c"), "--attempts", 200, "saved.trace", status=1)
 
 
+@slow
 def test_a_reproducer_names_the_compiler_that_shows_the_bug():
     edit(before_malloc("char *volatile none = NULL;\n    none += size * 0;"))
     finding = find("--target", "my_malloc.c")

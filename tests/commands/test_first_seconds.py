@@ -83,6 +83,7 @@ def test_a_bug_among_the_calls_that_are_steered_round_is_found():
     assert shown == {"crash", "impossible-size"}
 
 
+@slow
 def test_an_assertion_that_cannot_be_avoided_hides_no_other():
     edit(("my_malloc.c", "#include <errno.h>", "#include <assert.h>\n#include <errno.h>"),
          ("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    static int small, odd;\n"
@@ -92,6 +93,7 @@ def test_an_assertion_that_cannot_be_avoided_hides_no_other():
     assert {"++odd" in finding["detail"] for finding in findings} == {False, True}
 
 
+@slow
 def test_a_pointer_that_is_misaligned_at_many_lines_hides_no_other_bug():
     uses = "".join(f"    totals->capacity += {line};\n" for line in range(40))
     edit(("my_malloc.c", "static char *region;",

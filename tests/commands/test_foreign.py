@@ -10,7 +10,7 @@ import pytest
 
 from examples import (EXAMPLES, POOL, assert_reproducer_tells_them_apart, edit, find, fuzz, library, replay, reproduce,
                       restore, run_as_commented, shell)
-from tool import ALLOCFUZZ, OWN_FILES, ROOT, allocfuzz, on_glibc_2_36, run, summary, write
+from tool import ALLOCFUZZ, OWN_FILES, ROOT, allocfuzz, on_glibc_2_36, run, slow, summary, write
 
 ET_EXEC = 2
 GUIDE = (ROOT / "docs" / "your-allocator.md").read_text()
@@ -129,6 +129,7 @@ def stays_clear_of_asans_heap(program):
     return kind == ET_EXEC and 0x5500_0000_0000 < entry < 0x5600_0000_0000
 
 
+@slow
 def test_programs_with_asan_start_however_far_the_kernel_shifts_others():
     edit(NARROW_SHIFT)
     finding = find("--target", "buckets.c")
@@ -137,6 +138,7 @@ def test_programs_with_asan_start_however_far_the_kernel_shifts_others():
     assert len(programs) > 1 and all(map(stays_clear_of_asans_heap, programs))
 
 
+@slow
 def test_the_reproducer_of_a_race_runs_with_its_mappings_unshifted():
     edit(("my_malloc.c", "    h->capacity = capacity;", "    h->capacity = capacity;\n"
           "    static volatile unsigned count;\n    count++;"))
@@ -249,6 +251,7 @@ def test_shallow_bugs_hide_no_deep_one_and_each_is_reported_once():
         "calloc-not-zero", "impossible-size", "realloc-lost-data"]
 
 
+@slow
 def test_a_saved_trace_includes_the_history_that_matters():
     """The heap must fill and drain six times, and most traces drain it once, at their end."""
     edit(("my_malloc.c", "static char *region;", "static char *region;\nint live, full, drained;"),

@@ -53,6 +53,7 @@ def fuzz_every_kind_of_target(prefix):
         assert summary(out)["findings"] == [] and out.stat().st_uid != 0
 
 
+@slow
 def test_it_fuzzes_for_a_user_who_is_not_root(prefix, home):
     fuzz_every_kind_of_target(prefix)
 
@@ -121,6 +122,7 @@ def test_completion_offers_commands_options_and_values(prefix):
     assert complete("replay", "") == complete("fuzz", "--corpus", "") == []
 
 
+@slow
 def test_the_debian_package_has_the_installation_and_its_dependencies(prefix):
     run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", Path.cwd(), "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=none")
     [package] = Path().glob("allocfuzz_*_amd64.deb")
@@ -152,6 +154,7 @@ def configure(adoption, *flags, status=0):
     return run("cmake", "-S", "my project", "-B", "build", "-DCMAKE_C_COMPILER=gcc", *flags, status=status)
 
 
+@slow
 def test_find_package_adds_a_test_that_fails_on_a_bug(prefix):
     configure(example("CMake", "install.md") + f"""
         add_library(buckets SHARED {ROOT}/examples/buckets.c)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pipelines import briefly
-from tool import ALLOCFUZZ, ROOT, allocfuzz, processes_that_mention, run, summary, write
+from tool import ALLOCFUZZ, ROOT, allocfuzz, processes_that_mention, run, slow, summary, write
 
 SOUND = (ROOT / "examples/my_malloc.c").read_text()
 BROKEN = SOUND.replace("memset(block, 0, total)", "memset(block, 0, total / 2)")
@@ -63,6 +63,7 @@ def test_a_finding_is_not_called_fixed_when_its_judge_is_off():
     assert "needs --strict" in fuzz(*library(SOUND), "--time", 0.1).stderr and summary()["fixed"] == []
 
 
+@slow
 def test_both_engines_grow_one_corpus_at_once_and_lose_nothing():
     mine = write("corpus/mine.trace", "a = malloc(1) // keep me\n")
     campaigns = {engine: start("--engine", engine, "--out", engine, "--time", 5, "--target", "dlmalloc")
@@ -87,6 +88,7 @@ def test_a_running_campaign_takes_in_what_is_added_to_its_corpus():
     assert campaign.wait(30) == 0 and "malloc(12345)" in taken
 
 
+@slow
 def test_kill_9_at_any_moment_loses_nothing_and_leaves_nothing_half_written(tmp_path):
     target, moments, saved = library(BROKEN), random.Random(1), {}
     for round_number in range(8):

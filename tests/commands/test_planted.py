@@ -29,6 +29,7 @@ def test_a_planted_defect_is_found_and_shrunk(defect, tmp_path):
     allocfuzz("replay", "-t", defect.target, trace)
 
 
+@slow
 def test_afl_finds_a_defect_too(tmp_path):
     defect = defect_named("first-fit")
     build_with(defect, BUILD, tmp_path, "allocfuzz-afl-asan")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from examples import edit, fuzz, library, restore
-from tool import allocfuzz, summary
+from tool import allocfuzz, slow, summary
 
 ENTRY = "    if (size > PTRDIFF_MAX)\n"
 HEADERS = ("my_malloc.c", "#include <errno.h>",
@@ -57,6 +57,7 @@ def test_state_that_cannot_be_restored_raises_no_alarm():
     assert 0 < first_calls - processes <= 2
 
 
+@slow
 def test_a_failure_after_a_restoration_is_a_finding_if_a_new_process_has_it():
     once("int has_run", "if (size >= 32 << 20 && size < 1 << 30) __builtin_trap();")
     (finding,), _ = fuzz("--target", "my_malloc.c")

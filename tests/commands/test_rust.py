@@ -122,6 +122,7 @@ def test_each_planted_defect_is_found(name):
     assert run_as_commented(source).returncode == 0
 
 
+@slow
 def test_only_the_layouts_that_rust_allows_are_asked_for_and_each_is_handed_back():
     allocfuzz("fuzz", "--target", strict(), "--seed", 1, "--time", 2, "--out", "out")
     assert summary()["findings"] == [] and summary()["ops"] > 1000

@@ -10,7 +10,7 @@ from specimens.defects import defect_named
 from specimens.races import FLAGS, RACES, SOUND, race_named
 from tool import allocfuzz, calls_in, slow, summary, write
 
-QUICK = {"lock-tests-then-sets"}
+QUICK = {"stack-has-no-count"}
 # A campaign often misses these. explore is tested on the first.
 RARE = {"exit-takes-no-lock", "region-is-made-twice"}
 EXIT = """a = malloc(4096)
@@ -54,6 +54,7 @@ def test_a_race_is_found_and_fails_every_time(race):
     assert finding["reproduced"] is True
 
 
+@slow
 def test_the_reproducer_and_the_trace_outlast_a_change_and_pass_after_the_fix():
     flags = target("carve-stores")
     (finding,), _ = fuzz(*flags)

@@ -14,6 +14,7 @@ def campaign():
     return summary()["findings"], said
 
 
+@slow
 def test_a_misaligned_struct_is_one_finding_with_its_other_lines_under_it():
     restore()
     edit(("my_malloc.c", "static char *region;",
