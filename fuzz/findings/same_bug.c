@@ -73,9 +73,7 @@ static bool fail_in_the_same_call(const finding *a, const finding *b)
     if (!same_kind(a, b) || is_corruption(a) || !a->function || !b->function)
         return false;
     op_kind one = (op_kind)(a->function - 1), other = (op_kind)(b->function - 1);
-    bool both_resize = CALL_ROWS[one].verb == RESIZE && CALL_ROWS[other].verb == RESIZE;
     return are_variants(one, other) ||
-           (both_resize && rule_named(a->kind) == RULE_CALLOC_NOT_ZERO) ||
            (strcmp(a->kind, "misaligned") == 0 && aligns(&CALL_ROWS[one]) &&
             aligns(&CALL_ROWS[other]) && CALL_ROWS[one].verb == CALL_ROWS[other].verb);
 }
@@ -92,10 +90,17 @@ static bool cuts_a_size(const finding *f, const trigger *g)
     return f->judge == BY_CONTRACT && (tier(g) == 1 || tier(g) == 2);
 }
 
+static bool fails_in_a_resize(const finding *f)
+{
+    return f->function && CALL_ROWS[f->function - 1].verb == RESIZE;
+}
+
 static bool are_one_slip(const finding *a, const trigger *of_a, const finding *b,
                          const trigger *of_b)
 {
-    if (same_kind(a, b) && rule_named(a->kind) == RULE_FAILED_REALLOC_DAMAGED)
+    rule_id rule = same_kind(a, b) ? rule_named(a->kind) : RULES;
+    if (rule == RULE_FAILED_REALLOC_DAMAGED ||
+        (rule == RULE_CALLOC_NOT_ZERO && fails_in_a_resize(a) && fails_in_a_resize(b)))
         return true;
     return of_a->plainest == of_b->plainest && tier(of_a) != tier(of_b) &&
            ((same_kind(a, b) && is_refused_by_system(of_a) && is_refused_by_system(of_b) &&
