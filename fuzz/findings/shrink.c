@@ -11,7 +11,9 @@
 #include <math.h>
 #include <string.h>
 
-#define SECONDS_BEFORE_STARTING_AFRESH 2.0
+/* Passes that are broken off take another course when they go on, so this allows for a busy
+ * machine. */
+#define SECONDS_BEFORE_STARTING_AFRESH 8.0
 #define SECONDS_FOR_FRESH_STARTS 4.0
 #define SECONDS_FOR_ONE_START 1.0
 #define SECONDS_FOR_LOOPS 4.0
