@@ -34,7 +34,7 @@ static void do_nothing(void)
 
 static inline uintptr_t argument_for(const invocation *i, char letter)
 {
-    static const char nothing;
+    static const char nothing, brief_options[] = "gblxeh";
     switch (letter) {
     case 'h':
         return (uintptr_t)i->heap;
@@ -49,7 +49,7 @@ static inline uintptr_t argument_for(const invocation *i, char letter)
     case 'Q':
         return (uintptr_t)do_nothing;
     case 'O':
-        return (uintptr_t) "gblxeh";
+        return (uintptr_t)brief_options;
     case 'V':
         return i->source->start ? (uintptr_t)((const heap_visit *)i->source->start)->visitor : 0;
     case 'T':

@@ -84,7 +84,7 @@ int command_explain(int argc, char **argv)
     story s;
     OR_DIE(story_open, &s, &r.judging.settings, r.file);
     if (r.at != NOT_GIVEN && r.at > s.trace_file.length)
-        die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, (size_t)s.trace_file.length,
+        die("--at %zu: %s has only %zu call%s", (size_t)r.at, r.file, s.trace_file.length,
             plural(s.trace_file.length));
     s.runner.on_tick = show_progress;
     s.runner.hook_context = &s.trace_file;

@@ -10,8 +10,7 @@ static const char *tell_of_block(const block *b, op *call)
     if (op_has(call, 'a') || op_has(call, 'x'))
         call->alignment = b->alignment;
     if (op_does(call, GIVE) && op_has(call, 's'))
-        call->size =
-            call->size < b->size ? b->size : min_size((size_t)call->size, max_size(most, b->size));
+        call->size = call->size < b->size ? b->size : min_size(call->size, max_size(most, b->size));
     /* Only a run knows the usable size, and only a sized free has a use for jemalloc's alignment.
      */
     bool is_harmless =

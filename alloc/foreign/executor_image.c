@@ -60,9 +60,10 @@ static size_t *lay_out_stack(const elf_file *file, size_t start)
                             AT_RANDOM, getauxval(AT_RANDOM),
                             AT_HWCAP,  getauxval(AT_HWCAP),
                             AT_NULL,   0};
+    static const char name[] = "executor";
     size_t *top = stack + COUNT_OF(stack) - 2 * LONGEST_ENVIRONMENT, *next = top;
     *next++ = 1;
-    *next++ = (size_t) "executor";
+    *next++ = (size_t)name;
     *next++ = 0;
     for (size_t i = 0; environ[i] && i < LONGEST_ENVIRONMENT; i++)
         *next++ = (size_t)environ[i];

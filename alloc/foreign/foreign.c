@@ -14,10 +14,10 @@ static bool adopt(foreign *f, failure *why)
 #if POINTER_BITS == 64
         &EXECUTOR_LOADER,
 #endif
-        &RUST_LOADER,
+        &RUST_LOADER, /* The first that recognises it gets it. */
         &TABLE_LOADER,
         &LAB_LOADER,
-        &PLAIN_LOADER
+        &PLAIN_LOADER,
     };
     size_t i = 0;
     while (i + 1 < COUNT_OF(loaders) && !loaders[i]->recognises(f))

@@ -126,7 +126,7 @@ static void print_heap(void *context, FILE *out, session *s, bool is_suspect)
     scratch_empty(p->heap);
     fprintf(p->heap, "\n%s ", has_bins ? "Bins" : "Live blocks");
     if (s->calls)
-        fprintf(p->heap, "after call %zu", (size_t)s->calls);
+        fprintf(p->heap, "after call %zu", s->calls);
     else
         fprintf(p->heap, "before the first call");
     fprintf(p->heap, "%s\n", has_bins ? ", each chunk as offset (size):" : ":");
@@ -140,8 +140,7 @@ static void print_heap(void *context, FILE *out, session *s, bool is_suspect)
 
 bool print_story(story *s, size_t at, failure *why)
 {
-    printer p = {
-        s, at, snprintf(NULL, 0, "%zu", (size_t)s->trace_file.length), scratch_open(), {0}};
+    printer p = {s, at, snprintf(NULL, 0, "%zu", s->trace_file.length), scratch_open(), {0}};
     bool ok = story_tell(s, &(listener){print_call, print_heap, &p}, stdout, why);
     scratch_copy(p.heap, stdout);
     fclose(p.heap);

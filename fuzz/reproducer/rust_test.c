@@ -161,7 +161,7 @@ static void write_init(FILE *out, const foreign *f)
         init_argument a =
             i < f->spec.init_argument_count ? f->spec.init_arguments[i] : (init_argument){0};
         if (a.sort == A_NUMBER)
-            fprintf(out, "%s%zu", i ? ", " : "", (size_t)a.number);
+            fprintf(out, "%s%zu", i ? ", " : "", a.number);
         else
             fprintf(out, "%s%s", i ? ", " : "", sorts[a.sort]);
     }

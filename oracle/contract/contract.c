@@ -116,9 +116,8 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     if ((op_has(call, 'r') && !judge_result_code(c, call, result)) ||
         (granted && !judge_new_block(c, &made, result)) || !judge_choices(c, call, result))
         return false;
-    if (granted && made.size < min_size(old.size, (size_t)call->size))
-        return broke(c, RULE_USABLE_TOO_SMALL, NULL, "it cut the block to %zu bytes",
-                     (size_t)made.size);
+    if (granted && made.size < min_size(old.size, call->size))
+        return broke(c, RULE_USABLE_TOO_SMALL, NULL, "it cut the block to %zu bytes", made.size);
     /* A trace may count on a heap's end that did not come. */
     if (call->slot != call->source && block_in(&c->held, call->slot)->state == HOLDS_BLOCK) {
         host_lock(c, &c->held.items[call->slot], false);
@@ -139,7 +138,7 @@ static bool after_allocation(contract *c, const op *call, const call_result *res
     new->handle = result->handle;
     new->is_misaligned =
         op_has_odd_alignment(call) || keeps_misalignment(&old, result) ||
-        (new->alignment && ((size_t) new->start + call->offset) & (new->alignment - 1));
+        (new->alignment && ((size_t)result->block + call->offset) & (new->alignment - 1));
     return contract_admit(c, call->slot) &&
            (!(has_source || op_zeroes(call)) ||
             judge_contents(c, call, has_source ? &old : NULL, new, result->is_emulated)) &&

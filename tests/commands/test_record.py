@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from ctypes.util import find_library
 from pathlib import Path
 
 import pytest
@@ -86,7 +87,7 @@ def test_mimallocs_calls_are_recorded_and_mixed_ones_mended():
             mi_free(mi_realloc(mi_zalloc(7001), 7002));
             free(mi_calloc_aligned(2, 7003, 64));
             mi_free(mi_realloc(malloc(7004), 7005));
-        }""", "-l:libmimalloc.so.2"))
+        }""", "-l:" + find_library("mimalloc")))
     found, notices = legal_calls("out")
     assert ("a = mi_zalloc(7001); a = mi_realloc(a, 7002); mi_free(a); a = mi_calloc_aligned(2, 7003, 64); "
             "mi_free(a); a = malloc(7004); a = realloc(a, 7005); free(a)") in found
