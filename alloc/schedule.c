@@ -53,6 +53,7 @@ static struct {
     scheduled_thread threads[MOST_SCHEDULED_THREADS];
     size_t thread_count;
     scheduled_thread *running; /* NULL while the turn is on its way */
+    scheduled_thread *chosen;  /* to whom it went last */
     unsigned turns;
     bool is_over;
 } plan;
@@ -187,6 +188,7 @@ void schedule_abandon(void)
 static void pass_turn(scheduled_thread *own, scheduled_thread *next)
 {
     PUBLISH(plan.running, NULL);
+    PUBLISH(plan.chosen, next);
     PUBLISH(plan.turns, plan.turns + 1);
     if (!next) {
         schedule_abandon();
@@ -221,11 +223,18 @@ typedef struct {
     int64_t first_time; /* of the processor, plus one */
 } turn_watch;
 
+/* A loose thread takes the turn only after its call, which may be waiting for a paused one. */
+static const scheduled_thread *thread_that_others_await(void)
+{
+    const scheduled_thread *running = GLANCE(plan.running), *chosen = GLANCE(plan.chosen);
+    return running ? running : chosen && GLANCE(chosen->is_loose) ? chosen : NULL;
+}
+
 /* By its state and its processor time, so that a busy machine changes nothing. */
 static bool is_turn_stuck(turn_watch *w)
 {
     unsigned turn = GLANCE(plan.turns);
-    const scheduled_thread *t = GLANCE(plan.running);
+    const scheduled_thread *t = thread_that_others_await();
     struct timespec spent = {0};
     if (!t || turn != w->turn)
         *w = (turn_watch){.turn = turn};
@@ -261,7 +270,7 @@ static void stand_by(scheduled_thread *own, scheduled_thread *next)
     int error = errno;
     stepping_thread = NULL;
     pass_turn(own, next);
-    own->is_loose = !await_turn(own, true);
+    PUBLISH(own->is_loose, !await_turn(own, true));
     stepping_thread = own->is_loose ? NULL : own;
     errno = error;
 }
@@ -272,7 +281,7 @@ static void end_turn(scheduled_thread *own)
     if (GLANCE(plan.is_over) || (own->is_loose && !await_turn(own, false)))
         return;
     own->call = 0;
-    own->is_loose = false;
+    PUBLISH(own->is_loose, false);
     pass_turn(own, choose_thread());
 }
 

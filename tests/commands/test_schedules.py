@@ -8,7 +8,7 @@ from examples import edit, fuzz, replay, replay_as_printed, reproduce
 from gallery import flags_for
 from specimens.defects import defect_named
 from specimens.races import FLAGS, RACES, SOUND, race_named
-from tool import allocfuzz, calls_in, slow, summary, write
+from tool import ROOT, allocfuzz, calls_in, slow, summary, write
 
 QUICK = {"stack-has-no-count"}
 # A campaign often misses these. explore is tested on the first.
@@ -107,6 +107,23 @@ def test_a_wait_that_cannot_be_seen_is_no_hang():
     """The first call is paused in mmap, while the second spins in code that has no steps."""
     trace = write("spin.trace", "pause_at(1)\na = malloc(1)\n@2 b = malloc(1)\n")
     assert "-> call 2 pauses at" in allocfuzz("explain", *library(), trace).stdout
+
+
+def with_locks_that_cannot_be_seen():
+    text = (ROOT / "examples/my_malloc.c").read_text().replace("mutex_lock", "rwlock_wrlock")
+    return ["--target", write("unseen.c", text.replace("mutex", "rwlock").replace("MUTEX", "RWLOCK"))]
+
+
+def test_a_call_that_has_gone_loose_and_waits_for_a_paused_one_is_no_hang():
+    episode = "a = malloc(1)\n@2 pause_at(1)\n@2 free(a)\npause_at(1)\nb = malloc(1)\n@3 pause_at(1)\n@3 c = malloc(1)\n"
+    ending = "@2 resume()\nfree(b)\n@3 free(c)\n"
+    replay(*with_locks_that_cannot_be_seen(), "--call-limit", 0.5, write("loose.trace", (episode + ending) * 20))
+
+
+@slow
+def test_locks_that_cannot_be_seen_give_no_finding():
+    allocfuzz("fuzz", *with_locks_that_cannot_be_seen(), "--seed", 1, "--time", 8, "--out", "out")
+    assert summary()["verdict"] == "clean"
 
 
 def test_a_refusal_is_not_held_against_a_free_before_the_pause():
