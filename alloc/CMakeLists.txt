@@ -2,9 +2,9 @@ add_library(af_system STATIC call.c fork.c interface.c mallctl.c offsets.c opera
   system/sandbox.c system/ranges.c system/pages.c)
 target_link_libraries(af_system PUBLIC af_trace Threads::Threads)
 
-# For the programs with ASan. Its jumps need the optimiser.
-add_library(af_stepped_accesses OBJECT stepped_accesses.c)
-target_compile_options(af_stepped_accesses PRIVATE -O2)
+# For the programs with ASan. Their jumps need the optimiser.
+add_library(af_beside_asan OBJECT stepped_accesses.c foreign/harness_heap.c)
+target_compile_options(af_beside_asan PRIVATE -O2 -fno-builtin)
 
 # allocfuzz_allocator(NAME CORE ... JUDGES ... [PRELOAD ...]): CORE is the code under test, which is built once
 # more for each engine and sanitizer. JUDGES, its checker and walks, are never instrumented.

@@ -2,14 +2,21 @@
  * access to memory, atomic or not. Each ends in a jump, so ASan's reports name the allocator. */
 #include "alloc/schedule.h"
 
-#define STEPPED(name, type, parameters, ...)                                         \
-    type __asan_##name parameters;                                                   \
-    type stepped_##name parameters;                                                  \
-    type stepped_##name parameters                                                   \
-    {                                                                                \
-        if (__builtin_expect(__atomic_load_n(&schedule_is_on, __ATOMIC_RELAXED), 0)) \
-            schedule_step(address, CALLER);                                          \
-        return __asan_##name(__VA_ARGS__);                                           \
+#define BARE(...) __VA_ARGS__
+/* The step has a function of its own, so that the usual path saves no register. */
+#define STEPPED(name, type, parameters, ...)                                                  \
+    type __asan_##name parameters;                                                            \
+    type stepped_##name parameters;                                                           \
+    __attribute__((noinline)) static type step_and_##name(BARE parameters, const void *place) \
+    {                                                                                         \
+        schedule_step(address, place);                                                        \
+        return __asan_##name(__VA_ARGS__);                                                    \
+    }                                                                                         \
+    type stepped_##name parameters                                                            \
+    {                                                                                         \
+        if (__builtin_expect(__atomic_load_n(&schedule_is_on, __ATOMIC_RELAXED), 0))          \
+            return step_and_##name(__VA_ARGS__, CALLER);                                      \
+        return __asan_##name(__VA_ARGS__);                                                    \
     }
 
 #define OF_EACH_WIDTH(access, ending)                          \

@@ -73,7 +73,7 @@ if(ALLOCFUZZ_HAS_LIBFUZZER)
     COMPILE ${sanitizers} -fsanitize-coverage=inline-8bit-counters,pc-table ${ALLOCFUZZ_STEP_FLAGS}
       -Dpthread_mutex_lock=stepped_mutex_lock
     LINK ${sanitizers} ${ALLOCFUZZ_FIXED_ADDRESS} -fsanitize=fuzzer -Wl,--wrap=main
-    ENTRIES af_main af_libfuzzer af_sanitizer_options af_stepped_accesses)
+    ENTRIES af_main af_libfuzzer af_sanitizer_options af_beside_asan)
   allocfuzz_instrumented(allocfuzz-plain # for libraries, which have no instrumentation
     COMPILER ${ALLOCFUZZ_CLANG}
     LINK -fsanitize=fuzzer -Wl,--wrap=main
@@ -109,7 +109,7 @@ allocfuzz_can_link(ALLOCFUZZ_HAS_AFL "${ALLOCFUZZ_AFL_CC}" ${sanitizers})
 if(ALLOCFUZZ_HAS_AFL)
   allocfuzz_instrumented(allocfuzz-afl-asan COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC}
     COMPILE ${sanitizers} LINK ${sanitizers} ${ALLOCFUZZ_FIXED_ADDRESS}
-    ENTRIES af_afl af_sanitizer_options af_stepped_accesses)
+    ENTRIES af_afl af_sanitizer_options af_beside_asan)
   allocfuzz_instrumented(allocfuzz-afl COMPILER env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC} ENTRIES af_afl)
 elseif(ALLOCFUZZ_AFL_CC)
   execute_process(COMMAND env AFL_QUIET=1 ${ALLOCFUZZ_AFL_CC} -dumpversion OUTPUT_VARIABLE version ERROR_QUIET)

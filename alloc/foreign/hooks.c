@@ -18,6 +18,7 @@ void *__sbrk(intptr_t increment);
 
 static allocfuzz_system *current; /* these calls carry no context */
 
+bool foreign_code_runs;
 static uint64_t skipped_milliseconds;
 
 static void after_fork(void)
@@ -31,6 +32,7 @@ void hooks_use(allocfuzz_system *system)
     if (!current)
         pthread_atfork(NULL, NULL, after_fork);
     current = system;
+    foreign_code_runs = true;
 }
 
 void foreign_advance_clock(uint64_t milliseconds)
@@ -119,7 +121,9 @@ static void *hooked_mremap(void *start, size_t old_size, size_t size, int flags,
     /* Before the call, since another thread may be given these addresses at once. */
     snapshot_note_mapping(start, old_size, false);
     void *pages = mremap(start, old_size, size, flags, to);
-    if (pages != MAP_FAILED && !(flags & MREMAP_FIXED))
+    if (pages == MAP_FAILED && errno == ENOMEM)
+        snapshot_note_mapping(start, old_size, true);
+    else if (!(flags & MREMAP_FIXED))
         snapshot_note_mapping(pages, size, true);
     return pages;
 }
@@ -182,7 +186,7 @@ void *hook_for(const char *name)
                  {"clock_gettime", hooked_clock_gettime},
                  {"gettimeofday", hooked_gettimeofday}};
     for (size_t i = 0; i < COUNT_OF(hooks); i++)
-        if (strcmp(hooks[i].name, name) == 0)
+        if (*hooks[i].name == *name && strcmp(hooks[i].name, name) == 0)
             return hooks[i].hook;
     return NULL;
 }

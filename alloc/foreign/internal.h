@@ -37,6 +37,8 @@ bool fail_for_missing_symbols(const foreign *f, const char *first, failure *why)
 
 /* hooks.c: what the allocator gets in place of libc's ways to system memory */
 void *hook_for(const char *name);
+/* While its constructors do, and from its first heap on. */
+extern bool foreign_code_runs;
 void hooks_use(allocfuzz_system *system);
 allocfuzz_system *hooked_system(void);
 

@@ -64,6 +64,17 @@ static void *function_in(const loaded *library, const elf_symbol *symbol)
     return is_function ? (char *)library->link->l_addr + symbol->st_value : NULL;
 }
 
+/* By its caller alone, harness_heap.c would take a library's tail call for one of ours. */
+static void *sanitizers_own(const char *name)
+{
+    static const char *const names[] = {"__interceptor_malloc", "__interceptor_calloc",
+                                        "__interceptor_realloc", "__interceptor_reallocarray"};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (strcmp(names[i] + strlen("__interceptor_"), name) == 0)
+            return dlsym(RTLD_DEFAULT, names[i]);
+    return NULL;
+}
+
 /* The dynamic linker looks in this program's own libraries first, and would find glibc's malloc. */
 static void *function_in_dependency(const linking *l, const char *name)
 {
@@ -77,7 +88,7 @@ static void *function_in_dependency(const linking *l, const char *name)
             return function;
     }
     l->links->calls_host_malloc |= strcmp(name, "malloc") == 0;
-    return NULL;
+    return sanitizers_own(name);
 }
 
 /* As if it were preloaded, its calloc must reach its own malloc and not glibc's. */
@@ -91,7 +102,8 @@ static void rebind(void *context, const elf_relocation *relocation)
     bool is_cxx = strncmp(name, "_Z", 2) == 0;
     if (!is_pointer)
         return;
-    void *function = hook_for(name) ? hook_for(name) : function_in(l->library, symbol);
+    void *function = hook_for(name);
+    function = function ? function : function_in(l->library, symbol);
     if (is_cxx)
         function = route_for_operator(name, function);
     else if (!function && l->links && symbol->st_shndx == SHN_UNDEF &&
@@ -128,7 +140,11 @@ static void rebind_all(foreign *f, const struct link_map *link)
 bool foreign_load(foreign *f, failure *why)
 {
     struct link_map *link;
-    if (!(f->handle = open_library(f))) {
+    bool ran_before = foreign_code_runs;
+    foreign_code_runs = true;
+    f->handle = open_library(f);
+    foreign_code_runs = ran_before;
+    if (!f->handle) {
         fail(why, "%s", dlerror());
         const char *missing = strstr(why->text, "undefined symbol");
         return missing ? fail_for_missing_symbols(f, missing, why)

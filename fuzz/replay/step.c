@@ -124,21 +124,26 @@ bool adapt_call(const session *s, contract *c, op *call, call_tally *tally)
     return false;
 }
 
-static call_result make_call(session *s, const op *call, const block *source)
+static call_result resize_to_nothing(session *s, const op *call)
 {
-    bool shrinks_to_nothing =
-        op_resizes(call) && source->start && !op_bytes(call) && !is_wide(call->kind);
-    if (shrinks_to_nothing && s->null_resizes.are_made_as_free) {
+    if (s->null_resizes.are_made_as_free) {
         contract_call(&s->contract.core, &(op){OP_FREE, .source = call->source});
         return (call_result){0};
     }
-    s->contract.earlier_refusals = sandbox_used(s->memory)->refusals;
     call_result result = contract_call(&s->contract.core, call);
-    if (shrinks_to_nothing && !result.block && !result.is_emulated) {
+    if (!result.block && !result.is_emulated) {
         s->null_resizes.count++;
         s->null_resizes.with_errno += result.code != 0;
     }
     return result;
+}
+
+static call_result make_call(session *s, const op *call, const block *source)
+{
+    s->contract.earlier_refusals = sandbox_used(s->memory)->refusals;
+    if (op_resizes(call) && source->start && !op_bytes(call) && !is_wide(call->kind))
+        return resize_to_nothing(s, call);
+    return contract_call(&s->contract.core, call);
 }
 
 static bool judge_directive(session *s, const op *call)
@@ -208,7 +213,7 @@ bool judge_inner_call(session *s, const op *call)
         tally_call(&status->tally, &adapted, &result);
         status->tally.repeated += s->is_past_first_round;
     }
-    call_result told = result;
+    size_t told_usable = result.usable;
     if (s->ignores_slack && !is_wide(adapted.kind))
         result.usable = op_allocates(call) ? op_promised_bytes(&adapted) : source->usable;
     if (s->tested.compared_glibc)
@@ -217,7 +222,8 @@ bool judge_inner_call(session *s, const op *call)
         status->finding.function = adapted.kind + 1U;
         return conclude(s);
     }
+    result.usable = told_usable;
     if (s->observer)
-        s->observer(s->observer_context, s, call, &told);
+        s->observer(s->observer_context, s, call, &result);
     return true;
 }
