@@ -3,6 +3,7 @@
 #include "base/bits.h"
 #include "base/error.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -49,7 +50,10 @@ void *map_shared(size_t size, int file)
     char *room = or_die(mmap(NULL, size + 2 * SHARED_MARGIN, PROT_NONE,
                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
     int flags = MAP_SHARED | MAP_FIXED | MAP_NORESERVE | (file < 0 ? MAP_ANONYMOUS : 0);
-    return or_die(mmap(room + SHARED_MARGIN, size, PROT_READ | PROT_WRITE, flags, file, 0));
+    void *memory = mmap(room + SHARED_MARGIN, size, PROT_READ | PROT_WRITE, flags, file, 0);
+    if (memory == MAP_FAILED)
+        die("cannot share memory between processes: %s", strerror(errno));
+    return memory;
 }
 
 void *new_shared(size_t size)

@@ -2,7 +2,20 @@
  * races are sought. These tell it of the orderings that a real program has too. */
 #pragma once
 
+#include <sched.h>
 #include <stdbool.h>
+
+/* For locks that are seldom contended. A sanitizer makes every mutex slow. */
+static inline void spin_lock(bool *is_locked)
+{
+    while (__atomic_test_and_set(is_locked, __ATOMIC_ACQUIRE))
+        sched_yield();
+}
+
+static inline void spin_unlock(bool *is_locked)
+{
+    __atomic_clear(is_locked, __ATOMIC_RELEASE);
+}
 
 void __tsan_acquire(void *address) __attribute__((weak));
 void __tsan_release(void *address) __attribute__((weak));

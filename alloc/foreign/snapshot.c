@@ -7,10 +7,10 @@
 
 #include "alloc/system/ranges.h"
 #include "base/raw.h"
+#include "base/threads.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
-#include <sched.h>
 #include <sys/mman.h>
 #include <sys/uio.h>
 
@@ -31,7 +31,8 @@ typedef struct {
 /* The hooks carry no context. */
 static bool is_wanted, is_usable, is_locked;
 static range_list saved, zeroed, mappings;
-static char *contents; /* of the saved ranges, one after another */
+/* Of the saved ranges, one after another. A mapping for it would move the allocator's own. */
+static char contents[MOST_SAVED_BYTES];
 static size_t contents_size;
 static pthread_key_t keys[MOST_KEYS];
 static size_t key_count;
@@ -132,9 +133,7 @@ void snapshot_after_load(const foreign *f)
     if (!is_wanted || f->links.providers[0] || f->links.dependency_asks_the_system ||
         survey_imports(&f->file, "pthread_create"))
         return;
-    contents = raw_map(NULL, MOST_SAVED_BYTES, PROT_READ | PROT_WRITE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    is_usable = contents != MAP_FAILED;
+    is_usable = true;
     const elf_segment_header *thread_storage = elf_segment(&f->file, PT_TLS);
     for (size_t i = 0; i < f->file.segment_count; i++)
         if (f->file.segments[i].p_type == PT_LOAD && f->file.segments[i].p_flags & PF_W)
@@ -156,15 +155,9 @@ bool foreign_can_restore(void)
     return is_usable;
 }
 
-static void lock(void)
-{
-    while (__atomic_test_and_set(&is_locked, __ATOMIC_ACQUIRE))
-        sched_yield();
-}
-
 void snapshot_unlock(void)
 {
-    __atomic_clear(&is_locked, __ATOMIC_RELEASE);
+    spin_unlock(&is_locked);
 }
 
 void snapshot_note_mapping(void *start, size_t size, bool is_mapped)
@@ -172,7 +165,7 @@ void snapshot_note_mapping(void *start, size_t size, bool is_mapped)
     range pages = {(size_t)start, (size_t)start + round_up(size, PAGE)};
     if (!is_wanted || start == MAP_FAILED)
         return;
-    lock();
+    spin_lock(&is_locked);
     if (is_usable)
         (is_mapped ? add_range : cut_range)(&mappings, pages);
     snapshot_unlock();
@@ -180,7 +173,7 @@ void snapshot_note_mapping(void *start, size_t size, bool is_mapped)
 
 void snapshot_note_key(pthread_key_t key)
 {
-    lock();
+    spin_lock(&is_locked);
     if ((is_usable &= key_count < MOST_KEYS))
         keys[key_count++] = key;
     snapshot_unlock();

@@ -6,7 +6,6 @@
 #include "base/raw.h"
 #include "base/threads.h"
 
-#include <sched.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 
@@ -66,12 +65,10 @@ static char *region(const sandbox *box, size_t index)
     return box->base + index * SANDBOX_REGION;
 }
 
-/* A spin lock, because it is seldom contended, and a sanitizer makes every mutex slow. */
 static sandbox *enter(allocfuzz_system *system)
 {
     sandbox *box = (sandbox *)system;
-    while (__atomic_test_and_set(&box->locked, __ATOMIC_ACQUIRE))
-        sched_yield();
+    spin_lock(&box->locked);
     hide_accesses(true);
     return box;
 }
@@ -79,7 +76,7 @@ static sandbox *enter(allocfuzz_system *system)
 static void *leave(sandbox *box, void *result)
 {
     hide_accesses(false);
-    __atomic_clear(&box->locked, __ATOMIC_RELEASE);
+    spin_unlock(&box->locked);
     return result;
 }
 
