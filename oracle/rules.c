@@ -45,6 +45,8 @@ const rule CONTRACT_RULES[RULES] = {
          "allocfuzz.h: a request of the size that largest_free tells must succeed"},
     [RULE_VISIT] = {"visit-wrong",
                     "its manual: each live block of the heap is shown as such, once"},
+    [RULE_STATISTICS] = {"statistics-impossible",
+                         "mallinfo(3): the fields count bytes and blocks that the allocator has"},
     [DEVIATION_ERRNO] = {"errno-not-set",
                          "POSIX.1-2024 asks for ENOMEM in errno on failure; C does not"},
     [DEVIATION_SMALL_ALIGNMENT] =

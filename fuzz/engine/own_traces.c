@@ -4,7 +4,7 @@
 
 #define SECONDS_FOR_A_BATCH 0.01
 /* So that the stages start in their order. */
-#define SECONDS_BETWEEN_STAGES 0.01
+#define SECONDS_BETWEEN_STAGES 0.002
 
 enum {
     CALLS_IN_A_BATCH = 12000,

@@ -247,6 +247,12 @@ static bool is_turn_of(mutator *m, trace_sort sort, unsigned one_in)
 
 static void make_scheduled(mutator *m)
 {
+    if (rng_one_in(&m->rng, 5)) {
+        make_long_pauses(&m->rng, m->profile, &m->calls);
+        keep_within_budget(&m->rng, m->profile, &m->calls, true);
+        trace_repair(&m->calls);
+        return;
+    }
     if (rng_one_in(&m->rng, 3)) {
         spread_over_threads(&m->rng, &m->calls);
     } else {

@@ -150,6 +150,45 @@ void add_pauses(rng *r, const profile *p, trace *t)
     *t = s.out;
 }
 
+static void append_call(trace *t, op_kind kind, size_t thread, uint32_t slot, size_t size)
+{
+    bool takes = kind == OP_MALLOC;
+    VECTOR_PUSH(t, (op){(uint16_t)kind, (uint16_t)thread, takes ? slot : NO_SLOT,
+                        takes ? NO_SLOT : slot, .size = takes ? size : 0});
+}
+
+/* One call is paused while another thread fills or empties the slab that it works on. */
+static void append_long_pause(rng *r, const profile *p, trace *t)
+{
+    const size_t owner = MAIN_THREAD, other = MAIN_THREAD + 1;
+    size_t size = pick_size(r, p, (size_t)512 << rng_below(r, 6));
+    bool fills = !rng_one_in(r, 3), pauses_a_free = !rng_one_in(r, 4);
+    size_t many = (size_t)4 << rng_below(r, size > KIB ? 3 : 5);
+    uint32_t first = (uint32_t)t->count, next = first;
+    for (size_t n = fills ? rng_between(r, 2, 3) : many; n > 0; n--)
+        append_call(t, OP_MALLOC, owner, next++, size);
+    direct_thread(t, OP_PAUSE_AT, other,
+                  p->steps_at_accesses ? rng_between(r, 1, 64) : pick_step(r, p));
+    uint32_t kept = next;
+    append_call(t, pauses_a_free ? OP_FREE : OP_MALLOC, other, pauses_a_free ? first++ : next++,
+                size);
+    for (size_t n = fills ? many : 0; n > 0; n--)
+        append_call(t, OP_MALLOC, owner, next++, size);
+    while (!fills && first < kept)
+        append_call(t, OP_FREE, owner, first++, 0);
+    direct_thread(t, OP_RESUME, other, 0);
+    while (first < next)
+        append_call(t, OP_FREE, owner, first++, 0);
+}
+
+void make_long_pauses(rng *r, const profile *p, trace *t)
+{
+    t->count = 0;
+    do
+        append_long_pause(r, p, t);
+    while (t->count < MOST_CHURNED && !p->is_resettable);
+}
+
 void vary_pauses(rng *r, const profile *p, trace *t)
 {
     size_t changed_one_in = (size_t)1 << rng_below(r, 3);

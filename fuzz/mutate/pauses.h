@@ -9,5 +9,7 @@
 void make_churn(rng *r, const profile *p, trace *t);
 /* Pauses some calls of a repaired trace, and moves those that follow to other threads. */
 void add_pauses(rng *r, const profile *p, trace *t);
+/* Replaces it with a few pauses, each as long as it takes to fill or empty a slab. */
+void make_long_pauses(rng *r, const profile *p, trace *t);
 /* Changes a few steps and places of a schedule. */
 void vary_pauses(rng *r, const profile *p, trace *t);

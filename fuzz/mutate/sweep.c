@@ -194,6 +194,20 @@ static void resize_and_tell_size(draft *d, const size_t *v)
     take_and_reuse(d, request(OP_MALLOC, resize.size));
 }
 
+/* What is added for a block must be what is taken off for it. A count can go below zero only while
+ * it is small, as it is in a new process. */
+static void count_block(draft *d, const size_t *v)
+{
+    op call = aligned_request(v[0], 5 * MIB, v[1] ? 16 * PAGE : USUAL_ALIGNMENT);
+    d->is_first = true;
+    if (op_resizes(&call))
+        call.source = add(d, request_for(d, v[0], MIB, false));
+    uint32_t slot = add(d, call);
+    add(d, op_of(OP_MALLINFO2, 0));
+    give(d, slot);
+    add(d, op_of(OP_MALLINFO2, 0));
+}
+
 static void ask_of_size(draft *d, const size_t *v)
 {
     add(d, request(v[1], v[0]));
@@ -313,9 +327,10 @@ static void repeat_threads(draft *d, const size_t *v)
 {
     add(d, op_of(OP_REPEAT, 4));
     op call = request(OP_MALLOC, 1000), end = op_of(OP_THREAD_EXIT, 0);
-    for (call.thread = MAIN_THREAD + 1; call.thread <= MAIN_THREAD + v[0]; call.thread++)
+    const uint16_t last = (uint16_t)(MAIN_THREAD + v[0]);
+    for (call.thread = MAIN_THREAD + 1; call.thread <= last; call.thread++)
         add(d, call);
-    for (end.thread = call.thread - 1; end.thread > MAIN_THREAD; end.thread--)
+    for (end.thread = last; end.thread > MAIN_THREAD; end.thread--)
         add(d, end);
 }
 
@@ -357,6 +372,7 @@ static const struct {
     {refuse_in_a_row, {REFUSALS, SCALES, PLAINLY_ALLOCATING}},
     {refuse_set_up, {SET_UP_REQUESTS, FIRST_THREADS, TWO_WAYS}},
     {refuse_a_later_one, {LATER_REQUESTS, SCALES, PLAINLY_ALLOCATING}},
+    {count_block, {COUNTED, TWO_WAYS}},
     {take_one, {LARGE_SIZES, PLAINLY_ALLOCATING}},
     {take_one, {HUGE_SIZES, PLAINLY_ALLOCATING}},
     {resize_scale, {HUGE_SIZES, SCALES, PLAINLY_RESIZING}},

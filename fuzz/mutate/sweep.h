@@ -6,7 +6,7 @@
 #include "trace/trace.h"
 
 enum {
-    STAGES = 34
+    STAGES = 35
 };
 
 typedef struct {

@@ -36,6 +36,7 @@ static void list_functions(const profile *p, axis_values axes[AXES])
             [TOLD_A_SIZE] =
                 op_does(&call, GIVE) && op_has(&call, 's') && row_of(&call)->takes & FROM_MALLOC,
             [ASKING_OF_A_SIZE] = op_does(&call, ASK) && op_has(&call, 's'),
+            [COUNTED] = op_allocates(&call) && profile_offers(p, OP_MALLINFO2),
             [MAKING_HEAPS] = op_is(&call, ENDS_WITH_THREAD) && p->threads,
             [NEEDING_NOTHING] = !op_allocates(&call) && !op_has(&call, 'h') && !op_has(&call, 'd')};
         for (axis a = 0; a < COUNT_OF(belongs); a++)

@@ -19,6 +19,7 @@ typedef enum {
     FREEING_OR_MEASURING,
     TOLD_A_SIZE, /* of a block from realloc */
     ASKING_OF_A_SIZE,
+    COUNTED,         /* those that allocate, if there are statistics */
     MAKING_HEAPS,    /* that end with their thread */
     NEEDING_NOTHING, /* no size and no heap */
 

@@ -46,9 +46,9 @@ void tolerate_misalignment(run_settings *settings)
 bool tolerate(run_settings *settings, const finding *f, call_set kinds)
 {
     static const rule_id harmless[] = {
-        RULE_MISALIGNED,   RULE_CALLOC_NOT_ZERO, RULE_REALLOC_LOST_DATA,
-        RULE_RESULT_CODE,  RULE_GOOD_SIZE,       RULE_FREE_BYTES,
-        RULE_LARGEST_FREE, RULE_VISIT,           RULE_WRONG_FAILURE};
+        RULE_MISALIGNED,    RULE_CALLOC_NOT_ZERO, RULE_REALLOC_LOST_DATA, RULE_RESULT_CODE,
+        RULE_GOOD_SIZE,     RULE_FREE_BYTES,      RULE_LARGEST_FREE,      RULE_VISIT,
+        RULE_WRONG_FAILURE, RULE_STATISTICS};
     for (rule_id id = 0; id < RULES; id++) {
         bool is_harmless = id >= FIRST_DEVIATION;
         for (size_t i = 0; i < COUNT_OF(harmless); i++)

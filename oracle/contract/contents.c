@@ -10,12 +10,15 @@ static size_t kept_prefix(const block *old, const op *call)
     return min_size(old->size, op_bytes(call));
 }
 
+/* An allocator may put its own marks in what a block gives up, and must not count on zeros there.
+ * So that part is filled up to the page after the new end. */
 bool prepare_resize(contract *c, const op *call, const block *old)
 {
     size_t kept = kept_prefix(old, call);
     if (old->usable > c->facts.sampling.whole) {
+        size_t end = min_size(old->size, kept + 2 * PAGE);
         host_touch(c, old, RULE_OUTSIDE_HEAP);
-        pattern_fill_span(pattern_of(old).seed, old->start, kept - min_size(kept, KEPT_END), kept);
+        pattern_fill_span(pattern_of(old).seed, old->start, kept - min_size(kept, KEPT_END), end);
         host_touch(c, NULL, RULE_OUTSIDE_HEAP);
     }
     return true;

@@ -29,6 +29,7 @@ typedef enum {
     RULE_FREE_BYTES,
     RULE_LARGEST_FREE,
     RULE_VISIT,
+    RULE_STATISTICS,
     /* Deviations are choices on which real allocators differ. */
     FIRST_DEVIATION,
     DEVIATION_ERRNO = FIRST_DEVIATION,

@@ -91,9 +91,14 @@ static bool judge_statistics(contract *c, const op *call)
     size_t fields[32 * KIB / sizeof(size_t)];
     fields[MAPPED_BYTES] = fields[USED_BYTES] = 0;
     ask(c, call, fields);
-    size_t told = call->kind == OP_MALLINFO2 && !c->is_in_motion
-                      ? fields[MAPPED_BYTES] + fields[USED_BYTES]
-                      : 0;
+    if (call->kind != OP_MALLINFO2 || c->is_in_motion)
+        return true;
+    /* A count that has gone below zero. */
+    size_t most = max_size(fields[MAPPED_BYTES], fields[USED_BYTES]);
+    if (most >= BEYOND_ANY_MEMORY)
+        return broke(c, RULE_STATISTICS, call, "it tells of %zu bytes in use, which no memory has",
+                     most);
+    size_t told = fields[MAPPED_BYTES] + fields[USED_BYTES];
     return !told || told >= bytes_live(c) ||
            broke(c, DEVIATION_STATISTICS_LOW, call, "tells of %zu bytes in use, with %zu live",
                  told, bytes_live(c));
