@@ -19,7 +19,7 @@ add_library(af_fuzz STATIC
   replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c
   replay/tolerance.c replay/unjudged.c replay/walks.c
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c
-  reproducer/reproducer.c reproducer/rust_test.c reproducer/script.c reproducer/trial.c
+  reproducer/objects.c reproducer/reproducer.c reproducer/rust_test.c reproducer/script.c reproducer/trial.c
   standalone/build.c standalone/payload.c
   targets/probe.c targets/tested_allocator.c targets/variable_text.c)
 get_property(allocators GLOBAL PROPERTY ALLOCFUZZ_ALLOCATORS)

@@ -85,7 +85,7 @@ bool run_build(foreign_spec *spec, const words *compiler, const char *link_flags
     char *inside = new_text("%s/", folder), *library = new_text("%s/allocator", folder);
     build_steps steps = {0};
     bool ok = true;
-    foreign_build_steps(spec, inside, &steps);
+    foreign_build_steps(spec, inside, false, &steps);
     for (const words *step = steps.items; ok && step < steps.items + steps.count; step++) {
         words command = {0};
         for (size_t i = 0; i < compiler->count; i++)

@@ -101,15 +101,20 @@ static void add_object_step(const foreign_spec *spec, const char *source, const 
     VECTOR_PUSH(steps, step);
 }
 
-void foreign_build_steps(const foreign_spec *spec, const char *folder, build_steps *steps)
+void foreign_build_steps(const foreign_spec *spec, const char *folder, bool c_gets_steps,
+                         build_steps *steps)
 {
     words sources = {0}, last = {0};
+    bool has_cxx = false;
     list_sources(spec, &sources);
     add_own_flags(spec, &last);
     for (size_t i = 0; i < sources.count; i++) {
         const char *path = sources.items[i];
         char *object = new_text("%spart-%zu.o", folder, i + 1);
-        bool is_apart = language_of(path) == CXX_SOURCE, is_whole = is_like(path, "*.a");
+        language of = language_of(path);
+        bool is_apart = of == CXX_SOURCE || (of == C_SOURCE && c_gets_steps),
+             is_whole = is_like(path, "*.a");
+        has_cxx |= of == CXX_SOURCE;
         if (is_apart)
             add_object_step(spec, path, object, steps);
         split_words(is_whole ? "-Wl,--whole-archive" : "", &last);
@@ -118,8 +123,7 @@ void foreign_build_steps(const foreign_spec *spec, const char *folder, build_ste
         free(object);
     }
     add_users_flags(spec, C_SOURCE, &last);
-    split_words(steps->count || foreign_links_code_with(spec, "_Z") ? "-lstdc++ -lm" : "-lm",
-                &last);
+    split_words(has_cxx || foreign_links_code_with(spec, "_Z") ? "-lstdc++ -lm" : "-lm", &last);
     VECTOR_PUSH(steps, last);
     path_list_free(&sources);
 }

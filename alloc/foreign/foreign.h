@@ -79,8 +79,9 @@ void foreign_list_inputs(const foreign_spec *spec, path_list *inputs);
 /* What follows the compiler's name in each command that builds the sources. All but the last make
  * an object, and end with its path. The last links, and names no output. */
 typedef VECTOR(path_list) build_steps;
-/* `folder` is empty or ends with a slash. */
-void foreign_build_steps(const foreign_spec *spec, const char *folder, build_steps *steps);
+/* `folder` is empty or ends with a slash. C++ sources always get a step each. */
+void foreign_build_steps(const foreign_spec *spec, const char *folder, bool c_gets_steps,
+                         build_steps *steps);
 void build_steps_free(build_steps *steps);
 
 /* Learns whether a located library is instrumented. False if it is so in a way that cannot be run.

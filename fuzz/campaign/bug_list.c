@@ -49,7 +49,7 @@ static void start_proofs(bug_list *l, size_t most)
     for (size_t i = 0, running = 0; l->out && i < l->unsettled.count && running < most; i++) {
         shrunk_failure *f = &l->unsettled.items[i];
         if (f->looks_new && !f->proof.process)
-            f->proof = start_proof(&f->bug, &l->settings);
+            f->proof = start_proof(&f->bug, &l->settings, l->objects);
         running += f->looks_new && !finish_proof(&f->proof, &f->bug);
     }
 }

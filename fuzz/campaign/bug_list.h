@@ -18,7 +18,8 @@ typedef struct {
 
 typedef struct {
     runner *runner;
-    const char *out; /* or NULL, to store nothing and try no reproducer */
+    const char *out;     /* or NULL, to store nothing and try no reproducer */
+    const char *objects; /* or NULL: a folder for what reproducers share */
     const accepted_list *accepted;
     bool goes_on;          /* after the next bug, so it is worth learning how to get past it */
     run_settings settings; /* as the user gave them; the runner's come to tolerate more */

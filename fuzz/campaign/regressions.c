@@ -99,7 +99,7 @@ static bool recall(bug_list *l, bug *b, bool goes_past_others)
     trace_detach(&b->calls);
     study_bug(l, b, true);
     l->runner->blur = 0;
-    prove_bug(b, &l->settings);
+    prove_bug(b, &l->settings, l->objects);
     get_past(l, b, known_bug_like(l, b, 0), &(finding){0}, NULL);
     enter_bug(l, b);
     return true;

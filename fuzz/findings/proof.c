@@ -20,7 +20,8 @@ static void find_what_is_in_the_way(runner *r, bug *b)
     const finding *met = &r->status->finding, *goal = &b->finding;
     run_settings learnt = r->settings;
     failure ignored;
-    bool goes_on = adopt_tolerances(&r->settings, &intolerant);
+    bool goes_on = adopt_tolerances(&r->settings, &intolerant), was_hurried = r->hurried;
+    r->hurried = true;
     while (goes_on && runner_replay(r, &b->calls) == RUN_FOUND) {
         bool is_same_kind = same_kind(met, goal);
         if (is_same_kind && strcmp(met->location, goal->location) == 0)
@@ -38,6 +39,7 @@ static void find_what_is_in_the_way(runner *r, bug *b)
         path_list_free(&unused);
     }
     r->settings = learnt;
+    r->hurried = was_hurried;
 }
 
 /* A failure that takes luck may have had none. That excuses no glibc, whose threads and system
@@ -115,17 +117,17 @@ void diagnose_bug(runner *r, bug *b)
         name_cause(r, &b->calls, &b->finding);
 }
 
-void prove_bug(bug *b, const run_settings *settings)
+void prove_bug(bug *b, const run_settings *settings, const char *store)
 {
     run_settings own = settings_for(b, settings);
     b->is_in_rust = is_in_rust(settings);
-    b->reproducer = try_reproducer(&b->calls, failure_of(b), &own);
+    b->reproducer = try_reproducer(&b->calls, failure_of(b), &own, store);
     if (b->reproducer.fate == REPRODUCER_PASSES && !b->finding.is_harness_fault &&
         !(b->why_it_stands = why_it_stands(b, settings)))
         b->finding.is_harness_fault = true;
 }
 
-background_proof start_proof(const bug *b, const run_settings *settings)
+background_proof start_proof(const bug *b, const run_settings *settings, const char *store)
 {
     background_proof p = {.result = new_shared(sizeof *b)};
     bug own = *p.result = *b;
@@ -133,7 +135,7 @@ background_proof start_proof(const bug *b, const run_settings *settings)
     if ((p.process = start_child(SIGKILL)))
         return p;
     catch_interrupts();
-    prove_bug(&own, settings);
+    prove_bug(&own, settings, store);
     *p.result = own;
     _exit(EXIT_CLEAN);
 }

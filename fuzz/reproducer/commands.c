@@ -1,5 +1,6 @@
 #include "fuzz/reproducer/commands.h"
 
+#include "alloc/foreign/languages.h"
 #include "alloc/glibc_releases.h"
 #include "base/process.h"
 #include "fuzz/targets/tested_allocator.h"
@@ -152,7 +153,43 @@ static void write_renaming(FILE *build, const binding *b, const char *from, cons
     fprintf(build, " && ");
 }
 
-static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler)
+/* A C file gets its new names from the compiler, as it does beside repro.c. */
+static bool compiles_c(const path_list *step)
+{
+    bool does = false;
+    for (size_t i = 0; i < step->count; i++)
+        does |= language_of(step->items[i]) == C_SOURCE;
+    return does;
+}
+
+static char *command_for_step(const path_list *step, const binding *b, const char *compiler,
+                              const char *sanitizer, bool renames)
+{
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    fprintf(out, "%s%s", compiler, sanitizer);
+    if (compiles_c(step) && renames)
+        rename_standard_calls(out, b->foreign, "-D");
+    /* These checks need the C++ driver's runtime. */
+    if (!compiles_c(step) && *sanitizer && !b->steps_at_accesses)
+        fputs(b->way.with_clang ? " -fno-sanitize=vptr,function" : " -fno-sanitize=vptr", out);
+    write_words(out, step, step->count);
+    fclose(out);
+    return text;
+}
+
+static bool is_object_of_c(const build_steps *steps, const char *name)
+{
+    for (const path_list *step = steps->items; step + 1 < steps->items + steps->count; step++)
+        if (strcmp(step->items[step->count - 1], name) == 0)
+            return compiles_c(step);
+    return false;
+}
+
+/* Unless `apart` is NULL, it gets a command for each source, and `build` gets the rest. */
+static void write_sources(FILE *build, const binding *b, const finding *f, const char *compiler,
+                          path_list *apart)
 {
     const foreign_spec *spec = &b->settings->foreign;
     const char *sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT : sanitizer_for(f);
@@ -161,19 +198,18 @@ static void write_sources(FILE *build, const binding *b, const finding *f, const
     bool renames =
         (*sanitizer || b->way.apart_from_libc) && elf_definition(&b->foreign->file, "malloc");
     build_steps steps = {0};
-    foreign_build_steps(spec, "", &steps);
+    foreign_build_steps(spec, "", apart, &steps);
     path_list *last = &steps.items[steps.count - 1];
     for (const path_list *step = steps.items; step < last; step++) {
-        /* These checks need the C++ driver's runtime. */
-        fprintf(build, "%s%s%s", compiler, sanitizer,
-                !*sanitizer || b->steps_at_accesses ? ""
-                : b->way.with_clang                 ? " -fno-sanitize=vptr,function"
-                                                    : " -fno-sanitize=vptr");
-        write_words(build, step, step->count);
-        fprintf(build, " && ");
+        char *command = command_for_step(step, b, compiler, sanitizer, renames);
+        if (apart)
+            add_word(apart, "%s", command);
+        else
+            fprintf(build, "%s && ", command);
+        free(command);
     }
     for (size_t i = 0; renames && i < last->count; i++) {
-        if (!is_archive(last->items[i]))
+        if (!is_archive(last->items[i]) || is_object_of_c(&steps, last->items[i]))
             continue;
         char *renamed = new_text("part-%zu-renamed%s", i, strrchr(last->items[i], '.'));
         write_renaming(build, b, last->items[i], renamed);
@@ -319,12 +355,16 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
         new_text("%s %s%s -pthread", name, needs_clang ? "-O1" : "-O2", BY_WIDTH("", " -m32"));
     snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(name, " "), name);
     commands c = {.compiler = first_word};
-    size_t sizes[2];
+    size_t sizes[3];
     FILE *build = open_memstream(&c.build, &sizes[0]), *run = open_memstream(&c.run, &sizes[1]);
 
     write_assignments(run, b->settings);
     if (b->foreign && (spec->sources[0] || spec->compiler[0])) {
-        write_sources(build, b, f, compiler);
+        write_sources(build, b, f, compiler, NULL);
+        FILE *rest = open_memstream(&c.rest_of_build, &sizes[2]);
+        write_sources(rest, b, f, compiler, &c.compilations);
+        fputs(" -o repro", rest);
+        fclose(rest);
     } else if (b->foreign) {
         fputs(compiler, build);
         write_library(build, run, b);
@@ -348,4 +388,6 @@ void commands_free(commands *c)
 {
     free(c->build);
     free(c->run);
+    free(c->rest_of_build);
+    path_list_free(&c->compilations);
 }

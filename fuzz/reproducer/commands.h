@@ -9,6 +9,10 @@ enum {
 
 typedef struct {
     char *build, *run;
+    /* The same build in steps, where there are sources. Each of `compilations` ends with the name
+     * of its object, and does not depend on the trace. */
+    path_list compilations;
+    char *rest_of_build;
     const char *compiler; /* the program that `build` needs */
     bool lacks_library;   /* one of ours, which `run` can name only by its soname */
 } commands;

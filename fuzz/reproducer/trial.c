@@ -4,6 +4,7 @@
 #include "base/workspace.h"
 #include "fuzz/reproducer/commands.h"
 #include "fuzz/reproducer/expectations.h"
+#include "fuzz/reproducer/objects.h"
 #include "fuzz/reproducer/rust_test.h"
 
 #include <signal.h>
@@ -18,7 +19,7 @@
 
 typedef struct {
     const finding *finding;
-    const char *folder;
+    const char *folder, *store;
     commands commands;
     const char *without_calls; /* the argument that makes it only start up */
     bytes printed;
@@ -84,8 +85,11 @@ static int run_until_shown(attempt *a, double seconds)
 
 static reproducer_trial build_and_run(attempt *a, double seconds)
 {
-    int status = run_in_shell(a->commands.build, a->folder, SECONDS_TO_BUILD, &a->printed);
-    const char *line = printed(a, "error", "undefined reference");
+    bool is_built =
+        a->store && build_from_stored_objects(&a->commands, a->store, a->folder, SECONDS_TO_BUILD);
+    int status =
+        is_built ? 0 : run_in_shell(a->commands.build, a->folder, SECONDS_TO_BUILD, &a->printed);
+    const char *line = status ? printed(a, "error", "undefined reference") : NULL;
     if (status && !interrupted())
         return outcome_is(REPRODUCER_NOT_RUN,
                           "it does not build: ", line ? line : "it takes too long");
@@ -107,7 +111,8 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
 }
 
 static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown,
-                                    const run_settings *settings, const char *folder)
+                                    const run_settings *settings, const char *folder,
+                                    const char *store)
 {
     binding b = {0};
     output source;
@@ -115,7 +120,7 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     bool is_rust = is_in_rust(settings);
     if (!is_rust)
         bind_target(&b, settings, shown->finding, t, shown->way);
-    attempt a = {shown->finding, folder,
+    attempt a = {shown->finding, folder, store,
                  is_rust ? commands_for_rust_test(t, settings)
                          : commands_for(&b, shown->finding, t),
                  .without_calls = is_rust ? "--ignored" : "0"};
@@ -141,7 +146,8 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     return trial;
 }
 
-reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings)
+reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings,
+                                const char *store)
 {
     build_way ways[MOST_WAYS] = {0};
     size_t count = is_in_rust(settings) ? 1 : ways_to_build(settings, shown.finding, t, ways);
@@ -152,7 +158,7 @@ reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run
     /* Short of a failure, what counts is the way that is most like the harness's: the last. */
     for (size_t i = 0; folder && i < count && best.fate != REPRODUCER_FAILS; i++) {
         shown.way = ways[i];
-        reproducer_trial trial = try_one_way(t, &shown, settings, folder);
+        reproducer_trial trial = try_one_way(t, &shown, settings, folder, store);
         if (trial.fate != REPRODUCER_NOT_RUN || best.fate == REPRODUCER_NOT_RUN ||
             (trial.way.with_clang && !trial.way.apart_from_libc))
             best = trial;
@@ -183,6 +189,10 @@ const char *why_it_may_pass(const trace *t, const finding *f, const run_settings
         return "a plain program gives the allocator's table other system memory";
     if (is_ours && !can_expect_placement(t))
         return "a plain program's threads take blocks of their own from the heap";
+    if (!settings->foreign.sources[0] && t->count && op_is(t->items, REFUSES_MEMORY))
+        return "in a plain program the C library has set the allocator up before that refusal";
+    if (rule_named(f->kind) == RULE_STATISTICS)
+        return "in a plain program the C library's own blocks are counted too";
     if (trace_has_pauses(t))
         return "in a plain program the allocator takes other steps than those that were paused";
     if (strcmp(f->kind, "exit") == 0 && strstr(f->detail, "status 0"))

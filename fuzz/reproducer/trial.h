@@ -15,8 +15,9 @@ typedef struct {
     char remark[400]; /* what it printed as it failed, or why it was not run */
 } reproducer_trial;
 
-/* Tries each way of building it, until one fails. */
-reproducer_trial try_reproducer(const trace *t, failure_to_show shown,
-                                const run_settings *settings);
+/* Tries each way of building it, until one fails. `store` is NULL, or a folder that keeps the
+ * allocator's objects from one trial to the next. */
+reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings,
+                                const char *store);
 /* Why a plain program may pass though the finding is true, or NULL if it should not. */
 const char *why_it_may_pass(const trace *t, const finding *f, const run_settings *settings);
