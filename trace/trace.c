@@ -92,12 +92,17 @@ bool has_threads(const op *calls, size_t count)
     return false;
 }
 
-bool trace_has_pauses(const trace *t)
+bool trace_has_kind(const trace *t, op_kind kind)
 {
     for (size_t i = 0; i < t->count; i++)
-        if (t->items[i].kind == OP_PAUSE_AT)
+        if (t->items[i].kind == kind)
             return true;
     return false;
+}
+
+bool trace_has_pauses(const trace *t)
+{
+    return trace_has_kind(t, OP_PAUSE_AT);
 }
 
 bool trace_starts_plainly(const trace *t, size_t count)

@@ -25,6 +25,7 @@ op_names trace_names(const trace *t, size_t index);
 size_t trace_mode_index(const op *calls, size_t count);
 bool trace_is_concurrent(const trace *t);
 bool has_threads(const op *calls, size_t count);
+bool trace_has_kind(const trace *t, op_kind kind);
 bool trace_has_pauses(const trace *t);
 /* Whether each of the first `count` calls ends before the next begins, and runs once. */
 bool trace_starts_plainly(const trace *t, size_t count);

@@ -72,6 +72,7 @@ bool campaign_open(campaign *c, const campaign_plan *plan, failure *why)
         !make_folders(plan->out, why) || !make_folders(plan->corpus, why) ||
         !(c->work = make_work_folder(why)) || !stage_inputs(c, why))
         return false;
+    c->bug_list.objects = c->work;
     learn_profile(&c->runner, &c->profile);
     VECTOR_RESERVE(&c->engine_processes, plan->jobs);
     for (unsigned i = 0; i < plan->jobs; i++) {
@@ -131,7 +132,7 @@ static void brief_engines(const campaign *c)
 
 static void examine_suspect(campaign *c, job *j)
 {
-    job_suspect *first = job_first_suspect(j);
+    job_suspect *first = job_next_suspect(j);
     suspect s = {.last_length = first->last_length,
                  .input = {first->input.data, first->input.size, 0},
                  .claimed = first->claimed,

@@ -92,6 +92,19 @@ static void explain_address_report(finding *f, const char *cause)
     locate_in_stack(f, cause);
 }
 
+/* Saved findings and lists of accepted ones may know it by the first name. */
+void reword_use_of_poison(finding *f)
+{
+    if (strcmp(f->kind, "touched-live-block") != 0)
+        return;
+    const char *verb = strstr(f->detail, "wrote") ? "wrote" : "read";
+    note_symptom(f, f->kind);
+    snprintf(f->kind, sizeof f->kind, "asan-use-after-poison");
+    snprintf(f->detail, sizeof f->detail,
+             "it %s bytes just outside its pool or a region, or bytes that it had poisoned itself",
+             verb);
+}
+
 static void explain_panic(finding *f, const char *message)
 {
     const char *place = after(message, PANIC_PLACE);

@@ -22,7 +22,9 @@
 enum {
     LOG_LIMIT = 256 * 1024,
     TICK_MILLISECONDS = 10,
-    NEARBY_SCHEDULES = 200
+    NEARBY_SCHEDULES = 200,
+    RESTORATIONS_IN_A_CHILD = 128,
+    MOST_FALSE_RESTORATIONS = 2
 };
 
 #define TICK_SECONDS ((double)TICK_MILLISECONDS / 1000)
@@ -214,6 +216,7 @@ static void hang_up(runner *r)
     close(r->log_end);
     close(r->line);
     r->child = 0;
+    r->restorations = 0;
 }
 
 void runner_dismiss(runner *r)
@@ -237,6 +240,8 @@ static void explain_death(runner *r, child_state state, int wait_status)
     run_status *status = r->status;
     if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
         read_crash_log(&status->finding, wait_status, (char *)r->log.items);
+    if (r->session->tested.foreign)
+        reword_use_of_poison(&status->finding);
     status->finding.call = status->call;
     blame(&status->finding, status->actor_names[status->actor]);
     status->verdict = RUN_FOUND;
@@ -346,6 +351,8 @@ verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t c
     if (header.beginnings)
         clear_status(r);
     r->status->clean_traces = 0;
+    r->restorations += header.restores > 0;
+    r->restores_next = false;
     if (!r->child)
         spawn(r, feed_until_failure, r);
     sendmsg(r->line, &(struct msghdr){.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)},
@@ -353,11 +360,33 @@ verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t c
     return await_verdict(r);
 }
 
+void runner_keep_snapshots(runner *r, bool wanted)
+{
+    const tested_allocator *tested = &r->session->tested;
+    r->keeps_snapshot = wanted && tested->foreign && !tested->resettable && !r->settings.misuse &&
+                        !has_thread_sanitizer(&r->settings);
+}
+
+/* Each restoration may leave fork handlers behind. */
+bool runner_can_restore(const runner *r, const trace *t)
+{
+    return r->keeps_snapshot && r->child && r->status->can_restore && !trace_has_kind(t, OP_FORK) &&
+           r->restorations < RESTORATIONS_IN_A_CHILD &&
+           r->false_restorations < MOST_FALSE_RESTORATIONS;
+}
+
 verdict runner_try(runner *r, const trace *t)
 {
-    if (!r->session->tested.resettable && !trace_is_concurrent(t))
+    bool needs_new_heap = !r->session->tested.resettable && !trace_is_concurrent(t);
+    bool restores = r->restores_next = needs_new_heap && runner_can_restore(r, t);
+    if (needs_new_heap && !restores)
         runner_dismiss(r);
-    return runner_try_many(r, t->items, &t->count, 1, false);
+    verdict v = runner_try_many(r, t->items, &t->count, 1, false);
+    if (!restores || v == RUN_CLEAN || v == RUN_ABANDONED)
+        return v;
+    v = runner_try_many(r, t->items, &t->count, 1, false);
+    r->false_restorations += v == RUN_CLEAN;
+    return v;
 }
 
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline)

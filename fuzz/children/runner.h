@@ -23,8 +23,10 @@ typedef struct {
     rule_set also_denied; /* beside the settings' deviations */
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
-    bool keeps_snapshot; /* so that its child can restore the allocator */
-    bool restores_next;  /* try, if the status says that it can */
+    bool keeps_snapshot;         /* so that its child can restore the allocator */
+    bool restores_next;          /* try */
+    unsigned restorations;       /* in this child */
+    unsigned false_restorations; /* after which a trace failed that a new process passes */
     void (*on_tick)(const run_status *status, void *context);
     void (*after_trace)(session *s,
                         void *context); /* in the child, after a clean try of all its traces */
@@ -39,10 +41,15 @@ void runner_close(runner *r);
 /* After a fork: the copy gets a status of its own, and keeps every address. */
 void runner_leave_parent(runner *r);
 
+/* Its next child will keep a snapshot, where the target's settings allow that. */
+void runner_keep_snapshots(runner *r, bool wanted);
+/* Whether its child can put the allocator back for that trace, in place of a new process. */
+bool runner_can_restore(const runner *r, const trace *t);
+
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);
-/* The same, but in the last try's process if that ran clean, and the target can be reset or the
- * trace is concurrent. */
+/* The same, but in the last try's process if that ran clean, and the target can be reset or
+ * restored, or the trace is concurrent. A failure after a restoration is that of a new process. */
 verdict runner_try(runner *r, const trace *t);
 /* Several traces, in the last try's process if that ran clean, whatever state the allocator has
  * kept. `ends` tells where each ends in `calls`. With `as_one`, each goes on with the trace before

@@ -1,6 +1,7 @@
 #include "fuzz/engine/job.h"
 
 #include "base/clock.h"
+#include "fuzz/findings/shrink.h"
 #include "fuzz/replay/tolerance.h"
 #include "trace/binary.h"
 #include "trace/rust_calls.h"
@@ -59,9 +60,43 @@ bool job_steer_round_bugs(const job *j, trace *t)
     return steer(t, j->triggers, j->trigger_count);
 }
 
+static size_t place_of(const job *j, size_t number)
+{
+    return j->places[number % MAX_SUSPECTS] ^ number % MAX_SUSPECTS;
+}
+
+static void set_place(job *j, size_t number, size_t place)
+{
+    j->places[number % MAX_SUSPECTS] = (uint8_t)(place ^ number % MAX_SUSPECTS);
+}
+
+#define SUSPECT_NUMBERED(j, number) (&(j)->suspects[place_of(j, number)])
 #define FOR_EACH_SUSPECT(s, j)                                             \
     for (size_t number_ = (j)->examined; number_ < (j)->raised; number_++) \
-        for (const job_suspect *(s) = &(j)->suspects[number_ % MAX_SUSPECTS]; (s); (s) = NULL)
+        for (const job_suspect *(s) = SUSPECT_NUMBERED(j, number_); (s); (s) = NULL)
+
+/* A long trace takes long to shrink, as does a hang, a hog or a leak. Those let others go first,
+ * but only others that come soon after them. */
+static double turn_of(const job_suspect *s)
+{
+    const size_t long_trace = 200;
+    const double longest_delay = 2;
+    bool is_slow = is_hasty_kind(&s->claimed) || is_growth(s->claimed.kind);
+    size_t effort = is_slow ? long_trace : min_size(s->last_length, long_trace);
+    return s->met_at + longest_delay * (double)effort / (double)long_trace;
+}
+
+job_suspect *job_next_suspect(job *j)
+{
+    size_t best = j->examined;
+    for (size_t number = best + 1; number < j->raised; number++)
+        if (turn_of(SUSPECT_NUMBERED(j, number)) < turn_of(SUSPECT_NUMBERED(j, best)))
+            best = number;
+    size_t place = place_of(j, best);
+    set_place(j, best, place_of(j, j->examined));
+    set_place(j, j->examined, place);
+    return &j->suspects[place];
+}
 
 bool job_steer_round_suspects(const job *j, trace *t)
 {
@@ -83,7 +118,7 @@ void job_tolerate_suspects(const job *j, run_settings *settings)
 /* It counts once `raised` has risen. */
 static job_suspect *write_suspect(job *j, const finding *f, const uint8_t *data, size_t size)
 {
-    job_suspect *s = &j->suspects[j->raised % MAX_SUSPECTS];
+    job_suspect *s = SUSPECT_NUMBERED(j, j->raised);
     s->claimed = *f;
     s->guess = (trigger){0};
     s->met_at = now();

@@ -82,8 +82,10 @@ typedef struct {
     bool went_by_clock;
     volatile bool is_done;
 
-    /* A ring. Whoever meets a failure adds to it, and the campaign takes from it. */
+    /* A ring of places in `suspects`. Whoever meets a failure adds to it, and the campaign takes
+     * from it. */
     atomic_size_t raised, examined;
+    volatile uint8_t places[MAX_SUSPECTS]; /* each XORed with its index, so zeros are in order */
     job_suspect suspects[MAX_SUSPECTS];
 } job;
 
@@ -107,11 +109,8 @@ static inline size_t job_waiting(const job *j)
     return j->raised - j->examined;
 }
 
-/* The one that has waited longest. */
-static inline job_suspect *job_first_suspect(job *j)
-{
-    return &j->suspects[j->examined % MAX_SUSPECTS];
-}
+/* Moves the one whose turn it is to the front of the ring, and returns it. */
+job_suspect *job_next_suspect(job *j);
 
 /* False if there is no room for it, or one like it is waiting. `history` ends with the trace that
  * failed, from `last` on. */

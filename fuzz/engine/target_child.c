@@ -29,8 +29,6 @@
 /* A fork costs as much as a hundred light traces, so one process takes several costly ones. */
 enum {
     TRACES_WITHOUT_HISTORY = 12,
-    RESTORATIONS_IN_A_CHILD = 128,
-    MOST_FALSE_RESTORATIONS = 2,
     CHILDREN_IN_THE_USUAL_LAYOUT = 32
 };
 
@@ -45,8 +43,6 @@ struct target_child {
     runner lasting, single; /* the second is for traces that cannot be part of a history */
     choice_turns lasting_turns, single_turns;
     unsigned singles, children;
-    unsigned restorations;       /* in the single child */
-    unsigned false_restorations; /* after which a trace failed that a new process passes */
     trace history;
     VECTOR(size_t) ends; /* of the traces in hand, from where the first begins */
     trace parcel;        /* their calls, where there is no history */
@@ -85,7 +81,7 @@ target_child *target_child_open(job *j, const run_settings *settings)
     r->single_turns.choice = scramble(j->seed);
     open_runner(r, &r->lasting, settings);
     open_runner(r, &r->single, settings);
-    r->single.keeps_snapshot = !settings->misuse && !has_thread_sanitizer(settings);
+    runner_keep_snapshots(&r->single, true);
     return r;
 }
 
@@ -163,25 +159,15 @@ bool fits_in_history(const trace *t)
     return trace_starts_plainly(t, t->count);
 }
 
-static bool has_fork(const trace *t)
-{
-    for (const op *call = t->items; call < t->items + t->count; call++)
-        if (call->kind == OP_FORK)
-            return true;
-    return false;
-}
-
 /* A step is the same step only on the same heap. Each restoration may have left fork handlers. */
 static void prepare_single(target_child *r, const trace *t, child_choice choice)
 {
     runner *run = &r->single;
     bool needs_new_heap = choice == IN_A_NEW_CHILD || r->job->settings.misuse ||
                           trace_has_pauses(t) || ++r->singles % TRACES_WITHOUT_HISTORY == 0;
-    run->restores_next = needs_new_heap && !has_fork(t) && run->child && run->status->can_restore &&
-                         r->restorations < RESTORATIONS_IN_A_CHILD &&
-                         r->false_restorations < MOST_FALSE_RESTORATIONS;
-    r->restorations += run->restores_next;
-    if (!run->restores_next && (needs_new_heap || (r->restorations && has_fork(t))))
+    run->restores_next = needs_new_heap && runner_can_restore(run, t);
+    if (!run->restores_next &&
+        (needs_new_heap || (run->restorations && trace_has_kind(t, OP_FORK))))
         runner_dismiss(run);
 }
 
@@ -222,9 +208,8 @@ static double vouch_in_a_new_process(target_child *r, const trace *t)
         return 0;
     runner_dismiss(run);
     double expected = expected_for_a_trip(r, run);
-    r->restorations = 0;
     run_together(r, run, t, 1);
-    r->false_restorations += run->status->verdict == RUN_CLEAN;
+    run->false_restorations += run->status->verdict == RUN_CLEAN;
     return expected;
 }
 
@@ -249,8 +234,7 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
     if (!run->child && ++r->children > CHILDREN_IN_THE_USUAL_LAYOUT)
         run->layout = scramble(r->job->seed + r->children);
     double expected = expected_for_a_trip(r, run);
-    r->restorations = r->single.child ? r->restorations : 0;
-    bool was_restored = stands_alone && r->restorations;
+    bool was_restored = run->child && (run->restores_next || run->restorations);
     child_report report = run_together(r, run, traces, stands_alone ? 1 : count);
     if (was_restored && run->status->verdict != RUN_CLEAN)
         expected += vouch_in_a_new_process(r, traces);

@@ -30,7 +30,9 @@ bool try_draft(search *s);
 /* shorten.c */
 void drop_calls(trace *t, size_t from, size_t to);
 void keep_what_the_last_call_needs(search *s);
+void keep_the_heaps_and_the_end(search *s);
 void remove_ranges(search *s);
+void remove_large_ranges(search *s);
 void remove_size_classes(search *s);
 void remove_pairs(search *s);
 void remove_and_swap(search *s);
@@ -50,4 +52,5 @@ void merge_threads(search *s);
 void simplify_calls(search *s);
 void simplify_sizes(search *s);
 void magnify_leak(search *s);
+void magnify_miscount(search *s);
 void make_refusals_certain(search *s);

@@ -3,7 +3,8 @@
 #include "fuzz/findings/search.h"
 
 enum {
-    EXCERPTS = 400
+    EXCERPTS = 400,
+    LONG_HISTORY = 2000
 };
 
 void drop_calls(trace *t, size_t from, size_t to)
@@ -37,17 +38,45 @@ void keep_what_the_last_call_needs(search *s)
     try_draft(s);
 }
 
+/* A long history mostly fails for what was done to its heaps, whatever became of other blocks. */
+void keep_the_heaps_and_the_end(search *s)
+{
+    for (size_t end = 32; end < length(s) / 4 && length(s) > LONG_HISTORY; end *= 8) {
+        op *calls = start_draft(s);
+        size_t kept = 0;
+        for (size_t i = 0; i < length(s); i++)
+            if (i + end >= length(s) || calls[i].heap || op_does(&calls[i], HEAP))
+                calls[kept++] = calls[i];
+        s->draft.count = kept;
+        if (try_draft(s))
+            return;
+    }
+}
+
+static void remove_ranges_of(search *s, size_t width)
+{
+    for (size_t end = length(s); end > 0 && !out_of_time(s); end = min_size(end, length(s))) {
+        size_t from = end - min_size(end, width);
+        start_draft(s);
+        drop_calls(&s->draft, from, end);
+        try_draft(s);
+        end = from;
+    }
+}
+
 void remove_ranges(search *s)
 {
-    for (size_t width = (length(s) + 1) / 2; width > 0; width = width > 1 ? (width + 1) / 2 : 0) {
-        for (size_t end = length(s); end > 0 && !out_of_time(s); end = min_size(end, length(s))) {
-            size_t from = end - min_size(end, width);
-            start_draft(s);
-            drop_calls(&s->draft, from, end);
-            try_draft(s);
-            end = from;
-        }
-    }
+    for (size_t width = (length(s) + 1) / 2; width > 0; width = width > 1 ? (width + 1) / 2 : 0)
+        remove_ranges_of(s, width);
+}
+
+/* Each try at a long history is slow, so it first loses what a few tries can take from it. */
+void remove_large_ranges(search *s)
+{
+    const size_t most_parts = 6;
+    for (size_t width = length(s) / 2; length(s) > LONG_HISTORY && width >= length(s) / most_parts;
+         width /= 2)
+        remove_ranges_of(s, width);
 }
 
 /* Blocks of one size tend to matter together or not at all, however far apart they are. */

@@ -224,6 +224,7 @@ static void make_first_tries(search *s, trace *original)
     try_draft(s);
     trace_copy(original, k->best);
     keep_what_the_last_call_needs(s);
+    keep_the_heaps_and_the_end(s);
     keep_the_start_of_a_race(s);
     double spent = now() - start < most_seconds ? now() - start : most_seconds;
     k->deadline = deadline + spent;
@@ -252,6 +253,7 @@ void shrink(shrinker *k)
     trace original = {0};
     make_first_tries(&s, &original);
     magnify_leak(&s);
+    remove_large_ranges(&s);
     bool is_foreign = k->runner->session->tested.foreign;
     if (k->may_change_kind && !is_foreign && trace_starts_plainly(&original, original.count))
         run_passes_and_start_afresh(&s);
@@ -263,6 +265,7 @@ void shrink(shrinker *k)
     fold_what_stays_long(&s);
     k->deadline += 1;
     magnify_leak(&s);
+    magnify_miscount(&s);
     make_refusals_certain(&s);
     trace_free(&s.draft);
 }

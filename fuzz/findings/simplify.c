@@ -2,7 +2,8 @@
 #include "fuzz/findings/search.h"
 
 enum {
-    VISIBLE_LEAK = 1000
+    VISIBLE_LEAK = 1000,
+    VISIBLE_MISCOUNT = 4 << 20
 };
 
 /* Moves a whole thread's calls to a lower thread. */
@@ -209,6 +210,18 @@ void magnify_leak(search *s)
     for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++)
         if (is_slight(&s->shrinker->best->items[i]))
             try_size(s, i, VISIBLE_LEAK, true);
+}
+
+/* In a plain program the C library holds blocks too, and they keep a small miscount above zero. */
+void magnify_miscount(search *s)
+{
+    if (rule_named(s->shrinker->goal.kind) != RULE_STATISTICS)
+        return;
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
+        const op *call = &s->shrinker->best->items[i];
+        if (op_allocates(call) && op_bytes(call) < VISIBLE_MISCOUNT)
+            try_size(s, i, VISIBLE_MISCOUNT, true);
+    }
 }
 
 /* Whether tens of gigabytes are refused depends on the machine. This much is refused on all. */

@@ -108,6 +108,17 @@ static uint64_t count_layouts(runner *r, bug *b)
     return passing;
 }
 
+/* A try at a hog lasts until it has touched that much memory, so a search uses a lower limit unless
+ * the trace's own blocks could reach it. */
+static size_t memory_limit_to_search(const runner *r, const bug *b)
+{
+    size_t limit = r->settings.memory_limit, lower = limit / 8;
+    uint64_t asked = 0;
+    for (const op *call = b->calls.items; call < b->calls.items + b->calls.count; call++)
+        asked += op_allocates(call) && op_bytes(call) < ADDRESS_SPACE ? op_bytes(call) : 0;
+    return strcmp(b->finding.kind, "memory-hog") == 0 && asked < lower / 2 ? lower : limit;
+}
+
 /* Returns the finding that the shorter trace is meant to show. */
 static finding search_shorter(runner *r, const bug *b, trace *shorter, double seconds)
 {
@@ -124,7 +135,13 @@ static finding search_shorter(runner *r, const bug *b, trace *shorter, double se
     double deadline = r->deadline;
     r->deadline = now() + seconds + 1;
     shrinker k = {r, shorter, b->finding, now() + seconds, attempts, b->may_change_kind};
+    size_t memory_limit = r->settings.memory_limit;
+    r->settings.memory_limit = memory_limit_to_search(r, b);
+    /* A rare failure needs the other layouts that new processes have. */
+    runner_keep_snapshots(r, attempts == 1);
     shrink(&k);
+    runner_keep_snapshots(r, false);
+    r->settings.memory_limit = memory_limit;
     r->deadline = deadline;
     r->settings.shrinks_growth = false;
     set_haste(r, false, limit);
@@ -222,7 +239,10 @@ static bool shrink_and_confirm(runner *r, bug *b, double seconds)
         return true;
     if (!confirm_bug(r, b))
         return false;
-    return same_kind(&hasty, &b->finding) || shrink_once(r, b, seconds) || confirm_bug(r, b);
+    /* The search may have had another layout. But some searches are too slow to make twice. */
+    bool is_slow = is_hasty_kind(&hasty) || is_growth(hasty.kind) || trace_is_concurrent(&b->calls);
+    return (is_slow && same_kind(&hasty, &b->finding)) || shrink_once(r, b, seconds) ||
+           confirm_bug(r, b);
 }
 
 static bool shrink_in_order(runner *r, bug *b, double seconds)
@@ -287,7 +307,9 @@ trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment)
 {
     double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
     bool is_steady = !bug_is_rare(b) || b->depends_on_layout;
+    runner_keep_snapshots(r, !b->depends_on_layout);
     trigger g = find_trigger(r, &b->calls, &b->finding, may_experiment && is_steady);
+    runner_keep_snapshots(r, false);
     set_haste(r, false, limit);
     return g;
 }

@@ -180,8 +180,11 @@ static course watch_course(repetition *r)
         if (ran_out && r->always_fell_short && has_room_to_spare(r))
             return course_of_exhaustion(r);
 
+        /* A hasty verdict is only a lead, which a patient run must confirm. */
+        bool is_glaring = s->settings.hasty && r->rounds >= FEW_ROUNDS &&
+                          growth(start, next) / 4 > max_size(allowance, LEAST_LEAK);
         if (is_steady && rises >= RISES_FOR_A_VERDICT &&
-            (r->rounds >= ROUNDS_FOR_A_VERDICT || s->settings.shrinks_growth) &&
+            (r->rounds >= ROUNDS_FOR_A_VERDICT || s->settings.shrinks_growth || is_glaring) &&
             growth(start, next) > allowance)
             return course_of_growth(r, start, next, allowance);
         bool is_running_out = !ran_out && r->always_fell_short;

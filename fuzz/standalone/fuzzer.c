@@ -143,7 +143,7 @@ static const bug *examine_suspect(job *j)
 {
     bug_list *l = &the_bug_list;
     failure unused;
-    const job_suspect *first = job_first_suspect(j);
+    const job_suspect *first = job_next_suspect(j);
     suspect s = {.last_length = first->last_length,
                  .claimed = first->claimed,
                  .seconds_left = SECONDS_TO_SHRINK};

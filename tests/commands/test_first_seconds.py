@@ -1,9 +1,11 @@
 """The sweep, campaigns that repeat, and bugs that stand in each other's way."""
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 
-from examples import assert_reproducer_tells_them_apart, edit, fuzz, library, replay, restore
+from examples import POOL, assert_reproducer_tells_them_apart, edit, fuzz, library, replay, restore
 from specimens.five_bugs import BUGS, write_with_five_bugs
 from tool import allocfuzz, calls_in, slow, summary, write
 
@@ -19,6 +21,10 @@ CORNERS = {
     "huge-first-call": ("crash", "    if (size > PTRDIFF_MAX)\n", "    static int calls;\n"
                         "    if (!calls && size >= 32 << 20 && size < 1 << 30)\n        __builtin_trap();\n"
                         "    calls = 1;\n    if (size > PTRDIFF_MAX)\n"),
+    "count-below-zero": ("statistics-impossible", "void free(void *block)\n{",
+                         "#include <malloc.h>\nstatic size_t used;\nstruct mallinfo2 mallinfo2(void)\n{\n"
+                         "    return (struct mallinfo2){.uordblks = used};\n}\nvoid free(void *block)\n{\n"
+                         "    used -= block && ((header *)block - 1)->capacity > 1 << 20;"),
     "one-pair-of-classes": ("realloc-lost-data", "memcpy(moved, block, capacity);",
                             "memcpy(moved, block, capacity - (capacity == 4096 && size == 65537));"),
 }
@@ -39,7 +45,8 @@ def test_the_sweep_leaves_no_corner_to_luck(corner):
     kind, old, new = CORNERS[corner]
     edit(("my_malloc.c", old, new))
     (finding,), _ = fuzz(*library("my_malloc.c"), "--no-threads")
-    assert finding["kind"] == kind and finding["ops"] <= 2 and finding["reproduced"] is True
+    assert finding["kind"] == kind and finding["reproduced"] is True
+    assert finding["ops"] <= (3 if corner == "count-below-zero" else 2)
 
 
 @pytest.mark.parametrize("unchecked, refusal", [(0, "fail_system(1)"), (1, "fail_request(2)"), (4, "fail_request(5)")])
@@ -55,6 +62,32 @@ def test_each_request_of_a_first_call_is_refused_in_turn(unchecked, refusal):
     assert_reproducer_tells_them_apart(finding, "my_malloc.c")
 
 
+def test_what_a_large_block_gives_up_is_not_zero():
+    edit(("my_malloc.c", "    if (size <= capacity)\n",
+          "    if (size + 8192 < capacity && ((char *)block)[size + 3000])\n        __builtin_trap();\n"
+          "    if (size <= capacity)\n"))
+    calls = write("shrink.trace", "a = malloc(4000000)\na = realloc(a, 1234567)\n")
+    assert "crash" in replay(*library("my_malloc.c"), calls, status=1)
+
+
+def test_a_read_just_past_the_pool_is_named_so_and_its_reproducer_shows_it():
+    edit(("pool_target.c", "64 << 10", "60000"),
+         ("pool_target.c", "    return pool_take(", "    if (size == 4096)\n        (void)((volatile char *)heap)[60000];\n"
+          "    return pool_take("))
+    (finding,), _ = fuzz(*POOL)
+    assert (finding["kind"], finding["reproduced"]) == ("asan-use-after-poison", True)
+    replay(*POOL, "--allow", "touched-live-block", Path("out", finding["trace"]))
+
+
+@pytest.mark.parametrize("taking", ["from_libc(24)", "realloc(NULL, 24)", "strndup(long_text, 23)"])
+def test_asan_guards_what_an_allocator_takes_from_libc(taking):
+    edit(("pool_target.c", "static void *create", "#include <stdlib.h>\n#include <string.h>\n"
+          'const char *long_text = "more than twenty-three bytes";\n'
+          "__attribute__((noinline)) void *from_libc(size_t size) { return malloc(size); }\nstatic void *create"),
+         ("pool_target.c", "    return pool_take(", f"    ((volatile char *){taking})[size] = 1;\n    return pool_take("))
+    assert "asan-heap-buffer-overflow" in replay(*POOL, write("over.trace", "malloc(24)\n"), status=1)
+
+
 def test_a_short_campaign_says_how_much_of_the_sweep_it_left_out():
     result = campaign(*library("my_malloc.c"), "--traces", 500, "--jobs", 2)
     assert result["traces"] == 500 and result["left_out"]["sweep"]["count"] > 1000
@@ -68,10 +101,30 @@ def test_a_seed_and_a_number_of_traces_give_the_same_campaign():
     assert course("one", 1) == course("again", 1) != course("other", 2)
 
 
-def test_five_bugs_at_once_are_all_found():
+def test_five_bugs_at_once_are_all_found_and_their_reproducers_share_objects(monkeypatch):
     write_with_five_bugs(Path("my_malloc.c"))
+    log, wrapper = Path("commands").resolve(), Path("bin/cc").resolve()
+    wrapper.parent.mkdir()
+    wrapper.write_text(f'#!/bin/sh\necho "$*" >>{log}\nexec {shutil.which("cc")} "$@"\n')
+    wrapper.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{wrapper.parent}:{os.environ['PATH']}")
     findings, _ = fuzz(*ALONE, count=5)
     assert sorted(finding["kind"] for finding in findings) == sorted(kind for kind, _, _ in BUGS)
+    compilations = [line for line in log.read_text().splitlines() if "my_malloc.c" in line]
+    assert 0 < len(compilations) == len(set(compilations)) < len(findings)
+
+
+@slow
+def test_a_pause_can_last_while_another_thread_takes_many_blocks():
+    edit(("my_malloc.c", "static char *region;", "static char *region;\nstatic _Atomic unsigned taken[257];"),
+         ("my_malloc.c", "    h->capacity = capacity;",
+          "    h->capacity = capacity;\n    taken[capacity / STEP % 257]++;"),
+         ("my_malloc.c", "    if (h->capacity > LARGEST_SMALL) {",
+          "    unsigned before = taken[h->capacity / STEP % 257];\n"
+          "    if (taken[h->capacity / STEP % 257] - before >= 60)\n        __builtin_trap();\n"
+          "    if (h->capacity > LARGEST_SMALL) {"))
+    (finding,), _ = fuzz("--target", "my_malloc.c")
+    assert finding["kind"] == "crash" and "pause_at" in Path("out", finding["trace"]).read_text()
 
 
 @slow

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from examples import edit, fuzz, library, restore
-from tool import allocfuzz, slow, summary
+from tool import allocfuzz, calls_in, slow, summary, write
 
 ENTRY = "    if (size > PTRDIFF_MAX)\n"
 HEADERS = ("my_malloc.c", "#include <errno.h>",
@@ -40,6 +40,18 @@ def test_one_process_makes_many_first_calls(variable):
     once(variable, log_process())
     first_calls, processes = first_calls_and_processes(library("-D_GNU_SOURCE", "-w", "my_malloc.c"))
     assert first_calls > processes + 15
+
+
+def test_the_shrinker_restores_it_between_tries_that_pass():
+    once("int has_run", log_process())
+    edit(("my_malloc.c", "    if (size <= capacity)\n", "    if (size == 3000 && capacity == 1024)\n        __builtin_trap();\n"
+          "    if (size <= capacity)\n"))
+    calls = "".join(f"p{size} = malloc({size})\n" for size in range(1010, 1030)) + "realloc(p1020, 3000)\n"
+    allocfuzz("shrink", *library("-D_GNU_SOURCE", "-w", "my_malloc.c"), write("long.trace", calls),
+              "-o", "short.trace", status=1)
+    log = Path("log").read_bytes()
+    processes = [log[i:i + 4] for i in range(0, len(log), 4)]
+    assert len(calls_in("short.trace")) == 2 and len(processes) > len(set(processes)) + 5
 
 
 def test_a_heap_that_a_constructor_has_set_up_is_not_restored():
