@@ -318,8 +318,9 @@ static void fill_pool(draft *d, const size_t *v)
 
 static void repeat_resize(draft *d, const size_t *v)
 {
+    const size_t sizes[] = {v[0] + v[0] / 2, v[0] / 4, 0, SIZE_MAX / 2};
     add(d, op_of(OP_REPEAT, 4));
-    resize_between(d, request(OP_MALLOC, v[0]), OP_REALLOC, v[1] ? v[0] / 4 : v[0] + v[0] / 2);
+    resize_between(d, request(OP_MALLOC, v[0]), OP_REALLOC, sizes[v[1]]);
 }
 
 /* All are alive at once, and then end in reverse order. */
@@ -378,7 +379,7 @@ static const struct {
     {resize_scale, {HUGE_SIZES, SCALES, PLAINLY_RESIZING}},
     {align_far, {LARGE_ALIGNMENTS, ALIGNING, TWO_WAYS}},
     {come_first_with_nothing, {NEEDING_NOTHING}},
-    {repeat_resize, {SCALES, TWO_WAYS}},
+    {repeat_resize, {SCALES, FOUR_WAYS}},
     {resize_pair, {ALL_CLASSES, ALL_CLASSES, PLAINLY_RESIZING}},
     {repeat_threads, {THREAD_COUNTS}},
     {repeat_heap, {MAKING_HEAPS}},
