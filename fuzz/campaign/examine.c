@@ -6,6 +6,7 @@
 #include "fuzz/findings/needed_variables.h"
 #include "fuzz/findings/shrink.h"
 #include "fuzz/findings/triage.h"
+#include "fuzz/replay/tolerance.h"
 
 #include <string.h>
 
@@ -105,6 +106,22 @@ static bool is_familiar(const bug_list *l, const finding *f)
     return is;
 }
 
+static void tolerate_if_other(runner *r, const finding *known, const finding *claimed)
+{
+    if (claimed->kind[0] && !same_kind(known, claimed) && rule_named(known->kind) != RULES)
+        tolerate(&r->settings, known, every_call());
+}
+
+/* The engine may have gone past a known, harmless failure in a call that has not had it before.
+ * Shrinking that one would only find the known bug again. */
+static void look_past_known_kinds(bug_list *l, const finding *claimed)
+{
+    for (size_t i = 0; i < l->bugs.count; i++)
+        tolerate_if_other(l->runner, &l->bugs.items[i].first_sign, claimed);
+    for (size_t i = 0; i < l->unsettled.count; i++)
+        tolerate_if_other(l->runner, &l->unsettled.items[i].bug.first_sign, claimed);
+}
+
 static bool triage(bug_list *l, const suspect *s, bug *b, double seconds, const trigger **avoided)
 {
     if (is_muted(l, &s->claimed) || !confirm_with_history(l, s, b, avoided))
@@ -148,13 +165,17 @@ bool bug_list_examine(bug_list *l, const suspect *s)
     bug *b = &new.bug;
     const trigger *avoided = NULL;
     runner_set_variables(l->runner, &b->variables);
+    const run_settings usual = l->runner->settings;
+    look_past_known_kinds(l, &s->claimed);
     bool is_real = triage(l, s, b, allot_time(l, s), &avoided);
     l->runner->search_ends = 0;
+    if (is_real)
+        study_bug(l, b, l->goes_on && s->seconds_left > 0);
+    adopt_tolerances(&l->runner->settings, &usual);
     if (!is_real) {
         bug_free(b);
         return true;
     }
-    study_bug(l, b, l->goes_on && s->seconds_left > 0);
     bug *known = known_bug_like(l, b, l->unsettled.count);
     bool was_in_the_way = get_past(l, b, known, &s->claimed, avoided) && s->claimed.kind[0] &&
                           signature_of(&b->first_sign) != signature_of(&s->claimed);
