@@ -16,7 +16,7 @@ bool report(finding *f, judge by, const char *kind, const char *format, ...)
     f->judge = by;
     f->culprit[0] = f->location[0] = f->symptom[0] = f->switches[0] = 0;
     f->is_harness_fault = false;
-    f->function = 0;
+    f->function = f->site = 0;
     /* A user's checker names its own rules, with any text. */
     snprintf(f->kind, sizeof f->kind, "%s", kind && *kind ? kind : "invariant");
     for (char *c = f->kind; *c; c++)
@@ -56,7 +56,8 @@ static bool has_last_words(const finding *f)
 
 bool same_failure(const finding *a, const finding *b)
 {
-    return same_kind(a, b) && (!has_last_words(a) || signature_of(a) == signature_of(b));
+    return same_kind(a, b) && a->site == b->site &&
+           (!has_last_words(a) || signature_of(a) == signature_of(b));
 }
 
 void note_symptom(finding *f, const char *symptom)

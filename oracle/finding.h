@@ -22,7 +22,8 @@ typedef struct {
     judge judge;
     bool is_harness_fault; /* the harness itself broke down, so it says nothing of the target */
     unsigned function;     /* the op_kind of the failing call plus one, or 0 */
-    size_t call;           /* counted from 1; 0 is before the first */
+    unsigned site; /* of a crash in a library: its instruction's place in a page plus one, or 0 */
+    size_t call;   /* counted from 1; 0 is before the first */
 } finding;
 
 /* Fills in all but the culprit and the call, and returns false. */
@@ -33,7 +34,7 @@ void blame(finding *f, const char *culprit);
 bool same_kind(const finding *a, const finding *b);
 /* Equal for failures of one kind at one line that, if they abort, do so with the same words. */
 uint64_t signature_of(const finding *f);
-/* The same kind, and for a failed assertion the same one. */
+/* The same kind, and for a failed assertion or a crash the same one. */
 bool same_failure(const finding *a, const finding *b);
 void note_symptom(finding *f, const char *symptom);
 /* Whether `kind` is its kind or its symptom. */

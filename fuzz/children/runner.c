@@ -27,6 +27,12 @@ enum {
     MOST_FALSE_RESTORATIONS = 2
 };
 
+#if POINTER_BITS == 64
+#define INSTRUCTION_REGISTER REG_RIP
+#else
+#define INSTRUCTION_REGISTER REG_EIP
+#endif
+
 #define TICK_SECONDS ((double)TICK_MILLISECONDS / 1000)
 #define SECONDS_AFTER_INTERRUPT 5.0
 
@@ -49,20 +55,21 @@ void runner_leave_parent(runner *r)
 }
 
 static run_status *own_status; /* in the child, for the handler */
-static struct sigaction earlier_action;
+static struct sigaction earlier_actions[SIGSYS];
 
 /* A fault in the contract's own reading or writing of a block is the fault of whoever gave out
  * the block. Any other happens again on return, and goes to the earlier handler. */
 __attribute__((no_stack_protector)) static void explain_fault(int number, siginfo_t *fault,
                                                               void *context)
 {
-    (void)context;
 #if POINTER_BITS == 64
     foreign_leave_executor();
 #endif
-
-    if (!contract_explain_fault(fault->si_addr, &own_status->finding)) {
-        sigaction(number, &earlier_action, NULL);
+    greg_t instruction = ((ucontext_t *)context)->uc_mcontext.gregs[INSTRUCTION_REGISTER];
+    own_status->fault_site = (unsigned)((size_t)instruction % PAGE + 1);
+    if ((number != SIGSEGV && number != SIGBUS) ||
+        !contract_explain_fault(fault->si_addr, &own_status->finding)) {
+        sigaction(number, &earlier_actions[number], NULL);
         if (fault->si_code <= 0)
             raise(number);
         return;
@@ -75,10 +82,11 @@ __attribute__((no_stack_protector)) static void explain_fault(int number, siginf
 
 static void catch_faults(run_status *status)
 {
+    static const int faults[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE};
     struct sigaction action = {.sa_sigaction = explain_fault, .sa_flags = SA_SIGINFO | SA_ONSTACK};
     own_status = status;
-    sigaction(SIGBUS, &action, NULL);
-    sigaction(SIGSEGV, &action, &earlier_action);
+    for (size_t i = 0; i < COUNT_OF(faults); i++)
+        sigaction(faults[i], &action, &earlier_actions[faults[i]]);
 }
 
 static _Noreturn void be_child(runner *r, int log, feeder *feed, void *context)
@@ -192,6 +200,7 @@ static void clear_status(runner *r)
     status->verdict = RUN_CLEAN;
     status->call = status->live_bytes = status->bulk_bytes = 0;
     status->actor = ACTOR_TARGET;
+    status->fault_site = 0;
     status->error.text[0] = 0;
     r->log.items[r->log.count = 0] = 0;
 }
@@ -242,6 +251,8 @@ static void explain_death(runner *r, child_state state, int wait_status)
         read_crash_log(&status->finding, wait_status, (char *)r->log.items);
     if (r->session->tested.foreign)
         reword_use_of_poison(&status->finding);
+    if (r->session->tested.foreign && strcmp(status->finding.kind, "crash") == 0)
+        status->finding.site = status->fault_site;
     status->finding.call = status->call;
     blame(&status->finding, status->actor_names[status->actor]);
     status->verdict = RUN_FOUND;

@@ -363,6 +363,7 @@ static const struct {
     {ask_of_size, {SMALL_SIZES, ASKING_OF_A_SIZE}},
     {align, {SMALL_ALIGNMENTS, ALIGNING, EIGHT_WAYS}},
     {resize_scale, {IMPOSSIBLE_SIZES, SCALES, PLAINLY_RESIZING}},
+    {resize_scale, {SCALES, SCALES, PLAINLY_RESIZING}},
     {resize_aligned, {SMALL_ALIGNMENTS, RESIZING, EIGHT_WAYS}},
     {use_odd_pool, {POOL_SIZES, FOUR_WAYS}},
     {add_odd_region, {REGION_SIZES, EIGHT_WAYS}},

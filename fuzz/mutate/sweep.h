@@ -6,7 +6,7 @@
 #include "trace/trace.h"
 
 enum {
-    STAGES = 35
+    STAGES = 36
 };
 
 typedef struct {

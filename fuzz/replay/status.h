@@ -46,11 +46,12 @@ typedef struct {
     volatile uint64_t beats; /* goes on rising while the run gets anywhere */
     volatile size_t call;    /* the running call, counted from 1 */
     volatile actor actor;
-    volatile bool waits;        /* for input or output, which may take any time */
-    volatile size_t live_bytes; /* the most that the trace itself has held or is asking for */
-    volatile size_t bulk_bytes; /* what the running call may have to clear or copy */
-    volatile size_t own_bytes;  /* the harness's memory, which is not held against the target */
-    size_t last_sound_walk;     /* the call after which the whole heap was last found sound */
+    volatile bool waits;          /* for input or output, which may take any time */
+    volatile size_t live_bytes;   /* the most that the trace itself has held or is asking for */
+    volatile size_t bulk_bytes;   /* what the running call may have to clear or copy */
+    volatile size_t own_bytes;    /* the harness's memory, which is not held against the target */
+    volatile unsigned fault_site; /* for a finding's `site` */
+    size_t last_sound_walk;       /* the call after which the whole heap was last found sound */
 
     bool walks_were_spaced;
 

@@ -147,6 +147,16 @@ def test_an_assertion_that_cannot_be_avoided_hides_no_other():
 
 
 @slow
+def test_a_crash_that_cannot_be_avoided_hides_no_other():
+    edit(("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    static int small, odd;\n"
+          "    if (size <= 4096 && ++small == 40)\n        *(volatile int *)8 = 0;\n"
+          "    if (size > 70000 && size < 80000 && ++odd == 3)\n        __builtin_trap();\n"
+          "    if (size > PTRDIFF_MAX)\n"))
+    findings, _ = fuzz(*library("my_malloc.c"), "--no-threads", count=2)
+    assert {"Illegal" in finding["detail"] for finding in findings} == {False, True}
+
+
+@slow
 def test_a_pointer_that_is_misaligned_at_many_lines_hides_no_other_bug():
     uses = "".join(f"    totals->capacity += {line};\n" for line in range(40))
     edit(("my_malloc.c", "static char *region;",
