@@ -282,7 +282,7 @@ bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *
 
 static bool shows_alike(const finding *a, const finding *b)
 {
-    return signature_of(a) == signature_of(b) && a->function == b->function;
+    return signature_of(a) == signature_of(b) && a->function == b->function && a->site == b->site;
 }
 
 /* The bug stands without it, so one that cannot be written is let go. */

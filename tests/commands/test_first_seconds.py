@@ -72,8 +72,8 @@ def test_what_a_large_block_gives_up_is_not_zero():
 
 def test_a_read_just_past_the_pool_is_named_so_and_its_reproducer_shows_it():
     edit(("pool_target.c", "64 << 10", "60000"),
-         ("pool_target.c", "    return pool_take(", "    if (size == 4096)\n        (void)((volatile char *)heap)[60000];\n"
-          "    return pool_take("))
+         ("pool_target.c", "    return pool_take(", "    if (size == 4096)\n"
+          "        (void)((volatile char *)heap)[60000];\n    return pool_take("))
     (finding,), _ = fuzz(*POOL)
     assert (finding["kind"], finding["reproduced"]) == ("asan-use-after-poison", True)
     replay(*POOL, "--allow", "touched-live-block", Path("out", finding["trace"]))
@@ -84,7 +84,8 @@ def test_asan_guards_what_an_allocator_takes_from_libc(taking):
     edit(("pool_target.c", "static void *create", "#include <stdlib.h>\n#include <string.h>\n"
           'const char *long_text = "more than twenty-three bytes";\n'
           "__attribute__((noinline)) void *from_libc(size_t size) { return malloc(size); }\nstatic void *create"),
-         ("pool_target.c", "    return pool_take(", f"    ((volatile char *){taking})[size] = 1;\n    return pool_take("))
+         ("pool_target.c", "    return pool_take(",
+          f"    ((volatile char *){taking})[size] = 1;\n    return pool_take("))
     assert "asan-heap-buffer-overflow" in replay(*POOL, write("over.trace", "malloc(24)\n"), status=1)
 
 
@@ -152,8 +153,9 @@ def test_a_crash_that_cannot_be_avoided_hides_no_other():
           "    if (size <= 4096 && ++small == 40)\n        *(volatile int *)8 = 0;\n"
           "    if (size > 70000 && size < 80000 && ++odd == 3)\n        __builtin_trap();\n"
           "    if (size > PTRDIFF_MAX)\n"))
-    findings, _ = fuzz(*library("my_malloc.c"), "--no-threads", count=2)
-    assert {"Illegal" in finding["detail"] for finding in findings} == {False, True}
+    result = campaign(*library("my_malloc.c"), "--no-threads", "--seed", 1, "--traces", 4000, status=1)
+    traces = [way["trace"] for finding in result["findings"] for way in [finding, *finding["other_ways"]]]
+    assert {"Illegal" in Path("out", trace).read_text() for trace in traces} == {False, True}
 
 
 @slow

@@ -44,7 +44,8 @@ def test_one_process_makes_many_first_calls(variable):
 
 def test_the_shrinker_restores_it_between_tries_that_pass():
     once("int has_run", log_process())
-    edit(("my_malloc.c", "    if (size <= capacity)\n", "    if (size == 3000 && capacity == 1024)\n        __builtin_trap();\n"
+    edit(("my_malloc.c", "    if (size <= capacity)\n",
+          "    if (size == 3000 && capacity == 1024)\n        __builtin_trap();\n"
           "    if (size <= capacity)\n"))
     calls = "".join(f"p{size} = malloc({size})\n" for size in range(1010, 1030)) + "realloc(p1020, 3000)\n"
     allocfuzz("shrink", *library("-D_GNU_SOURCE", "-w", "my_malloc.c"), write("long.trace", calls),

@@ -115,8 +115,8 @@ def with_locks_that_cannot_be_seen():
 
 
 def test_a_call_that_has_gone_loose_and_waits_for_a_paused_one_is_no_hang():
-    episode = "a = malloc(1)\n@2 pause_at(1)\n@2 free(a)\npause_at(1)\nb = malloc(1)\n@3 pause_at(1)\n@3 c = malloc(1)\n"
-    ending = "@2 resume()\nfree(b)\n@3 free(c)\n"
+    episode = "a = malloc(1)\n@2 pause_at(1)\n@2 free(a)\npause_at(1)\nb = malloc(1)\n"
+    ending = "@3 pause_at(1)\n@3 c = malloc(1)\n@2 resume()\nfree(b)\n@3 free(c)\n"
     replay(*with_locks_that_cannot_be_seen(), "--call-limit", 0.5, write("loose.trace", (episode + ending) * 20))
 
 
