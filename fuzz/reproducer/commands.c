@@ -97,9 +97,14 @@ bool has_refusals(const trace *t)
     return false;
 }
 
+bool refuses_the_set_up(const trace *t)
+{
+    return t->count && op_is(t->items, REFUSES_MEMORY);
+}
+
 /* Apart from libc, an allocator that frees what libc took would crash as it does in the harness.
  * So that way may confirm only what a call's result or a check shows, calls that ask for no
- * block, or a first call that fails only for its numbers. */
+ * block, or a first call that fails only for its numbers or for a refusal. */
 size_t ways_to_build(const run_settings *settings, const finding *f, const trace *t,
                      build_way ways[MOST_WAYS])
 {
@@ -111,6 +116,7 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
     /* The shrinker would have made it plain, if any first request failed. */
     bool is_odd_first_call = t->count == 1 && op_allocates(t->items) &&
                              (op_bytes(t->items) > MIB || t->items->alignment > PAGE);
+    is_odd_first_call |= refuses_the_set_up(t);
     size_t count = 0;
     binding b;
     if (settings->foreign.compiler[0] || has_instrumented_code(&settings->foreign)) {

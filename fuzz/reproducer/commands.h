@@ -27,3 +27,5 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
 /* Whether only a sanitizer sees it. */
 bool needs_sanitizer(const finding *f);
 bool has_refusals(const trace *t);
+/* It opens with a refusal. In a plain program libc has used the allocator by then. */
+bool refuses_the_set_up(const trace *t);

@@ -14,6 +14,7 @@
 
 #define SECONDS_TO_BUILD 180.0
 #define SECONDS_TO_RUN 45.0
+#define SECONDS_FOR_A_FIRST_ROUND 3.0
 #define SECONDS_AFTER_UNDEFINED 2.0
 #define LAYOUTS_FOR_THE_PLACE 8
 
@@ -23,6 +24,7 @@ typedef struct {
     commands commands;
     const char *without_calls; /* the argument that makes it only start up */
     bytes printed;
+    bool was_cut_short;
 } attempt;
 
 static reproducer_trial outcome_is(reproducer_fate fate, const char *words, const char *line)
@@ -93,7 +95,7 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
     if (status && !interrupted())
         return outcome_is(REPRODUCER_NOT_RUN,
                           "it does not build: ", line ? line : "it takes too long");
-    if ((status = run_until_shown(a, seconds)) == CUT_SHORT)
+    if ((a->was_cut_short = (status = run_until_shown(a, seconds)) == CUT_SHORT))
         return outcome_is(REPRODUCER_NOT_RUN,
                           interrupted() ? "interrupted" : "it does not end in time", "");
     if ((line = printed(a, "CANNOT RUN: ", "cannot be preloaded")) ||
@@ -103,7 +105,7 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
         return outcome_is(REPRODUCER_PASSES, "", "");
     reproducer_trial failed = describe_failure(a, status);
     bool is_in_place = shows_the_place(a);
-    if (a->finding->call && run(a, a->without_calls, seconds) != 0)
+    if (a->finding->call && run(a, a->without_calls, SECONDS_TO_RUN) != 0)
         return outcome_is(REPRODUCER_NOT_RUN, "it fails before its first call too", "");
     return is_in_place
                ? failed
@@ -112,7 +114,7 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
 
 static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown,
                                     const run_settings *settings, const char *folder,
-                                    const char *store)
+                                    const char *store, double seconds)
 {
     binding b = {0};
     output source;
@@ -135,10 +137,11 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
         if (is_written)
             (is_rust ? write_rust_test : write_reproducer)(source.stream, t, shown, settings);
         trial = is_written && output_commit(&source, REPLACE_SCRATCH, &why)
-                    ? build_and_run(&a, SECONDS_TO_RUN + 4 * settings->call_limit)
+                    ? build_and_run(&a, seconds)
                     : outcome_is(REPRODUCER_NOT_RUN, "", why.text);
     }
     trial.way = shown->way;
+    trial.was_cut_short = a.was_cut_short;
     commands_free(&a.commands);
     free(a.printed.items);
     free(compiler);
@@ -146,9 +149,11 @@ static reproducer_trial try_one_way(const trace *t, const failure_to_show *shown
     return trial;
 }
 
-reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings,
-                                const char *store)
+static reproducer_trial try_each_way(const trace *t, failure_to_show shown,
+                                     const run_settings *settings, const char *store,
+                                     double seconds)
 {
+    bool was_cut_short = false;
     build_way ways[MOST_WAYS] = {0};
     size_t count = is_in_rust(settings) ? 1 : ways_to_build(settings, shown.finding, t, ways);
     failure why;
@@ -158,7 +163,8 @@ reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run
     /* Short of a failure, what counts is the way that is most like the harness's: the last. */
     for (size_t i = 0; folder && i < count && best.fate != REPRODUCER_FAILS; i++) {
         shown.way = ways[i];
-        reproducer_trial trial = try_one_way(t, &shown, settings, folder, store);
+        reproducer_trial trial = try_one_way(t, &shown, settings, folder, store, seconds);
+        was_cut_short |= trial.was_cut_short;
         if (trial.fate != REPRODUCER_NOT_RUN || best.fate == REPRODUCER_NOT_RUN ||
             (trial.way.with_clang && !trial.way.apart_from_libc))
             best = trial;
@@ -170,7 +176,22 @@ reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run
         close(lock);
     }
     free(folder);
+    best.was_cut_short = was_cut_short;
     return best;
+}
+
+/* One compiler may turn a crash into an endless loop. So a failure that comes at once gets a short
+ * round first, in which another way of building may show it. */
+reproducer_trial try_reproducer(const trace *t, failure_to_show shown, const run_settings *settings,
+                                const char *store)
+{
+    if (settings->foreign.sources[0] && trace_starts_plainly(t, t->count) &&
+        strcmp(shown.finding->kind, "hang") != 0) {
+        reproducer_trial quick = try_each_way(t, shown, settings, store, SECONDS_FOR_A_FIRST_ROUND);
+        if (quick.fate == REPRODUCER_FAILS || !quick.was_cut_short || interrupted())
+            return quick;
+    }
+    return try_each_way(t, shown, settings, store, SECONDS_TO_RUN + 4 * settings->call_limit);
 }
 
 const char *why_it_may_pass(const trace *t, const finding *f, const run_settings *settings)
@@ -189,7 +210,7 @@ const char *why_it_may_pass(const trace *t, const finding *f, const run_settings
         return "a plain program gives the allocator's table other system memory";
     if (is_ours && !can_expect_placement(t))
         return "a plain program's threads take blocks of their own from the heap";
-    if (!settings->foreign.sources[0] && t->count && op_is(t->items, REFUSES_MEMORY))
+    if (!settings->foreign.sources[0] && refuses_the_set_up(t))
         return "in a plain program the C library has set the allocator up before that refusal";
     if (rule_named(f->kind) == RULE_STATISTICS)
         return "in a plain program the C library's own blocks are counted too";

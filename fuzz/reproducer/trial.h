@@ -12,7 +12,8 @@ typedef enum {
 typedef struct {
     reproducer_fate fate;
     build_way way;
-    char remark[400]; /* what it printed as it failed, or why it was not run */
+    bool was_cut_short; /* in some way of building */
+    char remark[400];   /* what it printed as it failed, or why it was not run */
 } reproducer_trial;
 
 /* Tries each way of building it, until one fails. `store` is NULL, or a folder that keeps the

@@ -89,6 +89,13 @@ def test_asan_guards_what_an_allocator_takes_from_libc(taking):
     assert "asan-heap-buffer-overflow" in replay(*POOL, write("over.trace", "malloc(24)\n"), status=1)
 
 
+def test_a_refusal_of_the_set_up_is_a_finding_though_libc_comes_first_in_a_plain_program():
+    edit(("my_malloc.c", "        if (!fresh)\n", "        if (!fresh && !region)\n            __builtin_trap();\n"
+          "        if (!fresh)\n"))
+    (finding,), _ = fuzz(*library("my_malloc.c", "-Wl,--no-as-needed", "-lstdc++"), "--no-threads")
+    assert finding["kind"] == "crash" and summary()["harness_faults"] == []
+
+
 def test_a_short_campaign_says_how_much_of_the_sweep_it_left_out():
     result = campaign(*library("my_malloc.c"), "--traces", 500, "--jobs", 2)
     assert result["traces"] == 500 and result["left_out"]["sweep"]["count"] > 1000
