@@ -53,6 +53,22 @@ static bool blame_impossible_size(runner *r, const trace *t, finding *f)
     return is_proven;
 }
 
+/* A resize or a calloc that is built on such a malloc goes on to copy or clear, and ASan stops that
+ * before the contract sees the block. */
+static bool blame_impossible_malloc(runner *r, const trace *t, finding *f)
+{
+    const op *call = f->call - 1 < t->count ? &t->items[f->call - 1] : NULL;
+    if (!call || strncmp(f->kind, "asan-", 5) != 0 || !op_allocates(call) ||
+        call->kind == OP_MALLOC || op_overflows(call) || op_bytes(call) < BEYOND_ANY_MEMORY)
+        return false;
+    op alone = {OP_MALLOC, MAIN_THREAD, 0, NO_SLOT, .size = op_bytes(call)};
+    bool is_proven = runner_replay(r, &(trace){&alone, 1, .capacity = 0}) == RUN_FOUND &&
+                     rule_named(r->status->finding.kind) == RULE_IMPOSSIBLE_SIZE;
+    if (is_proven)
+        put_cause_first(f, RULE_IMPOSSIBLE_SIZE, call, "its malloc does not refuse that size");
+    return is_proven;
+}
+
 typedef struct {
     const trace *calls;
     size_t *usable; /* by call, shared with the child */
@@ -128,7 +144,8 @@ void name_cause(runner *r, const trace *t, finding *f)
     finding named = *f;
     if (has_pauses && runner_replay(r, t) == RUN_FOUND)
         tell_switches(r, t, &named);
-    else if (!has_pauses && !blame_impossible_size(r, t, &named))
+    else if (!has_pauses && !blame_impossible_size(r, t, &named) &&
+             !blame_impossible_malloc(r, t, &named))
         blame_usable_size(r, t, &named);
     runner_restore(r, found, log);
     *f = named;

@@ -89,7 +89,9 @@ static double turn_of(const job_suspect *s)
 job_suspect *job_next_suspect(job *j)
 {
     size_t best = j->examined;
-    for (size_t number = best + 1; number < j->raised; number++)
+    /* The very first keeps its place, so that a seed gives the same first finding on any machine.
+     */
+    for (size_t number = best + 1; j->examined && number < j->raised; number++)
         if (turn_of(SUSPECT_NUMBERED(j, number)) < turn_of(SUSPECT_NUMBERED(j, best)))
             best = number;
     size_t place = place_of(j, best);

@@ -46,7 +46,7 @@ static bool has_instrumented_code(const foreign_spec *spec)
 
 static const char *sanitizer_for(const finding *f)
 {
-    const char *kind = f ? f->kind : "";
+    const char *kind = !f ? "" : strncmp(f->symptom, "asan-", 5) == 0 ? f->symptom : f->kind;
     if (is_race(f))
         return " -g -fsanitize=thread";
     if (strcmp(kind, "undefined-behaviour") == 0)
