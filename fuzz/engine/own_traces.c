@@ -3,11 +3,13 @@
 #include "fuzz/engine/timetable.h"
 
 #define SECONDS_FOR_A_BATCH 0.01
-/* So that the stages start in their order. */
-#define SECONDS_BETWEEN_STAGES 0.002
+/* The plainest stages get a head start, so that a bug is first met in its plainest form. The rest
+ * start together, or a short campaign would never reach the last ones. */
+#define SECONDS_BETWEEN_STAGES 0.01
 
 enum {
     CALLS_IN_A_BATCH = 12000,
+    STAGES_WITH_A_HEAD_START = 12,
     USES_OF_A_SHAPE = 4,
     SIZES_IN_A_COPY = 16
 };
@@ -28,7 +30,8 @@ void own_traces_init(own_traces *o, job *j)
     j->cases = 0;
     for (size_t stage = 0; stage < STAGES && !j->profile.only_races && !j->profile.misuse;
          stage++) {
-        o->stages[stage].seconds = (double)stage * SECONDS_BETWEEN_STAGES;
+        o->stages[stage].seconds =
+            (double)min_size(stage, STAGES_WITH_A_HEAD_START) * SECONDS_BETWEEN_STAGES;
         j->cases += cases_in(o, stage);
     }
 }

@@ -109,7 +109,8 @@ size_t ways_to_build(const run_settings *settings, const finding *f, const trace
                      build_way ways[MOST_WAYS])
 {
     bool has_sources = settings->foreign.sources[0];
-    bool may_stand_apart = f->judge != BY_PROCESS && !is_growth(f->kind) && !f->symptom[0];
+    bool is_named_for_a_cause = f->symptom[0] && f->function;
+    bool may_stand_apart = f->judge != BY_PROCESS && !is_growth(f->kind) && !is_named_for_a_cause;
     bool asks_for_nothing = t->count;
     for (size_t i = 0; i < t->count; i++)
         asks_for_nothing &= !op_allocates(&t->items[i]) && t->items[i].kind != OP_FORK;

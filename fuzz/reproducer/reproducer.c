@@ -252,7 +252,11 @@ static void write_main(const writer *w, const failure_to_show *shown)
 {
     bool races = shown->finding && trace_is_concurrent(&w->calls);
     size_t processes = processes_to_try(w, shown);
-    fprintf(w->out, "\nint main(int argc, char **argv)\n{\n    bind_allocator();\n");
+    fprintf(w->out, "\nint main(int argc, char **argv)\n{\n");
+    if (processes > 1 && shown->finding && shown->finding->judge == BY_CONTRACT &&
+        strcmp(shown->finding->symptom, "crash") == 0)
+        fprintf(w->out, "    fence_new_mappings(argc, argv);\n");
+    fprintf(w->out, "    bind_allocator();\n");
     if (w->model)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
     const char *verdict =
