@@ -34,6 +34,9 @@ static double set_haste(runner *r, bool hurried, double call_limit)
     double before = r->settings.call_limit;
     runner_dismiss(r);
     r->hurried = hurried;
+    /* UBSan takes its time over each report that a call goes on past. */
+    if (hurried && r->settings.tolerated_site_count)
+        call_limit = CALL_LIMIT_TO_CONFIRM;
     r->settings.call_limit =
         hurried && has_thread_sanitizer(&r->settings) ? CALL_LIMIT_UNDER_TSAN : call_limit;
     return before;
