@@ -111,7 +111,8 @@ def test_nothing_is_reported_without_the_flag(toy):
 
 
 def test_every_combination_is_tried_and_an_inherited_value_is_not(toy):
-    report = fuzz(*toy, *env("TOY_MODE=a", "TOY_A=1", "TOY_MODE=b,c"), env=dict(os.environ, TOY_MODE=VALUE))
+    report = fuzz(*toy, *env("TOY_MODE=a", "TOY_A=1", "TOY_MODE=b,c"), "--traces", 6000, seconds=60,
+                  env=dict(os.environ, TOY_MODE=VALUE))
     assert "varied:   TOY_MODE=a TOY_A=1 TOY_MODE=b,c (set and unset, in 6 of 6 combinations)" in report
     assert summary()["varied"] == {"values": {"TOY_MODE": ["a", "b,c"], "TOY_A": ["1"]}, "combinations": 6, "tried": 6}
 
