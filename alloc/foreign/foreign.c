@@ -10,15 +10,13 @@ static foreign *the_one;
 static bool adopt(foreign *f, failure *why)
 {
     /* The last takes whatever the others do not. */
-    static const loader *const loaders[] = {
 #if POINTER_BITS == 64
-        &EXECUTOR_LOADER,
+    static const loader *const loaders[] = {&EXECUTOR_LOADER, &RUST_LOADER, &TABLE_LOADER,
+                                            &LAB_LOADER, &PLAIN_LOADER};
+#else
+    static const loader *const loaders[] = {&RUST_LOADER, &TABLE_LOADER, &LAB_LOADER,
+                                            &PLAIN_LOADER};
 #endif
-        &RUST_LOADER, /* The first that recognises it gets it. */
-        &TABLE_LOADER,
-        &LAB_LOADER,
-        &PLAIN_LOADER,
-    };
     size_t i = 0;
     while (i + 1 < COUNT_OF(loaders) && !loaders[i]->recognises(f))
         i++;
