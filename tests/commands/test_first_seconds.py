@@ -158,7 +158,7 @@ def test_an_assertion_that_cannot_be_avoided_hides_no_other():
 def test_a_crash_that_cannot_be_avoided_hides_no_other():
     edit(("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    static int small, odd;\n"
           "    if (size <= 4096 && ++small == 40)\n        *(volatile int *)8 = 0;\n"
-          "    if (size > 70000 && size < 80000 && ++odd == 3)\n        __builtin_trap();\n"
+          "    if (size > 16000 && size < 80000 && ++odd == 3)\n        __builtin_trap();\n"
           "    if (size > PTRDIFF_MAX)\n"))
     result = campaign(*library("my_malloc.c"), "--no-threads", "--seed", 1, "--traces", 4000, status=1)
     traces = [way["trace"] for finding in result["findings"] for way in [finding, *finding["other_ways"]]]
