@@ -180,12 +180,12 @@ static call_result call_free(const invocation *i)
                            &(op){OP_FREE_ALIGNED_SIZED, .size = i->source->size,
                                  .alignment = i->source->alignment},
                            i->source);
-    errno = EDOM; /* which no allocator has a reason to store */
+    errno = UNTOUCHED_ERRNO;
     /* A table's free that is told the size need not accept NULL. */
     if (i->source->start ||
         !(i->calls->cannot_free_null || (i->calls->take_handle && op_has(i->call, 's'))))
         invoke_or_catch(i, &result);
-    result.changed_errno = errno != EDOM && row_of(i->call)->api == C_API;
+    result.changed_errno = errno != UNTOUCHED_ERRNO && row_of(i->call)->api == C_API;
     return result;
 }
 

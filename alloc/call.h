@@ -8,6 +8,9 @@ typedef void any_function(void);
 /* An offset stands as the address so far above this one, which no memory has. */
 #define RANGE_START ((size_t)1 << (POINTER_BITS - 2))
 
+/* Set before a free, to see whether that changes errno. No allocator has a reason to store it. */
+#define UNTOUCHED_ERRNO EDOM
+
 /* Of an allocator of offsets; else all 0. */
 typedef struct {
     size_t size, largest_alignment;

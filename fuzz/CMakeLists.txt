@@ -15,7 +15,7 @@ add_library(af_fuzz STATIC
   mutate/budget.c mutate/composer.c mutate/gestures.c mutate/modes.c mutate/mutator.c mutate/sizes.c
   mutate/heap_gestures.c mutate/pauses.c mutate/sweep.c mutate/sweep_axes.c mutate/variety.c
   replay/concurrent.c replay/control.c replay/differences.c replay/misuse.c replay/place.c replay/pools.c
-  replay/scheduled.c replay/segment.c
+  replay/plain_calls.c replay/scheduled.c replay/segment.c
   replay/repeat.c replay/rounds.c replay/session.c replay/step.c replay/thread_pool.c
   replay/tolerance.c replay/unjudged.c replay/walks.c
   reproducer/binding.c reproducer/commands.c reproducer/expectations.c reproducer/fragments.c

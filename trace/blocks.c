@@ -83,8 +83,6 @@ block *apply_call(live_blocks *held, const op *call, bool granted)
         apply_to_heaps(held, call);
     if (!fills_slot(call, granted))
         return NULL;
-    held->first = min_size(held->first, call->slot);
-    held->end = max_size(held->end, (size_t)call->slot + 1);
-    held->items[call->slot] = granted ? block_made_by(call, &source) : (block){0};
+    *occupy_slot(held, call->slot) = granted ? block_made_by(call, &source) : (block){0};
     return granted ? &held->items[call->slot] : NULL;
 }

@@ -48,6 +48,13 @@ static inline const block *block_in(const live_blocks *held, uint32_t slot)
     return slot < held->capacity ? &held->items[slot] : &none;
 }
 
+static inline block *occupy_slot(live_blocks *held, uint32_t slot)
+{
+    held->first = min_size(held->first, slot);
+    held->end = max_size(held->end, (size_t)slot + 1);
+    return &held->items[slot];
+}
+
 /* A realloc to no bytes that gives NULL is taken to have freed the block. */
 static inline bool ends_source(const op *call, bool granted)
 {

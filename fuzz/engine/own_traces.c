@@ -10,7 +10,7 @@
 enum {
     CALLS_IN_A_BATCH = 12000,
     STAGES_WITH_A_HEAD_START = 12,
-    USES_OF_A_SHAPE = 4,
+    USES_OF_A_SHAPE = 8,
     SIZES_IN_A_COPY = 16
 };
 
@@ -149,17 +149,23 @@ static void copy_with_other_sizes(own_traces *o, const trace *from, trace *t)
 
 static void add_stream(own_traces *o, size_t most, batch *b)
 {
-    for (size_t calls = 0; b->count < most && calls < CALLS_IN_A_BATCH;) {
+    bool has_history = !o->profile.is_resettable;
+    b->child = AS_A_STREAM;
+    for (size_t calls = 0;
+         b->count < most && (calls < CALLS_IN_A_BATCH || b->count % USES_OF_A_SHAPE);) {
         trace *t = &b->items[b->count];
-        if (b->count % USES_OF_A_SHAPE) {
+        bool is_copy = b->count % USES_OF_A_SHAPE;
+        if (is_copy) {
             copy_with_other_sizes(o, t - 1, t);
         } else {
             generate(o, LIGHT_TRACE, t);
-            if (!o->profile.is_resettable && !fits_in_history(t))
+            if (has_history && !fits_in_history(t))
                 continue;
         }
-        job_steer_round_bugs(o->job, t);
-        job_steer_round_suspects(o->job, t);
+        bool has_changed = job_steer_round_bugs(o->job, t);
+        has_changed |= job_steer_round_suspects(o->job, t);
+        if (has_history && (has_changed || !is_copy))
+            close_trace(t, 0);
         calls += t->count + 1;
         b->count++;
     }

@@ -22,6 +22,7 @@
 #define SECONDS_FOR_A_TRACE 8.0
 /* What the timetable is told to expect. */
 #define SECONDS_FOR_A_TRIP 150e-6
+#define SECONDS_FOR_A_STREAMED_CALL 0.15e-6
 #define SECONDS_TO_RESTORE 600e-6
 #define SECONDS_FOR_A_PROCESS 3e-3
 #define SECONDS_FOR_A_PROCESS_WITH_ASAN 10e-3
@@ -85,25 +86,23 @@ target_child *target_child_open(job *j, const run_settings *settings)
     return r;
 }
 
-/* With a free for each block that it leaves, so that the next trace can use the same slots. */
-static void append_to_history(trace *history, const trace *t)
+void close_trace(trace *t, size_t first)
 {
     bool refuses = false;
     live_blocks *held = empty_forecast();
-    trace_extend(history, t->items, t->count);
-    for (const op *call = t->items; call < t->items + t->count; call++) {
+    for (const op *call = t->items + first; call < t->items + t->count; call++) {
         forecast_call(held, call);
         refuses |= op_is(call, REFUSES_MEMORY);
     }
     if (refuses)
-        VECTOR_PUSH(history, op_of(OP_FAIL_SYSTEM, 0));
+        VECTOR_PUSH(t, op_of(OP_FAIL_SYSTEM, 0));
     if (held->items)
         FOR_EACH_BLOCK (b, held)
-            VECTOR_PUSH(history, (op){OP_FREE, MAIN_THREAD, NO_SLOT, (uint32_t)(b - held->items),
-                                      .size = 0});
+            VECTOR_PUSH(
+                t, (op){OP_FREE, MAIN_THREAD, NO_SLOT, (uint32_t)(b - held->items), .size = 0});
     for (unsigned heap = 1; heap <= MAX_HEAP; heap++)
         if (held->heaps[heap].maker)
-            VECTOR_PUSH(history, end_of_heap(held, heap));
+            VECTOR_PUSH(t, end_of_heap(held, heap));
 }
 
 /* What the campaign has learnt since the child began holds only for the next one. */
@@ -178,18 +177,19 @@ static double expected_for_a_trip(const target_child *r, const runner *run)
                                          : SECONDS_FOR_A_PROCESS;
 }
 
-static child_report run_together(target_child *r, runner *run, const trace *traces, size_t count)
+static child_report run_together(target_child *r, runner *run, const trace *traces, size_t count,
+                                 bool is_stream)
 {
     bool has_history = run == &r->lasting && !run->session->tested.resettable;
     trace *calls = has_history ? &r->history : &r->parcel;
     calls->count = has_history && run->child ? calls->count : 0;
     size_t first = calls->count;
     r->ends.count = 0;
-    for (size_t i = 0; i < count && (!i || !has_history || fits_in_history(&traces[i])); i++) {
-        if (has_history)
-            append_to_history(calls, &traces[i]);
-        else
-            trace_extend(calls, traces[i].items, traces[i].count);
+    bool closes = has_history && !is_stream;
+    for (size_t i = 0; i < count && (!i || !closes || fits_in_history(&traces[i])); i++) {
+        trace_extend(calls, traces[i].items, traces[i].count);
+        if (closes)
+            close_trace(calls, calls->count - traces[i].count);
         VECTOR_PUSH(&r->ends, calls->count - first);
     }
     runner_try_many(run, calls->items + first, r->ends.items, r->ends.count, has_history);
@@ -208,7 +208,7 @@ static double vouch_in_a_new_process(target_child *r, const trace *t)
         return 0;
     runner_dismiss(run);
     double expected = expected_for_a_trip(r, run);
-    run_together(r, run, t, 1);
+    run_together(r, run, t, 1, false);
     run->false_restorations += run->status->verdict == RUN_CLEAN;
     return expected;
 }
@@ -217,7 +217,7 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
                               child_choice choice, uint8_t *features)
 {
     bool stands_alone =
-        !r->lasting.session->tested.resettable &&
+        !r->lasting.session->tested.resettable && choice != AS_A_STREAM &&
         (choice != IN_ANY_CHILD || r->job->settings.misuse || !fits_in_history(traces));
     runner *run = stands_alone ? &r->single : &r->lasting;
     choice_turns *turns = stands_alone ? &r->single_turns : &r->lasting_turns;
@@ -235,12 +235,14 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
         run->layout = scramble(r->job->seed + r->children);
     double expected = expected_for_a_trip(r, run);
     bool was_restored = run->child && (run->restores_next || run->restorations);
-    child_report report = run_together(r, run, traces, stands_alone ? 1 : count);
+    child_report report =
+        run_together(r, run, traces, stands_alone ? 1 : count, choice == AS_A_STREAM);
     if (was_restored && run->status->verdict != RUN_CLEAN)
         expected += vouch_in_a_new_process(r, traces);
     take_results(r, run, features);
     for (size_t i = 0; i < report.traces; i++)
-        expected += expected_seconds(&r->job->profile, &traces[i]);
+        expected += choice == AS_A_STREAM ? SECONDS_FOR_A_STREAMED_CALL * (double)traces[i].count
+                                          : expected_seconds(&r->job->profile, &traces[i]);
     charge_choice(turns, report.expected_seconds = expected);
     return report;
 }

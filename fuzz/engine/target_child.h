@@ -12,7 +12,8 @@ typedef struct target_child target_child;
 typedef enum {
     IN_ANY_CHILD,
     IN_A_CHILD_APART, /* from the history */
-    IN_A_NEW_CHILD
+    IN_A_NEW_CHILD,
+    AS_A_STREAM /* light traces; where there is a history, they fit in it and are closed */
 } child_choice;
 
 typedef struct {
@@ -24,6 +25,9 @@ typedef struct {
 
 target_child *target_child_open(job *j, const run_settings *settings);
 bool fits_in_history(const trace *t);
+/* Frees what the calls from `first` on leave live, so that the next trace can use the same slots.
+ */
+void close_trace(trace *t, size_t first);
 /* Runs the first of the traces, and as many more as can go with it. Leaves the verdict in the job's
  * status, and what they reached in `features` unless that is NULL. */
 child_report target_child_run(target_child *r, const trace *traces, size_t count,

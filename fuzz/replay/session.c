@@ -85,9 +85,10 @@ typedef struct {
 static bool judge_in_a_row(session *s, void *context)
 {
     const same_thread *work = context;
-
+    bool (*judge)(session *, const op *) =
+        can_take_short_way(s) ? judge_call_the_short_way : judge_call;
     for (const op *call = work->first; call < work->end && !s->is_over; call++)
-        if (!judge_call(s, call))
+        if (!judge(s, call))
             return false;
     return true;
 }

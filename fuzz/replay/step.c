@@ -1,10 +1,5 @@
 #include "fuzz/replay/step.h"
 
-/* Generous, since they only keep the harness's memory from counting as the target's. */
-/* With room for the new table of slots, which stands beside the old one while it doubles. */
-#define BOOKKEEPING_FOR_A_BLOCK ((size_t)192 + 2 * sizeof(block))
-#define MEMORY_FOR_A_THREAD (256 * KIB)
-
 bool conclude(session *s)
 {
     finding *f = &s->status->finding;
@@ -79,10 +74,8 @@ static bool predictors_agree(session *s, const op *call, const call_result *resu
 
 /* A broken invariant explains more than the disagreement that it causes, so it is looked for
  * before one is reported. */
-static bool judge_result_of(session *s, const op *call, const call_result *result)
+static bool other_judges_pass(session *s, const op *call, const call_result *result)
 {
-    if (!contract_after(&s->contract.core, call, result, s->calls))
-        return false;
     if (!predictors_agree(s, call, result))
         return walk_after_disagreement(s, call);
     contract_fill(&s->contract.core, call);
@@ -93,18 +86,42 @@ static bool judge_result_of(session *s, const op *call, const call_result *resul
     return walk_after_call(s);
 }
 
+static bool blame_call(session *s, const op *call)
+{
+    s->status->finding.function = call->kind + 1U;
+    return conclude(s);
+}
+
+bool finish_call(session *s, const op *call, const call_result *result, bool keeps_contract)
+{
+    if (!keeps_contract || !other_judges_pass(s, call, result))
+        return blame_call(s, call);
+    if (s->observer)
+        s->observer(s->observer_context, s, call, result);
+    return true;
+}
+
+bool judge_result(session *s, const op *asked, const op *made, call_result told)
+{
+    const block *source = contract_slot(&s->contract, made->source);
+    call_result result = told;
+    if (s->role == ACTOR_TARGET)
+        add_to_tally(s, made, &result);
+    if (s->ignores_slack && !is_wide(made->kind))
+        result.usable = op_allocates(asked) ? op_promised_bytes(made) : source->usable;
+    if (s->tested.compared_glibc)
+        note_difference(s, made, &result, source);
+    if (!contract_after(&s->contract.core, made, &result, s->calls) ||
+        !other_judges_pass(s, made, &result))
+        return blame_call(s, made);
+    if (s->observer)
+        s->observer(s->observer_context, s, asked, &told);
+    return true;
+}
+
 size_t bytes_at_stake(const op *call)
 {
     return op_allocates(call) && op_bytes(call) < ADDRESS_SPACE ? op_bytes(call) : 0;
-}
-
-void announce_cost(session *s, size_t asked, size_t copied)
-{
-    s->status->bulk_bytes = asked + copied;
-    s->status->own_bytes = s->own_bytes + s->contract.core.held.capacity * BOOKKEEPING_FOR_A_BLOCK +
-                           s->thread_is_running.capacity * MEMORY_FOR_A_THREAD;
-    if (s->contract.live_bytes + asked > s->status->live_bytes)
-        s->status->live_bytes = s->contract.live_bytes + asked;
 }
 
 bool adapt_call(const session *s, contract *c, op *call, call_tally *tally)
@@ -140,7 +157,6 @@ static call_result resize_to_nothing(session *s, const op *call)
 
 static call_result make_call(session *s, const op *call, const block *source)
 {
-    s->contract.earlier_refusals = sandbox_used(s->memory)->refusals;
     if (op_resizes(call) && source->start && !op_bytes(call) && !is_wide(call->kind))
         return resize_to_nothing(s, call);
     return contract_call(&s->contract.core, call);
@@ -202,28 +218,7 @@ bool judge_inner_call(session *s, const op *call)
 
     if (!contract_before(&s->contract.core, &adapted))
         return conclude(s);
-    announce_cost(s, bytes_at_stake(call), source->usable);
     s->is_disturbed |= op_is(call, TUNES);
-    /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
-    if (s->settings.walks == WALK_FUZZING && s->tested.zeroes_for_calloc_only &&
-        !s->settings.misuse && s->predicts)
-        sandbox_set_backing(s->memory, op_zeroes(call) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
-    call_result result = make_call(s, &adapted, source);
-    if (s->role == ACTOR_TARGET) {
-        tally_call(&status->tally, &adapted, &result);
-        status->tally.repeated += s->is_past_first_round;
-    }
-    size_t told_usable = result.usable;
-    if (s->ignores_slack && !is_wide(adapted.kind))
-        result.usable = op_allocates(call) ? op_promised_bytes(&adapted) : source->usable;
-    if (s->tested.compared_glibc)
-        note_difference(s, &adapted, &result, source);
-    if (!judge_result_of(s, &adapted, &result)) {
-        status->finding.function = adapted.kind + 1U;
-        return conclude(s);
-    }
-    result.usable = told_usable;
-    if (s->observer)
-        s->observer(s->observer_context, s, call, &result);
-    return true;
+    prepare_for_call(s, call, bytes_at_stake(call), source->usable);
+    return judge_result(s, call, &adapted, make_call(s, &adapted, source));
 }

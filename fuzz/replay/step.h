@@ -3,6 +3,37 @@
 
 #include "fuzz/replay/session.h"
 
+/* Generous, since they only keep the harness's memory from counting as the target's. */
+/* With room for the new table of slots, which stands beside the old one while it doubles. */
+#define BOOKKEEPING_FOR_A_BLOCK ((size_t)192 + 2 * sizeof(block))
+#define MEMORY_FOR_A_THREAD (256 * KIB)
+
+/* Tells the watchdog how much time and memory what comes next may rightly take. */
+static inline void announce_cost(session *s, size_t asked, size_t copied)
+{
+    s->status->bulk_bytes = asked + copied;
+    s->status->own_bytes = s->own_bytes + s->contract.core.held.capacity * BOOKKEEPING_FOR_A_BLOCK +
+                           s->thread_is_running.capacity * MEMORY_FOR_A_THREAD;
+    if (s->contract.live_bytes + asked > s->status->live_bytes)
+        s->status->live_bytes = s->contract.live_bytes + asked;
+}
+
+static inline void prepare_for_call(session *s, const op *call, size_t asked, size_t copied)
+{
+    announce_cost(s, asked, copied);
+    s->contract.earlier_refusals = sandbox_used(s->memory)->refusals;
+    /* Zeroing is most of an engine's time. What it finds is confirmed on zeroed memory. */
+    if (s->tested.zeroes_for_calloc_only && s->settings.walks == WALK_FUZZING &&
+        !s->settings.misuse && s->predicts)
+        sandbox_set_backing(s->memory, op_zeroes(call) ? SANDBOX_ZEROED : SANDBOX_RECYCLED);
+}
+
+static inline void add_to_tally(session *s, const op *call, const call_result *result)
+{
+    tally_call(&s->status->tally, call, result);
+    s->status->tally.repeated += s->is_past_first_round;
+}
+
 /* session.c */
 /* Runs `task`, and turns an allocator's call of `stop` into a finding. */
 bool run_guarded(session *s, bool (*task)(session *s, void *context), void *context);
@@ -24,8 +55,14 @@ void direct(session *s, const op *call);
 /* Makes the finding in the status the verdict. Returns false. */
 bool conclude(session *s);
 size_t bytes_at_stake(const op *call);
-/* Tells the watchdog how much time and memory what comes next may rightly take. */
-void announce_cost(session *s, size_t asked, size_t copied);
+/* The judges of a call that has been made, perhaps in place of the one that the trace asked for. */
+bool judge_result(session *s, const op *asked, const op *made, call_result told);
+/* The same, where the contract has given its verdict already. */
+bool finish_call(session *s, const op *call, const call_result *result, bool keeps_contract);
+
+/* plain_calls.c */
+bool can_take_short_way(const session *s);
+bool judge_call_the_short_way(session *s, const op *call);
 
 /* walks.c: the judges that look at the whole heap, as often as the policy says */
 void start_walks(session *s);
