@@ -140,7 +140,7 @@ typedef struct {
     /* Makes an empty heap, before every trace. NULL means that it failed, so an allocator with no
      * handle returns `system`. Without it, the heap lives on from trace to trace. */
     void *(*create)(allocfuzz_system *system);
-    void (*destroy)(void *heap);
+    void (*destroy)(void *heap); /* blocks may still be live */
 
     void *(*malloc)(void *heap, size_t size);
     void (*free)(void *heap, void *block);

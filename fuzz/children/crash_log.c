@@ -75,7 +75,20 @@ static void locate_in_stack(finding *f, const char *log)
     }
 }
 
-static void explain_address_report(finding *f, const char *cause)
+static void explain_use_of_poison(finding *f, const char *verb, bool poisons_blocks)
+{
+    static const char of_a_block[] = "touched-live-block";
+    if (poisons_blocks) {
+        report(f, BY_PROCESS, of_a_block, "it %s bytes that belong to a live block", verb);
+        return;
+    }
+    report(f, BY_PROCESS, "asan-use-after-poison",
+           "it %s bytes just outside its pool or a region, or bytes that it had poisoned itself",
+           verb);
+    note_symptom(f, of_a_block); /* saved findings and lists of accepted ones may know it so */
+}
+
+static void explain_address_report(finding *f, const char *cause, bool poisons_blocks)
 {
     static const char *const signals[] = {"SEGV", "BUS", "FPE", "ILL", "ABRT", "stack-overflow"};
     char kind[sizeof f->kind];
@@ -85,24 +98,10 @@ static void explain_address_report(finding *f, const char *cause)
         if (strcmp(kind + strlen("asan-"), signals[i]) == 0)
             snprintf(kind, sizeof kind, "crash");
     if (strcmp(kind, "asan-use-after-poison") == 0)
-        report(f, BY_PROCESS, "touched-live-block", "it %s bytes that belong to a live block",
-               strstr(cause, "\nWRITE") ? "wrote" : "read");
+        explain_use_of_poison(f, strstr(cause, "\nWRITE") ? "wrote" : "read", poisons_blocks);
     else
         report(f, BY_PROCESS, kind, "AddressSanitizer reports %.*s", length, cause);
     locate_in_stack(f, cause);
-}
-
-/* Saved findings and lists of accepted ones may know it by the first name. */
-void reword_use_of_poison(finding *f)
-{
-    if (strcmp(f->kind, "touched-live-block") != 0)
-        return;
-    const char *verb = strstr(f->detail, "wrote") ? "wrote" : "read";
-    note_symptom(f, f->kind);
-    snprintf(f->kind, sizeof f->kind, "asan-use-after-poison");
-    snprintf(f->detail, sizeof f->detail,
-             "it %s bytes just outside its pool or a region, or bytes that it had poisoned itself",
-             verb);
 }
 
 static void explain_panic(finding *f, const char *message)
@@ -151,7 +150,7 @@ static void explain_signal(finding *f, int number, const char *said, const char 
     f->is_harness_fault = number == SIGKILL || number == SIGTERM;
 }
 
-void read_crash_log(finding *f, int wait_status, const char *log)
+void read_crash_log(finding *f, int wait_status, const char *log, bool poisons_blocks)
 {
     const char *cause, *last = last_line(log), *said = *last ? ", after printing: " : "";
     if ((cause = breakdown_in(log))) {
@@ -160,7 +159,7 @@ void read_crash_log(finding *f, int wait_status, const char *log)
     } else if ((cause = panic_in(log))) {
         explain_panic(f, cause);
     } else if ((cause = after(log, ADDRESS_REPORT))) {
-        explain_address_report(f, cause);
+        explain_address_report(f, cause, poisons_blocks);
     } else if ((cause = after(log, BEHAVIOUR_REPORT))) {
         report(f, BY_PROCESS, "undefined-behaviour", "%.*s", line_length(cause), cause);
         take_location(f, start_of_line(log, cause));

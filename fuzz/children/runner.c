@@ -248,9 +248,7 @@ static void explain_death(runner *r, child_state state, int wait_status)
 {
     run_status *status = r->status;
     if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
-        read_crash_log(&status->finding, wait_status, (char *)r->log.items);
-    if (r->session->tested.foreign)
-        reword_use_of_poison(&status->finding);
+        read_crash_log(&status->finding, wait_status, (char *)r->log.items, !r->session->tested.foreign);
     if (r->session->tested.foreign && strcmp(status->finding.kind, "crash") == 0)
         status->finding.site = status->fault_site;
     status->finding.call = status->call;
@@ -352,23 +350,26 @@ static void feed_until_failure(session *s, FILE *out, void *context)
     free(ends.items);
 }
 
-verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t count, bool as_one)
+static verdict send_parcel(runner *r, parcel header, const size_t *ends, const op *calls)
 {
-    parcel header = {count, ends[count - 1], as_one ? !r->child : count,
-                     r->restores_next && r->child};
     struct iovec parts[] = {{&header, sizeof header},
-                            {(void *)ends, count * sizeof *ends},
+                            {(void *)ends, header.traces * sizeof *ends},
                             {(void *)calls, header.calls * sizeof *calls}};
     if (header.beginnings)
         clear_status(r);
     r->status->clean_traces = 0;
     r->restorations += header.restores > 0;
-    r->restores_next = false;
     if (!r->child)
         spawn(r, feed_until_failure, r);
     sendmsg(r->line, &(struct msghdr){.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)},
             MSG_NOSIGNAL);
     return await_verdict(r);
+}
+
+verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t count, bool as_one)
+{
+    parcel header = {count, ends[count - 1], as_one ? !r->child : count, .restores = 0};
+    return send_parcel(r, header, ends, calls);
 }
 
 void runner_keep_snapshots(runner *r, bool wanted)
@@ -386,18 +387,27 @@ bool runner_can_restore(const runner *r, const trace *t)
            r->false_restorations < MOST_FALSE_RESTORATIONS;
 }
 
-verdict runner_try(runner *r, const trace *t)
+/* Threads at once need not fail twice, so their failure is left for the caller to try many times. */
+verdict runner_try_alone(runner *r, const trace *t, bool needs_new_heap)
 {
-    bool needs_new_heap = !r->session->tested.resettable && !trace_is_concurrent(t);
-    bool restores = r->restores_next = needs_new_heap && runner_can_restore(r, t);
-    if (needs_new_heap && !restores)
+    bool restores = needs_new_heap && runner_can_restore(r, t);
+    if (needs_new_heap ? !restores : r->restorations && trace_has_kind(t, OP_FORK))
         runner_dismiss(r);
-    verdict v = runner_try_many(r, t->items, &t->count, 1, false);
-    if (!restores || v == RUN_CLEAN || v == RUN_ABANDONED)
+    bool is_restored = restores || r->restorations;
+    parcel header = {1, t->count, 1, restores};
+    verdict v = send_parcel(r, header, &t->count, t->items);
+    if (!is_restored || v == RUN_CLEAN || v == RUN_ABANDONED || trace_is_concurrent(t))
         return v;
-    v = runner_try_many(r, t->items, &t->count, 1, false);
+    runner_dismiss(r);
+    header.restores = 0;
+    v = send_parcel(r, header, &t->count, t->items);
     r->false_restorations += v == RUN_CLEAN;
     return v;
+}
+
+verdict runner_try(runner *r, const trace *t)
+{
+    return runner_try_alone(r, t, !r->session->tested.resettable && !trace_is_concurrent(t));
 }
 
 size_t runner_persist(runner *r, const trace *t, size_t attempts, double deadline)

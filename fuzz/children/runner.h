@@ -24,7 +24,6 @@ typedef struct {
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
     bool keeps_snapshot;         /* so that its child can restore the allocator */
-    bool restores_next;          /* try */
     unsigned restorations;       /* in this child */
     unsigned false_restorations; /* after which a trace failed that a new process passes */
     void (*on_tick)(const run_status *status, void *context);
@@ -48,8 +47,10 @@ bool runner_can_restore(const runner *r, const trace *t);
 
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);
-/* The same, but in the last try's process if that ran clean, and the target can be reset or
- * restored, or the trace is concurrent. A failure after a restoration is that of a new process. */
+/* The same, but in the last try's process if that ran clean. For `needs_new_heap` the allocator is
+ * restored there, or else gets a new process. A failure after a restoration is that of a new one. */
+verdict runner_try_alone(runner *r, const trace *t, bool needs_new_heap);
+/* With a new heap, unless the target can be reset or the trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);
 /* Several traces, in the last try's process if that ran clean, whatever state the allocator has
  * kept. `ends` tells where each ends in `calls`. With `as_one`, each goes on with the trace before

@@ -12,12 +12,24 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+static job *with_places(job *j)
+{
+    for (uint8_t place = 0; place < MAX_SUSPECTS; place++)
+        j->places[place] = place;
+    return j;
+}
+
+job *job_new_for_children(void)
+{
+    return with_places(new_shared(sizeof(job)));
+}
+
 job *job_new(int *descriptor)
 {
     *descriptor = memfd_create("allocfuzz-job", 0);
     if (*descriptor < 0 || ftruncate(*descriptor, sizeof(job)) != 0)
         die("cannot share memory with the engine: %s", strerror(errno));
-    return map_shared(sizeof(job), *descriptor);
+    return with_places(map_shared(sizeof(job), *descriptor));
 }
 
 job *job_inherit(void)
@@ -60,17 +72,8 @@ bool job_steer_round_bugs(const job *j, trace *t)
     return steer(t, j->triggers, j->trigger_count);
 }
 
-static size_t place_of(const job *j, size_t number)
-{
-    return j->places[number % MAX_SUSPECTS] ^ number % MAX_SUSPECTS;
-}
-
-static void set_place(job *j, size_t number, size_t place)
-{
-    j->places[number % MAX_SUSPECTS] = (uint8_t)(place ^ number % MAX_SUSPECTS);
-}
-
-#define SUSPECT_NUMBERED(j, number) (&(j)->suspects[place_of(j, number)])
+#define PLACE_OF(j, number) ((j)->places[(number) % MAX_SUSPECTS])
+#define SUSPECT_NUMBERED(j, number) (&(j)->suspects[PLACE_OF(j, number)])
 #define FOR_EACH_SUSPECT(s, j)                                             \
     for (size_t number_ = (j)->examined; number_ < (j)->raised; number_++) \
         for (const job_suspect *(s) = SUSPECT_NUMBERED(j, number_); (s); (s) = NULL)
@@ -94,9 +97,9 @@ job_suspect *job_next_suspect(job *j)
     for (size_t number = best + 1; j->examined && number < j->raised; number++)
         if (turn_of(SUSPECT_NUMBERED(j, number)) < turn_of(SUSPECT_NUMBERED(j, best)))
             best = number;
-    size_t place = place_of(j, best);
-    set_place(j, best, place_of(j, j->examined));
-    set_place(j, j->examined, place);
+    uint8_t place = PLACE_OF(j, best);
+    PLACE_OF(j, best) = PLACE_OF(j, j->examined);
+    PLACE_OF(j, j->examined) = place;
     return &j->suspects[place];
 }
 

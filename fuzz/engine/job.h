@@ -85,11 +85,13 @@ typedef struct {
     /* A ring of places in `suspects`. Whoever meets a failure adds to it, and the campaign takes
      * from it. */
     atomic_size_t raised, examined;
-    volatile uint8_t places[MAX_SUSPECTS]; /* each XORed with its index, so zeros are in order */
+    volatile uint8_t places[MAX_SUSPECTS];
     job_suspect suspects[MAX_SUSPECTS];
 } job;
 
 job *job_new(int *descriptor);
+/* One that only forked processes share. */
+job *job_new_for_children(void);
 /* The campaign's job; outside a campaign, NULL. */
 job *job_inherit(void);
 void job_free(job *j);

@@ -158,29 +158,43 @@ bool fits_in_history(const trace *t)
     return trace_starts_plainly(t, t->count);
 }
 
-/* A step is the same step only on the same heap. Each restoration may have left fork handlers. */
-static void prepare_single(target_child *r, const trace *t, child_choice choice)
+static double expected_for_a_process(const target_child *r)
+{
+    return has_source_code(&r->orders) ? SECONDS_FOR_A_PROCESS_WITH_ASAN : SECONDS_FOR_A_PROCESS;
+}
+
+/* Layouts vary only later, so that a bug is first met in a way that does not depend on them. */
+static void note_new_child(target_child *r, runner *run)
+{
+    if (++r->children > CHILDREN_IN_THE_USUAL_LAYOUT)
+        run->layout = scramble(r->job->seed + r->children);
+}
+
+/* A step is the same step only on the same heap. */
+static child_report run_alone(target_child *r, const trace *t, child_choice choice)
 {
     runner *run = &r->single;
     bool needs_new_heap = choice == IN_A_NEW_CHILD || r->job->settings.misuse ||
                           trace_has_pauses(t) || ++r->singles % TRACES_WITHOUT_HISTORY == 0;
-    run->restores_next = needs_new_heap && runner_can_restore(run, t);
-    if (!run->restores_next &&
-        (needs_new_heap || (run->restorations && trace_has_kind(t, OP_FORK))))
+    bool restores = needs_new_heap && runner_can_restore(run, t);
+    bool forks = !run->child || (needs_new_heap && !restores);
+    if (forks)
+        note_new_child(r, run);
+    bool fails = runner_try_alone(run, t, needs_new_heap) != RUN_CLEAN;
+    double expected = forks ? 0 : restores ? SECONDS_TO_RESTORE : SECONDS_FOR_A_TRIP;
+    expected += forks || (restores && fails) ? expected_for_a_process(r) : 0;
+    return (child_report){1, expected, t, 0};
+}
+
+static child_report run_together(target_child *r, const trace *traces, size_t count, bool is_stream)
+{
+    runner *run = &r->lasting;
+    bool has_history = !run->session->tested.resettable;
+    if (r->history.count > LONGEST_HISTORY)
         runner_dismiss(run);
-}
-
-static double expected_for_a_trip(const target_child *r, const runner *run)
-{
-    return run->child ? run->restores_next ? SECONDS_TO_RESTORE : SECONDS_FOR_A_TRIP
-           : has_source_code(&r->orders) ? SECONDS_FOR_A_PROCESS_WITH_ASAN
-                                         : SECONDS_FOR_A_PROCESS;
-}
-
-static child_report run_together(target_child *r, runner *run, const trace *traces, size_t count,
-                                 bool is_stream)
-{
-    bool has_history = run == &r->lasting && !run->session->tested.resettable;
+    if (!run->child)
+        note_new_child(r, run);
+    double expected = run->child ? SECONDS_FOR_A_TRIP : expected_for_a_process(r);
     trace *calls = has_history ? &r->history : &r->parcel;
     calls->count = has_history && run->child ? calls->count : 0;
     size_t first = calls->count;
@@ -195,22 +209,8 @@ static child_report run_together(target_child *r, runner *run, const trace *trac
     runner_try_many(run, calls->items + first, r->ends.items, r->ends.count, has_history);
     size_t last = min_size(run->status->clean_traces, r->ends.count - 1);
     calls->count = first + r->ends.items[last];
-    return (child_report){last + 1, 0, has_history ? calls : &traces[last],
+    return (child_report){last + 1, expected, has_history ? calls : &traces[last],
                           !has_history ? 0 : first + (last ? r->ends.items[last - 1] : 0)};
-}
-
-/* Leaves that process's verdict, and returns the seconds that it is expected to take. Threads at
- * once need not fail twice, so their failure goes to the campaign, which tries it many times. */
-static double vouch_in_a_new_process(target_child *r, const trace *t)
-{
-    runner *run = &r->single;
-    if (trace_is_concurrent(t) || run->status->verdict == RUN_ABANDONED)
-        return 0;
-    runner_dismiss(run);
-    double expected = expected_for_a_trip(r, run);
-    run_together(r, run, t, 1, false);
-    run->false_restorations += run->status->verdict == RUN_CLEAN;
-    return expected;
 }
 
 child_report target_child_run(target_child *r, const trace *traces, size_t count,
@@ -224,25 +224,15 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
     run->deadline = now() + SECONDS_FOR_A_TRACE;
     follow_orders(r, run);
     r->shared->is_bloated = false;
-    if (stands_alone)
-        prepare_single(r, traces, choice);
-    else if (r->history.count > LONGEST_HISTORY)
-        runner_dismiss(run);
     choose_variables(turns, run, &r->job->choices);
     r->job->choice = turns->choice;
-    /* Layouts vary only later, so that a bug is first met in a way that does not depend on them. */
-    if (!run->child && ++r->children > CHILDREN_IN_THE_USUAL_LAYOUT)
-        run->layout = scramble(r->job->seed + r->children);
-    double expected = expected_for_a_trip(r, run);
-    bool was_restored = run->child && (run->restores_next || run->restorations);
-    child_report report =
-        run_together(r, run, traces, stands_alone ? 1 : count, choice == AS_A_STREAM);
-    if (was_restored && run->status->verdict != RUN_CLEAN)
-        expected += vouch_in_a_new_process(r, traces);
+    child_report report = stands_alone ? run_alone(r, traces, choice)
+                                       : run_together(r, traces, count, choice == AS_A_STREAM);
     take_results(r, run, features);
     for (size_t i = 0; i < report.traces; i++)
-        expected += choice == AS_A_STREAM ? SECONDS_FOR_A_STREAMED_CALL * (double)traces[i].count
-                                          : expected_seconds(&r->job->profile, &traces[i]);
-    charge_choice(turns, report.expected_seconds = expected);
+        report.expected_seconds += choice == AS_A_STREAM
+                                       ? SECONDS_FOR_A_STREAMED_CALL * (double)traces[i].count
+                                       : expected_seconds(&r->job->profile, &traces[i]);
+    charge_choice(turns, report.expected_seconds);
     return report;
 }

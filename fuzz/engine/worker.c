@@ -27,7 +27,7 @@ static own_traces the_own;
 
 static job *job_of_ones_own(void)
 {
-    job *j = new_shared(sizeof *j);
+    job *j = job_new_for_children();
     const char *target = STANDALONE_TARGET ? STANDALONE_TARGET : getenv("ALLOCFUZZ_TARGET");
     j->settings = (run_settings)DEFAULT_SETTINGS;
     if (target)

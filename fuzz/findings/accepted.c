@@ -73,6 +73,13 @@ static bool has_call(const trace *t, op_kind kind)
     return false;
 }
 
+static bool is_end_of_path(const char *end, const char *path)
+{
+    size_t length = strlen(end), whole = strlen(path);
+    return length <= whole && strcmp(path + whole - length, end) == 0 &&
+           (length == whole || path[whole - length - 1] == '/');
+}
+
 static bool entry_accepts(const char *entry, const finding *f, const trace *t)
 {
     char kind[sizeof f->kind];
@@ -80,7 +87,7 @@ static bool entry_accepts(const char *entry, const finding *f, const trace *t)
     const char *rest = entry + length;
     snprintf(kind, sizeof kind, "%.*s", (int)length, entry);
     return goes_by(f, kind) && (!*rest || (*rest == ':' ? has_call(t, kind_named(rest + 1))
-                                                        : strcmp(rest + 1, f->location) == 0));
+                                                        : is_end_of_path(rest + 1, f->location)));
 }
 
 bool is_accepted(const accepted_list *list, const finding *f, const trace *t)

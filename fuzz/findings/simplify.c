@@ -212,25 +212,24 @@ void magnify_leak(search *s)
             try_size(s, i, VISIBLE_LEAK, true);
 }
 
+static void raise_sizes(search *s, size_t from, size_t to)
+{
+    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
+        const op *call = &s->shrinker->best->items[i];
+        if (op_allocates(call) && call->size >= from && op_bytes(call) < to)
+            try_size(s, i, to, true);
+    }
+}
+
 /* In a plain program the C library holds blocks too, and they keep a small miscount above zero. */
 void magnify_miscount(search *s)
 {
-    if (rule_named(s->shrinker->goal.kind) != RULE_STATISTICS)
-        return;
-    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
-        const op *call = &s->shrinker->best->items[i];
-        if (op_allocates(call) && op_bytes(call) < VISIBLE_MISCOUNT)
-            try_size(s, i, VISIBLE_MISCOUNT, true);
-    }
+    if (rule_named(s->shrinker->goal.kind) == RULE_STATISTICS)
+        raise_sizes(s, 0, VISIBLE_MISCOUNT);
 }
 
 /* Whether tens of gigabytes are refused depends on the machine. This much is refused on all. */
 void make_refusals_certain(search *s)
 {
-    const size_t certain = BY_WIDTH(2 * ADDRESS_SPACE, BEYOND_ANY_MEMORY);
-    for (size_t i = 0; i < length(s) && length(s) <= FEW_CALLS; i++) {
-        op call = s->shrinker->best->items[i];
-        if (op_allocates(&call) && call.size > LIKELY_GRANTED && call.size < certain)
-            try_size(s, i, certain, true);
-    }
+    raise_sizes(s, LIKELY_GRANTED + 1, BY_WIDTH(2 * ADDRESS_SPACE, BEYOND_ANY_MEMORY));
 }

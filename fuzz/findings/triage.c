@@ -28,17 +28,25 @@ enum {
 /* It prints nothing until it has named its stack frames, and would be taken for a hang. */
 #define CALL_LIMIT_UNDER_TSAN 2.0
 
+static double limit_to_confirm(const runner *r)
+{
+    return has_thread_sanitizer(&r->settings) ? CALL_LIMIT_UNDER_TSAN : CALL_LIMIT_TO_CONFIRM;
+}
+
+/* UBSan takes its time over each report that a call goes on past. */
+static double limit_to_search(const runner *r, bool seeks_hang)
+{
+    bool is_slowed = r->settings.tolerated_site_count || has_thread_sanitizer(&r->settings);
+    return is_slowed && !seeks_hang ? limit_to_confirm(r) : CALL_LIMIT_TO_SEARCH;
+}
+
 /* Returns the limit that held before. */
 static double set_haste(runner *r, bool hurried, double call_limit)
 {
     double before = r->settings.call_limit;
     runner_dismiss(r);
     r->hurried = hurried;
-    /* UBSan takes its time over each report that a call goes on past. */
-    if (hurried && r->settings.tolerated_site_count)
-        call_limit = CALL_LIMIT_TO_CONFIRM;
-    r->settings.call_limit =
-        hurried && has_thread_sanitizer(&r->settings) ? CALL_LIMIT_UNDER_TSAN : call_limit;
+    r->settings.call_limit = call_limit;
     return before;
 }
 
@@ -64,7 +72,7 @@ bool confirm_bug(runner *r, bug *b)
 
 bool confirm_hastily(runner *r, bug *b, bool is_patient)
 {
-    double limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
+    double limit = set_haste(r, true, limit_to_confirm(r));
     b->attempts = b->sightings = 0;
     bool found = is_patient ? confirm_bug(r, b) : sight(r, b, 1, 0);
     set_haste(r, false, limit);
@@ -75,7 +83,7 @@ bool confirm_hastily(runner *r, bug *b, bool is_patient)
 static void count_sightings(runner *r, bug *b)
 {
     finding first = b->finding;
-    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
+    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, limit_to_confirm(r));
     while (now() < deadline && b->sightings < (bug_is_rare(b) ? ENOUGH_SIGHTINGS : SURE_AFTER))
         if (!sight(r, b, MAX_ATTEMPTS, deadline)) {
             b->attempts++;
@@ -92,7 +100,7 @@ static void count_sightings(runner *r, bug *b)
  * Returns one in which the calls pass, or else ours. */
 static uint64_t count_layouts(runner *r, bug *b)
 {
-    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, CALL_LIMIT_TO_CONFIRM);
+    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, limit_to_confirm(r));
     size_t attempts = 1, sightings = 1;
     uint64_t ours = r->layout, passing = ours;
     for (; attempts < LAYOUTS && now() < deadline; attempts++) {
@@ -116,10 +124,12 @@ static uint64_t count_layouts(runner *r, bug *b)
 static size_t memory_limit_to_search(const runner *r, const bug *b)
 {
     size_t limit = r->settings.memory_limit, lower = limit / 8;
+    if (strcmp(b->finding.kind, "memory-hog") != 0)
+        return limit;
     uint64_t asked = 0;
     for (const op *call = b->calls.items; call < b->calls.items + b->calls.count; call++)
-        asked += op_allocates(call) && op_bytes(call) < ADDRESS_SPACE ? op_bytes(call) : 0;
-    return strcmp(b->finding.kind, "memory-hog") == 0 && asked < lower / 2 ? lower : limit;
+        asked += bytes_at_stake(call);
+    return asked < lower / 2 ? lower : limit;
 }
 
 /* Returns the finding that the shorter trace is meant to show. */
@@ -130,9 +140,7 @@ static finding search_shorter(runner *r, const bug *b, trace *shorter, double se
                    trace_mode_index(b->calls.items, b->calls.count) < b->calls.count;
     if (is_slow && seconds < LONGEST_HURRIED_BUDGET && seconds > SECONDS_FOR_A_SLOW_BUG)
         seconds = SECONDS_FOR_A_SLOW_BUG;
-    double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
-    if (is_hasty_kind(&b->finding))
-        r->settings.call_limit = CALL_LIMIT_TO_SEARCH;
+    double limit = set_haste(r, true, limit_to_search(r, is_hasty_kind(&b->finding)));
     trace_copy(shorter, &b->calls);
     r->settings.shrinks_growth = is_growth(b->finding.kind);
     double deadline = r->deadline;
@@ -308,7 +316,7 @@ bool revisit_bug(runner *r, bug *b)
 
 trigger find_bugs_trigger(runner *r, const bug *b, bool may_experiment)
 {
-    double limit = set_haste(r, true, CALL_LIMIT_TO_SEARCH);
+    double limit = set_haste(r, true, limit_to_search(r, false));
     bool is_steady = !bug_is_rare(b) || b->depends_on_layout;
     runner_keep_snapshots(r, !b->depends_on_layout);
     trigger g = find_trigger(r, &b->calls, &b->finding, may_experiment && is_steady);

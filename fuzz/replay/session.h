@@ -58,6 +58,12 @@ struct session {
     void *observer_context;
 };
 
+/* The memory that a call may rightly take. */
+static inline size_t bytes_at_stake(const op *call)
+{
+    return op_allocates(call) && op_bytes(call) < ADDRESS_SPACE ? op_bytes(call) : 0;
+}
+
 session *session_open(const run_settings *settings, run_status *status, failure *why);
 void session_close(session *s);
 

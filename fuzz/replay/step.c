@@ -119,11 +119,6 @@ bool judge_result(session *s, const op *asked, const op *made, call_result told)
     return true;
 }
 
-size_t bytes_at_stake(const op *call)
-{
-    return op_allocates(call) && op_bytes(call) < ADDRESS_SPACE ? op_bytes(call) : 0;
-}
-
 bool adapt_call(const session *s, contract *c, op *call, call_tally *tally)
 {
     op_kind asked = call->kind;

@@ -54,7 +54,6 @@ void set_tunable(session *s, tunable which, size_t value);
 void direct(session *s, const op *call);
 /* Makes the finding in the status the verdict. Returns false. */
 bool conclude(session *s);
-size_t bytes_at_stake(const op *call);
 /* The judges of a call that has been made, perhaps in place of the one that the trace asked for. */
 bool judge_result(session *s, const op *asked, const op *made, call_result told);
 /* The same, where the contract has given its verdict already. */

@@ -30,6 +30,13 @@ static bool has_site(const run_settings *settings, uint64_t key)
     return false;
 }
 
+/* A user may leave out the first folders. */
+static bool has_end_of(const run_settings *settings, const char *location)
+{
+    const char *slash = strchr(location, '/');
+    return has_site(settings, key_of_site(location)) || (slash && has_end_of(settings, slash + 1));
+}
+
 static bool add_site(run_settings *settings, uint64_t key)
 {
     if (!has_site(settings, key) &&
@@ -104,7 +111,7 @@ void __ubsan_on_report(void)
     if (assumes_odd_alignment(message))
         return;
     snprintf(location, sizeof location, "%s:%u", file, line);
-    if (in_force && (has_site(in_force, EVERY_SITE) || has_site(in_force, key_of_site(location)) ||
+    if (in_force && (has_site(in_force, EVERY_SITE) || has_end_of(in_force, location) ||
                      (strstr(kind, "align") && has_site(in_force, EVERY_MISALIGNED_SITE))))
         return;
     fprintf(stderr, "%s:%u: undefined behaviour: %s\n", location, column, message);

@@ -97,9 +97,11 @@ bool has_refusals(const trace *t)
     return false;
 }
 
+/* After more calls than a few, the failure can hardly be that of the set-up. */
 bool refuses_the_set_up(const trace *t)
 {
-    return t->count && op_is(t->items, REFUSES_MEMORY);
+    const size_t few = 6;
+    return t->count && t->count <= few && op_is(t->items, REFUSES_MEMORY);
 }
 
 /* Apart from libc, an allocator that frees what libc took would crash as it does in the harness.

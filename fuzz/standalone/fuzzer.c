@@ -103,7 +103,7 @@ void fuzzer_open(char **argv, bool replays)
     restart_without_stack_traces(argv);
     uint8_t *features = register_features();
     only_replays = replays;
-    the_job = new_shared(sizeof *the_job);
+    the_job = job_new_for_children();
     keep_engine_out_of_children();
     ask_for_continuous_profile();
     unpack(&the_job->settings);

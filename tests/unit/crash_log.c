@@ -43,7 +43,7 @@ static const sample REPORTS[] = {
 static void assert_explained(int wait_status, sample s)
 {
     finding f;
-    read_crash_log(&f, wait_status, s.log);
+    read_crash_log(&f, wait_status, s.log, true);
     assert_string_equal(f.kind, s.kind);
     assert_string_equal(f.detail, s.detail);
     assert_string_equal(f.location, s.location);
@@ -66,7 +66,7 @@ TEST(once_a_growing_log_names_a_cause_its_kind_is_final)
         for (size_t at = 0; at + 1 < sizeof log && REPORTS[i].log[at]; at++) {
             log[at] = REPORTS[i].log[at];
             finding f;
-            read_crash_log(&f, W_EXITCODE(0, 0), log);
+            read_crash_log(&f, W_EXITCODE(0, 0), log, true);
             assert_string_equal(f.kind, log_names_cause(log) ? REPORTS[i].kind : "exit");
         }
         assert_true(log_names_cause(log));
@@ -90,11 +90,11 @@ TEST(without_a_report_the_status_and_the_last_line_are_told)
 TEST(a_death_that_the_allocator_did_not_cause_is_the_harnesss_fault)
 {
     finding f;
-    read_crash_log(&f, W_EXITCODE(0, SIGKILL), "");
+    read_crash_log(&f, W_EXITCODE(0, SIGKILL), "", true);
     assert_true(f.is_harness_fault);
-    read_crash_log(&f, W_EXITCODE(1, 0), "==7==ERROR: AddressSanitizer failed to allocate 0x10\n");
+    read_crash_log(&f, W_EXITCODE(1, 0), "==7==ERROR: AddressSanitizer failed to allocate 0x10\n", true);
     assert_true(f.is_harness_fault);
-    read_crash_log(&f, W_EXITCODE(0, SIGSEGV), "");
+    read_crash_log(&f, W_EXITCODE(0, SIGSEGV), "", true);
     assert_false(f.is_harness_fault);
 }
 
