@@ -10,7 +10,9 @@
 #include "base/threads.h"
 
 #include <dlfcn.h>
+#include <link.h>
 #include <pthread.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/uio.h>
 
@@ -113,18 +115,49 @@ static void save_thread_storage(const foreign *f, const elf_segment_header *segm
     save((range){start, start + segment->p_memsz});
 }
 
+/* dladdr would also search for a symbol, which takes long. */
+static int holds_address(struct dl_phdr_info *library, size_t size, void *address)
+{
+    (void)size;
+    for (size_t i = 0; i < library->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &library->dlpi_phdr[i];
+        if (segment->p_type == PT_LOAD &&
+            (size_t)address - library->dlpi_addr - segment->p_vaddr <= segment->p_memsz)
+            return true;
+    }
+    return false;
+}
+
+/* A table of constants may look like a pointer by chance. */
+static bool is_as_in_the_file(const foreign *f, size_t address, size_t word)
+{
+    for (size_t i = 0; i < f->file.segment_count; i++) {
+        const elf_segment_header *segment = &f->file.segments[i];
+        size_t at = address - (size_t)f->base - segment->p_vaddr;
+        if (segment->p_type == PT_LOAD && at < segment->p_filesz &&
+            segment->p_filesz - at >= sizeof word)
+            return memcmp(f->file.data + segment->p_offset + at, &word, sizeof word) == 0;
+    }
+    return false;
+}
+
 /* As it does if a constructor has set up a heap, whose changes we could not undo. */
 static bool points_to_other_memory(const foreign *f)
 {
     size_t span = 0;
     for (size_t i = 0; i < f->file.segment_count; i++)
         span = max_size(span, f->file.segments[i].p_vaddr + f->file.segments[i].p_memsz);
-    for (size_t at = 0, word; at + sizeof word <= contents_size; at += sizeof word) {
-        raw_copy(&word, contents + at, sizeof word);
-        if (word >= LEAST_POINTER && word - (size_t)f->base > span && state_at(word) != UNMAPPED &&
-            !dladdr((void *)word, &(Dl_info){0}))
-            return true;
-    }
+    const char *copy = contents;
+    for (const range *r = saved.items; r < saved.items + saved.count;
+         copy += r->end - r->start, r++)
+        for (size_t at = round_up(r->start, sizeof at), word; at + sizeof word <= r->end;
+             at += sizeof word) {
+            raw_copy(&word, copy + (at - r->start), sizeof word);
+            if (word >= LEAST_POINTER && word - (size_t)f->base > span &&
+                !is_as_in_the_file(f, at, word) && !dl_iterate_phdr(holds_address, (void *)word) &&
+                state_at(word) != UNMAPPED)
+                return true;
+        }
     return false;
 }
 

@@ -431,6 +431,13 @@ void sandbox_move_pool(sandbox *box, char *start, size_t size)
     box->system.pool_size = size;
 }
 
+void sandbox_unprotect_break(sandbox *box)
+{
+    if (box->break_area.dirty)
+        mprotect(box->break_area.start, round_up(box->break_area.dirty, PAGE),
+                 PROT_READ | PROT_WRITE);
+}
+
 void sandbox_unlock(sandbox *box)
 {
     box->locked = false;

@@ -49,6 +49,8 @@ bool sandbox_place_pool(sandbox *box, size_t address, size_t reach);
 void sandbox_expose(sandbox *box, char *start, char *end);
 /* Gives the allocator another pool in place of the usual one, zeroed. */
 void sandbox_move_pool(sandbox *box, char *start, size_t size);
+/* Lifts any guard pages that an allocator has put into its break. */
+void sandbox_unprotect_break(sandbox *box);
 /* For the child of a fork, in which the thread that held its lock is gone. */
 void sandbox_unlock(sandbox *box);
 /* Decides a request for memory that will come from the kernel itself. */

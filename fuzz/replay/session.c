@@ -230,6 +230,7 @@ void session_restore(session *s)
         s->thread_is_running.items[thread] = false;
     contract_reset(&s->contract);
     foreign_restore();
+    sandbox_unprotect_break(s->memory);
     s->heap = NULL;
 }
 

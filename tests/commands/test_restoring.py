@@ -10,6 +10,8 @@ ENTRY = "    if (size > PTRDIFF_MAX)\n"
 HEADERS = ("my_malloc.c", "#include <errno.h>",
            "#include <errno.h>\n#include <fcntl.h>\n#include <signal.h>\n#include <unistd.h>")
 
+LIKE_POINTERS = ", ".join(hex(0x7000_0000_0000 + (step << 36)) for step in range(256))
+
 
 @pytest.fixture(autouse=True)
 def with_the_examples(in_its_own_folder):
@@ -35,7 +37,9 @@ def first_calls_and_processes(target):
 
 
 @pytest.mark.parametrize("variable", ["int has_run", "_Thread_local int has_run",
-                                      "int pool[16 << 20];\n#define has_run pool[9 << 20]\n"])
+                                      "int pool[16 << 20];\n#define has_run pool[9 << 20]\n",
+                                      f"long like_pointers[] = {{{LIKE_POINTERS}}};\nint has_run"],
+                         ids=["plain", "thread-local", "large", "constants"])
 def test_one_process_makes_many_first_calls(variable):
     once(variable, log_process())
     first_calls, processes = first_calls_and_processes(library("-D_GNU_SOURCE", "-w", "my_malloc.c"))
