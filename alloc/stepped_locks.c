@@ -3,6 +3,7 @@
 #include "alloc/schedule.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <sched.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -44,6 +45,26 @@ int stepped_spin_lock(pthread_spinlock_t *lock)
     while (result == EBUSY)
         result = pthread_spin_trylock(lock);
     return result;
+}
+
+/* These are no steps, since that would move those of saved traces. A reproducer can call the timed
+ * forms, and this time never comes. */
+static const struct timespec NEVER = {.tv_sec = LONG_MAX};
+
+int stepped_read_lock(pthread_rwlock_t *lock)
+{
+    int result;
+    while ((result = pthread_rwlock_tryrdlock(lock)) == EBUSY && schedule_give_way(CALLER))
+        continue;
+    return result == EBUSY ? pthread_rwlock_timedrdlock(lock, &NEVER) : result;
+}
+
+int stepped_write_lock(pthread_rwlock_t *lock)
+{
+    int result;
+    while ((result = pthread_rwlock_trywrlock(lock)) == EBUSY && schedule_give_way(CALLER))
+        continue;
+    return result == EBUSY ? pthread_rwlock_timedwrlock(lock, &NEVER) : result;
 }
 
 int stepped_yield(void)

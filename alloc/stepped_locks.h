@@ -6,4 +6,6 @@
 int stepped_mutex_lock(pthread_mutex_t *mutex);
 int stepped_mutex_trylock(pthread_mutex_t *mutex);
 int stepped_spin_lock(pthread_spinlock_t *lock);
+int stepped_read_lock(pthread_rwlock_t *lock);
+int stepped_write_lock(pthread_rwlock_t *lock);
 int stepped_yield(void);

@@ -181,6 +181,8 @@ void *hook_for(const char *name)
                  {"pthread_mutex_lock", stepped_mutex_lock},
                  {"pthread_mutex_trylock", stepped_mutex_trylock},
                  {"pthread_spin_lock", stepped_spin_lock},
+                 {"pthread_rwlock_rdlock", stepped_read_lock},
+                 {"pthread_rwlock_wrlock", stepped_write_lock},
                  {"pthread_key_create", hooked_key_create},
                  {"sched_yield", stepped_yield},
                  {"clock_gettime", hooked_clock_gettime},

@@ -110,8 +110,9 @@ def test_a_wait_that_cannot_be_seen_is_no_hang():
 
 
 def with_locks_that_cannot_be_seen():
-    text = (ROOT / "examples/my_malloc.c").read_text().replace("mutex_lock", "rwlock_wrlock")
-    return ["--target", write("unseen.c", text.replace("mutex", "rwlock").replace("MUTEX", "RWLOCK"))]
+    text = (ROOT / "examples/my_malloc.c").read_text()
+    timed = "pthread_mutex_timedlock(&lock, &(struct timespec){.tv_sec = INT32_MAX})"
+    return ["--target", write("unseen.c", text.replace("pthread_mutex_lock(&lock)", timed))]
 
 
 def test_a_call_that_has_gone_loose_and_waits_for_a_paused_one_is_no_hang():

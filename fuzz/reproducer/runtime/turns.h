@@ -57,4 +57,6 @@ static int lock_before(pthread_mutex_t *mutex, time_t deadline)
 #define stepped_mutex_lock pthread_mutex_lock
 #define stepped_mutex_trylock pthread_mutex_trylock
 #define stepped_spin_lock pthread_spin_lock
+#define stepped_read_lock pthread_rwlock_rdlock
+#define stepped_write_lock pthread_rwlock_wrlock
 #define stepped_yield sched_yield
