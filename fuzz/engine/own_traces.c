@@ -9,7 +9,6 @@
 
 enum {
     CALLS_IN_A_BATCH = 12000,
-    STAGES_WITH_A_HEAD_START = 12,
     USES_OF_A_SHAPE = 8,
     SIZES_IN_A_COPY = 16
 };
@@ -31,7 +30,7 @@ void own_traces_init(own_traces *o, job *j)
     for (size_t stage = 0; stage < STAGES && !j->profile.only_races && !j->profile.misuse;
          stage++) {
         o->stages[stage].seconds =
-            (double)min_size(stage, STAGES_WITH_A_HEAD_START) * SECONDS_BETWEEN_STAGES;
+            (double)min_size(stage, PLAINEST_STAGES) * SECONDS_BETWEEN_STAGES;
         j->cases += cases_in(o, stage);
     }
 }

@@ -5,8 +5,8 @@
 #include <math.h>
 
 #define MICROSECOND 1e-6
-/* The sweep has about half of the time until it has had this much, and then a tenth. */
-#define SECONDS_FOR_THE_OPENING 1.5
+/* The sweep has about two thirds of the time until it has had this much, and then a tenth. */
+#define SECONDS_FOR_THE_OPENING 2.0
 #define SHARE_OF_ANY_SORT 60
 #define SECONDS_OF_GRACE 1.2
 #define MOST_TIMES_ITS_SHARE 3
@@ -14,7 +14,7 @@
 static const double SHARES[TRACE_SORTS] = {
     [LIGHT_TRACE] = 6,     [ORDINARY_TRACE] = 14, [BULKY_TRACE] = 6,      [HUGE_TRACE] = 3,
     [FLOOD_TRACE] = 7,     [REPEATED_TRACE] = 6,  [CONCURRENT_TRACE] = 8, [SCHEDULED_TRACE] = 26,
-    [STREAMED_TRACE] = 42, [SWEPT_TRACE] = 100,   [EDGE_TRACE] = 8};
+    [STREAMED_TRACE] = 42, [SWEPT_TRACE] = 200,   [EDGE_TRACE] = 8};
 
 void timetable_init(timetable *t, const profile *p, bool is_in_process)
 {
@@ -29,7 +29,7 @@ void timetable_init(timetable *t, const profile *p, bool is_in_process)
 void timetable_offer(timetable *t, trace_sort sort, bool has_traces)
 {
     bool is_late = sort == SWEPT_TRACE && t->swept_seconds > SECONDS_FOR_THE_OPENING;
-    double share = !has_traces ? 0 : SHARES[sort] / (is_late ? 8 : 1);
+    double share = !has_traces ? 0 : SHARES[sort] / (is_late ? 16 : 1);
     if (share == t->shares[sort])
         return;
     trace_sort other = timetable_next(t, FIRST_OWN_SORT);

@@ -157,28 +157,42 @@ static void append_call(trace *t, op_kind kind, size_t thread, uint32_t slot, si
                         takes ? NO_SLOT : slot, .size = takes ? size : 0});
 }
 
-/* One call is paused while another thread fills or empties the slab that it works on. */
-static void append_long_pause(rng *r, const profile *p, trace *t)
+void append_episode(trace *t, episode e)
 {
     const size_t owner = MAIN_THREAD, other = MAIN_THREAD + 1;
-    size_t size = pick_size(r, p, (size_t)512 << rng_below(r, 6));
-    bool fills = !rng_one_in(r, 3), pauses_a_free = !rng_one_in(r, 4);
-    size_t many = (size_t)4 << rng_below(r, size > KIB ? 3 : 5);
     uint32_t first = (uint32_t)t->count, next = first;
-    for (size_t n = fills ? rng_between(r, 2, 3) : many; n > 0; n--)
-        append_call(t, OP_MALLOC, owner, next++, size);
-    direct_thread(t, OP_PAUSE_AT, other,
-                  p->steps_at_accesses ? rng_between(r, 1, 64) : pick_step(r, p));
-    uint32_t kept = next;
-    append_call(t, pauses_a_free ? OP_FREE : OP_MALLOC, other, pauses_a_free ? first++ : next++,
-                size);
-    for (size_t n = fills ? many : 0; n > 0; n--)
-        append_call(t, OP_MALLOC, owner, next++, size);
-    while (!fills && first < kept)
-        append_call(t, OP_FREE, owner, first++, 0);
+    for (size_t n = e.held; n > 0; n--)
+        append_call(t, OP_MALLOC, owner, next++, e.size);
+    direct_thread(t, OP_PAUSE_AT, other, e.step);
+    uint32_t paused = e.pauses_a_free ? first++ : next++;
+    append_call(t, e.pauses_a_free ? OP_FREE : OP_MALLOC, other, paused, e.size);
+    uint32_t taken = next;
+    for (size_t n = e.takes; n > 0; n--)
+        append_call(t, OP_MALLOC, owner, next++, e.size);
+    uint32_t freed = e.takes ? taken : first, freed_end = freed + (uint32_t)e.frees;
+    for (uint32_t slot = freed; slot < freed_end; slot++)
+        append_call(t, OP_FREE, owner, slot, 0);
     direct_thread(t, OP_RESUME, other, 0);
-    while (first < next)
-        append_call(t, OP_FREE, owner, first++, 0);
+    /* A list that the race has broken shows in the blocks that it gives next. */
+    for (size_t n = e.takes > e.held ? 0 : 2; n > 0; n--)
+        append_call(t, OP_MALLOC, owner, next++, e.size);
+    for (; first < next; first++)
+        if (first < freed || first >= freed_end)
+            append_call(t, OP_FREE, owner, first, 0);
+}
+
+/* Meanwhile the other thread fills or empties the slab that the call works on. */
+static void append_long_pause(rng *r, const profile *p, trace *t)
+{
+    episode e = {.size = pick_size(r, p, (size_t)512 << rng_below(r, 6))};
+    bool fills = !rng_one_in(r, 3);
+    e.pauses_a_free = !rng_one_in(r, 4);
+    size_t many = (size_t)4 << rng_below(r, e.size > KIB ? 3 : 5);
+    e.held = fills ? rng_between(r, 2, 3) : many;
+    e.takes = fills ? many : 0;
+    e.frees = fills ? 0 : many - e.pauses_a_free;
+    e.step = p->steps_at_accesses ? rng_between(r, 1, 64) : pick_step(r, p);
+    append_episode(t, e);
 }
 
 void make_long_pauses(rng *r, const profile *p, trace *t)

@@ -13,3 +13,15 @@ void add_pauses(rng *r, const profile *p, trace *t);
 void make_long_pauses(rng *r, const profile *p, trace *t);
 /* Changes a few steps and places of a schedule. */
 void vary_pauses(rng *r, const profile *p, trace *t);
+
+/* Thread 1 holds some blocks, and a malloc or a free of thread 2 is paused. Meanwhile thread 1
+ * takes more, and frees the first of those, or else of the ones that it held. All are freed at the
+ * end. */
+typedef struct {
+    size_t size, held;
+    bool pauses_a_free;
+    size_t step;
+    size_t takes, frees;
+} episode;
+
+void append_episode(trace *t, episode e);

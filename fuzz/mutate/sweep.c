@@ -2,6 +2,7 @@
 #include "fuzz/mutate/sweep.h"
 
 #include "fuzz/mutate/budget.h"
+#include "fuzz/mutate/pauses.h"
 #include "trace/blocks.h"
 
 #include <stdlib.h>
@@ -9,6 +10,8 @@
 enum {
     MOST_AXES = 3,
     USUAL_ALIGNMENT = 64,
+    MOST_IN_A_SLAB = 1100,
+    MOST_IN_A_ROUND = 12,
     THE_HEAP = 1
 };
 
@@ -173,6 +176,65 @@ static void resize_aligned(draft *d, const size_t *v)
     resize_between(d, first, v[1], sizes[v[2] / 2]);
 }
 
+static void resize_aligned_scale(draft *d, const size_t *v)
+{
+    op first = request_for(d, v[0], v[1], true);
+    first.alignment = (size_t[]){USUAL_ALIGNMENT, PAGE, 16 * PAGE, MIB}[v[2] / 2];
+    resize_between(d, first, v[0], v[2] % 2 ? v[1] / 3 : 3 * v[1]);
+}
+
+/* Enough to fill a slab or a page of them, and to begin another. */
+static void take_a_slab(draft *d, op call, size_t most)
+{
+    for (size_t left = min_size(160 * KIB / op_bytes(&call) + 3, most); left; left--)
+        add(d, call);
+}
+
+static void give_from(draft *d, uint32_t first, uint32_t stride)
+{
+    for (uint32_t slot = first; slot < d->slots; slot += stride)
+        give(d, slot);
+}
+
+static void fill_slab_twice(draft *d, const size_t *v)
+{
+    take_a_slab(d, request(OP_MALLOC, v[0]), MOST_IN_A_SLAB);
+    give_from(d, 0, 1);
+    take_a_slab(d, request(OP_MALLOC, v[0]), MOST_IN_A_SLAB);
+}
+
+/* The first function that takes blocks from a heap which `end` can end. */
+static op request_in_heap_for(const draft *d, op_kind end, size_t size)
+{
+    FOR_EACH_KIND (kind) {
+        op call = request(kind, size);
+        if (op_does(&call, TAKE) && (op_has(&call, 'h') || op_has(&call, 'x')) &&
+            row_of(&call)->api == CALL_ROWS[end].api && profile_offers(d->profile, kind))
+            return call;
+    }
+    return request(OP_MALLOC, size);
+}
+
+/* A thread or a heap ends with full slabs. Blocks of every size then take over its records, before
+ * its own blocks are freed. */
+static void outlive_owner(draft *d, const size_t *v)
+{
+    op end = op_of((op_kind)v[0], 0), call = request_in_heap_for(d, end.kind, v[1]);
+    if (end.kind == OP_THREAD_EXIT) {
+        call.thread = end.thread = MAIN_THREAD + 1;
+    } else {
+        make_heap_for(d, &end);
+        call.heap = THE_HEAP;
+    }
+    take_a_slab(d, call, MOST_IN_A_SLAB);
+    give_from(d, v[2] ? 0 : d->slots, 3);
+    add(d, end);
+    for (size_t size = 16; size < 4 * PAGE; size += size / 8)
+        add(d, request(OP_MALLOC, size));
+    give_from(d, 0, 1);
+    take_and_reuse(d, request(OP_MALLOC, v[1]));
+}
+
 /* A block that is filed in the wrong place shows when the size is asked for again. */
 static void free_or_measure(draft *d, const size_t *v)
 {
@@ -270,6 +332,33 @@ static void refuse_set_up(draft *d, const size_t *v)
     add(d, op_of(OP_FAIL_SYSTEM, 0));
 }
 
+/* The system gives no more, and what the allocator has in hand runs out. */
+static void run_dry(draft *d, const size_t *v)
+{
+    d->is_first = true;
+    add(d, request(OP_MALLOC, 1));
+    add(d, op_of(OP_FAIL_SYSTEM, 100000));
+    for (size_t size = 16 * MIB; size >= PAGE; size /= 2)
+        for (size_t left = 8; left; left--)
+            add(d, request(OP_MALLOC, size));
+    for (size_t size = 24; size < MIB; size *= 6)
+        take_and_reuse(d, request(v[0], size));
+}
+
+/* Meanwhile a block is taken, or is taken and put back over another, or a slab fills or empties. */
+static void pause_at_each_step(draft *d, const size_t *v)
+{
+    static const episode sorts[] = {{.held = 2, .takes = 1},
+                                    {.held = 2, .takes = 2, .frees = 1},
+                                    {.held = 2, .takes = 34},
+                                    {.held = 34, .frees = 33}};
+    episode e = sorts[v[2] / 2];
+    e.size = v[0] ? 1000 : 24;
+    e.pauses_a_free = v[2] % 2;
+    for (e.step = v[1]; e.step < v[1] + STEPS_IN_A_CASE; e.step++)
+        append_episode(d->calls, e);
+}
+
 static void take_in_halves(draft *d, size_t room)
 {
     ask_about_the_heap(d);
@@ -350,6 +439,20 @@ static void repeat_heap(draft *d, const size_t *v)
         d->calls->items[i].thread = MAIN_THREAD + 1;
 }
 
+/* A heap is used and then emptied or ended, with its blocks or after them. */
+static void repeat_heap_end(draft *d, const size_t *v)
+{
+    op end = op_of((op_kind)v[0], 0), call = request_in_heap_for(d, end.kind, v[1]);
+    if (!op_is(&end, ENDS_HEAP))
+        make_heap_for(d, &end);
+    add(d, op_of(OP_REPEAT, 4));
+    make_heap_for(d, &end);
+    call.heap = THE_HEAP;
+    take_a_slab(d, call, MOST_IN_A_ROUND);
+    give_from(d, v[2] ? 0 : d->slots, 1);
+    add(d, end);
+}
+
 static const struct {
     void (*make)(draft *d, const size_t *v);
     axis axes[MOST_AXES]; /* the first changes slowest */
@@ -374,6 +477,9 @@ static const struct {
     {refuse_in_a_row, {REFUSALS, SCALES, PLAINLY_ALLOCATING}},
     {refuse_set_up, {SET_UP_REQUESTS, FIRST_THREADS, TWO_WAYS}},
     {refuse_a_later_one, {LATER_REQUESTS, SCALES, PLAINLY_ALLOCATING}},
+    {outlive_owner, {ENDING_AN_OWNER, SCALES, TWO_WAYS}},
+    {fill_slab_twice, {SMALL_CLASSES}},
+    {resize_aligned_scale, {RESIZING, SCALES, EIGHT_WAYS}},
     {count_block, {COUNTED, TWO_WAYS}},
     {take_one, {LARGE_SIZES, PLAINLY_ALLOCATING}},
     {take_one, {HUGE_SIZES, PLAINLY_ALLOCATING}},
@@ -384,6 +490,9 @@ static const struct {
     {resize_pair, {ALL_CLASSES, ALL_CLASSES, PLAINLY_RESIZING}},
     {repeat_threads, {THREAD_COUNTS}},
     {repeat_heap, {MAKING_HEAPS}},
+    {repeat_heap_end, {ENDING_A_HEAP, SCALES, TWO_WAYS}},
+    {run_dry, {REFUSABLE}},
+    {pause_at_each_step, {TWO_WAYS, FIRST_STEPS, EIGHT_WAYS}},
     {come_first, {NO_AXIS, FURTHER_ALLOCATING}},
     {take_three, {SMALL_SIZES, FURTHER_ALLOCATING}},
     {resize_scale, {IMPOSSIBLE_SIZES, SCALES, FURTHER_RESIZING}},
@@ -417,6 +526,21 @@ void sweep_free(sweep *s)
         free(s->axes[a].items);
 }
 
+static size_t common_divisor(size_t a, size_t b)
+{
+    return b ? common_divisor(b, a % b) : a;
+}
+
+/* A short campaign gets through only the start of a stage. In steps of the golden section, any
+ * start is spread evenly over all of it. */
+static size_t scatter(size_t number, size_t count)
+{
+    size_t stride = (size_t)((uint64_t)count * 618 / 1000);
+    while (common_divisor(stride, count) != 1)
+        stride++;
+    return (size_t)((uint64_t)number * stride % count);
+}
+
 bool sweep_case(const sweep *s, size_t number, trace *t)
 {
     size_t stage = 0, values[MOST_AXES];
@@ -424,6 +548,8 @@ bool sweep_case(const sweep *s, size_t number, trace *t)
     while (number >= s->starts[stage + 1])
         stage++;
     number -= s->starts[stage];
+    if (stage >= PLAINEST_STAGES)
+        number = scatter(number, s->starts[stage + 1] - s->starts[stage]);
     for (size_t i = MOST_AXES; i-- > 0;) {
         const axis_values *along = &s->axes[FORMS[stage].axes[i]];
         values[i] = along->items[number % along->count];

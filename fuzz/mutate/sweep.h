@@ -6,7 +6,8 @@
 #include "trace/trace.h"
 
 enum {
-    STAGES = 36
+    STAGES = 42,
+    PLAINEST_STAGES = 12 /* the first, which are quick */
 };
 
 typedef struct {

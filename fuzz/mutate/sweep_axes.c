@@ -23,6 +23,7 @@ static void list_functions(const profile *p, axis_values axes[AXES])
         call_api api = row_of(&call)->api;
         if (!profile_offers(p, kind) || api == NO_API || (plain == RUST_API && api != plain))
             continue;
+        bool ends_heap = op_is(&call, ENDS_HEAP | ENDS_BLOCKS) && op_has(&call, 'h');
         const bool belongs[] = {
             [ALLOCATING] = op_allocates(&call),
             [PLAINLY_ALLOCATING] = op_allocates(&call) && api == plain,
@@ -38,6 +39,9 @@ static void list_functions(const profile *p, axis_values axes[AXES])
             [ASKING_OF_A_SIZE] = op_does(&call, ASK) && op_has(&call, 's'),
             [COUNTED] = op_allocates(&call) && profile_offers(p, OP_MALLINFO2),
             [MAKING_HEAPS] = op_is(&call, ENDS_WITH_THREAD) && p->threads,
+            [ENDING_A_HEAP] = ends_heap,
+            [ENDING_AN_OWNER] = ends_heap,
+            [REFUSABLE] = op_allocates(&call) && p->refusals,
             [NEEDING_NOTHING] = !op_allocates(&call) && !op_has(&call, 'h') && !op_has(&call, 'd')};
         for (axis a = 0; a < COUNT_OF(belongs); a++)
             if (belongs[a])
@@ -112,8 +116,13 @@ static void list_circumstances(const profile *p, axis_values axes[AXES])
         ADD_EACH(&axes[SET_UP_REQUESTS], 1, 2, 3, 4, 5, 6);
     }
     ADD_EACH(&axes[FIRST_THREADS], MAIN_THREAD, MAIN_THREAD + (size_t)p->threads);
-    if (p->threads)
+    if (p->threads) {
         ADD_EACH(&axes[THREAD_COUNTS], 2, 18);
+        ADD_EACH(&axes[ENDING_AN_OWNER], OP_THREAD_EXIT);
+    }
+    for (size_t step = 1; p->pauses && step <= (p->steps_at_accesses ? 64 : 1);
+         step += STEPS_IN_A_CASE)
+        VECTOR_PUSH(&axes[FIRST_STEPS], step);
     for (size_t size = 0; profile_offers(p, OP_POOL) && size <= p->pool_size;
          size += size < 64 ? 1 : max_size(8, round_down(size / 16, 8)))
         VECTOR_PUSH(&axes[POOL_SIZES], size);

@@ -21,6 +21,9 @@ typedef enum {
     ASKING_OF_A_SIZE,
     COUNTED,         /* those that allocate, if there are statistics */
     MAKING_HEAPS,    /* that end with their thread */
+    ENDING_A_HEAP,   /* or emptying it */
+    ENDING_AN_OWNER, /* those, and the end of a thread */
+    REFUSABLE,       /* those that allocate, if it asks the system for memory */
     NEEDING_NOTHING, /* no size and no heap */
 
     /* Sizes. */
@@ -42,6 +45,7 @@ typedef enum {
     SET_UP_REQUESTS, /* the same for a first call */
     FIRST_THREADS,   /* thread 1, and another if it takes threads */
     THREAD_COUNTS,   /* none if it takes no threads */
+    FIRST_STEPS,     /* of each run of steps; none unless its calls can be paused */
     POOL_SIZES,      /* none unless it takes any pool */
     REGION_SIZES,    /* none unless it takes regions */
     FILLING_SIZES,   /* none unless it has a pool */
@@ -50,6 +54,10 @@ typedef enum {
     EIGHT_WAYS,
     AXES
 } axis;
+
+enum {
+    STEPS_IN_A_CASE = 8
+};
 
 typedef VECTOR(size_t) axis_values;
 

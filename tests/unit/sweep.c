@@ -9,6 +9,7 @@ static profile with_every_call(void)
     profile p;
     glibc_profile(&p);
     p.policy = POLICY_UNKNOWN;
+    p.pauses = p.steps_at_accesses = true;
     FOR_EACH_KIND (kind)
         if (CALL_ROWS[kind].api != RUST_API)
             set_add(&p.offered, kind);
