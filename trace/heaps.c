@@ -68,6 +68,10 @@ static void change_heap(live_blocks *held, unsigned heap, unsigned traits, uint3
 {
     while (held->first < held->end && held->items[held->first].state != HOLDS_BLOCK)
         held->first++;
+    while (held->first < held->end && held->items[held->end - 1].state != HOLDS_BLOCK)
+        held->end--;
+    if (held->first == held->end)
+        held->first = held->end = 0;
     FOR_EACH_BLOCK (b, held) {
         if (b->heap == heap && traits & ENDS_BLOCKS) {
             b->state = LOST_BLOCK;

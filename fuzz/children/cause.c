@@ -142,11 +142,14 @@ void name_cause(runner *r, const trace *t, finding *f)
     char *log = new_text("%s", (char *)r->log.items);
     *found = *r->status;
     finding named = *f;
+    bool was_hurried = r->hurried;
+    r->hurried = true;
     if (has_pauses && runner_replay(r, t) == RUN_FOUND)
         tell_switches(r, t, &named);
     else if (!has_pauses && !blame_impossible_size(r, t, &named) &&
              !blame_impossible_malloc(r, t, &named))
         blame_usable_size(r, t, &named);
+    r->hurried = was_hurried;
     runner_restore(r, found, log);
     *f = named;
     free(found);

@@ -20,8 +20,7 @@ static void find_what_is_in_the_way(runner *r, bug *b)
     const finding *met = &r->status->finding, *goal = &b->finding;
     run_settings learnt = r->settings;
     failure ignored;
-    bool goes_on = adopt_tolerances(&r->settings, &intolerant), was_hurried = r->hurried;
-    r->hurried = true;
+    bool goes_on = adopt_tolerances(&r->settings, &intolerant);
     while (goes_on && runner_replay(r, &b->calls) == RUN_FOUND) {
         bool is_same_kind = same_kind(met, goal);
         if (is_same_kind && strcmp(met->location, goal->location) == 0)
@@ -39,7 +38,6 @@ static void find_what_is_in_the_way(runner *r, bug *b)
         path_list_free(&unused);
     }
     r->settings = learnt;
-    r->hurried = was_hurried;
 }
 
 /* A failure that takes luck may have had none. That excuses no glibc, whose threads and system
@@ -70,19 +68,20 @@ static void run_and_note_calls(session *s, FILE *out, void *context)
  */
 static void show_calls_as_made(runner *r, trace *t)
 {
+    trace once = {t->items, 0, .capacity = 0};
     bool has_wide_call = false;
-    for (size_t i = 0; i < t->count; i++)
-        has_wide_call |= is_wide(t->items[i].kind);
+    for (; once.count < t->count && t->items[once.count].kind != OP_REPEAT; once.count++)
+        has_wide_call |= is_wide(t->items[once.count].kind);
     if (!has_wide_call)
         return;
-    noting_run run = {t,
-                      memcpy(new_shared(t->count * sizeof(op)), t->items, t->count * sizeof(op))};
+    size_t size = once.count * sizeof(op);
+    noting_run run = {&once, memcpy(new_shared(size), t->items, size)};
     runner_run(r, run_and_note_calls, &run);
-    for (size_t i = 0; i < t->count && t->items[i].kind != OP_REPEAT; i++)
+    for (size_t i = 0; i < once.count; i++)
         if (op_does(&t->items[i], GIVE) || op_has(&t->items[i], 'w') ||
             op_is(&t->items[i], TAKES_LAYOUT))
             t->items[i] = run.made[i];
-    free_shared(run.made, t->count * sizeof(op));
+    free_shared(run.made, size);
 }
 
 static void number_heaps_in_order(trace *t)
@@ -111,8 +110,11 @@ void diagnose_bug(runner *r, bug *b)
     if ((b->is_in_rust = is_in_rust(&r->settings)))
         put_in_rust_terms(b);
     number_heaps_in_order(&b->calls);
+    bool was_hurried = r->hurried;
+    r->hurried = true;
     show_calls_as_made(r, &b->calls);
     find_what_is_in_the_way(r, b);
+    r->hurried = was_hurried;
     if (!bug_is_rare(b) || b->depends_on_layout)
         name_cause(r, &b->calls, &b->finding);
 }

@@ -1,6 +1,7 @@
 /* What the shrinker's passes share. Each makes drafts of the best trace, and tries them. */
 #pragma once
 
+#include "base/map.h"
 #include "fuzz/findings/shrink.h"
 
 enum {
@@ -11,6 +12,7 @@ enum {
 typedef struct {
     shrinker *shrinker;
     trace draft;
+    map passed; /* drafts that ran clean, and that later passes would try again */
     bool has_begun, improved;
     bool takes_any_kind;
     trace_test *shows; /* if set, it judges the drafts, and the shrinker has no runner */

@@ -57,12 +57,36 @@ static bool is_unchanged(const search *s)
     return same == length(s) && same == s->draft.count;
 }
 
+static uint64_t key_of(const trace *t)
+{
+    uint64_t key = t->count;
+    for (const op *call = t->items; call < t->items + t->count; call++) {
+        const uint64_t words[] = {call->kind, call->thread, call->slot,      call->source,
+                                  call->size, call->arg,    call->alignment, call->offset,
+                                  call->heap, call->flags};
+        for (size_t i = 0; i < COUNT_OF(words); i++)
+            key = scramble(key ^ words[i]);
+    }
+    return key | 1;
+}
+
+static void search_free(search *s)
+{
+    trace_free(&s->draft);
+    map_free(&s->passed);
+}
+
 static bool draft_fails(search *s)
 {
     shrinker *k = s->shrinker;
     const finding *f = &k->runner->status->finding;
-    if (!runner_persist(k->runner, &s->draft, k->attempts, k->deadline) ||
-        k->runner->status->verdict != RUN_FOUND)
+    uint64_t key = key_of(&s->draft);
+    if (map_get(&s->passed, key))
+        return false;
+    bool passes = !runner_persist(k->runner, &s->draft, k->attempts, k->deadline);
+    if (passes && k->attempts == 1)
+        map_put(&s->passed, key, 1);
+    if (passes || k->runner->status->verdict != RUN_FOUND)
         return false;
     /* A race may end in any kind of failure, and each is quicker than a hang. */
     if ((s->takes_any_kind || trace_has_pauses(&s->draft)) && strcmp(f->kind, "hang") != 0)
@@ -123,7 +147,7 @@ void shrink_by_test(trace *t, trace_test *shows, void *context)
     shrinker k = {.best = t, .deadline = INFINITY};
     search s = {.shrinker = &k, .shows = shows, .context = context};
     run_passes(&s);
-    trace_free(&s.draft);
+    search_free(&s);
 }
 
 static void look_for_shorter_symptom(search *s, const trace *original)
@@ -172,7 +196,7 @@ static void start_afresh(shrinker *k)
         rival.deadline = now() + SECONDS_FOR_ONE_START;
         if (found)
             run_passes(&s);
-        trace_free(&s.draft);
+        search_free(&s);
         if (!found)
             break;
         equals = other.count < k->best->count ? 1 : equals + (other.count == k->best->count);
@@ -267,5 +291,5 @@ void shrink(shrinker *k)
     magnify_leak(&s);
     magnify_miscount(&s);
     make_refusals_certain(&s);
-    trace_free(&s.draft);
+    search_free(&s);
 }

@@ -13,6 +13,7 @@ enum {
     SURE_AFTER = 3,
     ENOUGH_SIGHTINGS = 8,
     LAYOUTS = 12,
+    FEW_LAYOUTS = 5, /* where processes are slow to start */
     INTERLEAVINGS = 100,
     MAX_ATTEMPTS = 100000,
     ATTEMPTS_IF_RESETTABLE = 2
@@ -100,10 +101,13 @@ static void count_sightings(runner *r, bug *b)
  * Returns one in which the calls pass, or else ours. */
 static uint64_t count_layouts(runner *r, bug *b)
 {
-    double deadline = now() + SECONDS_TO_COUNT, limit = set_haste(r, true, limit_to_confirm(r));
+    double start = now(), limit = set_haste(r, true, limit_to_confirm(r));
     size_t attempts = 1, sightings = 1;
     uint64_t ours = r->layout, passing = ours;
-    for (; attempts < LAYOUTS && now() < deadline; attempts++) {
+    for (; attempts < LAYOUTS; attempts++) {
+        bool looks_steady = sightings == attempts && attempts >= FEW_LAYOUTS;
+        if (now() > start + SECONDS_TO_COUNT / (looks_steady ? 4 : 1))
+            break;
         r->layout = ours + attempts;
         const finding *seen = &r->status->finding;
         bool fails = runner_replay(r, &b->calls) == RUN_FOUND;
@@ -167,13 +171,15 @@ static void adopt_calls(bug *b, const bug *from)
     b->sightings = from->sightings;
 }
 
-/* The search is hasty about hangs and growth, so its result may not hold. */
+/* The search is hasty about hangs and growth, so its result may not hold. What it took for a hang
+ * may also end, in a failure that tells more. */
 static bool shrink_once(runner *r, bug *b, double seconds)
 {
     bug shorter = {0};
     count_sightings(r, b);
     finding goal = search_shorter(r, b, &shorter.calls, seconds);
-    bool holds = confirm_bug(r, &shorter) && fails_alike(&shorter.finding, &goal, &shorter.calls);
+    bool holds = confirm_bug(r, &shorter) &&
+                 (is_hasty_kind(&goal) || fails_alike(&shorter.finding, &goal, &shorter.calls));
     if (holds)
         adopt_calls(b, &shorter);
     bug_free(&shorter);
@@ -190,7 +196,8 @@ static uint64_t take_full_report(runner *r, bug *b)
         count_sightings(r, b);
     bool is_steady =
         r->session->tested.foreign && !trace_is_concurrent(&b->calls) && !bug_is_rare(b);
-    return is_steady ? count_layouts(r, b) : r->layout;
+    /* A leak takes seconds to show, and hardly depends on where the mappings lie. */
+    return is_steady && !is_growth(b->finding.kind) ? count_layouts(r, b) : r->layout;
 }
 
 static void churn_its_sizes(rng *dice, const profile *p, const trace *t, trace *churn)

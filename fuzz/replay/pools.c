@@ -95,7 +95,7 @@ bool free_all(session *s)
         if (!judge_inner_call(
                 s, &(op){OP_FREE, MAIN_THREAD, NO_SLOT, (uint32_t)(b - held->items), .size = 0}))
             return false;
-    held->first = held->end;
+    held->first = held->end = 0;
     return judge_recovery(s);
 }
 

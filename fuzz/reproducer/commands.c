@@ -360,8 +360,11 @@ commands commands_for(const binding *b, const finding *f, const trace *t)
     const foreign_spec *spec = &b->settings->foreign;
     bool needs_clang = b->steps_at_accesses || b->way.with_clang || has_instrumented_code(spec);
     const char *name = spec->compiler[0] ? spec->compiler : needs_clang ? name_of_clang() : "cc";
-    char *compiler =
-        new_text("%s %s%s -pthread", name, needs_clang ? "-O1" : "-O2", BY_WIDTH("", " -m32"));
+    /* gcc takes several times as long to optimise what a sanitizer has instrumented. */
+    const char *level = needs_clang                              ? "-O1"
+                        : spec->sources[0] && needs_sanitizer(f) ? "-O0"
+                                                                 : "-O2";
+    char *compiler = new_text("%s %s%s -pthread", name, level, BY_WIDTH("", " -m32"));
     snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(name, " "), name);
     commands c = {.compiler = first_word};
     size_t sizes[3];
