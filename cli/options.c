@@ -207,7 +207,9 @@ static const struct argp JUDGING_PARSER = {
         (const struct argp_option[]){
             {"against", AGAINST, "glibc", 0,
              "List where a caller could tell it from glibc (ptmalloc is always held to glibc)", 0},
-            {"allow", ALLOW, "KIND[:CALL]", 0, "Accept such findings, or with KIND@FILE:LINE those at that line: they change no exit status",
+            {"allow", ALLOW, "KIND[:CALL]", 0,
+             "Accept such findings, or with KIND@FILE:LINE those at that line: they change no exit "
+             "status",
              0},
             {"known", KNOWN, "FILE", 0, "Accept the findings listed in it, one a line", 0},
             {"glibc", GLIBC, "DIR", 0, "Take glibc from this folder, such as an unpacked package",

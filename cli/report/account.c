@@ -127,7 +127,8 @@ static void note_lost_traces(account *s, const campaign *c)
     omit(s, "sweep", c->cases - c->cases_run,
          new_text("%zu of the sweep's %zu cases", c->cases - c->cases_run, c->cases));
     omit(s, "went_by_clock", c->went_by_clock,
-         new_text("some traces of a slow sort, so its seed will not give this campaign again"));
+         new_text("some traces of a slow sort, or runs of a slow checker, so its seed will not "
+                  "give this campaign again"));
     omit(s, "abandoned", c->abandoned,
          new_text("%zu trace%s abandoned for taking too much time or memory", (size_t)c->abandoned,
                   plural(c->abandoned)));

@@ -188,7 +188,8 @@ static bool examine_suspects(campaign *c)
     bool has_examined = false;
     for (size_t i = 0; i < c->engine_processes.count; i++) {
         job *j = c->engine_processes.items[i].job;
-        if (job_waiting(j) && wants_suspects(c)) {
+        bool can_wait = c->plan.max_findings != 1 && seconds_left(c) > 0 && !interrupted();
+        if (job_waiting(j) && wants_suspects(c) && !(can_wait && job_should_wait_for_others(j))) {
             examine_suspect(c, j);
             has_examined = true;
         }

@@ -162,7 +162,8 @@ static child_state watch(runner *r, int *wait_status)
     struct pollfd ends[] = {{.fd = r->log_end, .events = POLLIN},
                             {.fd = r->line, .events = POLLIN}};
     double next_look = now() + TICK_SECONDS;
-    bool healthy = true;
+    bool healthy = true, reporting = false;
+    size_t searched = r->log.count;
     while (waitpid(r->child, wait_status, WNOHANG) == 0) {
         char ready;
         if (ends[0].fd < 0)
@@ -174,7 +175,9 @@ static child_state watch(runner *r, int *wait_status)
             return CHILD_READY;
         ends[1] = (struct pollfd){ends[1].revents ? -1 : ends[1].fd, POLLIN, 0};
         /* A sanitizer may take long to put names to its report. */
-        bool reporting = log_names_cause((char *)r->log.items);
+        reporting =
+            reporting || (searched != r->log.count && log_names_cause((char *)r->log.items));
+        searched = r->log.count;
         if (now() >= next_look) {
             next_look = now() + TICK_SECONDS;
             dog.call_limit = reporting ? 60 : dog.call_limit;
@@ -248,7 +251,8 @@ static void explain_death(runner *r, child_state state, int wait_status)
 {
     run_status *status = r->status;
     if (state == CHILD_ENDED || log_names_cause((char *)r->log.items))
-        read_crash_log(&status->finding, wait_status, (char *)r->log.items, !r->session->tested.foreign);
+        read_crash_log(&status->finding, wait_status, (char *)r->log.items,
+                       !r->session->tested.foreign);
     if (r->session->tested.foreign && strcmp(status->finding.kind, "crash") == 0)
         status->finding.site = status->fault_site;
     status->finding.call = status->call;
@@ -314,10 +318,12 @@ typedef struct {
     size_t traces, calls;
     size_t beginnings; /* so many of the first traces begin anew, and the rest go on */
     size_t restores;   /* 1 if the allocator is restored before them */
+    time_allowance allowance;
 } parcel;
 
 static bool run_parcel(session *s, parcel p, const size_t *ends, const op *calls)
 {
+    s->allowance = p.allowance;
     if (p.restores)
         session_restore(s);
     for (size_t i = 0, first = 0; i < p.traces; first = ends[i++], s->status->clean_traces++)
@@ -368,7 +374,7 @@ static verdict send_parcel(runner *r, parcel header, const size_t *ends, const o
 
 verdict runner_try_many(runner *r, const op *calls, const size_t *ends, size_t count, bool as_one)
 {
-    parcel header = {count, ends[count - 1], as_one ? !r->child : count, .restores = 0};
+    parcel header = {count, ends[count - 1], as_one ? !r->child : count, 0, r->allowance};
     return send_parcel(r, header, ends, calls);
 }
 
@@ -387,21 +393,22 @@ bool runner_can_restore(const runner *r, const trace *t)
            r->false_restorations < MOST_FALSE_RESTORATIONS;
 }
 
-/* Threads at once need not fail twice, so their failure is left for the caller to try many times. */
+/* Threads at once need not fail twice, so the caller must try their failure many times. */
 verdict runner_try_alone(runner *r, const trace *t, bool needs_new_heap)
 {
     bool restores = needs_new_heap && runner_can_restore(r, t);
     if (needs_new_heap ? !restores : r->restorations && trace_has_kind(t, OP_FORK))
         runner_dismiss(r);
     bool is_restored = restores || r->restorations;
-    parcel header = {1, t->count, 1, restores};
+    parcel header = {1, t->count, 1, restores, r->allowance};
     verdict v = send_parcel(r, header, &t->count, t->items);
     if (!is_restored || v == RUN_CLEAN || v == RUN_ABANDONED || trace_is_concurrent(t))
         return v;
     runner_dismiss(r);
     header.restores = 0;
     v = send_parcel(r, header, &t->count, t->items);
-    r->false_restorations += v == RUN_CLEAN;
+    /* On a used heap it may have failed for what earlier traces left. */
+    r->false_restorations += restores && v == RUN_CLEAN;
     return v;
 }
 

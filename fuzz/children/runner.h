@@ -23,6 +23,7 @@ typedef struct {
     rule_set also_denied; /* beside the settings' deviations */
     uint64_t
         layout; /* unless 0, the next child's mappings lie elsewhere than this process's would */
+    time_allowance allowance;    /* the session's, in the next try */
     bool keeps_snapshot;         /* so that its child can restore the allocator */
     unsigned restorations;       /* in this child */
     unsigned false_restorations; /* after which a trace failed that a new process passes */
@@ -48,7 +49,8 @@ bool runner_can_restore(const runner *r, const trace *t);
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);
 /* The same, but in the last try's process if that ran clean. For `needs_new_heap` the allocator is
- * restored there, or else gets a new process. A failure after a restoration is that of a new one. */
+ * restored there, or else gets a new process. A failure after a restoration is that of a new one.
+ */
 verdict runner_try_alone(runner *r, const trace *t, bool needs_new_heap);
 /* With a new heap, unless the target can be reset or the trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);

@@ -12,6 +12,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#define SLOW_TO_FAIL 0.3
+#define SECONDS_OF_DELAY 2.0
+
 static job *with_places(job *j)
 {
     for (uint8_t place = 0; place < MAX_SUSPECTS; place++)
@@ -78,24 +81,46 @@ bool job_steer_round_bugs(const job *j, trace *t)
     for (size_t number_ = (j)->examined; number_ < (j)->raised; number_++) \
         for (const job_suspect *(s) = SUSPECT_NUMBERED(j, number_); (s); (s) = NULL)
 
-/* A long trace takes long to shrink, as does a hang, a hog or a leak. Those let others go first,
- * but only others that come soon after them. */
-static double turn_of(const job_suspect *s)
+/* It fails as a bug that is steered round does, so it may well be that bug again. */
+static bool looks_known(const job *j, const finding *f)
+{
+    for (size_t i = 0; i < j->trigger_count; i++)
+        if (j->triggers[i].signature == signature_of(f))
+            return true;
+    return false;
+}
+
+static bool is_slow(const job_suspect *s)
+{
+    return is_hasty_kind(&s->claimed) || is_growth(s->claimed.kind) || s->seconds > SLOW_TO_FAIL;
+}
+
+/* A long trace takes long to shrink, and a slow one longer still. Those let others go first, but
+ * only others that come soon after them. So does one that looks known. */
+static double turn_of(const job *j, const job_suspect *s)
 {
     const size_t long_trace = 200;
-    const double longest_delay = 2;
-    bool is_slow = is_hasty_kind(&s->claimed) || is_growth(s->claimed.kind);
-    size_t effort = is_slow ? long_trace : min_size(s->last_length, long_trace);
-    return s->met_at + longest_delay * (double)effort / (double)long_trace;
+    double effort =
+        is_slow(s) ? 2 : (double)min_size(s->last_length, long_trace) / (double)long_trace;
+    return s->met_at + SECONDS_OF_DELAY * (effort + looks_known(j, &s->claimed));
+}
+
+bool job_should_wait_for_others(const job *j)
+{
+    bool should = j->settings.foreign.library[0] && !j->most_traces;
+    FOR_EACH_SUSPECT (s, j)
+        should &= is_slow(s) && now() < s->met_at + SECONDS_OF_DELAY / 2;
+    return should;
 }
 
 job_suspect *job_next_suspect(job *j)
 {
     size_t best = j->examined;
-    /* The very first keeps its place, so that a seed gives the same first finding on any machine.
-     */
-    for (size_t number = best + 1; j->examined && number < j->raised; number++)
-        if (turn_of(SUSPECT_NUMBERED(j, number)) < turn_of(SUSPECT_NUMBERED(j, best)))
+    /* The very first keeps its place unless it is slow, so that a seed gives the same first finding
+     * on any machine. */
+    bool may_be_passed = j->examined || is_slow(SUSPECT_NUMBERED(j, best));
+    for (size_t number = best + 1; may_be_passed && number < j->raised; number++)
+        if (turn_of(j, SUSPECT_NUMBERED(j, number)) < turn_of(j, SUSPECT_NUMBERED(j, best)))
             best = number;
     uint8_t place = PLACE_OF(j, best);
     PLACE_OF(j, best) = PLACE_OF(j, j->examined);
@@ -127,6 +152,7 @@ static job_suspect *write_suspect(job *j, const finding *f, const uint8_t *data,
     s->claimed = *f;
     s->guess = (trigger){0};
     s->met_at = now();
+    s->seconds = 0;
     s->choice = j->choice;
     s->last_length = 0;
     s->input.size = min_size(size, MAX_JOB_INPUT);
@@ -134,11 +160,12 @@ static job_suspect *write_suspect(job *j, const finding *f, const uint8_t *data,
     return s;
 }
 
-bool job_raise(job *j, const finding *f, const trace *history, size_t last)
+bool job_raise(job *j, const finding *f, const trace *history, size_t last, double seconds)
 {
     const trace failing = {history->items + last, history->count - last, .capacity = 0};
     trigger guess = guess_trigger(&failing, f->call - min_size(last, f->call));
-    bool is_worth_it = job_waiting(j) < MAX_SUSPECTS;
+    bool is_worth_it =
+        job_waiting(j) < (looks_known(j, f) ? MAX_SUSPECTS - PLACES_FOR_NEW_KINDS : MAX_SUSPECTS);
     FOR_EACH_SUSPECT (s, j)
         is_worth_it &= signature_of(&s->claimed) != signature_of(f) || !set_is_empty(&guess.kinds);
     if (!is_worth_it)
@@ -147,6 +174,7 @@ bool job_raise(job *j, const finding *f, const trace *history, size_t last)
     trace_encode(history, &encoded);
     job_suspect *s = write_suspect(j, f, encoded.items, encoded.count);
     s->guess = guess;
+    s->seconds = seconds;
     s->last_length = failing.count;
     j->raised++;
     free(encoded.items);

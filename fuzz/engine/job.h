@@ -18,6 +18,7 @@
 enum {
     MAX_KNOWN = 128,
     MAX_SUSPECTS = 6,
+    PLACES_FOR_NEW_KINDS = 2,
     MAX_JOB_INPUT = 8 << 20,
     FEATURES = 8192
 };
@@ -45,6 +46,7 @@ typedef struct {
     finding claimed; /* its kind is empty after a crash of the engine */
     trigger guess;   /* to steer round meanwhile */
     double met_at;   /* by now() */
+    double seconds;  /* that its run took */
     uint64_t choice;
     size_t last_length; /* of its last trace, or 0 for all */
     job_input input;
@@ -111,11 +113,13 @@ static inline size_t job_waiting(const job *j)
     return j->raised - j->examined;
 }
 
+/* Each that waits would take long to examine, and came so lately that quicker ones may follow. */
+bool job_should_wait_for_others(const job *j);
 /* Moves the one whose turn it is to the front of the ring, and returns it. */
 job_suspect *job_next_suspect(job *j);
 
 /* False if there is no room for it, or one like it is waiting. `history` ends with the trace that
  * failed, from `last` on. */
-bool job_raise(job *j, const finding *f, const trace *history, size_t last);
+bool job_raise(job *j, const finding *f, const trace *history, size_t last, double seconds);
 /* If the worker died inside a trace, makes that a suspect. Returns whether it did. */
 bool job_collect(job *j);

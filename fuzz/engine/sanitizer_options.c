@@ -3,7 +3,8 @@
 /* Leaks would be the harness's own, and a small quarantine keeps a job's memory flat. */
 const char *__asan_default_options(void)
 {
-    return "detect_leaks=0:abort_on_error=1:handle_abort=0:allocator_may_return_null=1:"
+    return "detect_leaks=0:abort_on_error=1:handle_abort=0:handle_sigill=1:"
+           "allocator_may_return_null=1:"
            "quarantine_size_mb=8:malloc_context_size=0:detect_stack_use_after_return=0:"
            "detect_odr_violation=0:color=never";
 }

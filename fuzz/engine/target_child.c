@@ -20,9 +20,14 @@
 #define SUSPECT_CALL_LIMIT 0.4
 #define KNOWN_HANG_LIMIT 0.03
 #define SECONDS_FOR_A_TRACE 8.0
+#define LEAST_FOR_A_REPEAT 1.0
+/* For each call, the time that the allocator's checker may take. Its coverage guides the engine, so
+ * there only a very slow one is left out by the clock. */
+#define CHECK_ALLOWANCE 2e-6
+#define CHECK_ALLOWANCE_IF_GUIDED 40e-6
 /* What the timetable is told to expect. */
 #define SECONDS_FOR_A_TRIP 150e-6
-#define SECONDS_FOR_A_STREAMED_CALL 0.15e-6
+#define SECONDS_FOR_A_STREAMED_CALL 0.22e-6
 #define SECONDS_TO_RESTORE 600e-6
 #define SECONDS_FOR_A_PROCESS 3e-3
 #define SECONDS_FOR_A_PROCESS_WITH_ASAN 10e-3
@@ -213,6 +218,17 @@ static child_report run_together(target_child *r, const trace *traces, size_t co
                           !has_history ? 0 : first + (last ? r->ends.items[last - 1] : 0)};
 }
 
+static time_allowance allowance_for(const job *j, bool is_guided)
+{
+    if (j->most_traces)
+        return (time_allowance){0};
+    double half_left = j->deadline > 0 ? (j->deadline - now()) / 2 : SECONDS_FOR_A_TRACE;
+    return (time_allowance){is_guided ? CHECK_ALLOWANCE_IF_GUIDED : CHECK_ALLOWANCE,
+                            half_left < LEAST_FOR_A_REPEAT    ? LEAST_FOR_A_REPEAT
+                            : half_left > SECONDS_FOR_A_TRACE ? SECONDS_FOR_A_TRACE
+                                                              : half_left};
+}
+
 child_report target_child_run(target_child *r, const trace *traces, size_t count,
                               child_choice choice, uint8_t *features)
 {
@@ -222,12 +238,14 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
     runner *run = stands_alone ? &r->single : &r->lasting;
     choice_turns *turns = stands_alone ? &r->single_turns : &r->lasting_turns;
     run->deadline = now() + SECONDS_FOR_A_TRACE;
+    run->allowance = allowance_for(r->job, features);
     follow_orders(r, run);
     r->shared->is_bloated = false;
     choose_variables(turns, run, &r->job->choices);
     r->job->choice = turns->choice;
     child_report report = stands_alone ? run_alone(r, traces, choice)
                                        : run_together(r, traces, count, choice == AS_A_STREAM);
+    r->job->went_by_clock |= features && run->status->walks_were_spaced;
     take_results(r, run, features);
     for (size_t i = 0; i < report.traces; i++)
         report.expected_seconds += choice == AS_A_STREAM

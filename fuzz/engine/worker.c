@@ -137,14 +137,15 @@ static progress run_in_child(job *j, trace_sort sort, const trace *traces, size_
 {
     double start = now();
     child_report report = target_child_run(the_child, traces, count, choice, features);
-    timetable_charge(&the_timetable, sort, report.expected_seconds, now() - start);
+    double taken = now() - start;
+    timetable_charge(&the_timetable, sort, report.expected_seconds, taken);
     const trace *last = &traces[report.traces - 1];
     const finding *f = &j->status.finding;
     j->traces += report.traces - 1;
     count_trace(j, last);
     bool is_unexamined = j->status.verdict == RUN_FOUND && !job_knows(j, f) &&
                          !trigger_met(last, f, j->triggers, j->trigger_count) &&
-                         !job_raise(j, f, report.history, report.last);
+                         !job_raise(j, f, report.history, report.last, taken);
     j->unexamined += is_unexamined && sort != SWEPT_TRACE;
     return (progress){report.traces, report.expected_seconds, is_unexamined};
 }

@@ -5,6 +5,7 @@
  * where it is neither the harness's own nor explained by a choice that C leaves open. */
 #include "alloc/glibc_releases.h"
 #include "alloc/system/pages.h"
+#include "base/clock.h"
 #include "fuzz/replay/rounds.h"
 #include "fuzz/replay/step.h"
 
@@ -22,6 +23,9 @@ enum {
 
     ROOM_TO_SPARE = 8, /* running out counts only in a heap this many times the trace's needs */
 };
+
+/* Of a repeat's time in a search, the part that it may take while it shows no leak. */
+#define SHARE_WITHOUT_A_LEAD 0.04
 
 typedef enum {
     SETTLES,
@@ -133,6 +137,15 @@ static bool may_matter(const repetition *r, size_t growth, size_t exits)
     return (uint64_t)growth * (rounds / max_size(r->rounds, 1) + 1) * 2 > allowance;
 }
 
+/* Some allocators take a hundred times as long over a call as others. So a search goes on only if
+ * growth at this pace would pass the allowance in time. */
+static bool is_worth_more_time(const repetition *r, size_t grown, size_t allowance)
+{
+    double limit = r->session->allowance.for_a_repeat, spent = now() - r->began;
+    return limit == 0 || spent < limit * SHARE_WITHOUT_A_LEAD ||
+           spent * (double)allowance < limit * (double)grown;
+}
+
 static course course_of_growth(const repetition *r, reading start, reading end, size_t allowance)
 {
     bool keeps_no_pages = rise(start.process.resident, end.process.resident) <= allowance &&
@@ -193,6 +206,10 @@ static course watch_course(repetition *r)
         bool may_be_hidden = harness.mapped > discounted && r->rounds < FEW_ROUNDS;
         if (!rose && !r->met_new_address && !is_running_out && !may_be_hidden)
             break;
+        size_t needed = exits ? max_size(allowance, LEAST_LEAK) : allowance;
+        size_t grown = is_steady ? growth(start, next) : 0;
+        if (!is_running_out && !is_worth_more_time(r, grown, needed))
+            break;
     }
     return (course){SETTLES, ""};
 }
@@ -211,8 +228,14 @@ static bool has_raised_tcache(const session *s)
 
 static course follow(repetition *r, size_t rounds)
 {
-    return r->rounds >= rounds || run_rounds(r, rounds - r->rounds) ? watch_course(r)
-                                                                    : (course){FAILS_OTHERWISE, ""};
+    while (r->rounds < rounds) {
+        size_t most = r->session->allowance.for_a_repeat > 0 ? r->rounds : SIZE_MAX;
+        if (!is_worth_more_time(r, 0, 0))
+            return (course){SETTLES, ""};
+        if (!run_rounds(r, min_size(rounds - r->rounds, most)))
+            return (course){FAILS_OTHERWISE, ""};
+    }
+    return watch_course(r);
 }
 
 /* `loss` is the rule that lost memory comes under. */
@@ -240,6 +263,7 @@ static bool judge_with_null_resizes(repetition *r, size_t rounds)
     bool claims_to_free =
         s->tested.facts.sets_errno && !s->null_resizes.with_errno && realloc_tells_of_failure(s);
     r->rounds = r->full_rounds = 1;
+    r->began = now();
     c = follow(r, max_size(rounds, 2));
     return judge_course(r, &c,
                         claims_to_free ? RULE_UNBOUNDED_GROWTH : DEVIATION_REALLOC_ZERO_KEEPS);
@@ -263,7 +287,7 @@ static bool judge_rounds(repetition *r, size_t rounds)
 
 bool run_repeatedly(session *s, const op *body, size_t count, size_t rounds)
 {
-    repetition r = {s, body, count, s->calls, .rounds = 0};
+    repetition r = {s, body, count, s->calls, .began = now()};
     s->is_repeating = true;
     bool ok = !count || !rounds || judge_rounds(&r, rounds);
     s->is_repeating = s->is_past_first_round = false;

@@ -9,6 +9,7 @@ typedef struct {
     const op *body;
     size_t count;
     size_t position; /* of the directive */
+    double began;    /* by now() */
     trace round;
     map addresses;
     size_t rounds, peak, first_failures;

@@ -17,6 +17,12 @@ typedef struct {
     uint64_t after, last, stride;
 } walk_focus;
 
+/* The seconds that a search can spare for slow work. 0 sets no limit. */
+typedef struct {
+    double for_checks;   /* that each call adds to the time for the target's own checker */
+    double for_a_repeat; /* in all */
+} time_allowance;
+
 struct session {
     run_settings settings;
     run_status *status;
@@ -47,6 +53,8 @@ struct session {
     bool ignores_slack; /* an experiment: only the bytes asked for are used */
     uint64_t blur;      /* unless 0, a seed that moves each pause by a few steps */
     uint64_t walk_credit;
+    time_allowance allowance;
+    double check_debt;
     size_t peak_blocks;
     walk_focus focus;
 

@@ -3,6 +3,7 @@
  * A walk after each call is quadratic. So each call earns a little credit and each walk spends what
  * the heap holds, which keeps the total linear. The opening credit covers any short trace.
  */
+#include "base/clock.h"
 #include "fuzz/mutate/mutator.h"
 #include "fuzz/replay/step.h"
 
@@ -14,6 +15,9 @@ enum {
     STRIDE_IN_REPEATS = 61,
     DEEP_TCACHE = 32,
 };
+
+/* Enough that a pause of the whole process in one check is not taken for a slow checker. */
+#define SECONDS_OF_CHECKS_IN_ADVANCE 0.01
 
 void start_walks(session *s)
 {
@@ -138,9 +142,28 @@ static walk_extent walk_that_is_due(session *s)
     return due ? WHOLE_WALK : NO_WALK;
 }
 
+/* A user's checker may take a thousand times as long as a call. What it would have seen mostly
+ * lasts until its next turn, and the replay that confirms a failure checks after every call. */
+static bool check_within_allowance(session *s)
+{
+    s->check_debt =
+        s->check_debt > s->allowance.for_checks ? s->check_debt - s->allowance.for_checks : 0;
+    if (s->check_debt > SECONDS_OF_CHECKS_IN_ADVANCE) {
+        s->status->walks_were_spaced = true;
+        return true;
+    }
+    double start = now();
+    s->status->tally.walks++;
+    bool holds = invariants_hold(s);
+    s->check_debt += now() - start;
+    return holds;
+}
+
 bool walk_after_call(session *s)
 {
     walk_extent due = walk_that_is_due(s);
+    if (due == INVARIANTS_ALONE && s->allowance.for_checks > 0 && s->tested.target->check)
+        return check_within_allowance(s);
     s->status->tally.walks += due != NO_WALK && s->role == ACTOR_TARGET;
     return due == NO_WALK || (due == WHOLE_WALK ? walk_all(s) : invariants_hold(s));
 }

@@ -25,6 +25,13 @@ CORNERS = {
                          "#include <malloc.h>\nstatic size_t used;\nstruct mallinfo2 mallinfo2(void)\n{\n"
                          "    return (struct mallinfo2){.uordblks = used};\n}\nvoid free(void *block)\n{\n"
                          "    used -= block && ((header *)block - 1)->capacity > 1 << 20;"),
+    "large-aligned-resize": ("realloc-lost-data", END,
+                             "static void *aligned;\nvoid *memalign(size_t alignment, size_t size)\n{\n"
+                             "    if (alignment != 4096 || size != 5 << 20)\n        return no_memory();\n"
+                             "    char *pages = map(size + 4096);\n    if (!pages)\n        return no_memory();\n"
+                             "    ((header *)(aligned = pages + 4096) - 1)->capacity = size;\n    return aligned;\n}\n"
+                             + END + "\n    if (block && block == aligned && size > 5 << 20 && size < 1 << 30)\n"
+                             "        return malloc(size);"),
     "one-pair-of-classes": ("realloc-lost-data", "memcpy(moved, block, capacity);",
                             "memcpy(moved, block, capacity - (capacity == 4096 && size == 65537));"),
 }
@@ -60,6 +67,35 @@ def test_each_request_of_a_first_call_is_refused_in_turn(unchecked, refusal):
     assert finding["kind"] == "crash" and len(calls) == 2
     assert calls[0].replace("fail_request(1)", "fail_system(1)") == refusal
     assert_reproducer_tells_them_apart(finding, "my_malloc.c")
+
+
+def test_the_sweep_fills_a_slab_of_each_class():
+    edit(("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    static int in_a_row;\n"
+          "    in_a_row = size == 2048 ? in_a_row + 1 : 0;\n"
+          "    if (in_a_row == 65)\n        __builtin_trap();\n    if (size > PTRDIFF_MAX)\n"))
+    result = campaign(*library("my_malloc.c"), "--no-threads", "--seed", 1, "--traces", 20000, "--max-findings", 1,
+                      status=1)
+    assert result["findings"][0]["ops"] == 65
+
+
+def test_a_slow_checker_runs_less_often_and_its_finding_names_the_first_bad_call():
+    edit(("pool_target.c", "static void *create", "#include <unistd.h>\nstatic int takes;\nstatic void *create"),
+         ("pool_target.c", "    return pool_init(", "    takes = 0;\n    return pool_init("),
+         ("pool_target.c", "    return pool_take(", "    takes++;\n    return pool_take("),
+         ("pool_target.c", "pool_fault(heap);", 'takes >= 12 ? "too many" : NULL;\n    usleep(100);'))
+    (finding,), _ = fuzz(*POOL)
+    assert (finding["kind"], finding["ops"]) == ("gap-list", 12)
+    edit(("pool_target.c", "takes >= 12", "takes < 0"))
+    result = campaign(*POOL, "--time", 2, out="sound")
+    assert 0 < result["judged"]["walks"] < result["ops"] / 2
+
+
+def test_a_trap_is_given_its_source_line_and_can_be_allowed_by_the_name_of_its_file():
+    edit(("my_malloc.c", END, END + "\n#line 500\n    __builtin_trap();"))
+    source, calls = Path("my_malloc.c").resolve(), write("one.trace", "a = realloc(NULL, 1)\n")
+    assert f"{source}:500" in replay("--target", source, calls, status=1)
+    replay("--target", source, "--allow", "crash@my_malloc.c:500", calls)
+    replay("--target", source, "--allow", "crash@malloc.c:500", calls, status=1)
 
 
 def test_what_a_large_block_gives_up_is_not_zero():

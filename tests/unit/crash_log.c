@@ -92,7 +92,8 @@ TEST(a_death_that_the_allocator_did_not_cause_is_the_harnesss_fault)
     finding f;
     read_crash_log(&f, W_EXITCODE(0, SIGKILL), "", true);
     assert_true(f.is_harness_fault);
-    read_crash_log(&f, W_EXITCODE(1, 0), "==7==ERROR: AddressSanitizer failed to allocate 0x10\n", true);
+    read_crash_log(&f, W_EXITCODE(1, 0), "==7==ERROR: AddressSanitizer failed to allocate 0x10\n",
+                   true);
     assert_true(f.is_harness_fault);
     read_crash_log(&f, W_EXITCODE(0, SIGSEGV), "", true);
     assert_false(f.is_harness_fault);
