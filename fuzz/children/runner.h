@@ -49,8 +49,8 @@ bool runner_can_restore(const runner *r, const trace *t);
 verdict runner_run(runner *r, feeder *feed, void *context);
 verdict runner_replay(runner *r, const trace *t);
 /* The same, but in the last try's process if that ran clean. For `needs_new_heap` the allocator is
- * restored there, or else gets a new process. A failure after a restoration is that of a new one.
- */
+ * restored there, or else gets a new process. A failure is always that of a process that was never
+ * restored, unless the trace is concurrent. */
 verdict runner_try_alone(runner *r, const trace *t, bool needs_new_heap);
 /* With a new heap, unless the target can be reset or the trace is concurrent. */
 verdict runner_try(runner *r, const trace *t);

@@ -133,8 +133,7 @@ static void generate(own_traces *o, trace_sort sort, trace *t)
     job_fit_trace(o->job, t);
 }
 
-/* Making a trace costs half as much as running it, and the same calls with other sizes are as new.
- */
+/* Making a trace costs half as much as running it, and with other sizes it is as good as new. */
 static void copy_with_other_sizes(own_traces *o, const trace *from, trace *t)
 {
     size_t sizes[SIZES_IN_A_COPY], ceiling = pick_ceiling(&o->seeds, &o->profile);

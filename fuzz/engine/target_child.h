@@ -25,8 +25,7 @@ typedef struct {
 
 target_child *target_child_open(job *j, const run_settings *settings);
 bool fits_in_history(const trace *t);
-/* Frees what the calls from `first` on leave live, so that the next trace can use the same slots.
- */
+/* Frees what the calls from `first` on leave live, so that the next trace can reuse the slots. */
 void close_trace(trace *t, size_t first);
 /* Runs the first of the traces, and as many more as can go with it. Leaves the verdict in the job's
  * status, and what they reached in `features` unless that is NULL. */
