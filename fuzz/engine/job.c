@@ -17,8 +17,8 @@
 
 static job *with_places(job *j)
 {
-    for (uint8_t place = 0; place < MAX_SUSPECTS; place++)
-        j->places[place] = place;
+    for (size_t place = 0; place < MAX_SUSPECTS; place++)
+        j->places[place] = (uint8_t)place;
     return j;
 }
 
