@@ -35,7 +35,7 @@ static bool kept_contents(contract *c, const op *call, const block *old, const b
             at, pattern_compare_span(p.seed, new->start, kept - min_size(kept, KEPT_END), kept));
     if (at < kept)
         return broke(c, RULE_REALLOC_LOST_DATA, call,
-                     "byte %zu of the %zu that had to stay went from %#04x to %#04x", at, kept,
+                     "byte %zu of the %zu that had to stay went from 0x%02x to 0x%02x", at, kept,
                      pattern_byte(p.seed, at), (uint8_t)(new->start[at]));
     return at == ALL_MATCH || is_emulated || row_of(call)->api != C_API ||
            broke(c, DEVIATION_SLACK_LOST, call, "loses usable bytes beyond the size asked for");
@@ -46,7 +46,7 @@ static bool is_zero(contract *c, const op *call, const block *b, size_t from)
 {
     pattern zeros = {0, b->size - min_size(from, b->size), (size_t)b->start + from};
     size_t at = pattern_compare(&c->facts.sampling, zeros, b->start + from, zeros.size);
-    return at == ALL_MATCH || broke(c, RULE_CALLOC_NOT_ZERO, call, "byte %zu of %zu is %#04x",
+    return at == ALL_MATCH || broke(c, RULE_CALLOC_NOT_ZERO, call, "byte %zu of %zu is 0x%02x",
                                     from + at, b->size, (uint8_t)b->start[from + at]);
 }
 

@@ -27,8 +27,8 @@ static bool is_whole(contract *c, const block *b, rule_id otherwise)
     host_touch(c, NULL, otherwise);
     return at == ALL_MATCH ||
            broke(c, otherwise, NULL,
-                 "byte %zu of the live %zu-byte block at %#zx, from call %zu, went from %#04x "
-                 "to %#04x",
+                 "byte %zu of the live %zu-byte block at %#zx, from call %zu, went from 0x%02x "
+                 "to 0x%02x",
                  at, b->usable, host_offset(c, b->start), (size_t)b->born, pattern_byte(p.seed, at),
                  (uint8_t)b->start[at]);
 }
