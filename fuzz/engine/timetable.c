@@ -37,14 +37,19 @@ void timetable_offer(timetable *t, trace_sort sort, bool has_traces)
     t->shares[sort] = share;
 }
 
+/* Pages that the sandbox grants again are zeroed, whether or not the allocator touches them. */
+static size_t bytes_written(const profile *p, const op *call, size_t size)
+{
+    size_t zeroed = p->pool_size ? 0 : min_size(size / 2, 2 * MIB);
+    return max_size(zeroed, bytes_touched(p, call, op_resizes(call) ? size / 4 : 0));
+}
+
 static double microseconds_for(const profile *p, const op *call, unsigned thread_before)
 {
     size_t size = op_allocates(call) ? op_bytes(call) : 0;
     double usual = call->thread == thread_before ? 0.3 : 30;
     if (size > PAGE && size <= largest_granted(p))
-        return usual +
-               (double)min_size(bytes_touched(p, call, op_resizes(call) ? size / 4 : 0), 64 * MIB) /
-                   KIB / 8 +
+        return usual + (double)min_size(bytes_written(p, call, size), 64 * MIB) / KIB / 8 +
                (size >= GIB ? 200 : 0);
     return call->kind == OP_FORK ? 30000 : call->kind == OP_THREAD_EXIT ? 200 : usual;
 }
