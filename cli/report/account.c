@@ -193,11 +193,21 @@ static void note_variables(account *s, const campaign *c)
     omit_names(s, "env_values", "values of --env that were never set", &names);
 }
 
+/* An allocator may import mmap, and still get its memory in a way that is never refused. */
+static void note_refusals(account *s, const profile *p)
+{
+    if (!p->refusals)
+        omit(s, "refusals", !p->pool_size,
+             new_text("running out of system memory: it makes no request that can be refused"));
+    else if (s->tested->foreign && !p->only_races)
+        omit(s, "refusals", !s->tally.ran_short,
+             new_text("running out of system memory: no refusal made a call of under 1 GiB fail"));
+}
+
 account account_of_campaign(const campaign *c)
 {
     account s = account_of_run(&c->runner, &c->tally);
-    omit(&s, "refusals", !c->profile.refusals && !c->profile.pool_size,
-         new_text("running out of system memory: it makes no request that can be refused"));
+    note_refusals(&s, &c->profile);
     note_variables(&s, c);
     note_idle_functions(&s);
     note_lost_traces(&s, c);

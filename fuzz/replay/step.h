@@ -32,6 +32,8 @@ static inline void add_to_tally(session *s, const op *call, const call_result *r
 {
     tally_call(&s->status->tally, call, result);
     s->status->tally.repeated += s->is_past_first_round;
+    s->status->tally.ran_short += !result->block && op_allocates(call) && op_bytes(call) < GIB &&
+                                  sandbox_used(s->memory)->refusals != s->contract.earlier_refusals;
 }
 
 /* session.c */

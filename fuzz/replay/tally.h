@@ -10,6 +10,7 @@ typedef struct {
     uint64_t walks;      /* calls after which the allocator's invariants were checked */
     uint64_t lacked;     /* calls of a function that the target lacks: replaced, or left out */
     uint64_t impossible; /* calls that were skipped for want of a block, a heap or room */
+    uint64_t ran_short;  /* calls of under 1 GiB that failed as the system refused them memory */
     uint64_t unwatched;  /* repeats whose growth was not judged */
 } call_tally;
 
@@ -33,6 +34,7 @@ static inline void tally_add(call_tally *to, const call_tally *from)
     to->walks += from->walks;
     to->lacked += from->lacked;
     to->impossible += from->impossible;
+    to->ran_short += from->ran_short;
     to->unwatched += from->unwatched;
 }
 

@@ -93,6 +93,16 @@ def test_a_campaign_says_what_it_judged_and_left_out():
         assert "exported functions that no trace calls" in report and "mallocx" in report and "granted" in report
 
 
+def test_a_campaign_says_when_the_allocator_gets_past_its_refusals():
+    campaign(*library("my_malloc.c"), "--traces", 8000, "--time", 60)
+    assert "refusals" not in summary()["left_out"]
+    edit(("my_malloc.c", "MAP_ANONYMOUS, -1, 0);", """MAP_ANONYMOUS, -1, 0);
+          long syscall(long, ...);
+          if (start == MAP_FAILED)
+              start = (void *)syscall(9, 0L, size, 3L, (long)(MAP_PRIVATE | MAP_ANONYMOUS), -1L, 0L);"""))
+    assert "no refusal made a call" in campaign(*library("my_malloc.c"), "--traces", 8000, "--time", 60)
+
+
 def test_replay_counts_the_calls_that_ran():
     write("some.trace", "a = malloc(1)\nmalloc(SIZE_MAX)\nmalloc_trim(0)\nfree(a)\n")
     said = replay(*library("my_malloc.c"), "some.trace")
