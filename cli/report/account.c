@@ -127,8 +127,8 @@ static void note_lost_traces(account *s, const campaign *c)
     omit(s, "sweep", c->cases - c->cases_run,
          new_text("%zu of the sweep's %zu cases", c->cases - c->cases_run, c->cases));
     omit(s, "went_by_clock", c->went_by_clock,
-         new_text("some traces of a slow sort, or runs of a slow checker, so its seed will not "
-                  "give this campaign again"));
+         new_text("some slow traces or heap checks, to save time; so the same seed may give "
+                  "another campaign"));
     omit(s, "abandoned", c->abandoned,
          new_text("%zu trace%s abandoned for taking too much time or memory", (size_t)c->abandoned,
                   plural(c->abandoned)));
@@ -138,6 +138,14 @@ static void note_lost_traces(account *s, const campaign *c)
     omit(s, "unexamined", c->unexamined,
          new_text("%zu failure%s that came while another was being examined", (size_t)c->unexamined,
                   plural(c->unexamined)));
+}
+
+static bool has_finding_of_rule(const bug_list *l, size_t id)
+{
+    for (size_t i = 0; i < l->bugs.count; i++)
+        if (rule_named(l->bugs.items[i].finding.kind) == id)
+            return true;
+    return false;
 }
 
 static void note_what_did_not_hold(account *s, const campaign *c)
@@ -150,7 +158,8 @@ static void note_what_did_not_hold(account *s, const campaign *c)
     for (size_t i = 0; i < l->unconfirmed_kinds.count; i++)
         add_once(&s->left_out.items[s->left_out.count - 1].names, l->unconfirmed_kinds.items[i]);
     for (size_t i = 0; i < DEVIATIONS; i++)
-        if (c->deviations[i].was_sighted && !c->deviations[i].example)
+        if (c->deviations[i].was_sighted && !c->deviations[i].example &&
+            !has_finding_of_rule(l, FIRST_DEVIATION + i))
             add_word(&names, "%s", CONTRACT_RULES[FIRST_DEVIATION + i].name);
     omit_names(s, "unconfirmed_deviations", "deviations that a fresh process did not show", &names);
     for (size_t i = 0; i < l->not_replayed.count; i++)
