@@ -120,6 +120,8 @@ static bool run_compiler(foreign_spec *spec, const words *compiler, const char *
     for (size_t i = 0; i < compiler->count; i++)
         add_word(&start, "%s", compiler->items[i]);
     split_words("-fPIC -O1 -g -fno-omit-frame-pointer -pthread", &start);
+    /* -ffreestanding would drop the tables, and a crash would then be placed in a caller. */
+    split_words("-fasynchronous-unwind-tables", &start);
     split_words(BY_WIDTH("", "-m32"), &start);
     split_words(flags, &start);
     bool ok = run_build(spec, &start, "-shared -Wl,-Bsymbolic", why);

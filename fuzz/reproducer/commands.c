@@ -28,6 +28,7 @@ static bool is_race(const finding *f)
     return f && strcmp(f->kind, "data-race") == 0;
 }
 
+#define WITH_ADDRESS_CHECKS " -g -fsanitize=address" CLEAR_OF_ASAN
 #define AS_IT_WAS_BUILT                                                            \
     " -g -fsanitize=fuzzer-no-link,address,undefined -fsanitize-link-c++-runtime " \
     "-lstdc++" CLEAR_OF_ASAN
@@ -51,7 +52,7 @@ static const char *sanitizer_for(const finding *f)
         return " -g -fsanitize=thread";
     if (strcmp(kind, "undefined-behaviour") == 0)
         return " -g -fsanitize=address,undefined" CLEAR_OF_ASAN;
-    return strncmp(kind, "asan-", 5) == 0 ? " -g -fsanitize=address" CLEAR_OF_ASAN : "";
+    return strncmp(kind, "asan-", 5) == 0 ? WITH_ADDRESS_CHECKS : "";
 }
 
 /* The command is run in the reproducer's folder, so the files that it names need full paths. */
@@ -204,6 +205,9 @@ static void write_sources(FILE *build, const binding *b, const finding *f, const
     const char *sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT : sanitizer_for(f);
     if (b->steps_at_accesses)
         sanitizer = has_instrumented_code(spec) ? AS_IT_WAS_BUILT WITH_STEPS : WITH_STEPS;
+    /* Code that poisons memory itself may not link without ASan. */
+    if (!*sanitizer && b->way.apart_from_libc && foreign_imports(b->foreign, "__asan_poison_mem"))
+        sanitizer = WITH_ADDRESS_CHECKS;
     bool renames =
         (*sanitizer || b->way.apart_from_libc) && elf_definition(&b->foreign->file, "malloc");
     build_steps steps = {0};

@@ -91,7 +91,7 @@ static reproducer_trial build_and_run(attempt *a, double seconds)
         a->store && build_from_stored_objects(&a->commands, a->store, a->folder, SECONDS_TO_BUILD);
     int status =
         is_built ? 0 : run_in_shell(a->commands.build, a->folder, SECONDS_TO_BUILD, &a->printed);
-    const char *line = status ? printed(a, "error", "undefined reference") : NULL;
+    const char *line = status ? printed(a, "undefined reference", "error") : NULL;
     if (status && !interrupted())
         return outcome_is(REPRODUCER_NOT_RUN,
                           "it does not build: ", line ? line : "it takes too long");

@@ -123,6 +123,21 @@ def test_asan_names_the_line_in_a_file_that_defines_malloc():
     assert_reproducer_tells_them_apart(finding)
 
 
+def test_a_wild_read_in_freestanding_code_is_placed_at_its_own_line():
+    edit(("my_malloc.c", "    if (size > PTRDIFF_MAX)\n", "    if (size == 77)\n"
+          "        size = ((volatile size_t *)(size << 56))[1];\n    if (size > PTRDIFF_MAX)\n"))
+    write("wild.trace", "malloc(77)\n")
+    said = replay("--target", "my_malloc.c", "--cflags", "-ffreestanding", "wild.trace", status=1)
+    assert re.search(f"at: .*{line_of('my_malloc.c', 'size << 56')}$", said, re.M)
+
+
+def test_an_allocator_that_links_only_with_asan_gets_a_reproducer():
+    edit(DIRTY_CALLOC, ("my_malloc.c", "    h->capacity = capacity;", """    h->capacity = capacity;
+         void __asan_poison_memory_region(const volatile void *, size_t);
+         __asan_poison_memory_region(h, 0);"""))
+    assert_reproducer_tells_them_apart(find("--target", "my_malloc.c"))
+
+
 def stays_clear_of_asans_heap(program):
     """No kernel moves it, and it lies neither at that heap's address nor where small wild pointers lead."""
     kind, _, _, entry = struct.unpack_from("<HHIQ", Path(program).read_bytes(), 16)
