@@ -14,6 +14,7 @@
 
 /* From this size on, a system call and a few page faults cost less than touching every byte. */
 #define KERNEL_IS_FASTER (4 * MIB)
+#define WORTH_A_SYSTEM_CALL (128 * KIB)
 
 static char *map_pages(char *start, size_t size, int protection)
 {
@@ -67,16 +68,34 @@ void pages_shift_layout(uint64_t seed)
         map_pages(NULL, rng_between(&r, pages, 2 * pages) * PAGE, PROT_NONE);
 }
 
+/* Writing a page that is not resident would cost a fault. It is dropped, as it may lie in swap. */
+static void zero_whole_pages(char *start, size_t size)
+{
+    unsigned char is_resident[KERNEL_IS_FASTER / PAGE];
+    if (size >= KERNEL_IS_FASTER || mincore(start, size, is_resident) != 0) {
+        madvise(start, size, MADV_DONTNEED);
+        return;
+    }
+    for (size_t first = 0, end = 0; first < size / PAGE; first = end) {
+        while (end < size / PAGE && !((is_resident[end] ^ is_resident[first]) & 1))
+            end++;
+        if (is_resident[first] & 1)
+            raw_fill(start + first * PAGE, 0, (end - first) * PAGE);
+        else
+            madvise(start + first * PAGE, (end - first) * PAGE, MADV_DONTNEED);
+    }
+}
+
 void pages_zero(char *start, size_t size)
 {
-    if (size < KERNEL_IS_FASTER) {
+    if (size < WORTH_A_SYSTEM_CALL) {
         raw_fill(start, 0, size);
         return;
     }
     size_t head = -(size_t)start % PAGE;
     size_t whole = round_down(size - head, PAGE);
     raw_fill(start, 0, head);
-    madvise(start + head, whole, MADV_DONTNEED);
+    zero_whole_pages(start + head, whole);
     raw_fill(start + head + whole, 0, size - head - whole);
 }
 
