@@ -20,7 +20,7 @@
 #define SUSPECT_CALL_LIMIT 0.4
 #define KNOWN_HANG_LIMIT 0.03
 #define SECONDS_FOR_A_TRACE 8.0
-#define LEAST_FOR_A_REPEAT 1.0
+#define LEAST_FOR_A_TRACE 1.0
 /* For each call, the time that the allocator's checker may take. Its coverage guides the engine, so
  * there only a very slow one is left out by the clock. */
 #define CHECK_ALLOWANCE 2e-6
@@ -218,15 +218,28 @@ static child_report run_together(target_child *r, const trace *traces, size_t co
                           !has_history ? 0 : first + (last ? r->ends.items[last - 1] : 0)};
 }
 
+static double share_of_time_left(const job *j, double share)
+{
+    double seconds =
+        j->deadline > 0 && !j->most_traces ? (j->deadline - now()) * share : SECONDS_FOR_A_TRACE;
+    return seconds < LEAST_FOR_A_TRACE     ? LEAST_FOR_A_TRACE
+           : seconds > SECONDS_FOR_A_TRACE ? SECONDS_FOR_A_TRACE
+                                           : seconds;
+}
+
 static time_allowance allowance_for(const job *j, bool is_guided)
 {
     if (j->most_traces)
         return (time_allowance){0};
-    double half_left = j->deadline > 0 ? (j->deadline - now()) / 2 : SECONDS_FOR_A_TRACE;
     return (time_allowance){is_guided ? CHECK_ALLOWANCE_IF_GUIDED : CHECK_ALLOWANCE,
-                            half_left < LEAST_FOR_A_REPEAT    ? LEAST_FOR_A_REPEAT
-                            : half_left > SECONDS_FOR_A_TRACE ? SECONDS_FOR_A_TRACE
-                                                              : half_left};
+                            share_of_time_left(j, 0.5)};
+}
+
+/* On an allocator that searches a list, a flood takes time by the square of its length. */
+static double seconds_for(const job *j, const trace *t)
+{
+    bool is_flood = t->count > 2 * MAX_FUZZED_CALLS && trace_starts_plainly(t, t->count);
+    return is_flood ? share_of_time_left(j, 0.2) : SECONDS_FOR_A_TRACE;
 }
 
 child_report target_child_run(target_child *r, const trace *traces, size_t count,
@@ -237,7 +250,7 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
         (choice != IN_ANY_CHILD || r->job->settings.misuse || !fits_in_history(traces));
     runner *run = stands_alone ? &r->single : &r->lasting;
     choice_turns *turns = stands_alone ? &r->single_turns : &r->lasting_turns;
-    run->deadline = now() + SECONDS_FOR_A_TRACE;
+    run->deadline = now() + seconds_for(r->job, traces);
     run->allowance = allowance_for(r->job, features);
     follow_orders(r, run);
     r->shared->is_bloated = false;
@@ -246,6 +259,7 @@ child_report target_child_run(target_child *r, const trace *traces, size_t count
     child_report report = stands_alone ? run_alone(r, traces, choice)
                                        : run_together(r, traces, count, choice == AS_A_STREAM);
     r->job->went_by_clock |= features && run->status->walks_were_spaced;
+    r->job->went_by_clock |= run->status->verdict == RUN_ABANDONED && now() >= run->deadline;
     take_results(r, run, features);
     for (size_t i = 0; i < report.traces; i++)
         report.expected_seconds += choice == AS_A_STREAM

@@ -90,6 +90,16 @@ def test_a_slow_checker_runs_less_often_and_its_finding_names_the_first_bad_call
     assert 0 < result["judged"]["walks"] < result["ops"] / 2
 
 
+@slow
+def test_a_slow_flood_does_not_take_the_rest_of_a_short_campaign():
+    edit(("my_malloc.c", "static void *map(", "static long live;\nint usleep(unsigned);\nstatic void *map("),
+         ("my_malloc.c", "    h->capacity = capacity;", "    h->capacity = capacity;\n"
+          "    if (++live > 4100)\n        usleep(20000);"),
+         ("my_malloc.c", "void free(void *block)\n{", "void free(void *block)\n{\n    live -= block != NULL;"))
+    left_out = campaign(*library("my_malloc.c"), "--no-threads", "--seed", 1, "--time", 7)["left_out"]
+    assert "abandoned" in left_out and "went_by_clock" in left_out
+
+
 def test_a_trap_is_given_its_source_line_and_can_be_allowed_by_the_name_of_its_file():
     edit(("my_malloc.c", END, END + "\n#line 500\n    __builtin_trap();"))
     source, calls = Path("my_malloc.c").resolve(), write("one.trace", "a = realloc(NULL, 1)\n")
