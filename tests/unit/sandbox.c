@@ -59,6 +59,24 @@ TEST(memory_is_zero_whenever_it_is_granted_again)
     }
 }
 
+TEST(a_break_is_zero_again_whichever_of_its_pages_were_touched)
+{
+    rng r = {1};
+    char *edge = sys->sbrk(sys, 100);
+    memset(edge, 'e', 100);
+    for (int round = 0; round < 60; round++) {
+        size_t size = rng_between(&r, 1, 5 * MIB);
+        char *start = sys->sbrk(sys, (intptr_t)size);
+        /* Reading makes a page resident, so only some rounds look. */
+        if (round % 3 == 2)
+            assert_filled(start, size, 0);
+        for (int i = 0; i < 40; i++)
+            start[rng_below(&r, size)] = 'x';
+        sys->sbrk(sys, -(intptr_t)size);
+    }
+    assert_filled(edge, 100, 'e');
+}
+
 TEST(discard_zeroes_its_pages_and_leaves_them_held)
 {
     char *start = soil_fresh(sys->map(sys, 3 * PAGE), 3 * PAGE);
@@ -243,6 +261,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_SANDBOX(memory_is_zero_whenever_it_is_granted_again),
+        IN_SANDBOX(a_break_is_zero_again_whichever_of_its_pages_were_touched),
         IN_SANDBOX(discard_zeroes_its_pages_and_leaves_them_held),
         IN_SANDBOX(it_owns_what_it_granted_and_not_a_byte_more),
         IN_SANDBOX(it_refuses_as_many_requests_as_it_is_told_to),
