@@ -114,22 +114,11 @@ static void print_standing(FILE *stream, const bug *b)
     free(words);
 }
 
-void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
+static void print_replay(FILE *stream, const char *out, const bug *b, const run_settings *settings)
 {
-    enum {
-        STILL_LONG = 24
-    };
     char *path = new_text("%s/%s/min.trace", out, b->folder);
     run_settings own = settings_for(b, settings);
     char *word = shell_word(path), *flags = flags_for(&own);
-    describe_finding_in(stream, "", &b->finding, &b->calls);
-    if (bug_is_rare(b))
-        fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
-    if (trace_lines(&b->calls) > STILL_LONG)
-        fprintf(stream,
-                "  length:  still %zu calls; `allocfuzz shrink` searches for longer than a "
-                "campaign can\n",
-                b->calls.count);
     fprintf(stream, "  replay:  ");
     write_unsetting(stream, &own);
     fprintf(stream, "allocfuzz replay%s", flags);
@@ -138,21 +127,38 @@ void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *
     for (size_t i = 0; i < b->in_the_way.count; i++)
         add_flag(stream, "--allow", b->in_the_way.items[i]);
     fprintf(stream, " %s\n", word);
+    free(path);
+    free(word);
+    free(flags);
+}
+
+void print_bug(FILE *stream, const char *out, const bug *b, const run_settings *settings)
+{
+    enum {
+        STILL_LONG = 24
+    };
+    describe_finding_in(stream, "", &b->finding, &b->calls);
+    if (bug_is_rare(b))
+        fprintf(stream, "  shows:   in %zu of %zu attempts\n", b->sightings, b->attempts);
+    if (trace_lines(&b->calls) > STILL_LONG)
+        fprintf(stream,
+                "  length:  still %zu calls; `allocfuzz shrink` searches for longer than a "
+                "campaign can\n",
+                b->calls.count);
+    print_replay(stream, out, b, settings);
     print_standing(stream, b);
     print_other_ways(stream, out, b);
     if (b->is_known)
         fprintf(stream, "  known:   an earlier campaign saved it, and it still fails\n");
     if (b->is_accepted)
         fprintf(stream, "  accepted, so it changes no exit status\n");
-    free(path);
-    free(word);
-    free(flags);
 }
 
 typedef struct {
     const bug *bug;
     const bytes *input;
     const run_settings *settings;
+    const char *out;
 } evidence;
 
 void write_bug_trace(FILE *stream, const bug *b)
@@ -184,6 +190,7 @@ static void write_report(FILE *stream, const evidence *e)
 {
     describe_finding_in(stream, "", &e->bug->finding, &e->bug->calls);
     describe_variables(stream, "", &e->bug->variables);
+    print_replay(stream, e->out, e->bug, e->settings);
     print_standing(stream, e->bug);
     fprintf(stream, "%s%s", *e->bug->log ? "\n" : "", e->bug->log);
 }
@@ -242,12 +249,14 @@ static const char *shelf_of(const bug *b)
 }
 
 /* The name comes from the calls. If other calls have it already, the next number is tried. */
-static bool publish(const char *out, const char *draft, bug *b, failure *why)
+static bool publish(const char *draft, bug *b, const evidence *e, failure *why)
 {
     for (uint64_t hash = hash_calls(&b->calls);; hash++) {
         free(b->folder);
         b->folder = new_text("%s/%s-%04x", shelf_of(b), b->finding.kind, (unsigned)(hash & 0xffff));
-        char *path = new_text("%s/%s", out, b->folder);
+        if (!write_files(draft, e, why))
+            return false;
+        char *path = new_text("%s/%s", e->out, b->folder);
         int error = rename(draft, path) == 0 && sync_name(path) ? 0 : errno;
         bool taken = error == ENOTEMPTY || error == EEXIST || error == ENOTDIR;
         bool done = !error || (taken && same_trace_in(draft, path));
@@ -269,8 +278,7 @@ bool store_bug(const char *out, bug *b, const bytes *input, const run_settings *
               (work = make_private_folder(findings, DRAFT_PREFIX, &lock, why));
     if (ok) {
         char *draft = new_text("%s/finding", work);
-        ok =
-            write_files(draft, &(evidence){b, input, settings}, why) && publish(out, draft, b, why);
+        ok = publish(draft, b, &(evidence){b, input, settings, out}, why);
         remove_tree(work);
         close(lock);
         free(draft);
