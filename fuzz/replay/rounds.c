@@ -39,10 +39,11 @@ static void observe_call(void *context, session *s, const op *call, const call_r
         op_allocates(call) && !op_is(call, IN_PLACE) && op_bytes(call) && !result->block;
     tally->padding += result->block ? min_size(call->alignment, GIB) : 0;
     r->peak = max_size(r->peak, s->contract.live_bytes + tally->padding);
-    if (result->block && !map_get(&r->addresses, (uintptr_t)result->block)) {
+    uintptr_t address = op_is(call, MAKES_HEAP) ? result->answer : (uintptr_t)result->block;
+    if (address && !map_get(&r->addresses, address)) {
         r->met_new_address = true;
         if (r->addresses.count < MAX_ADDRESSES)
-            map_put(&r->addresses, (uintptr_t)result->block, 1);
+            map_put(&r->addresses, address, 1);
     }
     if (tally->outer && r->rounds == 0)
         tally->outer(tally->outer_context, s, call, result);
