@@ -12,6 +12,7 @@ enum {
     USUAL_ALIGNMENT = 64,
     MOST_IN_A_SLAB = 1100,
     MOST_IN_A_ROUND = 12,
+    SMALL_REST = 160,
     THE_HEAP = 1
 };
 
@@ -376,14 +377,20 @@ static void use_odd_pool(draft *d, const size_t *v)
     take_in_halves(d, v[0]);
 }
 
+/* At the end every size is tried, so that the last block's data reaches the last byte. */
+static void take_what_is_left(draft *d, size_t room)
+{
+    for (size_t size = room; size; size -= size > SMALL_REST ? size / 3 : 1)
+        add(d, request(OP_MALLOC, size));
+}
+
 /* Right above or below the pool, or a few bytes off, which is empty or full by then. */
 static void add_odd_region(draft *d, const size_t *v)
 {
     size_t pool = d->profile->pool_size, gap = v[1] & 1 ? 5 : 0;
     op region = op_of(OP_ADD_REGION, v[0]);
     region.arg = v[1] & 2 ? -v[0] - gap : pool + gap;
-    for (size_t size = v[1] & 4 ? pool : 0; size; size -= (size + 2) / 3)
-        add(d, request(OP_MALLOC, size));
+    take_what_is_left(d, v[1] & 4 ? pool : 0);
     add(d, region);
     take_in_halves(d, v[0]);
 }
@@ -394,8 +401,7 @@ static void fill_pool(draft *d, const size_t *v)
     size_t count = d->profile->pool_size / v[0] + 1;
     for (size_t i = 0; i < count; i++)
         add(d, request(OP_MALLOC, v[0]));
-    for (size_t size = v[0]; size; size -= (size + 2) / 3)
-        add(d, request(OP_MALLOC, size));
+    take_what_is_left(d, v[0]);
     ask_about_the_heap(d);
     for (uint32_t slot = (uint32_t)v[1]; slot < count; slot += 2)
         give(d, slot);
