@@ -199,7 +199,7 @@ static child_state watch(runner *r, int *wait_status)
 static void clear_status(runner *r)
 {
     run_status *status = r->status;
-    status->ended = status->waits = false;
+    status->ended = status->waits = status->is_impossible = false;
     status->verdict = RUN_CLEAN;
     status->call = status->live_bytes = status->bulk_bytes = 0;
     status->actor = ACTOR_TARGET;

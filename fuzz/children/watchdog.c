@@ -65,6 +65,9 @@ bool watchdog_look(watchdog *w, const run_status *status, finding *f)
     /* The trace's own blocks are there for the target, a reference, and their bookkeeping. */
     size_t held = status->live_bytes;
     uint64_t allowed = w->memory_limit + (w->is_strict ? 0 : 8 * (uint64_t)min_size(held, 2 * GIB));
+    /* A call that must be refused has gone to work. Reaching the limit could take it seconds. */
+    if (w->is_strict && status->is_impossible)
+        allowed = min_size((size_t)allowed, w->resident_at_beat + 4 * BULKY);
     if (v.resident > allowed)
         return report(f, BY_PROCESS, "memory-hog",
                       "it holds %zu MiB for a trace that never held more than %zu bytes",

@@ -9,7 +9,7 @@ typedef struct {
     pid_t process;
     double call_limit; /* seconds */
     size_t memory_limit;
-    bool is_strict; /* the limit holds however much the trace asks for */
+    bool is_strict; /* for a search: the limit holds however much the trace asks for */
 
     uint64_t beats;
     double last_look;

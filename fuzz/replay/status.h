@@ -47,6 +47,7 @@ typedef struct {
     volatile size_t call;    /* the running call, counted from 1 */
     volatile actor actor;
     volatile bool waits;          /* for input or output, which may take any time */
+    volatile bool is_impossible;  /* the running call asks for more than any memory has */
     volatile size_t live_bytes;   /* the most that the trace itself has held or is asking for */
     volatile size_t bulk_bytes;   /* what the running call may have to clear or copy */
     volatile size_t own_bytes;    /* the harness's memory, which is not held against the target */

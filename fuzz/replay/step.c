@@ -215,5 +215,8 @@ bool judge_inner_call(session *s, const op *call)
         return conclude(s);
     s->is_disturbed |= op_is(call, TUNES);
     prepare_for_call(s, call, bytes_at_stake(call), source->usable);
-    return judge_result(s, call, &adapted, make_call(s, &adapted, source));
+    s->status->is_impossible = op_allocates(call) && op_bytes(call) >= ADDRESS_SPACE;
+    call_result result = make_call(s, &adapted, source);
+    s->status->is_impossible = false;
+    return judge_result(s, call, &adapted, result);
 }

@@ -60,6 +60,16 @@ def test_a_product_that_wraps_is_named_though_it_ends_as_a_hog():
     assert "broke impossible-size" in said and "product that wraps" in said and "C23 7.24.3.2" in said
 
 
+def test_work_on_an_impossible_request_is_only_a_suspect_below_the_memory_limit():
+    edit(before_malloc("int usleep(unsigned); static int has_worked;"
+                       "for (int i = 0; size == SIZE_MAX - 77 && !has_worked && i < 40; i++)"
+                       "    memset(map(4 << 20), 1, 4 << 20), usleep(2000);"
+                       "has_worked |= size == SIZE_MAX - 77;"))
+    write("corpus/a.trace", "a = malloc(SIZE_MAX - 77)\n")
+    fuzz(*library("my_malloc.c"), "--corpus", "corpus", "--traces", 5, status=0)
+    assert summary()["left_out"]["unconfirmed"]["names"] == ["memory-hog"]
+
+
 @slow
 def test_a_call_that_eats_memory_is_a_hog_however_short_the_call_limit():
     edit(before_malloc("while (size == 77) memset(map(REGION), 1, REGION);"))
@@ -168,3 +178,18 @@ def test_the_manual_lists_every_kind():
         kinds |= set(re.findall(r'"([\w-]+)"', choice))
     manual = (ROOT / "docs/rules.md").read_text()
     assert {"data-race", "overlap"} <= kinds and {kind for kind in kinds if f"`{kind}`" not in manual} == set()
+
+
+def test_a_findings_folder_has_its_replay_command():
+    edit(("my_malloc.c", "memset(block, 0, total);", "memset(block, 1, total);"))
+    report = Path("out", find(*library("my_malloc.c"))["trace"]).with_name("report.txt").read_text()
+    assert "calloc-not-zero" in replay_as_printed(report)
+
+
+def test_a_small_leak_in_each_heap_shows_without_any_block():
+    heaps = write("heaps.c", "#include <stdlib.h>\nvoid *mi_heap_new(void) { return malloc(400); }\n"
+                  "void *mi_heap_malloc(void *heap, size_t size) { return malloc(size); }\n"
+                  "void mi_free(void *block) { free(block); }\nvoid mi_heap_delete(void *heap) { free(LOST); }\n")
+    write("heaps.trace", "repeat(1)\nh = mi_heap_new()\nmi_heap_delete(h)\n")
+    assert "unbounded-growth" in replay(*library("my_malloc.c", heaps, "-DLOST=0"), "heaps.trace", status=1)
+    replay(*library("my_malloc.c", heaps, "-DLOST=heap"), "heaps.trace")
