@@ -49,6 +49,7 @@ bool get_past(bug_list *l, const bug *b, bug *known, const finding *claimed, con
 {
     trigger g = avoided && known ? *avoided : b->trigger;
     g.signature = claimed->kind[0] ? signature_of(claimed) : g.signature;
+    g.site = claimed->kind[0] ? claimed->site : g.site;
     /* A failure that was sought among the avoided calls says nothing against the steering. */
     known = avoided ? NULL : known;
     if (known && known->duplicates++)

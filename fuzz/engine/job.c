@@ -85,7 +85,7 @@ bool job_steer_round_bugs(const job *j, trace *t)
 static bool looks_known(const job *j, const finding *f)
 {
     for (size_t i = 0; i < j->trigger_count; i++)
-        if (j->triggers[i].signature == signature_of(f))
+        if (j->triggers[i].signature == signature_of(f) && j->triggers[i].site == f->site)
             return true;
     return false;
 }
@@ -100,8 +100,10 @@ static bool is_slow(const job_suspect *s)
 static double turn_of(const job *j, const job_suspect *s)
 {
     const size_t long_trace = 200;
-    double effort =
-        is_slow(s) ? 2 : (double)min_size(s->last_length, long_trace) / (double)long_trace;
+    double effort = strcmp(s->claimed.kind, "memory-hog") == 0 ? 4
+                    : is_slow(s)
+                        ? 2
+                        : (double)min_size(s->last_length, long_trace) / (double)long_trace;
     return s->met_at + SECONDS_OF_DELAY * (effort + looks_known(j, &s->claimed));
 }
 

@@ -198,6 +198,7 @@ trigger find_trigger(runner *r, const trace *t, const finding *f, bool may_exper
     runner_dismiss(r);
     best.rare = rare;
     best.signature = signature_of(f);
+    best.site = f->site;
     return best;
 }
 

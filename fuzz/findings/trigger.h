@@ -24,6 +24,7 @@ typedef struct {
     circumstance when;
     op_kind plainest, rare;
     uint64_t signature; /* of the failure that it is known to set off */
+    unsigned site;      /* of that failure, if it is a crash */
 } trigger;
 
 /* `t` is a shrunk trace that fails with `f`. */
