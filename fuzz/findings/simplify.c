@@ -74,6 +74,11 @@ static bool make_plainer(search *s, size_t i)
     }
     if (try_earlier_rows(s, i, call) || drop_operands(s, i, call))
         return true;
+    if (call.kind == OP_FAIL_REQUEST && call.size == 1) {
+        call.kind = OP_FAIL_SYSTEM;
+        start_draft(s)[i] = call;
+        return try_draft(s);
+    }
     /* It may only be given NULL, because an earlier call failed. */
     if (call.kind == OP_FREE && call.source != NO_SLOT && i + 1 == length(s))
         return try_call(s, i, (op){OP_FREE, call.thread, NO_SLOT, NO_SLOT, .size = 0});
