@@ -141,3 +141,27 @@ void replace_with_loops(search *s)
     map_free(&tried);
     shorten_loops(s);
 }
+
+/* The counts in a trace of small blocks fit only their size. A plain run of larger ones may reach
+ * the same limit much sooner. */
+void refill_with_larger_blocks(search *s)
+{
+    const trace *t = s->shrinker->best;
+    map tried = {0};
+    const op *model = commonest_request(t, &tried);
+    map_free(&tried);
+    if (!model || t->count <= 4 * FEW_CALLS || !trace_starts_plainly(t, t->count))
+        return;
+    regular_run run = {FILL_DRAIN_AND_FILL,
+                       op_recast(*model, op_is(model, TAKES_LAYOUT) ? model->kind : OP_MALLOC),
+                       MAIN_THREAD, t->count / 3};
+    for (size_t least = run.take.size, size = 2 * PAGE; size > max_size(least, 32); size /= 4) {
+        run.take.size = size;
+        s->draft.count = 0;
+        append_run(&s->draft, run, 0);
+        if (try_draft(s)) {
+            shorten_loops(s);
+            return;
+        }
+    }
+}

@@ -47,6 +47,7 @@ bool find_failing_excerpt(search *s, const trace *from);
 
 /* fold.c */
 void replace_with_loops(search *s);
+void refill_with_larger_blocks(search *s);
 void shorten_loops(search *s);
 
 /* simplify.c */

@@ -266,6 +266,7 @@ static void fold_what_stays_long(search *s)
     k->runner->deadline += extra;
     size_t lines = trace_lines(k->best);
     replace_with_loops(s);
+    refill_with_larger_blocks(s);
     k->deadline = now() + 1;
     if (trace_lines(k->best) < lines)
         run_passes(s);
