@@ -63,7 +63,7 @@ static void finish_as_an_engine_would(void *context, session *s)
         return;
     if (has_comparable_states(s->tested.target))
         heap_state(s, 0);
-    if (s->tested.target->destroy)
+    if (s->tested.target->destroy && !s->tested.foreign) /* every replay destroys a user's */
         s->tested.target->destroy(s->heap);
 }
 

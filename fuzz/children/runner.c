@@ -300,7 +300,8 @@ verdict runner_run(runner *r, feeder *feed, void *context)
 static void feed_trace(session *s, FILE *out, void *context)
 {
     (void)out;
-    session_replay(s, context);
+    if (session_replay(s, context))
+        session_destroy_heap(s);
 }
 
 verdict runner_replay(runner *r, const trace *t)
@@ -328,7 +329,8 @@ static bool run_parcel(session *s, parcel p, const size_t *ends, const op *calls
         session_restore(s);
     for (size_t i = 0, first = 0; i < p.traces; first = ends[i++], s->status->clean_traces++)
         if ((i < p.beginnings && !session_begin(s)) ||
-            !session_run(s, calls + first, ends[i] - first) || !session_end(s))
+            !session_run(s, calls + first, ends[i] - first) || !session_end(s) ||
+            (i + 1 < p.traces && !session_destroy_heap(s)))
             return false;
     return true;
 }
@@ -348,6 +350,8 @@ static void feed_until_failure(session *s, FILE *out, void *context)
             break;
         if (r->after_trace && !s->is_over)
             r->after_trace(s, r->hook_context);
+        if (!session_destroy_heap(s))
+            break;
         s->status->can_restore = foreign_can_restore();
         if (sanitizer_is_spent() || write(r->line, "", 1) != 1)
             break;

@@ -131,11 +131,13 @@ static void feed(session *s, FILE *out, void *context)
         s->observer = observe;
         s->observer_context = run;
     }
-    if (session_begin(s) &&
-        (p->streamed ? stream(run) : session_run(s, p->calls.items, p->calls.count)))
-        session_end(s);
+    bool is_clean = session_begin(s) &&
+                    (p->streamed ? stream(run) : session_run(s, p->calls.items, p->calls.count)) &&
+                    session_end(s);
     if (p->after_last_call)
         p->after_last_call(p->observer_context, s);
+    if (is_clean)
+        session_destroy_heap(s);
 }
 
 /* Each pass walks at even steps between the last sound walk and the failure. */

@@ -99,8 +99,11 @@ static void run_here(job *j, const uint8_t *data, size_t size, const trace *call
     j->status.verdict = RUN_CLEAN;
     adopt_tolerances(&the_session->settings, &j->settings);
     j->running = true;
-    if (session_replay(the_session, calls) && !the_session->is_over && is_guided)
-        features_end_trace(the_session);
+    if (session_replay(the_session, calls)) {
+        if (!the_session->is_over && is_guided)
+            features_end_trace(the_session);
+        session_destroy_heap(the_session);
+    }
     count_trace(j, calls);
     if (j->status.verdict == RUN_FOUND && !job_knows(j, &j->status.finding)) {
         describe_finding_in(stderr, "", &j->status.finding, calls);

@@ -299,6 +299,20 @@ bool session_end(session *s)
            (!s->unmatched_glibc || session_end(s->unmatched_glibc));
 }
 
+static bool destroy_heap(session *s, void *context)
+{
+    (void)context;
+    s->status->call = s->calls + 1;
+    drop_heap(s);
+    return true;
+}
+
+bool session_destroy_heap(session *s)
+{
+    bool has_destroy = s->tested.foreign && s->tested.resettable && s->tested.target->destroy;
+    return !has_destroy || s->is_over || run_guarded(s, destroy_heap, NULL);
+}
+
 bool session_replay(session *s, const trace *t)
 {
     return session_begin(s) && session_run(s, t->items, t->count) && session_end(s);

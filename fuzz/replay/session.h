@@ -80,6 +80,9 @@ void session_close(session *s);
 bool session_begin(session *s);
 bool session_run(session *s, const op *calls, size_t count);
 bool session_end(session *s);
+/* After a clean end, and after any look at the heap. Calls a user's `destroy`, so that a failure in
+ * it belongs to this trace and not to the next. */
+bool session_destroy_heap(session *s);
 
 /* Between traces: the next finds the allocator as a new process would. See foreign_can_restore. */
 void session_restore(session *s);

@@ -261,8 +261,14 @@ static void write_main(const writer *w, const failure_to_show *shown)
         fprintf(w->out, "    align_heap(%zu);\n", largest_alignment(&w->calls));
     const char *verdict =
         w->needs.undefined ? "    if (has_been_undefined)\n        _exit(1);\n" : "";
-    fprintf(w->out, "    begin(%s, argc, argv);\n    all_calls();\n%s",
-            w->needs.loops ? "unrolled(script, all_steps)" : "all_steps", verdict);
+    bool destroys = w->binding.foreign && w->binding.is_table && w->binding.target->destroy &&
+                    w->binding.foreign->is_resettable && !races && !w->needs.misuse;
+    fprintf(w->out, "    begin(%s, argc, argv);\n    all_calls();\n%s%s",
+            w->needs.loops ? "unrolled(script, all_steps)" : "all_steps",
+            destroys ? "    if (the_contract.heap && table->destroy)\n        "
+                       "table->destroy(the_contract.heap);\n"
+                     : "",
+            verdict);
     if (processes > 1)
         fprintf(w->out, "    start_again(argc, argv, %zu);\n", processes);
     if (races)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from examples import (assert_reproducer_tells_them_apart, edit, find, fuzz, library, replay, replay_as_printed,
+from examples import (POOL, assert_reproducer_tells_them_apart, edit, find, fuzz, library, replay, replay_as_printed,
                       reproduce, restore)
 from planted.defects import defect_named
 from planted.plant import build_with
@@ -178,6 +178,18 @@ def test_the_manual_lists_every_kind():
         kinds |= set(re.findall(r'"([\w-]+)"', choice))
     manual = (ROOT / "docs/rules.md").read_text()
     assert {"data-race", "overlap"} <= kinds and {kind for kind in kinds if f"`{kind}`" not in manual} == set()
+
+
+def test_a_crash_in_destroy_belongs_to_the_trace_that_caused_it():
+    edit(("pool_target.c", "static void *create", "static bool is_spoilt;\nstatic void end(void *heap)\n"
+          "{\n    if (is_spoilt)\n        __builtin_trap();\n}\nstatic void *create"),
+         ("pool_target.c", "    return pool_take(", "    is_spoilt |= size == 64;\n    return pool_take("),
+         ("pool_target.c", ".create = create,", ".create = create, .destroy = end,"))
+    (finding,), said = fuzz(*POOL)
+    assert (finding["kind"], finding["ops"]) == ("crash", 1)
+    assert "after the last call" in replay_as_printed(said) and "--attempts" not in said
+    assert "after the last call" in allocfuzz("explain", *POOL, Path("out", finding["trace"]), status=1).stdout
+    assert_reproducer_tells_them_apart(finding)
 
 
 def test_a_findings_folder_has_its_replay_command():
